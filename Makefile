@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := api actors algorithms experiments network
+
+.PHONY: install demo test lint benchmarks
+
+install: .venv/installed
+
+# A strict editable install links each file, so a new file in any folder calls for another install.
+.venv/installed: pyproject.toml constraints.txt $(shell find $(PACKAGES) -type d -not -path '*__pycache__*')
+	@$(PYTHON) -c 'import sys; sys.exit("edgepad needs Python 3.11 or later: make PYTHON=python3.11" * (sys.version_info < (3, 11)) or 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]' --config-settings editable_mode=strict
+	touch $@
+
+demo: install
+	rm -rf runs/demo
+	$(BIN)/edgepad run paper --placement node --workers 1 --drops 500 --algorithms jpad,cpad,local --out runs/demo
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: install
+	$(BIN)/python benchmarks/run.py

@@ -1,0 +1,1 @@
+"""The roles, their messages, and the ways to place them."""

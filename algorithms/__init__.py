@@ -1,0 +1,1 @@
+"""Allocation algorithms as functions of arrays. Knows no messages and no Ray."""

@@ -1,0 +1,1 @@
+"""Offloading, subchannel and power allocation in multi-cell OFDMA networks."""

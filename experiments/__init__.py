@@ -1,0 +1,1 @@
+"""Campaigns, storage, statistics, studies and figures."""

@@ -1,0 +1,1 @@
+"""Scenarios, geometry, channels, drops and the feasibility check. Knows no algorithm."""
