@@ -1,0 +1,65 @@
+"""Degrees and metres as people and spreadsheets write them."""
+
+import re
+
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\u2019\u2032", "'")
+    | dict.fromkeys("\u201d\u2033", '"')
+    | dict.fromkeys("\u00ba\u02da", "°")
+)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PART = r"\d+(?:\.\d+)?"
+_ANGLE = re.compile(
+    rf"(?P<before>[NSEW+-]?) *(?P<degrees>{_PART}) *"
+    rf"""(?:° *(?:(?P<minutes>{_PART}) *' *(?:(?P<seconds>{_PART}) *(?:"|'')?)?)?)? *(?P<after>[NSEW]?)"""
+)
+_GROUPED = {
+    decimal_mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([ '{grouping}])\d{{3}}(\1\d{{3}})*([{decimal_mark}]\d*)?")
+    for decimal_mark, grouping in (".,", ",.")
+}
+
+
+def degrees(text: str, hemispheres: str) -> float | None:
+    """An angle such as -37.81, -37,81, 37.81 S or 37°48'36"S. `hemispheres` is "NS" or "EW"."""
+    if _PLAIN.fullmatch(text):
+        return float(text)
+    # No angle reaches a thousand, so a comma can only be a decimal mark.
+    text = _tidy(text).replace(",", ".").upper()
+    if _PLAIN.fullmatch(text):
+        return float(text)
+    angle = _ANGLE.fullmatch(text)
+    if not angle or (side := angle["before"] + angle["after"]) not in ("", "+", "-", *hemispheres):
+        return None
+    minutes, seconds = float(angle["minutes"] or 0), float(angle["seconds"] or 0)
+    if minutes >= 60 or seconds > 60:
+        return None
+    size = float(angle["degrees"]) + minutes / 60 + seconds / 3600
+    return -size if side in ("-", hemispheres[1]) else size
+
+
+def metres(text: str, decimal_mark: str) -> float | None:
+    """A length written with this decimal mark, perhaps with its thousands grouped or its unit after it."""
+    if decimal_mark == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    text = _tidy(text).removesuffix("m").rstrip()
+    if grouped := _GROUPED[decimal_mark].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if decimal_mark == "," and "." in text:
+        return None
+    text = text.replace(",", ".") if decimal_mark == "," else text
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_coordinate(text: str) -> bool:
+    """Whether this is a number under any reading."""
+    return any(n is not None for n in (metres(text, "."), metres(text, ","), degrees(text, "NS"), degrees(text, "EW")))
+
+
+def _tidy(text: str) -> str:
+    """Without typographic signs, or the '-37.8 and ="-37.8" that keep a spreadsheet from altering a number."""
+    text = text.translate(_TYPOGRAPHY).strip()
+    if wrapped := re.fullmatch(r"""="(.*)"|'(.*?)'?""", text):
+        return wrapped[1] or wrapped[2] or ""
+    return text
