@@ -1,0 +1,123 @@
+"""A certified lower bound on total power: interference is dropped, and each cell is bounded by its dual."""
+
+import math
+
+import numpy as np
+
+from edgepad.algorithms.cell_dual import ROUNDING, Cell, greatest_saving_w
+from edgepad.algorithms.waterfilling import fill
+from edgepad.network.arrays import Floats, Gains, Ints, kernel
+from edgepad.network.instance import Allocation, Instance
+
+# The feasibility check forgives this much in C1 to C3, so the bound has to hold for such allocations too.
+CHECK_TOLERANCE = 1e-6
+SLACK = CHECK_TOLERANCE + 1e-9
+
+
+def lower_bound(instance: Instance) -> Allocation:
+    """A total power that no feasible allocation goes below."""
+    order = np.argsort(instance.serving_cell, kind="stable")
+    cell = instance.serving_cell[order]
+    bounds_w = cell_bounds_w(
+        instance.gain[order, cell],
+        np.searchsorted(cell, np.arange(len(instance.server_rate_bps) + 1)),
+        (instance.bits / instance.deadline_s)[order],
+        instance.local_power_w[order],
+        instance.server_rate_bps,
+        noise_w=instance.noise_w,
+        bandwidth_hz=instance.bandwidth_hz,
+        max_tx_power_w=instance.max_tx_power_w,
+        circuit_power_w=instance.circuit_power_w,
+        amplifier_efficiency=instance.amplifier_efficiency,
+    )
+    return Allocation(total_power_w=float(bounds_w.sum()))
+
+
+def cell_bounds_w(
+    own_gain: Gains,
+    first_user: Ints,
+    rate_bps: Floats,
+    local_power_w: Floats,
+    server_rate_bps: Floats,
+    *,
+    noise_w: float,
+    bandwidth_hz: float,
+    max_tx_power_w: float,
+    circuit_power_w: float,
+    amplifier_efficiency: float,
+) -> Floats:
+    """[cell]: a lower bound on the power of each cell's users, whatever the other cells do.
+
+    Cell c has users first_user[c] to first_user[c + 1] - 1. `own_gain` is [user, subchannel], towards the serving
+    cell; `rate_bps` and `local_power_w` are [user], and `server_rate_bps` is [cell].
+    """
+    cells = len(server_rate_bps)
+    savings_w = _greatest_savings_w(
+        np.ascontiguousarray(own_gain),
+        np.ascontiguousarray(first_user, np.int64),
+        np.ascontiguousarray(rate_bps, np.float64),
+        (np.asarray(local_power_w, np.float64) - circuit_power_w) * amplifier_efficiency,
+        np.asarray(server_rate_bps, np.float64) * (1 + SLACK),
+        float(noise_w),
+        math.log(2) / bandwidth_hz * (1 - SLACK),
+        float(max_tx_power_w) * (1 + SLACK),
+    )
+    all_local_w = np.bincount(np.repeat(np.arange(cells), np.diff(first_user)), local_power_w, cells)
+    bounds_w: Floats = np.maximum(0.0, all_local_w * (1 - ROUNDING) - savings_w / amplifier_efficiency)
+    return bounds_w
+
+
+@kernel
+def _greatest_savings_w(
+    gain: Gains,
+    first_user: Ints,
+    rate_bps: Floats,
+    stake_w: Floats,
+    server_rate_bps: Floats,
+    noise_w: float,
+    nats_per_bps: float,
+    cap_w: float,
+) -> Floats:
+    """[cell], in radiated watts. Users who would not offload even with the cell to themselves are left out."""
+    subchannels = gain.shape[1]
+    savings_w = np.zeros(len(server_rate_bps))
+    for c in range(len(server_rate_bps)):
+        users = first_user[c + 1] - first_user[c]
+        floor_w, log_floor = np.empty((users, subchannels)), np.empty((users, subchannels))
+        most_nats, most_w = np.empty((users, subchannels)), np.empty((users, subchannels))
+        kept, log_lone_level, count = np.empty(users, np.int64), np.empty(users), 0
+        for user in range(first_user[c], first_user[c + 1]):
+            if stake_w[user] <= 0 or rate_bps[user] > server_rate_bps[c]:
+                continue
+            if rate_bps[user] == 0:
+                savings_w[c] += stake_w[user]
+                continue
+            rate_nats, heard = rate_bps[user] * nats_per_bps, 0
+            whole_sinr = math.expm1(rate_nats)
+            for n in range(subchannels):
+                floor = noise_w / np.float64(gain[user, n]) if gain[user, n] > 0 else np.inf
+                heard += gain[user, n] > 0
+                floor_w[count, n], log_floor[count, n] = floor, math.log(floor)
+                most_w[count, n] = min(floor * whole_sinr, cap_w)
+                most_nats[count, n] = rate_nats if floor * whole_sinr <= cap_w else math.log1p(cap_w / floor)
+            floors_w = np.sort(floor_w[count])
+            depth_w, lone_w = fill(floors_w, heard, rate_nats)
+            if lone_w <= min(cap_w, stake_w[user]):
+                kept[count], log_lone_level[count] = user, math.log(floors_w[0] + depth_w)
+                count += 1
+        if count:
+            kept = kept[:count]
+            cell = Cell(
+                floor_w[:count],
+                log_floor[:count],
+                most_nats[:count],
+                most_w[:count],
+                rate_bps[kept] * nats_per_bps,
+                rate_bps[kept],
+                stake_w[kept],
+                log_lone_level[:count],
+                server_rate_bps[c],
+                cap_w,
+            )
+            savings_w[c] += greatest_saving_w(cell)
+    return savings_w
