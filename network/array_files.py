@@ -1,11 +1,11 @@
 """Named arrays in NumPy's .npz and MATLAB's .mat files. Nothing here unpickles."""
 
 import contextlib
+import os
 import uuid
 import warnings
 import zipfile
 from collections.abc import Collection, Mapping
-from os import fsync
 from pathlib import Path
 from typing import IO, Any
 
@@ -65,7 +65,7 @@ def write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
             else:
                 np.savez(file, allow_pickle=False, **arrays)
             file.flush()
-            fsync(file.fileno())
+            os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.") from None
@@ -106,18 +106,15 @@ def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str
         raise InputError("this is a zip archive. If NumPy saved it, rename it to end in .npz.")
     for signature, kind in _UNREADABLE_MAT.items():
         if head.startswith(signature):
-            raise InputError(f"this file is {kind}, which edgepad does not read. {_SAVE_AS_V7}")
+            raise InputError(f"this is {kind}, which edgepad does not read. {_SAVE_AS_V7}")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the rest of a saved workspace; what we use is checked later
-        variables = {name: value for name, value in scipy.io.loadmat(file).items() if not name.startswith("__")}
-    return {
-        name: None
-        if name not in wanted
-        else scipy.sparse.csc_array(value).toarray()
-        if scipy.sparse.issparse(value)
-        else value
-        for name, value in _holder(variables, wanted).items()
-    }
+        loaded = scipy.io.loadmat(file)  # type: ignore[arg-type]  # the stubs leave out open files
+    variables = _holder({name: value for name, value in loaded.items() if not name.startswith("__")}, wanted)
+    arrays: dict[str, Any] = dict.fromkeys(variables)
+    for name in variables.keys() & wanted:
+        arrays[name] = variables[name].toarray() if scipy.sparse.issparse(variables[name]) else variables[name]
+    return arrays
 
 
 def _holder(variables: dict[str, Any], wanted: Collection[str]) -> dict[str, Any]:
@@ -147,4 +144,4 @@ def _write_mat(file: IO[bytes], arrays: Mapping[str, Any], path: Path) -> None:
         # In MATLAB, one single or integer operand rounds the whole result, so numbers are doubles where they fit.
         needs_own_type = array.dtype.kind == "b" or (array.dtype.kind in "iu" and (array > 2**53).any())
         variables[name] = array if needs_own_type else array.astype(np.float64)
-    scipy.io.savemat(file, variables, oned_as="column", do_compression=True)
+    scipy.io.savemat(file, variables, oned_as="column", do_compression=True)  # type: ignore[arg-type]

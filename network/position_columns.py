@@ -21,6 +21,7 @@ _REVERSED = {"w", "west", "s", "south"}
 _FILLERS = {"in", "n", "e"}
 # With one of these words, a column says something about a coordinate without being one.
 _SEPARATE_PARTS = {"min", "minutes", "sec", "seconds", "dir", "direction", "hem", "hemisphere", "ns", "ew", "ref"}
+_HEMISPHERE_COLUMNS = ({"n", "s"}, {"e", "w"}, {"ns"}, {"ew"}, {"hemisphere"})
 _PROPERTIES = {"err", "error", "accuracy", "precision", "std", "sigma", "max", "offset", "size", "speed", "velocity"}
 
 
@@ -66,12 +67,13 @@ def find_columns(header: Sequence[str]) -> Columns:
                 f"column {header[name.index]!r} is marked {min(wrong)!r}. "
                 "Give lat and lon in degrees north and east, or x_m and y_m in metres."
             )
-    for name in names:
-        if geographic and name.axis in ("longitude", "latitude") and name.words & _SEPARATE_PARTS:
-            raise InputError(
-                f"column {header[name.index]!r} may hold a part of the {name.axis}. "
-                "Give signed decimal degrees in one column, and delete or rename this one."
-            )
+    parts = [header[n.index] for n in names if n.axis in (east.axis, north.axis) and n.words & _SEPARATE_PARTS]
+    parts += [field for field in header if _words(field) in _HEMISPHERE_COLUMNS]
+    if geographic and parts:
+        raise InputError(
+            f"column {parts[0]!r} may hold a part of a coordinate. "
+            "Give each as signed decimal degrees in one column, and delete or rename this one."
+        )
     says_metres = bool((east.words | north.words) & _METRES)
     return Columns((east.index, north.index), (header[east.index], header[north.index]), geographic, says_metres)
 

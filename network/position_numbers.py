@@ -3,7 +3,8 @@
 import re
 
 _TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-")
+    | {"\uff0e": "."}
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u2019\u2032", "'")
     | dict.fromkeys("\u201d\u2033", '"')

@@ -15,6 +15,7 @@ _HEADER_WITHIN_LINES = 200
 _LONGEST_HEADER = 20_000
 _OPENCELLID_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 _OPENCELLID_HEADER = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
+_SUMMARY_LABEL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _COMMENT = re.compile(r" *(#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|%|//)+")  # but not a spreadsheet's #N/A, #REF! or ####
 _FILLER = re.compile(r'[\s,;|"]*|[\s|+:]*[-=]{3}[-=\s|+:]*')  # an empty row, or a rule
 
@@ -68,14 +69,14 @@ def read_table(text: str) -> Table:
     columns = header.columns()
     for number, line in enumerate(lines[: header.line], 1):
         if not _COMMENT.match(line) and header.is_row(line):
-            raise LineError(number, f"{_shown(line)} is above the header. Move line {header.line} to the top.")
+            raise LineError(number, f"{_shown(line)} is above the header. Move it below, or delete it.")
     table = Table(columns, header.separator, [], [])
     east, north = columns.indices
     for number, fields in _rows(lines, header, columns):
         if not header.fits(fields) or len(fields) <= max(east, north):
             raise LineError(
                 number,
-                f"{_shown(lines[number - 1])} has {len(fields)} fields where the header has {len(header.names)}. "
+                f"{_shown(lines[number - 1])} does not split into {len(header.names)} columns but {len(fields)}. "
                 f"Give every column, separated by {header.separator!r}, and quote any value that holds that character.",
             )
         if (fields[east], fields[north]) != columns.names:  # joined files repeat their header
@@ -83,6 +84,9 @@ def read_table(text: str) -> Table:
             table.fields.append((fields[east], fields[north]))
     if not table.lines:
         raise LineError(header.line, "no rows follow the header. Add a row for each position.")
+    last = table.lines[-1]
+    if len(table.lines) > 1 and any(map(_SUMMARY_LABEL.fullmatch, _split(lines[last - 1], header.separator)[:2])):
+        raise LineError(last, f"{_shown(lines[last - 1])} looks like a summary of the rows. Delete or rename it.")
     return table
 
 
@@ -125,7 +129,7 @@ def _opencellid_header(start: list[tuple[int, str]], separators: tuple[str, ...]
         fields = _split(line, separator)
         if len(fields) < len(_OPENCELLID_HEADER) or not any(fields[6:8]):
             continue
-        if fields[0].upper() in _OPENCELLID_RADIOS and all(field.isdecimal() for field in fields[1:3]):
+        if fields[0].upper() in _OPENCELLID_RADIOS and all(map(is_coordinate, fields[1:3])):
             return _Header(number - 1, separator, _OPENCELLID_HEADER + [""] * (len(fields) - len(_OPENCELLID_HEADER)))
         if separator != " ":
             break
