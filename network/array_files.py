@@ -16,7 +16,6 @@ from edgepad.network.text import GZIP_SIGNATURE, opened
 
 _SAVE_AS_V7 = "Save it again with save('-v7', 'name.mat')."
 _UNREADABLE_MAT = {
-    b"MATLAB 7.3": "a v7.3 (HDF5) MAT-file",
     b"\x89HDF": "an HDF5 file",
     b"# ": "in Octave's text format",
     b"Octave-1-": "in Octave's own binary format",
@@ -104,6 +103,8 @@ def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str
 
     if head.startswith(b"PK"):
         raise InputError("this is a zip archive. If NumPy saved it, rename it to end in .npz.")
+    if head.startswith(b"MATLAB 7."):  # readable files all say 5.0; early releases labelled v7.3 as 7.0
+        raise InputError(f"this is a v7.3 (HDF5) MAT-file, which edgepad does not read. {_SAVE_AS_V7}")
     for signature, kind in _UNREADABLE_MAT.items():
         if head.startswith(signature):
             raise InputError(f"this is {kind}, which edgepad does not read. {_SAVE_AS_V7}")
