@@ -1,0 +1,74 @@
+"""A description of a policy object that changes when its code or its parameters do, wherever it was defined."""
+
+import inspect
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
+def is_users_own(module_name: str | None) -> bool:
+    """Whether a module is the user's script, notebook or loose file, and so absent from other nodes."""
+    if module_name is None or module_name.partition(".")[0] in ("edgepad", *sys.stdlib_module_names):
+        return False
+    path = getattr(sys.modules.get(module_name), "__file__", None) or ""
+    return not path.startswith(_LIBRARY_FOLDERS) and "site-packages" not in path
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+def _parts(value: Any) -> tuple[str, list[Any]]:
+    """A value's own description, and the values that it refers to."""
+    if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
+        return repr(value), []
+    if isinstance(value, np.ndarray):
+        return f"array{value.shape}", value.ravel().tolist()
+    if isinstance(value, Mapping):
+        return "mapping", [part for item in value.items() for part in item]
+    if isinstance(value, list | tuple | set | frozenset):
+        return "items", sorted(value, key=repr) if isinstance(value, set | frozenset) else list(value)
+    if isinstance(value, types.CodeType):
+        return value.co_code.hex(), [value.co_names, value.co_consts]
+    if isinstance(value, types.ModuleType):
+        return inspect.getsource(value) if is_users_own(value.__name__) else value.__name__, []
+    if isinstance(value, property):
+        return "property", [value.fget]
+    if hasattr(value, "__wrapped__"):
+        return "wrapper", [value.__wrapped__]
+    if isinstance(value, types.FunctionType) and is_users_own(value.__module__):
+        used = [value.__globals__.get(name) for name in _names(value.__code__)]
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        return "function", [value.__code__, value.__defaults__, value.__kwdefaults__, used, enclosed]
+    if isinstance(value, type) and is_users_own(value.__module__):
+        members = {name: member for name, member in vars(value).items() if name == "__init__" or name[:2] != "__"}
+        return "class", [value.__bases__, members]
+    if is_users_own(type(value).__module__):
+        return "object", [type(value), getattr(value, "__dict__", None)]
+    return getattr(value, "__qualname__", type(value).__qualname__), []
+
+
+def reachable(root: object) -> Iterator[tuple[Any, str]]:
+    """Everything of the user's own that `root` refers to, each with its description."""
+    waiting, seen = [root], {}
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, type | types.FunctionType | dict | list) and id(value) in seen:
+            continue
+        seen[id(value)] = value  # kept alive, so that its id is not reused
+        description, parts = _parts(value)
+        yield value, description
+        waiting += parts
+
+
+def describe(root: object) -> str:
+    return "\n".join(description for _, description in reachable(root))

@@ -1,0 +1,144 @@
+"""The interface between a base station and its algorithm, for built-in algorithms and users' own alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners
+from edgepad.network.radio import Radio
+from edgepad.network.scenario import SolverSettings
+
+
+class Demand(NamedTuple):
+    """What base stations know of their cells. Users are sorted by cell."""
+
+    first_user: Ints  # [cell + 1]
+    gain: Gains  # [drop, user, subchannel], to the serving cell
+    rate_bps: Floats  # [drop, user], needed to meet the deadline
+    local_power_w: Floats  # [drop, user]
+    server_rate_bps: Floats  # [cell]
+    impairment_w: Floats  # [drop, cell, subchannel], noise plus the interference last heard of
+    radio: Radio
+
+
+class Plan(NamedTuple):
+    """Base stations' allocations. Storing one owner a subchannel makes C4 hold by construction."""
+
+    offload: Bools  # [drop, user]
+    owner: Owners  # [drop, cell, subchannel], the user's index within its cell, or -1
+    power_w: Floats  # [drop, cell, subchannel]
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What a policy with `uses_prices` gets besides. `near` runs over a cell's row of `Topology.near`."""
+
+    near: Ints  # [cell, near], cell numbers, the cell's own among them
+    near_gain: Gains  # [drop, user, near, subchannel]
+    heard: Floats  # [drop, cell, near, subchannel], the prices that those cells published; zero for the cell itself
+    published: Floats  # [drop, cell, subchannel], this cell's own: update in place
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Many cells in many drops, in one round. A policy updates `plan` in place wherever `due` is set."""
+
+    round: int  # from 1
+    numbers: Ints  # [cell], in the network
+    demand: Demand
+    plan: Plan
+    due: Bools  # [drop, cell]: the schedule lets it decide now
+    awake: Bools  # [drop, cell]: it is not out of service
+    unfinished: Bools  # [drop, cell]: set it to keep the drop from counting as converged in this round
+    solver: SolverSettings
+    period: int  # rounds in which the schedule gives each cell one turn
+    memory: dict[str, NDArray[Any]]  # kept between rounds; every array has a leading axis of drops
+    prices: Prices | None = None
+    offered: Owners | None = None  # [drop, cell, subchannel], from `offer`
+    saving_w: Floats | None = None  # [drop, user], the users' answers to it; zero to stay local
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """What one base station knows in one round. The arrays are copies."""
+
+    number: int
+    round: int  # from 1
+    gain: Floats  # [user, subchannel], linear, to this base station
+    interference_w: Floats  # [subchannel], as last heard
+    rate_bps: Floats  # [user], needed to meet the deadline
+    local_power_w: Floats  # [user]
+    power_w: Floats  # [user, subchannel], the present allocation
+    server_rate_bps: float
+    noise_w: float
+    bandwidth_hz: float
+    max_tx_power_w: float
+    circuit_power_w: float
+    amplifier_efficiency: float
+    memory: dict[str, Any]  # this cell's own, kept between the rounds of a drop
+
+
+class Policy:
+    """An algorithm for one cell. Subclass it and write `decide`; keep state in `cell.memory`, never on `self`."""
+
+    # How the settling phase, and hysteresis, adjust a user's powers on its frozen subchannels:
+    # scale them up when the rate falls short; scale them to the least that serves; or water-fill afresh.
+    settling: Literal["raise", "scale", "water-fill"] = "raise"
+    schedule: Literal["simultaneous", "sequential", "random", "colouring"] = "simultaneous"
+    turns = 30  # for each cell, unless solver.max_rounds is set
+    asks_users = False
+    uses_prices = False
+    hears_interference = True
+
+    def decide(self, cell: Cell) -> ArrayLike:
+        """Return powers [user, subchannel] in watts, one user a subchannel. Users without power compute locally."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method decide(self, cell)")
+
+    def offer(self, cells: Cells) -> Owners:
+        """With `asks_users`: the subchannels [drop, cell, subchannel] on which users are to base their decisions."""
+        raise NotImplementedError(f"{type(self).__name__} sets asks_users, so it needs a method offer(self, cells)")
+
+    def decide_batch(self, cells: Cells) -> None:
+        """Call `decide` for each cell that is due and has users. Override it to do the same work in bulk."""
+        demand, plan = cells.demand, cells.plan
+        memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
+        for d, c in np.argwhere(cells.due & (np.diff(demand.first_user) > 0)):
+            users = slice(demand.first_user[c], demand.first_user[c + 1])
+            shape = demand.gain[d, users].shape
+            if memories[d, c] is None:
+                memories[d, c] = {}
+            cell = Cell(
+                number=int(cells.numbers[c]),
+                round=cells.round,
+                gain=demand.gain[d, users].astype(np.float64),
+                interference_w=demand.impairment_w[d, c] - demand.radio.noise_w,
+                rate_bps=demand.rate_bps[d, users].copy(),
+                local_power_w=demand.local_power_w[d, users].copy(),
+                power_w=plan.power_w[d, c] * (plan.owner[d, c] == np.arange(shape[0])[:, None]),
+                server_rate_bps=float(demand.server_rate_bps[c]),
+                memory=memories[d, c],
+                **demand.radio._asdict(),
+            )
+            power_w = _checked(self.decide(cell), shape, f"{type(self).__name__}.decide, in cell {cell.number},")
+            plan.offload[d, users] = power_w.any(axis=1)
+            plan.owner[d, c] = np.where(power_w.any(axis=0), power_w.argmax(axis=0), -1)
+            plan.power_w[d, c] = power_w.max(axis=0)
+
+
+MakePolicy = Callable[[], Policy]
+
+
+def _checked(returned: ArrayLike, shape: tuple[int, ...], who: str) -> Floats:
+    power_w = np.asarray(returned)
+    if power_w.shape != shape or power_w.dtype.kind not in "fiu":
+        found = f"{power_w.dtype} of shape {power_w.shape}" if returned is not None else "None"
+        raise ValueError(f"{who} returned {found}; return powers in watts of shape {shape}, [user, subchannel]")
+    if not np.isfinite(power_w).all() or (power_w < 0).any():
+        raise ValueError(f"{who} returned a negative, infinite or NaN power; give a local user zeros")
+    shared = np.flatnonzero((power_w > 0).sum(axis=0) > 1)
+    if len(shared):
+        raise ValueError(f"{who} gave subchannel {shared[0]} to several users; give each to one at most")
+    return power_w.astype(np.float64)

@@ -1,0 +1,72 @@
+"""Random numbers addressed by name, so that any process can draw any slice of a drop and get the same values.
+
+A key's i-th child is the i-th output of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014) seeded with that key.
+Keys descend seed -> drop -> purpose -> user or cell -> ..., and never involve a worker, a batch or an order.
+NumPy's generators cannot serve here: making one takes longer than drawing a user's links.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Ints, Keys, kernel
+
+
+class Purpose(IntEnum):
+    """What a number is for. These values decide every drop, so they never change."""
+
+    POSITION = 0
+    TASK = 1
+    CHANNEL = 2
+    SCHEDULE = 3
+    REPORT_NOISE = 4
+    COORDINATOR_TO_STATION = 5
+    STATION_TO_COORDINATOR = 6
+    STATION_TO_USER = 7
+    USER_TO_STATION = 8
+
+
+@kernel
+def child(key: np.uint64, index: int) -> np.uint64:
+    z = key + np.uint64(0x9E3779B97F4A7C15) * np.uint64(index + 1)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel
+def uniform(key: np.uint64, index: int) -> float:
+    """The key's `index`-th number, strictly between 0 and 1."""
+    return (float(np.int64(child(key, index) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@kernel
+def normal(key: np.uint64) -> float:
+    """A standard normal from the key's first two numbers (Box-Muller)."""
+    return math.sqrt(-2.0 * math.log(uniform(key, 0))) * math.cos(2.0 * math.pi * uniform(key, 1))
+
+
+@kernel
+def _drop_keys(seed: int, drops: Ints, purpose: int) -> Keys:
+    keys = np.empty(len(drops), np.uint64)
+    for d in range(len(drops)):
+        keys[d] = child(child(child(np.uint64(0), seed), drops[d]), purpose)
+    return keys
+
+
+def drop_keys(seed: int, drops: Ints, purpose: Purpose) -> Keys:
+    """One key for each of `drops`."""
+    return _drop_keys(seed, drops, int(purpose))
+
+
+@kernel
+def uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
+    """[drop, node, count] numbers for one step, such as a round. `nodes` are the ids of cells or users."""
+    numbers = np.empty((len(keys), len(nodes), count))
+    for d in range(len(keys)):
+        for node in range(len(nodes)):
+            key = child(child(keys[d], nodes[node]), step)
+            for index in range(count):
+                numbers[d, node, index] = uniform(key, index)
+    return numbers
