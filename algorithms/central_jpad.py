@@ -10,14 +10,14 @@ import numpy as np
 
 from edgepad.algorithms.assignment import assign, weakest_first
 from edgepad.algorithms.convex_step import CAP_MARGIN, ConvexStep
-from edgepad.algorithms.whole_drop import Plan, WholeDrop
+from edgepad.algorithms.whole_drop import ROUNDING, Plan, WholeDrop
 from edgepad.network.arrays import Bools, Floats
 from edgepad.network.instance import Allocation, Instance
 
 PENALTIES = (0.0, 0.25, 1.0, 4.0, 16.0)  # lambda in each stage, as a multiple of what the user could save
 STAGE_STEPS, STAGE_TOLERANCE = 12, 1e-3
 FINAL_STEPS, FINAL_TOLERANCE = 60, 1e-5
-ASSIGNMENTS = 4  # how often subchannels are offered anew to users who got none
+PASSES = 4
 WHOLE = 1e-4  # an s this close to 0 or 1 counts as that
 SOLVER_NOISE = 1e-6  # in s
 
@@ -37,19 +37,28 @@ def central_jpad(instance: Instance, *, by_turns: bool = True) -> Allocation:
     It has converged if the descents at the last lambda and with fixed decisions both came to rest.
     """
     drop = WholeDrop(instance)
-    takers = drop.could_gain()
-    results = []
-    for _ in range(ASSIGNMENTS):
+    result = central_plan(drop, by_turns)
+    return drop.allocation(result.plan, rounds=result.steps, converged=result.converged)
+
+
+def central_plan(drop: WholeDrop, by_turns: bool) -> Descent:
+    """The best of a few passes. Each leaves out the users who kept others from offloading and then went local."""
+    takers, results = drop.could_gain(), []
+    for _ in range(PASSES):
         nothing = np.zeros((drop.users, drop.subchannels))
         owned = assign_free(drop, nothing > 0, takers, nothing, by_turns)
         results.append(_solve_assignment(drop, owned, by_turns))
-        holds = owned.any(axis=1)
-        gave_up = holds & (results[-1].plan.share == 0) & np.isin(drop.cell, drop.cell[takers & ~holds])
-        if not gave_up.any():
+        share, holds = results[-1].plan.share, owned.any(axis=1)
+        local = takers & (share == 0)
+        fits = drop.rate_bps <= (drop.server_rate_bps * (1 + ROUNDING) - drop.load_bps(share))[drop.cell]
+        held_subchannels = holds & np.isin(drop.cell, drop.cell[local & fits & ~holds])
+        held_server = ~fits & np.isin(drop.cell, drop.cell[local & fits])
+        in_the_way = local & (held_subchannels | held_server)
+        if not in_the_way.any():
             break
-        takers &= ~gave_up
+        takers &= ~in_the_way
     best = min(results, key=lambda result: drop.total_power_w(result.plan.share, result.plan.power_w))
-    return drop.allocation(best.plan, rounds=sum(result.steps for result in results), converged=best.converged)
+    return Descent(best.plan, sum(result.steps for result in results), best.converged)
 
 
 def _solve_assignment(drop: WholeDrop, owned: Bools, by_turns: bool) -> Descent:
