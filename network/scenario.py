@@ -43,7 +43,7 @@ def _infinite(value: Any) -> Any:
 Count = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[float, Field(gt=0, le=1e30)]
 NonNegative = Annotated[float, Field(ge=0, le=1e30)]
-Limit = Annotated[float, BeforeValidator(_infinite), Field(allow_inf_nan=True)]
+Limit = Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_infinite)]
 Rounds = Annotated[Count, Field(ge=0, le=1_000_000)]
 UserCount = Annotated[int, Field(ge=0, le=MAX_USERS_PER_CELL)]
 
