@@ -1,28 +1,41 @@
-"""A certified lower bound on total power: interference is dropped, and each cell is bounded by its dual."""
+"""A certified lower bound on total power.
 
+Dropping the interference between groups of cells can only lower the optimum. So each cell is bounded alone, each
+cluster of neighbours is bounded again with its interference, and the better of the two counts.
+"""
+
+import dataclasses
 import math
 
 import numpy as np
 
 from edgepad.algorithms.cell_dual import ROUNDING, Cell, greatest_saving_w
+from edgepad.algorithms.cluster_dual import Cluster, greatest_joint_saving_w
 from edgepad.algorithms.waterfilling import fill
-from edgepad.network.arrays import Floats, Gains, Ints, kernel
+from edgepad.algorithms.whole_drop import WholeDrop
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
 from edgepad.network.instance import Allocation, Instance
 
 # The feasibility check forgives this much in C1 to C3, so the bound has to hold for such allocations too.
 CHECK_TOLERANCE = 1e-6
 SLACK = CHECK_TOLERANCE + 1e-9
+CLUSTER_CELLS, CLUSTER_USERS = 7, 256  # time grows exponentially with the one, memory as the square of the other
 
 
 def lower_bound(instance: Instance) -> Allocation:
     """A total power that no feasible allocation goes below."""
-    order = np.argsort(instance.serving_cell, kind="stable")
-    cell = instance.serving_cell[order]
+    lenient = dataclasses.replace(
+        instance,
+        bits=instance.bits * (1 - SLACK),
+        max_tx_power_w=instance.max_tx_power_w * (1 + SLACK),
+        server_rate_bps=instance.server_rate_bps * (1 + SLACK),
+    )
+    drop = WholeDrop(lenient)
     bounds_w = cell_bounds_w(
-        instance.gain[order, cell],
-        np.searchsorted(cell, np.arange(len(instance.server_rate_bps) + 1)),
-        (instance.bits / instance.deadline_s)[order],
-        instance.local_power_w[order],
+        instance.gain[drop.order, drop.cell],
+        drop.first_user,
+        (instance.bits / instance.deadline_s)[drop.order],
+        drop.local_power_w,
         instance.server_rate_bps,
         noise_w=instance.noise_w,
         bandwidth_hz=instance.bandwidth_hz,
@@ -30,7 +43,55 @@ def lower_bound(instance: Instance) -> Allocation:
         circuit_power_w=instance.circuit_power_w,
         amplifier_efficiency=instance.amplifier_efficiency,
     )
-    return Allocation(total_power_w=float(bounds_w.sum()))
+    total_w, able = float(bounds_w.sum()), drop.could_gain()
+    for cells in _clusters(drop, able):
+        inside = np.isin(drop.cell, cells)
+        alone_w, all_local_w = bounds_w[cells].sum(), drop.local_power_w[inside].sum() * (1 - ROUNDING)
+        to_beat_w = (all_local_w - alone_w) * drop.efficiency
+        saving_w = greatest_joint_saving_w(_cluster(drop, np.flatnonzero(inside & able)), to_beat_w)
+        total_w += (to_beat_w - saving_w) / drop.efficiency
+    return Allocation(total_power_w=float(total_w))
+
+
+def _clusters(drop: WholeDrop, able: Bools) -> list[list[int]]:
+    """Groups of two or more cells, joined along their strongest interference first.
+
+    The joint dual knows nothing of C3 or of empty tasks, so cells with a full server or such a task stay alone.
+    """
+    users = np.bincount(drop.cell[able], minlength=drop.cells)
+    joins = (users > 0) & (drop.load_bps(able) <= drop.server_rate_bps)
+    joins[drop.cell[(drop.rate_bps == 0) & (drop.stake_w > 0)]] = False
+    leak = np.zeros((drop.cells, drop.cells))
+    np.add.at(leak, drop.cell[able], drop.cross_per_w.sum(axis=2)[able] / drop.own_per_w.sum(axis=1)[able, None])
+    leak = np.triu(leak + leak.T) * np.outer(joins, joins)
+    one, other = np.nonzero(leak)
+    group = [[cell] for cell in range(drop.cells)]
+    for pair in np.argsort(-leak[one, other], kind="stable"):
+        left, right = group[one[pair]], group[other[pair]]
+        if left is not right and len(left + right) <= CLUSTER_CELLS and users[left + right].sum() <= CLUSTER_USERS:
+            left += right
+            for cell in right:
+                group[cell] = left
+    return [sorted(cells) for cell, cells in enumerate(group) if len(cells) > 1 and cells[0] == cell]
+
+
+def _cluster(drop: WholeDrop, users: Ints) -> Cluster:
+    cell, rate_nats = drop.cell[users], drop.rate_nats[users]
+    _, rank, sharing = np.unique(cell, return_inverse=True, return_counts=True)
+    harm_per_w = drop.cross_per_w[np.ix_(users, cell)].transpose(2, 0, 1)
+    with np.errstate(divide="ignore", over="ignore"):
+        floor_w = np.ascontiguousarray(1 / drop.own_per_w[users].T)
+        most_w = np.minimum(floor_w * np.expm1(rate_nats), drop.max_tx_power_w)
+        even_split = np.exp(rate_nats * np.minimum(sharing[rank] / drop.subchannels, 1))
+    return Cluster(
+        first_user=np.append(0, np.cumsum(sharing)),
+        floor_w=floor_w,
+        most_w=most_w,
+        coupling_per_w=np.ascontiguousarray(harm_per_w + harm_per_w.transpose(0, 2, 1)),
+        rate_nats=rate_nats,
+        stake_w=drop.stake_w[users] * drop.efficiency,
+        start_level_w=even_split / drop.own_per_w[users].mean(axis=1),
+    )
 
 
 def cell_bounds_w(

@@ -96,11 +96,9 @@ def assign_free(drop: WholeDrop, owned: Bools, takers: Bools, power_w: Floats, b
 
 def feasible_start(drop: WholeDrop, owned: Bools) -> Plan:
     """A point that meets the relaxed constraints, with each s as near 1/2 as its server and its link allow."""
-    share = 0.5 * owned.any(axis=1)
-    load_bps = drop.load_bps(share)
-    share *= np.divide(drop.server_rate_bps, load_bps, out=np.ones(drop.cells), where=load_bps > drop.server_rate_bps)[
-        drop.cell
-    ]
+    share = np.where(owned.any(axis=1), 0.5, 0.0)
+    load_bps, server_bps = drop.load_bps(share)[drop.cell], drop.server_rate_bps[drop.cell]
+    share *= np.divide(server_bps, load_bps, out=np.ones(drop.users), where=load_bps > server_bps)
     power_w = np.minimum(drop.water_fill(owned, share * drop.rate_nats), drop.max_tx_power_w)
     halvings = 0
     while True:

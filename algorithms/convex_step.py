@@ -14,6 +14,8 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.atoms.elementwise.log import log
 from scipy import sparse
 
 from edgepad.algorithms.whole_drop import Plan, WholeDrop
@@ -58,7 +60,7 @@ class ConvexStep:
         self._own_per_w = drop.own_per_w[self._user, self._n]
         self._by_owner = _sums(owner_of_link, len(self._owners))
         cell = drop.cell[self._owners]
-        limited = np.flatnonzero(drop.load_bps(owned.any(axis=1)) > drop.server_rate_bps)
+        limited = np.flatnonzero(drop.load_bps(np.asarray(owned.any(axis=1))) > drop.server_rate_bps)
         load = drop.rate_bps[self._owners] / drop.server_rate_bps[cell]
         self._server_load = _sums(cell, drop.cells, load)[limited]
 
@@ -77,9 +79,9 @@ class ConvexStep:
         power = cp.Variable(len(power_w), nonneg=True)
         share = cp.Variable(len(owners), bounds=[0, 1])
         s = share if self._relaxed else np.ones(len(owners))
-        rate_nats = self._by_owner @ cp.log(heard @ power + 1 / received) - slope @ power + offset_nats
+        rate_nats = self._by_owner @ log(heard @ power + 1 / received) - slope @ power + offset_nats
         radiated = self._by_owner @ sparse.diags_array(unit_w / drop.max_tx_power_w)
-        constraints = [radiated @ power <= s * (1 - CAP_MARGIN), rate_nats >= cp.multiply(drop.rate_nats[owners], s)]
+        constraints = [radiated @ power <= s * (1 - CAP_MARGIN), rate_nats >= multiply(drop.rate_nats[owners], s)]
         if self._relaxed:
             share_cost_w = (penalty_w * (1 - 2 * at.share) - drop.stake_w)[owners]
             scale_w = drop.stake_w[owners].mean()

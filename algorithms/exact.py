@@ -11,16 +11,22 @@ from edgepad.algorithms.whole_drop import Plan, WholeDrop
 from edgepad.network.errors import InputError
 from edgepad.network.instance import Allocation, Instance
 
-MAX_LINKS = 36  # users x subchannels
-MAX_SHARED = 12  # cells x subchannels, with more than one cell
+# Limits on users x subchannels, and on cells x subchannels: SCIP branches on the interference in each of those.
+MAX_LINKS_ALONE, MAX_LINKS, MAX_INTERFERENCE_TERMS = 125, 36, 12
 TARGET_GAP = 1e-4  # where SCIP stops
 CONVERGED_GAP = 1e-3  # what may remain once its answer has been made feasible
 
 
 def check_exact_fits(users: int, cells: int, subchannels: int) -> None:
     """Raise InputError unless `exact` can run on a network of this size; `users` counts all cells."""
-    if users * subchannels > MAX_LINKS or (cells > 1 and cells * subchannels > MAX_SHARED):
-        raise InputError("too large")
+    links, terms = users * subchannels, cells * subchannels
+    if links > MAX_LINKS_ALONE or (cells > 1 and (links > MAX_LINKS or terms > MAX_INTERFERENCE_TERMS)):
+        raise InputError(
+            f"exact cannot solve {users} users in {cells} cells on {subchannels} subchannels: it takes at most "
+            f"{MAX_LINKS} users x subchannels ({MAX_LINKS_ALONE} in a single cell) and {MAX_INTERFERENCE_TERMS} "
+            "cells x subchannels. Lower network.cells, network.users_per_cell or network.subchannels "
+            "(3, 2 and 3 fit), or use bound."
+        )
     if importlib.util.find_spec("pyscipopt") is None:
         raise InputError('exact needs PySCIPOpt, which is not installed. Run pip install ".[exact]" in the checkout.')
 

@@ -80,7 +80,7 @@ class ExactModel:
         """The user's links, with C1 and C2."""
         drop, model, cap_w = self._drop, self._model, self._cap_w[user]
         heard = drop.cross_per_w[:, drop.cell[user]] * self._cap_w[:, None]
-        loudest = 1 + sum(heard[drop.members(cell)].max(axis=0, initial=0.0) for cell in range(drop.cells))
+        loudest = 1 + np.sum([heard[drop.members(c)].max(axis=0, initial=0.0) for c in range(drop.cells)], axis=0)
         start_w, start_nats = self._start.power_w[user], np.log1p(drop.sinr(self._start.power_w)[user])
         links = []
         for n in map(int, np.flatnonzero(drop.own_per_w[user])):

@@ -10,6 +10,7 @@ from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.instance import Allocation, Instance
 
 ROUNDING = 1e-10  # relative room for floating-point error in a constraint that is met exactly
+TINY_NATS = 1e-30  # stands in for the rate of an empty task, since rates are divided by
 
 
 class WholeDrop:
@@ -25,7 +26,7 @@ class WholeDrop:
         self.own_per_w: Floats = self.cross_per_w[np.arange(self.users), self.cell]  # [user, subchannel]
         self.cross_per_w[np.arange(self.users), self.cell] = 0.0
         self.rate_bps: Floats = (instance.bits / instance.deadline_s)[self.order]
-        self.rate_nats: Floats = self.rate_bps * math.log(2) / instance.bandwidth_hz
+        self.rate_nats: Floats = np.maximum(self.rate_bps * math.log(2) / instance.bandwidth_hz, TINY_NATS)
         self.local_power_w: Floats = instance.local_power_w[self.order]
         self.stake_w: Floats = self.local_power_w - instance.circuit_power_w  # what a free radio would save
         self.server_rate_bps: Floats = instance.server_rate_bps
