@@ -58,7 +58,7 @@ class CellGroup:
         if offer is None:
             return self._station.decide(None), traffic("station_to_user", np.zeros_like(notice.rows), 0)
         request = self._users.answer(offer)
-        counts = traffic("station_to_user", offer.sent @ self._users_per_cell, offer.size_bytes())
+        counts = traffic("station_to_user", np.dot(offer.sent, self._users_per_cell), offer.size_bytes())
         counts += traffic("user_to_station", request.sent.sum(axis=1), request.size_bytes())
         return self._station.decide(request), counts
 

@@ -51,7 +51,7 @@ def movement(
                 if now >= 0:
                     sums_w[now, 1] += after_w
                     sums_w[now, 2] += 0.0 if was == now else after_w
-                    signature[d] += child(np.uint64((first_cell + c) * subchannels + n), np.int64(owner[d, c, n]))
+                    signature[d] += child(np.uint64((first_cell + c) * subchannels + n), int(owner[d, c, n]))
         for user in range(len(sums_w)):
             if sums_w[user, 2] > 0:
                 decisions[d] += (sums_w[user, 0] > 0) != (sums_w[user, 1] > 0)

@@ -47,4 +47,4 @@ class User:
         mine = order.owner.take(self._cell, axis=1) == self._index_in_cell.astype(np.int16)[:, None]
         power_w = order.power_w.take(self._cell, axis=1)
         power_w *= mine
-        return Transmission(order.round, order.rows, power_w.any(axis=2), power_w)
+        return Transmission(order.round, order.rows, np.asarray(power_w.any(axis=2)), power_w)

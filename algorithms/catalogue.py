@@ -6,6 +6,7 @@ import importlib
 import inspect
 import sys
 import types
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,7 +104,7 @@ def _from_object(given: Policy | type[Policy]) -> Algorithm:
     return Algorithm(name, "", lambda: policy, _hash(describe(policy)))
 
 
-def _find(given: AlgorithmLike) -> Algorithm:
+def _find(given: object) -> Algorithm:
     if isinstance(given, Policy) or (inspect.isclass(given) and issubclass(given, Policy)):
         return _from_object(given)
     if not isinstance(given, str):
@@ -118,9 +119,9 @@ def _find(given: AlgorithmLike) -> Algorithm:
     )
 
 
-def find_algorithms(given: AlgorithmLike | list[AlgorithmLike] | tuple[AlgorithmLike, ...]) -> tuple[Algorithm, ...]:
+def find_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tuple[Algorithm, ...]:
     """Resolve names, FILE.py:ClassName and policy objects. One string may list several, with commas."""
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, list | tuple) else [given]
+    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
     found = tuple(_find(item) for item in items)
     if not found:
         raise InputError(f"No algorithm was given. Choose from {', '.join(BUILT_IN)}.")

@@ -64,7 +64,7 @@ def _step(demand: Demand, limits: _Limits, pending: Bools, slope_w: Floats, allo
     first_user, _, rate_bps, _, server_rate_bps, _, radio = demand
     floors_w, ceiling, ceiling_level_w = limits
     share = np.zeros(slope_w.shape)
-    trial, over = np.empty(share.shape[1]), np.empty(share.shape[1])
+    trial, over = np.empty(first_user[-1]), np.empty(first_user[-1])
     for d in range(len(pending)):
         for c in range(pending.shape[1]):
             if not pending[d, c]:

@@ -6,6 +6,8 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.atoms.elementwise.exp import exp
 
 from edgepad.algorithms.policy import Demand
 from edgepad.network.arrays import Bools, Floats, Owners
@@ -26,12 +28,12 @@ class CellProblem:
         self._floor, self._log_floor = cp.Parameter(subchannels), cp.Parameter(subchannels)
         self._slope, self._rate, self._load, self._allowed = (cp.Parameter(users) for _ in range(4))
         self._problem = cp.Problem(
-            cp.Minimize(cp.sum(power) + self._slope @ self._share),
+            cp.Minimize(np.ones(subchannels) @ power + self._slope @ self._share),
             [
-                cp.exp(rate + self._log_floor) <= power + self._floor,
+                exp(rate + self._log_floor) <= power + self._floor,
                 rate >= 0,
                 self._holds @ power <= self._share,
-                self._holds @ rate >= cp.multiply(self._rate, self._share),
+                self._holds @ rate >= multiply(self._rate, self._share),
                 self._load @ self._share <= 1,
                 self._share >= 0,
                 self._share <= self._allowed,

@@ -1,4 +1,4 @@
-"""The error for anything that the user can put right."""
+"""The errors that users see."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,3 +13,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     names = list(choices)
     close = difflib.get_close_matches(word.lower(), names, n=1)
     return f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
+
+
+class RunError(RuntimeError):
+    """A run cannot go on, as when the disk is full or no team stays alive. What it stored is intact."""

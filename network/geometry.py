@@ -67,7 +67,7 @@ def _by_halving(site_xy_m: Floats) -> Floats:
 
 def _polygon(corners: int, radius_m: float) -> Floats:
     angle = (np.arange(corners) + 0.5) * 2 * math.pi / corners
-    return radius_m * np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
 
 
 def _own_areas(site_xy_m: Floats, radius_m: float) -> Floats:

@@ -153,8 +153,8 @@ class ServerSettings(Section):
 
 class SolverSettings(Section):
     assignment: Literal["turns", "best-user"] = "turns"
-    max_rounds: Annotated[Count, Field(ge=1, le=1_000_000)] | None = None
-    tolerance: float = Field(1e-3, gt=0, lt=1)
+    max_rounds: Count | None = Field(default=None, ge=1, le=1_000_000)
+    tolerance: float = Field(default=1e-3, gt=0, lt=1)
     schedule: Literal["default", "simultaneous", "sequential", "random", "colouring"] = "default"
     update_share: float = Field(default=0.5, ge=0.001, le=1)
     damping: float = Field(default=0.0, ge=0, lt=1)

@@ -1,0 +1,3 @@
+from edgepad.cli import main
+
+main()

@@ -1,0 +1,83 @@
+"""The command line: its commands, and its exit statuses."""
+
+import importlib.metadata
+import io
+import shlex
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from edgepad import _campaign_commands, _drop_commands
+from edgepad.network.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Offloading, subchannel and power allocation in multi-cell OFDMA networks.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    _campaign_commands.run,
+    _campaign_commands.status,
+    _campaign_commands.merge,
+    _drop_commands.solve,
+    _drop_commands.draw,
+    _drop_commands.replay,
+):
+    app.command()(command)
+
+_RESUMABLE = ("run", "merge", "reproduce", "convergence", "scaling")
+
+
+class _Stopped(BaseException):
+    """A signal to stop. It is no KeyboardInterrupt, which Typer would swallow."""
+
+
+def _stop(number: int, _frame: object) -> NoReturn:
+    raise _Stopped(number)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"edgepad {importlib.metadata.version('edgepad')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def _end(status: int, message: str, *, resumable: bool = False) -> NoReturn:
+    print(message, file=sys.stderr)
+    if resumable and sys.argv[1] in _RESUMABLE:
+        words = sys.argv[1:]
+        # Running --redo again would discard the rows that were just made.
+        kept = [
+            w
+            for before, w in zip(["", *words], words, strict=False)
+            if before != "--redo" and not w.startswith("--redo")
+        ]
+        print(f"What was done is kept. To resume: {shlex.join(['edgepad', *kept])}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    """Exits 0 on success, 1 if drops failed or the run could not go on, 2 on bad input, and 128 + N on signal N."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        app()
+    except InputError as error:
+        _end(2, f"Error: {error}")
+    except RunError as error:
+        _end(1, f"Error: {error}", resumable=True)
+    except _Stopped as stopped:
+        _end(128 + stopped.args[0], f"Stopped by {signal.Signals(stopped.args[0]).name}.", resumable=True)

@@ -1,0 +1,27 @@
+"""Numbers as text, the same in the terminal and in reports."""
+
+import math
+
+
+def percent(share: float | None, *, decimals: int = 1) -> str:
+    """Only none and all are shown as 0% and 100%: one infeasible drop in a million must not round away."""
+    if share is None or math.isnan(share):
+        return "-"
+    text = f"{share:.{decimals}%}"
+    if share < 1 and float(text[:-1]) == 100:
+        return f">{1 - 10.0 ** -(decimals + 2):.{decimals}%}"
+    return text.removeprefix("-") if float(text[:-1]) == 0 else text
+
+
+def with_interval(mean: float | None, half_width: float | None) -> str:
+    """The mean to the second digit of its interval's half-width."""
+    if mean is None or math.isnan(mean):
+        return "-"
+    if half_width is None or math.isnan(half_width):
+        return f"{mean:.4g}"
+    if half_width == 0:
+        return f"{mean:.4g} ± 0"
+    decimals = 1 - math.floor(math.log10(half_width))
+    if decimals > 6:
+        return f"{mean:.6g} ± {half_width:.1e}"
+    return f"{mean:,.{max(decimals, 0)}f} ± {half_width:,.{max(decimals, 0)}f}"

@@ -1,0 +1,116 @@
+"""What a campaign's folder holds, and whether another run or folder may be added to it."""
+
+import importlib.metadata
+import json
+import platform
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from edgepad.experiments.atomic import replacing
+from edgepad.experiments.scenarios import TEXT_KEYS, flattened, load_scenario, value_text
+from edgepad.experiments.schema import FORMAT_VERSION
+from edgepad.network.errors import InputError
+from edgepad.network.scenario import Scenario
+
+_FILE_NAME = "manifest.json"
+_PACKAGES = ("edgepad", "numpy", "scipy", "numba", "ray", "cvxpy", "clarabel", "pyarrow")
+
+
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
+
+
+class Point(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="strings")
+
+    values: dict[str, Any]  # of the swept keys
+    channel: Literal["dense", "large"]
+    drops: dict[str, int]  # asked for, by algorithm, over all shards
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    scenario: Scenario  # at the first point
+    seed: int
+    files: dict[str, str]  # SHA-256 of the site and user files, by key
+    points: list[Point]  # a row's `point` is an index into this
+    algorithms: dict[str, str]  # with the fingerprint of a user's policy, or ""
+    trace: bool
+    per_user: bool
+    shard: tuple[int, int]  # the folder holds the drops whose number is the first, modulo the second
+    versions: list[dict[str, str]]  # each set of packages that has added rows
+
+    @classmethod
+    def is_in(cls, folder: Path) -> bool:
+        return (folder / _FILE_NAME).exists()
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / _FILE_NAME
+        if not path.is_file():
+            raise InputError(f"{folder} holds no campaign: it has no {_FILE_NAME}. Give the folder that was --out.")
+        try:
+            stored = json.loads(path.read_bytes())
+            if (version := stored["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {version}, and this edgepad reads up to {FORMAT_VERSION}. Upgrade it."
+                )
+            manifest = cls.model_validate(stored)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            cause = "it is no edgepad manifest" if isinstance(error, ValidationError | KeyError | TypeError) else error
+            raise InputError(f"{path} cannot be read: {cause}. Restore it, or use another folder.") from error
+        for point in manifest.points:
+            point.values = {key: float("inf") if value == "Infinity" else value for key, value in point.values.items()}
+        return manifest
+
+    def write(self, folder: Path) -> None:
+        with replacing(folder / _FILE_NAME) as draft:
+            draft.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+    @property
+    def swept_keys(self) -> list[str]:
+        return list(self.points[0].values)
+
+    def scenario_at(self, point: int) -> Scenario:
+        return load_scenario(self.scenario, self.points[point].values)
+
+    def in_shard(self, drops: int) -> int:
+        """How many of the first `drops` belong in this folder."""
+        return len(range(self.shard[0], drops, self.shard[1]))
+
+    def _identity(self) -> dict[str, Any]:
+        """What decides a row's values. The budget (drops, points, algorithms) is no part of it."""
+        settings = {key: value for key, value in flattened(self.scenario).items() if key not in TEXT_KEYS}
+        settings |= dict.fromkeys(self.swept_keys, "swept")
+        contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
+        return settings | contents | {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
+
+    def differences(self, other: "Manifest") -> list[str]:
+        """Why rows of `other` cannot join these, as "key: ours there, theirs here"."""
+        ours, theirs = self._identity(), other._identity()
+        found = [
+            f"{key} is {value_text(ours.get(key, 'unset'))} there, {value_text(theirs.get(key, 'unset'))} here"
+            for key in ours | theirs
+            if ours.get(key) != theirs.get(key)
+        ]
+        edited = [name for name, print_ in other.algorithms.items() if self.algorithms.get(name, print_) != print_]
+        return found + [f"the policy {name} has been edited (--redo {name} discards its old rows)" for name in edited]
+
+    def absorb(self, other: "Manifest") -> list[int]:
+        """Add what `other` asks for. Returns the index here of each of its points."""
+        index_of = {tuple(point.values.values()): index for index, point in enumerate(self.points)}
+        indices = []
+        for point in other.points:
+            values = {key: point.values[key] for key in self.swept_keys}
+            indices.append(index_of.setdefault(tuple(values.values()), len(self.points)))
+            if indices[-1] == len(self.points):
+                self.points.append(Point(values=values, channel=point.channel, drops={}))
+            asked = self.points[indices[-1]].drops
+            asked |= {name: max(drops, asked.get(name, 0)) for name, drops in point.drops.items()}
+        self.algorithms |= other.algorithms
+        self.versions += [versions for versions in other.versions if versions not in self.versions]
+        return indices

@@ -1,0 +1,78 @@
+"""The tables that a campaign stores. docs/results.md explains each column."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from edgepad.actors.messages import LINKS
+
+FORMAT_VERSION = 1
+KEY = ("point", "drop", "algorithm")
+
+_COLUMNS = {
+    "results": {
+        "total_power_w": pa.float64(),
+        "all_local_power_w": pa.float64(),
+        "local_share": pa.float64(),
+        "rounds": pa.int64(),
+        "converged": pa.bool_(),
+        "feasible": pa.bool_(),
+        "outcome": pa.string(),
+        "cycle_period": pa.int32(),
+        "settling_rounds": pa.int32(),
+        "short_before_settling": pa.int32(),
+        "access_messages": pa.int64(),
+        "access_bytes": pa.int64(),
+        "backhaul_messages": pa.int64(),
+        "backhaul_bytes": pa.int64(),
+        "optimality_gap": pa.float64(),
+        "channel": pa.string(),
+        "failed": pa.bool_(),
+        "error": pa.string(),
+        "replay": pa.string(),
+    },
+    "traces": {
+        "round": pa.int32(),
+        "total_power_w": pa.float64(),
+        "residual": pa.float64(),
+        "decisions_changed": pa.int32(),
+        "subchannels_changed": pa.int32(),
+        "users_short": pa.int32(),
+        **{f"{link}_{unit}": pa.int64() for link in LINKS for unit in ("messages", "bytes")},
+    },
+    "users": {
+        "user": pa.int32(),
+        "cell": pa.int32(),
+        "x_m": pa.float64(),
+        "y_m": pa.float64(),
+        "distance_m": pa.float64(),
+        "bits": pa.float64(),
+        "deadline_s": pa.float64(),
+        "offload": pa.bool_(),
+        "power_w": pa.float64(),
+        "tx_power_w": pa.float64(),
+        "local_power_w": pa.float64(),
+        "rate_bps": pa.float64(),
+        "delay_s": pa.float64(),
+    },
+    "maps": {
+        "site_x_m": pa.list_(pa.float64()),
+        "site_y_m": pa.list_(pa.float64()),
+        "user_x_m": pa.list_(pa.float64()),
+        "user_y_m": pa.list_(pa.float64()),
+        "cell": pa.list_(pa.int32()),
+        "offload": pa.list_(pa.bool_()),
+        "tx_power_w": pa.list_(pa.float64()),
+        "grid_user": pa.list_(pa.int32()),
+        "grid_power_w": pa.list_(pa.float64()),
+    },
+}
+TABLES = tuple(_COLUMNS)
+
+
+def schema_of(table: str, swept: Mapping[str, Any]) -> pa.Schema:
+    """`swept` holds any one point's values, for their types."""
+    keys = {"point": pa.int64(), "drop": pa.int64(), "algorithm": pa.string()}
+    swept_types = {key: pa.scalar(value).type for key, value in swept.items()}
+    return pa.schema(keys | swept_types | _COLUMNS[table], metadata={"edgepad_format_version": str(FORMAT_VERSION)})
