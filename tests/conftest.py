@@ -1,0 +1,14 @@
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    """One real Ray, started as the product starts it. Runs in this process find it, and leave it running."""
+    from edgepad.actors.ray_session import ray_session
+
+    with ray_session(None, cpus=4):
+        yield
