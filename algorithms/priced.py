@@ -1,42 +1,85 @@
-"""Priced: each cell minimises its own power plus the harm that it does, at the prices that other cells publish."""
+"""Priced: each cell minimises its own power plus the harm that it does, at the prices that other cells publish.
 
-import math
+In every round a cell holds its SINRs and publishes prices. In its turn it also drafts a new allocation, and adopts it
+if that pays. Interference prices are from Huang, Berry and Honig, IEEE JSAC 24(5), 2006. See docs/priced.md.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.power_control import least_power
-from edgepad.algorithms.priced_market import Market, pour_weighted
+from edgepad.algorithms.priced_annealing import MAX_SUBCHANNELS, choose, option_count
+from edgepad.algorithms.priced_market import Market, market_of, pour_weighted, stake_w, worth_w
 from edgepad.algorithms.priced_search import search
-from edgepad.network.arrays import Bools, Floats, Gains, Owners, kernel
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
 from edgepad.network.radio import nats
+from edgepad.network.randomness import child
+
+# Tuned on generated drops.
+_WARM_UP_TURNS = 6
+_ANNEALING_TURNS = 100  # the warm-up where there are few subchannels
+_LIGHT_LOAD_NATS = 0.25  # per subchannel: a cell that asks for less needs no warm-up
+_FIRST_RATE_SHARE = 0.4
+_PRICE_STEP = 0.5
+_FIRST_THRESHOLD = 1e-3
+_THRESHOLD_GROWTH = 1.6
+_THRESHOLD_BASE = 0.01  # in stakes
+
+
+class _Memory(NamedTuple):
+    impairment_w: Floats  # [drop, cell, subchannel], for which the present powers were set
+    threshold: Floats  # [drop, cell], the share of its radiated power that a change must save
+    regret_w: Floats  # [drop, cell, option], of small cells
+    expected_w: Floats  # [drop, cell], of small cells
 
 
 @kernel
-def _market(demand: Demand, near_gain: Gains, heard: Floats, d: int, c: int, share: float) -> Market:
-    first, radio = demand.first_user[c], demand.radio
-    users, subchannels = demand.first_user[c + 1] - first, demand.gain.shape[2]
-    weight, floor_w, log_floor = (
-        np.ones((users, subchannels)),
-        np.empty((users, subchannels)),
-        np.empty((users, subchannels)),
-    )
-    rate_nats, worth_w, load = np.empty(users), np.empty(users), np.empty(users)
-    for user in range(users):
-        for near in range(heard.shape[2]):
-            for n in range(subchannels):
-                weight[user, n] += heard[d, c, near, n] * near_gain[d, first + user, near, n]
-        for n in range(subchannels):
-            floor_w[user, n] = weight[user, n] * demand.impairment_w[d, c, n] / demand.gain[d, first + user, n]
-            log_floor[user, n] = math.log(floor_w[user, n])
-        rate_nats[user] = share * nats(demand.rate_bps[d, first + user], radio)
-        worth_w[user] = (demand.local_power_w[d, first + user] - radio.circuit_power_w) * radio.amplifier_efficiency
-        load[user] = demand.rate_bps[d, first + user] / demand.server_rate_bps[c]
-    return Market(weight, floor_w, log_floor, rate_nats, worth_w, load, radio.max_tx_power_w)
+def _hold_sinrs(demand: Demand, plan: Plan, awake: Bools, before_w: Floats) -> None:
+    """Scale each power with its subchannel's impairment, as far as C1 allows."""
+    owner, power_w, impairment_w, cap_w = plan.owner, plan.power_w, demand.impairment_w, demand.radio.max_tx_power_w
+    sent_w = np.empty(plan.offload.shape[1])
+    for d in range(len(awake)):
+        sent_w[:] = 0.0
+        for c in range(awake.shape[1]):
+            if not awake[d, c]:
+                continue
+            first = demand.first_user[c]
+            for n in range(owner.shape[2]):
+                if owner[d, c, n] >= 0:
+                    power_w[d, c, n] *= impairment_w[d, c, n] / before_w[d, c, n]
+                    sent_w[first + owner[d, c, n]] += power_w[d, c, n]
+                before_w[d, c, n] = impairment_w[d, c, n]
+            for n in range(owner.shape[2]):
+                if owner[d, c, n] >= 0 and sent_w[first + owner[d, c, n]] > cap_w:
+                    power_w[d, c, n] *= cap_w / sent_w[first + owner[d, c, n]]
+
+
+@kernel
+def _publish(
+    demand: Demand, plan: Plan, awake: Bools, near_gain: Gains, heard: Floats, step: Floats, published: Floats
+) -> None:
+    """Move each price by `step` [drop, cell] towards w p / (noise + I), the derivative of the weighted cost by I."""
+    for d in range(len(awake)):
+        for c in range(awake.shape[1]):
+            if not awake[d, c]:
+                continue
+            for n in range(heard.shape[3]):
+                price = 0.0
+                if plan.owner[d, c, n] >= 0:
+                    user, weight = demand.first_user[c] + plan.owner[d, c, n], 1.0
+                    for near in range(heard.shape[2]):
+                        weight += heard[d, c, near, n] * near_gain[d, user, near, n]
+                    # A user can go local, so it has no more than its worth to lose. This keeps prices bounded.
+                    cost_w = min(weight * plan.power_w[d, c, n], max(worth_w(demand, d, user), 0.0))
+                    price = cost_w / demand.impairment_w[d, c, n]
+                published[d, c, n] += step[d, c] * (price - published[d, c, n])
 
 
 @kernel
 def _net_cost_w(market: Market, owner: Owners, power_w: Floats) -> float:
+    """Weighted power less the worth of those who offload."""
     total_w, counted = 0.0, np.zeros(len(market.load), np.bool_)
     for n in range(len(owner)):
         user = owner[n]
@@ -47,106 +90,122 @@ def _net_cost_w(market: Market, owner: Owners, power_w: Floats) -> float:
 
 
 @kernel
-def _round(
+def _rescale(market: Market, gain: Gains, impairment_w: Floats, offload: Bools, owner: Owners, power_w: Floats) -> bool:
+    """Scale each user's powers to its rate. False if one then breaks C1, or would do better locally."""
+    scratch = np.empty(len(owner))
+    for user in range(len(offload)):
+        if offload[user]:
+            tx_w = least_power(gain[user], impairment_w, owner, user, market.rate_nats[user], False, scratch, power_w)
+            if not tx_w <= min(market.max_tx_power_w, market.worth_w[user]):
+                return False
+    return True
+
+
+@kernel
+def _take_turns(
     demand: Demand,
     plan: Plan,
+    due: Bools,
     near_gain: Gains,
     heard: Floats,
-    published: Floats,
-    due: Bools,
-    awake: Bools,
-    last_w: Floats,
-    share: float,
-    threshold: float,
-    damp: float,
-    warm: bool,
+    progress: Floats,
+    small: Bools,
+    numbers: Ints,
+    round_number: int,
+    memory: _Memory,
 ) -> None:
-    first_user, gain, impairment_w, radio = demand.first_user, demand.gain, demand.impairment_w, demand.radio
-    subchannels = gain.shape[2]
-    scratch, new_owner, new_power_w = np.empty(subchannels), np.empty(subchannels, np.int16), np.empty(subchannels)
-    sent_w = np.empty(gain.shape[1])
+    new_owner, new_power_w = np.empty(heard.shape[3], np.int16), np.empty(heard.shape[3])
     for d in range(len(due)):
-        sent_w[:] = 0.0
         for c in range(due.shape[1]):
-            a, b = first_user[c], first_user[c + 1]
-            if a == b or not awake[d, c]:
+            a, b = demand.first_user[c], demand.first_user[c + 1]
+            if a == b or not due[d, c]:
                 continue
-            owner, power_w = plan.owner[d, c], plan.power_w[d, c]
-            for n in range(subchannels):
-                if owner[n] >= 0:
-                    power_w[n] *= impairment_w[d, c, n] / last_w[d, c, n]
-                    sent_w[a + owner[n]] += power_w[n]
-                last_w[d, c, n] = impairment_w[d, c, n]
-            for n in range(subchannels):
-                if owner[n] >= 0 and sent_w[a + owner[n]] > radio.max_tx_power_w:
-                    power_w[n] *= radio.max_tx_power_w / sent_w[a + owner[n]]
-            if due[d, c]:
-                market = _market(demand, near_gain, heard, d, c, share)
-                for n in range(subchannels):
-                    new_owner[n] = owner[n]
+            offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
+            rate_share = 1.0 if small[c] else 1 - (1 - _FIRST_RATE_SHARE) * (1 - min(progress[d, c], 1.0))
+            market = market_of(demand, d, c, near_gain[d, a:b], heard[d, c], rate_share)
+            for n in range(len(owner)):
+                new_owner[n] = owner[n]
+            expected_w = np.nan
+            if small[c]:
+                key = child(child(np.uint64(0), numbers[c]), round_number)
+                known = (memory.regret_w[d, c], memory.expected_w[d, c])
+                expected_w = choose(market, near_gain[d, a:b], heard[d, c], progress[d, c], key, *known, new_owner)
+            else:
                 search(market, new_owner)
-                pour_weighted(market, new_owner, new_power_w)
-                keep = not warm
-                for user in range(b - a):
-                    if keep and plan.offload[d, a + user]:
-                        tx_w = least_power(
-                            gain[d, a + user],
-                            impairment_w[d, c],
-                            owner,
-                            user,
-                            market.rate_nats[user],
-                            False,
-                            scratch,
-                            power_w,
-                        )
-                        keep = tx_w <= radio.max_tx_power_w
-                if keep:
-                    stake_w = power_w.sum()
-                    keep = (
-                        _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
-                        <= threshold * stake_w
-                    )
-                if not keep:
-                    plan.offload[d, a:b] = False
-                    for n in range(subchannels):
-                        owner[n], power_w[n] = new_owner[n], new_power_w[n]
-                        if owner[n] >= 0:
-                            plan.offload[d, a + owner[n]] = True
-            for n in range(subchannels):
-                price = 0.0
+            pour_weighted(market, new_owner, new_power_w)
+            if progress[d, c] > 1:
+                if _rescale(market, demand.gain[d, a:b], demand.impairment_w[d, c], offload, owner, power_w):
+                    saving_w = _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
+                    if saving_w <= memory.threshold[d, c] * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
+                        memory.expected_w[d, c] = np.nan
+                        continue
+                memory.threshold[d, c] *= _THRESHOLD_GROWTH
+            memory.expected_w[d, c], offload[:] = expected_w, False
+            for n in range(len(owner)):
+                owner[n], power_w[n] = new_owner[n], new_power_w[n]
                 if owner[n] >= 0:
-                    weight = 1.0
-                    for near in range(heard.shape[2]):
-                        weight += heard[d, c, near, n] * near_gain[d, a + owner[n], near, n]
-                    price = min(weight * power_w[n], 1.0) / impairment_w[d, c, n]
-                published[d, c, n] += damp * (price - published[d, c, n])
+                    offload[owner[n]] = True
+
+
+@kernel
+def _is_loaded(demand: Demand) -> Bools:
+    """[drop, cell]: whether its users ask for enough for interference to shape the allocation."""
+    drops, cells, subchannels = demand.impairment_w.shape
+    loaded = np.empty((drops, cells), np.bool_)
+    for d in range(drops):
+        for c in range(cells):
+            asked_bps = demand.rate_bps[d, demand.first_user[c] : demand.first_user[c + 1]].sum()
+            loaded[d, c] = (
+                nats(min(asked_bps, demand.server_rate_bps[c]), demand.radio) > _LIGHT_LOAD_NATS * subchannels
+            )
+    return loaded
+
+
+@kernel
+def _option_counts(first_user: Ints, subchannels: int) -> Ints:
+    return np.array([option_count(users, subchannels) for users in np.diff(first_user)])
+
+
+def _warm_up_progress(cells: Cells, has_neighbours: bool) -> Floats:
+    """[drop, cell]: from 0 in the first turn to 1 in the last of the warm-up, and above 1 after it.
+
+    Its length depends only on what all cells know, so that they finish together.
+    """
+    turns = _ANNEALING_TURNS if cells.plan.owner.shape[2] <= MAX_SUBCHANNELS else _WARM_UP_TURNS
+    if cells.solver.max_rounds:
+        turns = min(turns, cells.solver.max_rounds // cells.period // 2)
+    progress = (cells.round - 1) // cells.period / turns if turns and has_neighbours else np.inf
+    return np.where(_is_loaded(cells.demand), min(progress, 2.0), 2.0)
+
+
+def _recall(cells: Cells, options: int) -> _Memory:
+    if not cells.memory:
+        fresh = _Memory(
+            impairment_w=cells.demand.impairment_w.copy(),
+            threshold=np.full(cells.due.shape, _FIRST_THRESHOLD),
+            regret_w=np.zeros((*cells.due.shape, options)),
+            expected_w=np.full(cells.due.shape, np.nan),
+        )
+        cells.memory.update(fresh._asdict())
+    return _Memory(**cells.memory)
 
 
 class Priced(Policy):
     settling = "scale"
     schedule = "colouring"
-    turns = 60
+    turns = 160
     uses_prices = True
-    R, S, T, G, D = 6, 0.4, 1e-3, 1.3, 0.5
 
     def decide_batch(self, cells: Cells) -> None:
-        prices = cells.prices
+        demand, plan, prices = cells.demand, cells.plan, cells.prices
         assert prices is not None
-        last_w = cells.memory.setdefault("impairment_w", np.ones_like(prices.published))
-        turn = (cells.round - 1) // cells.period
-        share = min(1.0, self.S + (1 - self.S) * turn / self.R)
-        cells.unfinished[:] = turn <= self.R
-        _round(
-            cells.demand,
-            cells.plan,
-            prices.near_gain,
-            prices.heard,
-            prices.published,
-            cells.due,
-            cells.awake,
-            last_w,
-            share,
-            self.T * self.G ** min(turn - self.R, 100),
-            self.D,
-            turn <= self.R,
+        options = _option_counts(demand.first_user, plan.owner.shape[2])
+        small, memory = options > 0, _recall(cells, int(options.max()))
+        progress = _warm_up_progress(cells, has_neighbours=prices.near.shape[1] > 1)
+        cells.unfinished[:] = progress <= 1
+        _hold_sinrs(demand, plan, cells.awake, memory.impairment_w)
+        _take_turns(
+            demand, plan, cells.due, prices.near_gain, prices.heard, progress, small, cells.numbers, cells.round, memory
         )
+        step = np.where(small & (progress < 1), 1.0, _PRICE_STEP)
+        _publish(demand, plan, cells.awake, prices.near_gain, prices.heard, step, prices.published)

@@ -10,9 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Owners, kernel
+from edgepad.algorithms.policy import Demand
+from edgepad.network.arrays import Floats, Gains, Owners, kernel
+from edgepad.network.radio import nats
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
+_MAX_EXPONENT = 200.0  # beyond it costs grow linearly: they stay finite, and still fall with each subchannel gained
 
 
 class Market(NamedTuple):
@@ -20,17 +23,55 @@ class Market(NamedTuple):
     floor_w: Floats  # [user, subchannel], weighted; inf where the gain is zero
     log_floor: Floats  # [user, subchannel]
     rate_nats: Floats  # [user]
-    worth_w: Floats  # [user], what offloading would save if the radio were free
+    worth_w: Floats  # [user]
     load: Floats  # [user], its share of the server's rate
     max_tx_power_w: float
 
 
 class Fill(NamedTuple):
-    cost_w: float  # sum_n w p; inf if no power will do
+    cost_w: float  # sum_n w p; inf without a subchannel of positive gain
     excess_w: float  # sum_n p above the cap
     lowest: float  # ln of the lowest weighted floor
     depth: float  # ln mu - lowest, kept apart so that small rates stay exact
     level_w: float  # mu
+
+
+@kernel
+def worth_w(demand: Demand, d: int, user: int) -> float:
+    """What offloading would save if the radio were free."""
+    return float(demand.local_power_w[d, user] - demand.radio.circuit_power_w) * demand.radio.amplifier_efficiency
+
+
+@kernel
+def market_of(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, rate_share: float) -> Market:
+    """Cell `c` in drop `d`. `near_gain` is [user of the cell, near, subchannel], `heard` [near, subchannel]."""
+    first, (users, nears, subchannels) = demand.first_user[c], near_gain.shape
+    weight, floor_w, log_floor = (
+        np.ones((users, subchannels)),
+        np.empty((users, subchannels)),
+        np.empty((users, subchannels)),
+    )
+    rate_nats, worths_w, load = np.empty(users), np.empty(users), np.empty(users)
+    for user in range(users):
+        for near in range(nears):
+            for n in range(subchannels):
+                weight[user, n] += heard[near, n] * near_gain[user, near, n]
+        for n in range(subchannels):
+            floor_w[user, n] = weight[user, n] * demand.impairment_w[d, c, n] / demand.gain[d, first + user, n]
+            log_floor[user, n] = math.log(floor_w[user, n])
+        rate_nats[user] = rate_share * nats(demand.rate_bps[d, first + user], demand.radio)
+        worths_w[user] = worth_w(demand, d, first + user)
+        load[user] = demand.rate_bps[d, first + user] / demand.server_rate_bps[c]
+    return Market(weight, floor_w, log_floor, rate_nats, worths_w, load, demand.radio.max_tx_power_w)
+
+
+@kernel
+def stake_w(market: Market) -> float:
+    """The scale of the cell's decisions: its users' mean worth, each counted between zero and the power cap."""
+    total_w = 0.0
+    for user_w in market.worth_w:
+        total_w += min(max(user_w, 0.0), market.max_tx_power_w)
+    return total_w / len(market.worth_w)
 
 
 @kernel
@@ -54,9 +95,9 @@ def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
         depth = log_sum / used
         if highest <= depth:
             break
-    rise_w = floor_w[user, best] * math.expm1(depth)
+    rise_w = floor_w[user, best] * math.expm1(min(depth, _MAX_EXPONENT)) * max(1.0, depth / _MAX_EXPONENT)
     cost_w, level_w, sent_w = used * rise_w - steps_w, floor_w[user, best] + rise_w, 0.0
-    if cost_w > market.max_tx_power_w and cost_w < np.inf:  # weights are at least 1
+    if cost_w > market.max_tx_power_w:  # weights are at least 1
         for n in range(len(owner)):
             if owner[n] == user:
                 sent_w += max(0.0, level_w - floor_w[user, n]) / market.weight[user, n]
@@ -69,6 +110,13 @@ def penalised_w(fill: Fill) -> float:
 
 
 @kernel
+def poured_w(market: Market, fill: Fill, user: int, n: int) -> float:
+    """The power on subchannel `n`, if it is one of those filled."""
+    rate_nats = fill.depth - (market.log_floor[user, n] - fill.lowest)
+    return float(market.floor_w[user, n] / market.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
+
+
+@kernel
 def pour_weighted(market: Market, owner: Owners, power_w: Floats) -> None:
     """Water-fill every user in `owner`, and free the subchannels that stay dry or whose user breaks C1."""
     power_w[:] = 0.0
@@ -76,9 +124,8 @@ def pour_weighted(market: Market, owner: Owners, power_w: Floats) -> None:
         fill = weighted_fill(market, owner, user)
         if fill.cost_w < np.inf and fill.excess_w == 0:
             for n in range(len(owner)):
-                rate_nats = fill.depth - (market.log_floor[user, n] - fill.lowest)
-                if owner[n] == user and rate_nats > 0:
-                    power_w[n] = market.floor_w[user, n] / market.weight[user, n] * math.expm1(rate_nats)
+                if owner[n] == user:
+                    power_w[n] = poured_w(market, fill, user, n)
     for n in range(len(owner)):
         if power_w[n] == 0:
             owner[n] = -1

@@ -13,7 +13,7 @@ from edgepad.algorithms.priced_market import OVER_CAP_PENALTY, Fill, Market, pen
 from edgepad.network.arrays import Bools, Floats, Owners, kernel
 
 _MAX_PASSES = 8
-_MAX_APPLICANTS = 12  # local users tried in a turn
+_APPLICANTS = 12  # local users tried in a turn; one for each subchannel if that is more
 _LEAST_GAIN = 1e-4  # of the cost of the two users who trade
 
 
@@ -223,7 +223,7 @@ def _admit(market: Market, draft: Draft, trial: Draft) -> None:
     for user in range(users):
         if draft.offload[user] or market.load[user] > FULL_LOAD:
             hope_w[user] = 0.0
-    for _ in range(max(_MAX_APPLICANTS, subchannels)):
+    for _ in range(max(_APPLICANTS, subchannels)):
         user = int(hope_w.argmax())
         if not hope_w[user] > 0:
             return
