@@ -31,7 +31,9 @@ def _unreliable(links: LinkSettings, direction: Purpose) -> bool:
 
 def is_perfect(links: LinkSettings, direction: Purpose) -> bool:
     """Whether every message in this direction arrives at once, so that the receiver needs no `Inbox`."""
-    return not (_unreliable(links, direction) or links.station_outage_rounds or links.coordinator_outage_rounds)
+    # An outage costs the access link no message: a station that is out makes no offer, and so gets no answer.
+    outage = direction in _BACKHAUL and (links.station_outage_rounds or links.coordinator_outage_rounds)
+    return not (_unreliable(links, direction) or outage)
 
 
 class Inbox:
@@ -57,8 +59,10 @@ class Inbox:
         delay = self._links.delay_rounds + (luck[..., 1] * (self._links.jitter_rounds + 1)).astype(np.int64)
         arrival = np.where(sent & (luck[..., 0] >= self._links.loss), round_number + delay, -1)
         self._in_flight.append((round_number, rows, arrival, [array.copy() for array in arrays]))
+        receptive = np.zeros(self.heard_round.shape, bool)  # older messages may be for drops that have finished since
+        receptive[rows] = listening
         for sent_round, sent_rows, arrival, contents in self._in_flight:
-            news = (arrival == round_number) & listening & (sent_round > self.heard_round[sent_rows])
+            news = (arrival == round_number) & receptive[sent_rows] & (sent_round > self.heard_round[sent_rows])
             d, node = np.nonzero(news)
             self.heard_round[sent_rows[d], node] = sent_round
             for heard, content in zip(self._heard, contents, strict=True):
