@@ -1,0 +1,192 @@
+"""One look for every figure: sized for a journal, with the same colour and marker for an algorithm throughout."""
+
+import math
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogFormatterSciNotation
+from numpy.typing import ArrayLike
+
+COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths of one column and of two
+_MOST_MARKERS = 12  # on one curve
+_LONGEST_LABEL = 32
+_RC: dict[str, Any] = {
+    "text.parse_math": False,  # a name such as $x^$ is text
+    "font.family": ["STIXGeneral", "DejaVu Serif", "DejaVu Sans"],  # all three come with Matplotlib
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "figure.labelsize": 9,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 7),
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.8,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "legend.handlelength": 2.4,
+    "legend.borderaxespad": 0.1,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "savefig.dpi": 300,
+}
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    marker: str
+    dashes: str
+
+
+# Okabe and Ito's colours, then Paul Tol's. Markers are hollow and dashes differ, as curves often coincide.
+_LOOKS = {
+    "jpad": Look("J-PAD", "#0072B2", "o", "-"),
+    "cpad": Look("C-PAD", "#D55E00", "s", "--"),
+    "priced": Look("Priced", "#009E73", "^", "-"),
+    "equal-power": Look("Equal power", "#E69F00", "D", "-."),
+    "local": Look("All local", "#666666", "x", "-"),
+    "no-interference": Look("No interference", "#56B4E9", "v", "--"),
+    "jpad-central": Look("Central J-PAD", "#CC79A7", "P", "-."),
+    "bound": Look("Lower bound", "#000000", "+", ":"),
+    "exact": Look("Optimum", "#332288", "*", ":"),
+}
+_OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#AA4499", "#661100", "#117733", "#CC6677")
+_OTHER_MARKERS = "<>phXd"
+_OTHER_DASHES = ("-", "--", "-.", ":")
+
+_KEY_LABELS = {
+    "network.cells": "Cells",
+    "network.users_per_cell": "Users per cell",
+    "network.subchannels": "Subchannels",
+    "radio.bandwidth_hz": "Subchannel bandwidth (Hz)",
+    "radio.max_tx_power_dbm": "Transmit power limit (dBm)",
+    "propagation.exponent": "Path-loss exponent",
+    "propagation.loss_at_1km_db": "Path loss at 1 km (dB)",
+    "task.bits": "Task size (bits)",
+    "task.spread": "Spread of tasks",
+    "local.exponent": "Exponent of local power",
+    "local.coefficient": "Coefficient of local power",
+    "local.power_w": "Local power at the mean task (W)",
+    "server.rate_bps": "Server rate (bit/s)",
+    "server.processing_bps": "Processing rate (bit/s)",
+    "solver.max_rounds": "Round limit",
+    "solver.jpad_step": "J-PAD step",
+    "links.loss": "Message loss probability",
+    "links.delay_rounds": "Message delay (rounds)",
+    "links.noise_db": "Measurement noise (dB)",
+    "links.impaired": "Impaired links",
+}
+_UNITS = {"dbm_per_hz": "dBm/Hz", "db": "dB", "m": "m", "s": "s", "w": "W", "rounds": "rounds", "bits": "bits"}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def shortened(text: str) -> str:
+    """Users' text, on one line that leaves room for the axes."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 11]}…{text[-10:]}"
+
+
+def look_of(algorithm: str) -> Look:
+    """A user's policy gets a look that depends on its name alone."""
+    if algorithm in _LOOKS:
+        return _LOOKS[algorithm]
+    rest, colour = divmod(zlib.crc32(algorithm.encode(errors="replace")), len(_OTHER_COLOURS))
+    rest, marker = divmod(rest, len(_OTHER_MARKERS))
+    label = " " * algorithm.startswith("_") + shortened(algorithm)  # legends skip a label that starts with _
+    return Look(label, _OTHER_COLOURS[colour], _OTHER_MARKERS[marker], _OTHER_DASHES[rest % len(_OTHER_DASHES)])
+
+
+def line_style(algorithm: str) -> dict[str, Any]:
+    """Keywords for `Axes.plot` and `Axes.errorbar`."""
+    label, colour, marker, dashes = look_of(algorithm)
+    return {"label": label, "color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"}
+
+
+def key_label(key: str) -> str:
+    """An axis label for a scenario key, with its unit: task.deadline_s is "Deadline (s)"."""
+    if key in _KEY_LABELS:
+        return _KEY_LABELS[key]
+    *path, name = key.split(".")
+    suffix = next((suffix for suffix in _UNITS if name.endswith(f"_{suffix}")), None)
+    words = (name.removesuffix(f"_{suffix}") if suffix else name).replace("_", " ").capitalize()
+    task_class = f" of {shortened('.'.join(path[2:]))}" if path[2:] else ""
+    return words + task_class + (f" ({_UNITS[suffix]})" if suffix else "")
+
+
+def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, half_width: ArrayLike, **changes: Any) -> None:
+    """Means with their interval band. None and NaN leave a gap. `changes` override `line_style`."""
+    x, mean, half_width = (np.asarray(values, float) for values in (x, mean, half_width))
+    style = line_style(algorithm) | {"markevery": max(1, math.ceil(np.isfinite(mean).sum() / _MOST_MARKERS))} | changes
+    axes.fill_between(x, mean - half_width, mean + half_width, color=style["color"], alpha=0.18, linewidth=0)
+    axes.plot(x, mean, **style)
+
+
+def legend_above(figure: Figure) -> None:
+    """One legend for all panels, where it hides no data."""
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        entry_in = 0.42 + 0.049 * max(map(len, entries))
+        rows = math.ceil(len(entries) / max(1, int(figure.get_figwidth() / entry_in)))
+        figure.set_figheight(figure.get_figheight() + 0.17 * rows)
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=math.ceil(len(entries) / rows))
+
+
+class _PlainLog(LogFormatter):
+    """Labels the ticks that Matplotlib would, without mathtext."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        if x == 0 or 1e-3 <= abs(x) < 1e5:
+            return f"{x:g}"
+        digits, exponent = f"{x:e}".split("e")
+        factor = "" if float(digits) == 1 else f"{float(digits):g}\N{MULTIPLICATION SIGN}"
+        return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """Matplotlib reads its settings both when a figure is made and when it is saved. The caller's come back after."""
+    with matplotlib.style.context(["default", _RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the page's tables still show the name
+        yield
+
+
+@contextmanager
+def journal_figure(
+    rows: int = 1, columns: int = 1, *, wide: bool = False, height_in: float | None = None, **subplots: Any
+) -> Iterator[tuple[Figure, Sequence[Axes]]]:
+    """A figure one column wide, or with `wide` two, and its panels row by row. Draw inside the block."""
+    with journal_style():
+        size_in = (PAGE_IN if wide else COLUMN_IN, height_in or 0.6 + 1.7 * rows)
+        figure = Figure(figsize=size_in, layout="constrained")
+        yield figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+                axis.set_major_formatter(_PlainLog())
+            if isinstance(axis.get_minor_formatter(), LogFormatterSciNotation):
+                axis.set_minor_formatter(_PlainLog(labelOnlyBase=False))
+        figure.align_ylabels()
