@@ -27,7 +27,8 @@ class SingleHost:
     """The whole coordinator in this process; the cells too, unless others are given."""
 
     def __init__(self, cells: CellsLike | None = None) -> None:
-        self.host = Host(cells or CellGroup(User()))
+        self.cells = cells or CellGroup(User())
+        self.host = Host(self.cells)
 
     def load(self, batch: Batch) -> list[Ints]:
         return [self.host.load(batch, batch.cells)]
