@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgepad.algorithms.cell_steps import send_local
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.power_control import least_power
 from edgepad.algorithms.priced_annealing import MAX_SUBCHANNELS, choose, option_count
@@ -90,15 +91,14 @@ def _net_cost_w(market: Market, owner: Owners, power_w: Floats) -> float:
 
 
 @kernel
-def _rescale(market: Market, gain: Gains, impairment_w: Floats, offload: Bools, owner: Owners, power_w: Floats) -> bool:
-    """Scale each user's powers to its rate. False if one then breaks C1, or would do better locally."""
+def _rescale(market: Market, gain: Gains, impairment_w: Floats, offload: Bools, owner: Owners, power_w: Floats) -> None:
+    """Scale each user's powers to its rate. Whoever then breaks C1, or would do better locally, goes local."""
     scratch = np.empty(len(owner))
     for user in range(len(offload)):
         if offload[user]:
             tx_w = least_power(gain[user], impairment_w, owner, user, market.rate_nats[user], False, scratch, power_w)
             if not tx_w <= min(market.max_tx_power_w, market.worth_w[user]):
-                return False
-    return True
+                send_local(user, offload, owner, power_w)
 
 
 @kernel
@@ -134,11 +134,11 @@ def _take_turns(
                 search(market, new_owner)
             pour_weighted(market, new_owner, new_power_w)
             if progress[d, c] > 1:
-                if _rescale(market, demand.gain[d, a:b], demand.impairment_w[d, c], offload, owner, power_w):
-                    saving_w = _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
-                    if saving_w <= memory.threshold[d, c] * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
-                        memory.expected_w[d, c] = np.nan
-                        continue
+                _rescale(market, demand.gain[d, a:b], demand.impairment_w[d, c], offload, owner, power_w)
+                saving_w = _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
+                if saving_w <= memory.threshold[d, c] * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
+                    memory.expected_w[d, c] = np.nan
+                    continue
                 memory.threshold[d, c] *= _THRESHOLD_GROWTH
             memory.expected_w[d, c], offload[:] = expected_w, False
             for n in range(len(owner)):

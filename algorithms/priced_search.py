@@ -44,6 +44,11 @@ def _copy(source: Draft, target: Draft) -> None:
 
 
 @kernel
+def _holder(draft: Draft, n: int) -> int:
+    return int(np.int64(draft.owner[n]))  # Numba's int() alone keeps 16 bits, and would compile each callee twice
+
+
+@kernel
 def _record(market: Market, draft: Draft, user: int, fill: Fill) -> None:
     draft.offload[user], draft.cost_w[user] = True, penalised_w(fill)
     urgency = 1 + OVER_CAP_PENALTY * (fill.excess_w > 0)
@@ -74,11 +79,10 @@ def _net_cost_w(market: Market, draft: Draft) -> float:
 
 @kernel
 def _trade(market: Market, draft: Draft, taker: int, n: int, returned: int) -> bool:
-    """Give subchannel `n` to `taker`, and `returned` (unless -1) to the one who held `n`, if that pays."""
-    owner, giver = draft.owner, np.int64(draft.owner[n])
+    """Give subchannel `n` to `taker`, and `returned` (unless it is `n`) to the one who held `n`, if that pays."""
+    owner, giver = draft.owner, _holder(draft, n)
+    owner[returned] = giver
     owner[n] = taker
-    if returned >= 0:
-        owner[returned] = giver
     taken = weighted_fill(market, owner, taker)
     given, before_w, after_w = taken, draft.cost_w[taker], penalised_w(taken)
     if giver >= 0:
@@ -90,10 +94,9 @@ def _trade(market: Market, draft: Draft, taker: int, n: int, returned: int) -> b
         if giver >= 0:
             _record(market, draft, giver, given)
     else:
+        owner[returned] = taker
         owner[n] = giver
-        if returned >= 0:
-            owner[returned] = taker
-    return pays
+    return bool(pays)
 
 
 @kernel
@@ -108,7 +111,7 @@ def _rearrange(market: Market, draft: Draft) -> None:
             gain_w = value_w[taker, n] - (value_w[giver, n] if giver >= 0 else 0.0)
             if not gain_w > _LEAST_GAIN * draft.cost_w[taker]:
                 continue
-            if _trade(market, draft, taker, n, np.int64(-1)):
+            if _trade(market, draft, taker, n, n):
                 unchanged = 0
             elif giver >= 0:
                 for m in range(len(owner)):
@@ -133,7 +136,7 @@ def _enter(market: Market, draft: Draft, user: int) -> bool:
                 first = n
     if first < 0:
         return False
-    giver, owner[first] = np.int64(owner[first]), user
+    giver, owner[first] = _holder(draft, first), user
     _record(market, draft, user, weighted_fill(market, owner, user))
     if giver >= 0:
         _record(market, draft, giver, weighted_fill(market, owner, giver))
@@ -143,7 +146,7 @@ def _enter(market: Market, draft: Draft, user: int) -> bool:
             gain_w = draft.value_w[user, n] - (draft.value_w[owner[n], n] if owner[n] >= 0 else 0.0)
             if gain_w > best_w:
                 best, best_w = n, gain_w
-        if best < 0 or not _trade(market, draft, user, best, np.int64(-1)):
+        if best < 0 or not _trade(market, draft, user, best, best):
             return True
 
 
@@ -167,7 +170,7 @@ def _surplus_w(market: Market, draft: Draft, user: int) -> float:
                 if rival != user:
                     rival_w = max(rival_w, draft.value_w[rival, n])
             surplus_w -= rival_w
-    return surplus_w
+    return float(surplus_w)
 
 
 @kernel
