@@ -78,7 +78,7 @@ class Notice(Message):
     quantiser_bits: int
 
     def size_bytes(self) -> int:
-        subchannels = self.interference_w[0, 0].size
+        subchannels: int = self.interference_w.shape[2]
         coded_bytes = -(-subchannels * (self.quantiser_bits or 64) // 8)
         return super().size_bytes() - 8 * subchannels + coded_bytes
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 Placement = Literal["node", "packed", "worker", "inline"]
 PLACEMENTS: tuple[Placement, ...] = ("node", "packed", "worker", "inline")
-ACTOR_BYTES = 130 * 2**20  # an actor's private memory, with Ray, NumPy and Numba loaded
+ACTOR_BYTES = 110 * 2**20  # an actor's private memory, with Ray, NumPy and its Numba kernels loaded
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, worker
 from ray._private.authentication_test_utils import reset_auth_token_state
 
 from edgepad.actors.signals import uninterrupted
@@ -54,6 +54,16 @@ def _on_loopback() -> Iterator[None]:
             yield
     finally:
         ray_constants.ENABLE_RAY_CLUSTER = before
+
+
+@contextmanager
+def _without_chatter() -> Iterator[None]:
+    """Ray prints its nodes' warnings to standard output even with `log_to_driver` off. The pool reports what counts."""
+    before, worker._worker_logs_enabled = worker._worker_logs_enabled, False
+    try:
+        yield
+    finally:
+        worker._worker_logs_enabled = before
 
 
 @contextmanager
@@ -122,6 +132,7 @@ def _stop(started: list[psutil.Process]) -> None:
 @contextmanager
 def _embedded(cpus: int) -> Iterator[None]:
     with ExitStack() as stack:
+        stack.enter_context(_without_chatter())
         folder = stack.enter_context(private_folder())
         others, started = set(psutil.Process().children()), list[psutil.Process]()
         stack.callback(_stop, started)
@@ -146,6 +157,7 @@ def _attached(address: str) -> Iterator[None]:
         except OSError as error:
             raise InputError(f"--address {address}: {error}. Start the cluster, or check the address.") from error
     with ExitStack() as stack:
+        stack.enter_context(_without_chatter())
         stack.callback(ray.shutdown)
         with uninterrupted(), ExitStack() as starting:
             if host in ("localhost", "::1") or host.startswith("127."):

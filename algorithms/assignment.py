@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 
 
 @kernel
@@ -20,7 +20,7 @@ def weakest_first(gain: Gains, order: Ints) -> None:
         order[slot] = user
 
 
-@kernel
+@inner_kernel
 def assign(
     gain: Gains, impairment_w: Floats, order: Ints, takers: Bools, by_turns: bool, owner: Owners, free_per_w: Floats
 ) -> None:

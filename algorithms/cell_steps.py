@@ -5,7 +5,7 @@ import numpy as np
 from edgepad.algorithms.assignment import assign, weakest_first
 from edgepad.algorithms.policy import Cells, Demand, Plan
 from edgepad.algorithms.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.radio import Radio, nats, offloading_power_w
 
 
@@ -81,7 +81,7 @@ def savings_w(
     return saving_w
 
 
-@kernel
+@inner_kernel
 def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, admitted: Bools) -> None:
     """Admit a cell's users under C3, greedily by saving per bit/s, passing over those who no longer fit."""
     admitted[:] = False
@@ -98,7 +98,7 @@ def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, admitted: 
         load_bps += rate_bps[choice]
 
 
-@kernel
+@inner_kernel
 def send_local(user: int, offload: Bools, owner: Owners, power_w: Floats) -> None:
     """Stop one user's upload and free its subchannels. `offload` is [user of the cell], the others [subchannel]."""
     offload[user] = False

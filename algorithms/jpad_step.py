@@ -17,7 +17,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Demand
 from edgepad.algorithms.waterfilling import fill, sorted_floors
-from edgepad.network.arrays import Bools, Floats, Owners, kernel
+from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.radio import nats
 
 
@@ -27,7 +27,7 @@ class _Limits(NamedTuple):
     ceiling_level_w: Floats  # [drop, user], mu at that s
 
 
-@kernel
+@inner_kernel
 def _ceiling(floors_w: Floats, count: int, rate_nats: float, cap_w: float) -> tuple[float, float]:
     """The largest s <= 1 with P(s R) <= s P_max, and its water level. P is convex, so Newton descends to it."""
     if count == 0 or floors_w[0] * rate_nats >= cap_w:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from edgepad.algorithms.waterfilling import fill, pour, sorted_floors
-from edgepad.network.arrays import Floats, Gains, Owners, kernel
+from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel
 
 
-@kernel
+@inner_kernel
 def scale_for_rate(sinr: Floats, count: int, rate_nats: float) -> float:
     """The factor a with sum_n ln(1 + a sinr_n) = R over the first `count` SINRs, all positive; inf if there is none."""
     if count == 0:
@@ -32,7 +32,7 @@ def scale_for_rate(sinr: Floats, count: int, rate_nats: float) -> float:
     return factor
 
 
-@kernel
+@inner_kernel
 def least_power(
     gain: Gains,
     impairment_w: Floats,
@@ -68,12 +68,12 @@ def least_power(
     return factor * total_w
 
 
-@kernel
+@inner_kernel
 def achieved_nats(gain: Gains, impairment_w: Floats, owner: Owners, user: int, power_w: Floats) -> float:
     """sum_n ln(1 + SINR_n) over `user`'s subchannels, with one logarithm for many factors."""
     rate_nats, product_less_one = 0.0, 0.0
     for n in range(len(owner)):
-        if owner[n] == user and power_w[n] > 0:
+        if (owner[n] == user) & (power_w[n] > 0):
             sinr = power_w[n] * gain[n] / impairment_w[n]
             product_less_one += sinr + product_less_one * sinr
             if product_less_one > 1e100:

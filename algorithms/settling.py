@@ -13,11 +13,11 @@ from edgepad.algorithms.power_control import achieved_nats, least_power
 from edgepad.network.arrays import Bools, Floats, kernel
 from edgepad.network.radio import nats, offloading_power_w
 
-MAX_ROUNDS = 100  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
+MAX_ROUNDS = 80  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
 FIRST_MARGIN = 3e-4
 _MARGIN_GROWTH = 1.25
 _MAX_MARGIN = 0.1
-_LAST_ROUND_TO_LOWER = 70
+_LAST_ROUND_TO_LOWER = 60
 _ROUNDS_BETWEEN_SHEDS = 3
 
 
@@ -46,7 +46,7 @@ def settle(
                     continue
                 own_gain, rate_nats, sent_w = gain[d, a + user], nats(rate_bps[d, a + user], radio), 0.0
                 for n in range(subchannels):
-                    sent_w += power_w[n] if owner[n] == user else 0.0
+                    sent_w += power_w[n] * (owner[n] == user)
                 short = achieved_nats(own_gain, heard_w, owner, user, power_w) < rate_nats * (1 - 1e-9)
                 short |= sent_w > radio.max_tx_power_w * (1 + 1e-9)
                 if round_number == MAX_ROUNDS:
@@ -66,8 +66,7 @@ def settle(
                         margin[d, a + user] = min(margin[d, a + user] * _MARGIN_GROWTH, _MAX_MARGIN)
                     factor = min(1 + margin[d, a + user], radio.max_tx_power_w / need_w)
                     for n in range(subchannels):
-                        if owner[n] == user:
-                            power_w[n] = wanted_w[n] * factor
+                        power_w[n] = wanted_w[n] * factor if owner[n] == user else power_w[n]
             if worst >= 0:
                 busy[d, c] = True
                 if may_shed[d, c] and round_number % _ROUNDS_BETWEEN_SHEDS == 0:

@@ -8,29 +8,31 @@ import math
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Owners, kernel
+from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel
 
 
-@kernel
+@inner_kernel
 def sorted_floors(gain: Gains, impairment_w: Floats, owner: Owners, user: int, floors_w: Floats) -> int:
     """Put the floors of `user`'s subchannels in `floors_w`, lowest first, and return their count.
 
     All arrays are [subchannel]; `impairment_w` is noise plus interference. Zero gains are left out.
     """
+    # Gathering and sorting both go without branches, which the processor could only guess.
     count = 0
     for n in range(len(owner)):
-        if owner[n] == user and gain[n] > 0:
-            floor_w = impairment_w[n] / gain[n]
-            slot = count
-            while slot > 0 and floors_w[slot - 1] > floor_w:
-                floors_w[slot] = floors_w[slot - 1]
-                slot -= 1
-            floors_w[slot] = floor_w
-            count += 1
+        floors_w[count] = impairment_w[n] / gain[n]
+        count += (owner[n] == user) & (gain[n] > 0)
+    for slot in range(1, count):
+        carried_w = floors_w[slot]
+        for earlier in range(slot):
+            floors_w[earlier], carried_w = min(floors_w[earlier], carried_w), max(floors_w[earlier], carried_w)
+        floors_w[slot] = carried_w
+    if count < len(floors_w):
+        floors_w[count] = np.inf
     return count
 
 
-@kernel
+@inner_kernel
 def fill(floors_w: Floats, count: int, rate_nats: float) -> tuple[float, float]:
     """(mu - lowest floor, total power) over the first `count` sorted floors; both inf if there are none.
 
@@ -51,11 +53,11 @@ def fill(floors_w: Floats, count: int, rate_nats: float) -> tuple[float, float]:
     return depth_w, used * depth_w - steps_w
 
 
-@kernel
+@inner_kernel
 def pour(
     gain: Gains, impairment_w: Floats, owner: Owners, user: int, lowest_w: float, depth_w: float, power_w: Floats
 ) -> None:
     """Write p_n = max(0, mu - f_n) on `user`'s subchannels, for mu = `lowest_w` + `depth_w`. All are [subchannel]."""
     for n in range(len(owner)):
-        if owner[n] == user:
-            power_w[n] = max(0.0, depth_w - (impairment_w[n] / gain[n] - lowest_w))
+        level_w = max(0.0, depth_w - (impairment_w[n] / gain[n] - lowest_w))
+        power_w[n] = level_w if owner[n] == user else power_w[n]

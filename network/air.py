@@ -2,13 +2,29 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Ints, Owners, kernel
+from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.drops import Batch, RandomDrops
 from edgepad.network.far_field import far_field, node_ranges
 from edgepad.network.geometry import BLOCK_CELLS
 
 
 @kernel
+def _put_targets_last(gain: Gains, targets_of_user: Ints, subchannels: int) -> None:
+    """Turn each user's [target, subchannel] in `gain` [drop, value] around, so that a round reads only what it uses."""
+    scratch = np.empty(subchannels * targets_of_user.max(), np.float32)
+    for d in range(len(gain)):
+        first = 0
+        for targets in targets_of_user:
+            block = gain[d, first : first + targets * subchannels]
+            for index in range(len(block)):
+                scratch[index] = block[index]
+            for n in range(subchannels):
+                for k in range(targets):
+                    block[np.uint64(n * targets + k)] = scratch[np.uint64(k * subchannels + n)]
+            first += len(block)
+
+
+@inner_kernel
 def _near_interference(
     rows: Ints,
     owner: Owners,
@@ -20,20 +36,22 @@ def _near_interference(
     interference_w: Floats,
 ) -> None:
     """Add senders in ascending order, so that each sum is the same however the network is cut into regions."""
+    subchannels = owner.shape[2]
     for d in range(len(rows)):
         row = rows[d]
         for sender in range(owner.shape[1]):
             start = first_target[sender]
             targets = first_target[sender + 1] - start
-            for n in range(owner.shape[2]):
+            for n in range(subchannels):
                 sent_w = power_w[row, sender, n]
                 if sent_w > 0:
-                    link = first_link[sender] + owner[row, sender, n] * targets
+                    first = (first_link[sender] + owner[row, sender, n] * targets) * subchannels + n * targets
                     for k in range(targets):
-                        interference_w[d, target[start + k], n] += sent_w * gain[row, link + k, n]
+                        receiver = np.uint64(target[np.uint64(start + k)])  # unsigned: no test for a negative index
+                        interference_w[d, receiver, n] += sent_w * gain[row, np.uint64(first + k)]
 
 
-@kernel
+@inner_kernel
 def _far_interference(
     sent_w: Floats, children: Ints, first_term: Ints, column: Ints, mean_gain: Floats, interference_w: Floats
 ) -> None:
@@ -89,7 +107,9 @@ class Air:
         self._target = topology.near[reaches] - region.start
         self._first_link = np.concatenate([[0], np.cumsum(targets * np.diff(batch.first_user)[self.senders])])
         link_user, rank = np.nonzero(reaches[batch.serving_cell])
-        self._gain = batch.gains(link_user, topology.near[batch.serving_cell[link_user], rank])
+        gain = batch.gains(link_user, topology.near[batch.serving_cell[link_user], rank])
+        self._gain = gain.reshape(len(gain), -1)
+        _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], source.subchannels)
 
     def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats) -> Floats:
         """[row, cell of the region, subchannel]: I_cn = sum over other cells k of p_kn h(owner_kn -> c, n).

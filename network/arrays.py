@@ -26,15 +26,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _source_hash(module_name: str) -> str:
     """A hash of a module's source and of the modules whose kernels it has imported."""
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
     used = {value.__module__ for value in vars(module).values() if numba.extending.is_jitted(value)}
     for name in sorted(used - {module_name}):
         digest.update(_source_hash(name).encode())
     return digest.hexdigest()[:16]
 
 
-def kernel(function: Function) -> Function:
-    """Compile with Numba: cached on disk, and without fast-math, so that results do not depend on vector width."""
+def _compiled(function: Function, *, counts_references: bool) -> Function:
     # Numba notices edits to a kernel's own file only, and would go on running stale copies of the
     # kernels that it calls. A cache folder named after all their sources prevents that.
     configured = numba.config.CACHE_DIR
@@ -42,6 +41,17 @@ def kernel(function: Function) -> Function:
     if os.access(root.parent, os.W_OK):
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        options = {"cache": True, "error_model": "numpy", "forceinline": True, "_nrt": counts_references}
+        return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = configured
+
+
+def kernel(function: Function) -> Function:
+    """Compile with Numba: cached on disk, and without fast-math, so that results do not depend on vector width."""
+    return _compiled(function, counts_references=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays. It skips Numba's reference counting, which costs more than a short loop does."""
+    return _compiled(function, counts_references=False)

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Ints, Keys, kernel
-from edgepad.network.randomness import child, normal, uniform
+from edgepad.network.arrays import Floats, Gains, Ints, Keys, inner_kernel, kernel
+from edgepad.network.randomness import child, exponential, normal, uniform
 from edgepad.network.scenario import PropagationSettings
 
 
@@ -32,7 +32,7 @@ class PathLoss(NamedTuple):
         )
 
 
-@kernel
+@inner_kernel
 def squared_distance_m2(dx_m: float, dy_m: float, copies_xy_m: Floats) -> float:
     """The squared length of an offset, to the nearest wrapped copy."""
     least = np.inf
@@ -94,6 +94,9 @@ def draw_gains(
                 user_xy_m[d, user, 0] - site_xy_m[cell, 0], user_xy_m[d, user, 1] - site_xy_m[cell, 1], copies_xy_m
             )
             slow = math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers * normal(key))
-            for n in range(subchannels):
-                gain[d, link, n] = -slow * math.log(uniform(key, 2 + n)) if loss.rayleigh else slow
+            if loss.rayleigh:
+                for n in range(subchannels):
+                    gain[d, link, n] = slow * exponential(key, 2 + n)
+            else:
+                gain[d, link] = slow
     return gain
