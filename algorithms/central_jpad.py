@@ -61,23 +61,46 @@ def central_plan(drop: WholeDrop, by_turns: bool) -> Descent:
     return Descent(best.plan, sum(result.steps for result in results), best.converged)
 
 
-def _solve_assignment(drop: WholeDrop, owned: Bools, by_turns: bool) -> Descent:
-    plan, steps, decided = feasible_start(drop, owned), 0, True
-    if owned.any():
+def _undecided(plan: Plan) -> Bools:
+    return np.minimum(plan.share, 1 - plan.share) >= WHOLE
+
+
+def _decide(drop: WholeDrop, owned: Bools, by_turns: bool) -> tuple[Descent, Bools]:
+    """Drive every s to 0 or 1. Also returns the assignment, in which those sent local have made way."""
+    stage, steps = Descent(feasible_start(drop, owned), 0, converged=True), 0
+    if not owned.any():
+        return stage, owned
+    programme = ConvexStep(drop, owned, relaxed=True)
+    for penalty in PENALTIES:
+        stage = descend(drop, programme, stage.plan, penalty * drop.stake_w, STAGE_STEPS, STAGE_TOLERANCE)
+        steps += stage.steps
+        if stage.converged and not _undecided(stage.plan).any():
+            break
+    while (held := _undecided(stage.plan)).any():
+        # Users who hold each other below 1 by interference go a few at a time, since that may free the rest.
+        share = stage.plan.share
+        server_full = drop.load_bps(share) > drop.server_rate_bps * (1 - SOLVER_NOISE)
+        stays = (share >= WHOLE) & ~(held & (server_full[drop.cell] | (share <= np.quantile(share[held], 0.25))))
+        plan = Plan(share * stays, stage.plan.power_w * stays[:, None])
+        if not _undecided(plan).any():
+            return Descent(plan, steps, stage.converged), owned
+        owned = assign_free(drop, owned & stays[:, None], stays, plan.power_w, by_turns)
         programme = ConvexStep(drop, owned, relaxed=True)
-        for penalty in PENALTIES:
-            stage = descend(drop, programme, plan, penalty * drop.stake_w, STAGE_STEPS, STAGE_TOLERANCE)
-            plan, steps, decided = stage.plan, steps + stage.steps, stage.converged
-            if decided and (np.minimum(plan.share, 1 - plan.share) < WHOLE).all():
-                break
-    plan = drop.make_feasible(plan.share > 1 - WHOLE, plan.power_w)
+        stage = descend(drop, programme, plan, PENALTIES[-1] * drop.stake_w, STAGE_STEPS, STAGE_TOLERANCE)
+        steps += stage.steps
+    return Descent(stage.plan, steps, stage.converged), owned
+
+
+def _solve_assignment(drop: WholeDrop, owned: Bools, by_turns: bool) -> Descent:
+    decided, owned = _decide(drop, owned, by_turns)
+    plan, steps = drop.make_feasible(decided.plan.share > 0.5, decided.plan.power_w), decided.steps
     while True:
         offload = plan.share > 0
         owned = assign_free(drop, owned & offload[:, None], offload, plan.power_w, by_turns)
         final = descend_powers(drop, owned, plan)
         plan, steps = drop.make_feasible(offload, final.plan.power_w), steps + final.steps
         if (plan.share == final.plan.share).all():
-            return Descent(plan, steps, decided and final.converged)
+            return Descent(plan, steps, decided.converged and final.converged)
 
 
 def assign_free(drop: WholeDrop, owned: Bools, takers: Bools, power_w: Floats, by_turns: bool) -> Bools:

@@ -89,9 +89,12 @@ class ConvexStep:
             if self._server_load.shape[0]:
                 constraints.append(self._server_load @ share <= 1)
         else:
-            objective = (unit_w * len(owners) / power_w.sum()) @ power
+            # Asking for eight digits of a negligible radio power would only make the solver stall.
+            scale_w = max(power_w.sum(), 1e-3 * drop.total_power_w(at.share, at.power_w)) / len(owners)
+            objective = (unit_w / scale_w) @ power
 
         problem = cp.Problem(cp.Minimize(objective), constraints)
+        step = None
         # Clarabel's long steps now and then stall on exponential cones; shorter ones are slower and surer.
         for step_fraction in (0.99, 0.8):
             try:
@@ -103,5 +106,7 @@ class ConvexStep:
                 plan = Plan(np.zeros(drop.users), np.zeros_like(at.power_w))
                 plan.share[owners] = share.value if self._relaxed else 1.0
                 plan.power_w[self._user, self._n] = unit_w * np.asarray(power.value)
-                return Step(plan, accurate=problem.status == cp.OPTIMAL)
-        return None
+                step = Step(plan, accurate=problem.status == cp.OPTIMAL)
+                if step.accurate:
+                    break
+        return step
