@@ -1,0 +1,112 @@
+"""A traced campaign, gathered by point and algorithm. Parts are read one at a time, as traces can be large."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgepad.actors.messages import LINKS
+from edgepad.experiments.manifest import Manifest
+from edgepad.experiments.store import parts, read_part
+from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.network.scenario import Scenario
+
+OUTCOMES = ("converged", "cycling", "out-of-rounds")
+PERCENTILES = (10, 50, 90)
+_BY_DROP = ("rounds", "settling_rounds", "short_before_settling", "total_power_w", "feasible", "outcome")
+_BYTES = [f"{link}_bytes" for link in LINKS]
+
+Key = tuple[int, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One algorithm at one point, over the drops that did not fail. Arrays are [drop], unless marked."""
+
+    point: int
+    values: dict[str, Any]  # of the swept keys
+    scenario: Scenario
+    algorithm: str
+    rounds: Ints
+    settling_rounds: Ints
+    short_before_settling: Ints
+    total_power_w: Floats
+    feasible: Bools
+    outcome: Ints  # an index into OUTCOMES
+    link_bytes: Floats  # [link], the mean over drops
+
+    @property
+    def converged(self) -> Bools:
+        return np.asarray(self.outcome == 0)
+
+    @property
+    def outcome_shares(self) -> Floats:
+        return np.bincount(self.outcome, minlength=len(OUTCOMES)) / len(self.outcome)
+
+    @property
+    def asks_users(self) -> bool:
+        return bool(self.link_bytes[LINKS.index("station_to_user")])
+
+    @property
+    def deadline_ms(self) -> float:
+        """The mean deadline, of the most urgent class if there are several."""
+        return 1000 * min(deadline_s for share, _, deadline_s in self.scenario.task.mix() if share)
+
+
+def _groups(folder: Path, table: str, columns: Sequence[str]) -> Iterator[tuple[Key, pa.Table]]:
+    for path in parts(folder, table):
+        rows = read_part(path, ["point", "algorithm", *columns])
+        rows = rows.append_column("row", pa.array(np.arange(rows.num_rows)))
+        groups = rows.group_by(["point", "algorithm"], use_threads=False).aggregate([("row", "list")])
+        for point, algorithm, members in zip(groups["point"], groups["algorithm"], groups["row_list"], strict=True):
+            yield (point.as_py(), algorithm.as_py()), rows.select(columns).take(members.values)
+
+
+def read_cases(folder: Path) -> list[Case]:
+    """In the order of points and algorithms. Central algorithms have no traces, and are left out."""
+    stored, totals = defaultdict[Key, list[pa.Table]](list), defaultdict[Key, Any](int)
+    for key, rows in _groups(folder, "results", _BY_DROP):
+        if (finished := rows.drop_null()).num_rows:
+            stored[key].append(finished)
+    for key, rows in _groups(folder, "traces", ["round", *_BYTES]):
+        drops = (rows["round"].to_numpy() == 1).sum()
+        totals[key] += np.array([drops, *(rows[name].to_numpy().sum() for name in _BYTES)])
+    manifest, cases = Manifest.read(folder), []
+    for point, swept in enumerate(manifest.points):
+        for algorithm in manifest.algorithms:
+            if (key := (point, algorithm)) in stored and key in totals:
+                rows = pa.concat_tables(stored[key])
+                columns = {name: rows[name].to_numpy() for name in _BY_DROP}
+                columns["outcome"] = (columns["outcome"][:, None] == np.array(OUTCOMES)).argmax(axis=1)
+                link_bytes = totals[key][1:] / totals[key][0]
+                scenario = manifest.scenario_at(point)
+                cases.append(Case(point, swept.values, scenario, algorithm, link_bytes=link_bytes, **columns))
+    return cases
+
+
+def percentiles_by_round(rounds: Ints, residual: Floats) -> Floats:
+    """[percentile, round] from trace rows. A drop that has stopped is at rest, and counts with a residual of zero.
+
+    Left out, it would make the late rounds show the slowest drops alone.
+    """
+    order = np.argsort(rounds, kind="stable")
+    running = np.split(residual[order], np.cumsum(np.bincount(rounds)[1:-1]))
+    drops = len(running[0])
+    padded = (np.pad(values, (0, drops - len(values))) for values in running)
+    return np.array([np.percentile(values, PERCENTILES, method="inverted_cdf") for values in padded]).T
+
+
+def read_residuals(folder: Path, points: Collection[int]) -> dict[Key, Floats]:
+    """`percentiles_by_round` for each algorithm at `points`."""
+    pieces = defaultdict[Key, list[pa.Table]](list)
+    for key, rows in _groups(folder, "traces", ["round", "residual"]):
+        if key[0] in points:
+            pieces[key].append(rows)
+    return {
+        key: percentiles_by_round(*(column.to_numpy() for column in pa.concat_tables(tables).columns))
+        for key, tables in pieces.items()
+    }
