@@ -76,7 +76,8 @@ def _slowed(make_policy: MakePolicy, pace: Pace) -> Policy:
 def _silence(report: Report) -> Report:
     """Of a station that has not reported yet."""
     zeros: dict[str, Any] = {name: np.zeros_like(value) for name, value in report.arrays()}
-    return dataclasses.replace(report, **zeros | {"owner": np.full_like(report.owner, -1)})
+    zeros["owner"] -= 1
+    return dataclasses.replace(report, **zeros)
 
 
 class _Exchange:
@@ -121,9 +122,8 @@ class _Exchange:
         moved, lag = float(tally.movement.residual[0]), float(report.lag[0, 0])
         self.rest.note(number, cell, before, moved, lag)
         consumed_w, short = self._host.measure(_ROWS)
-        staleness = (now_s - sent_s, number - 1 - before)
         state = (max(moved, lag), float(consumed_w.sum()), int(short[0]))
-        self.updates.append(Update(number, now_s, cell, notice.round, *staleness, *state))
+        self.updates.append(Update(number, now_s, cell, notice.round, now_s - sent_s, number - 1 - before, *state))
         return cell
 
 

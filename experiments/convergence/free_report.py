@@ -8,11 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.experiments.convergence.free_store import NOT_REPRODUCIBLE, FreeStudy, read_runs
-from edgepad.experiments.convergence.plots import panels
+from edgepad.experiments.convergence.plots import panels, restyled
 from edgepad.experiments.convergence.tables import figures
 from edgepad.experiments.formatting import percent, with_interval
 from edgepad.experiments.reports.page import Paragraph, Plot, Section, Table, write_page
-from edgepad.experiments.reports.style import line_style
 from edgepad.experiments.scenarios import flattened, value_text
 from edgepad.experiments.statistics import mean_of
 
@@ -76,7 +75,7 @@ def _course_plot(updates: pa.Table, column: str, y_label: str, caption: str) -> 
     with panels([f"Drop {drop} (not reproducible)" for drop, _ in drops], "Wall clock (s)", y_label) as (figure, grid):
         for axes, (_, rows) in zip(grid, drops, strict=True):
             for algorithm, run in _by(rows, "algorithm"):
-                style = line_style(algorithm) | {"markevery": [-1], "linewidth": 0.8}
+                style = restyled(algorithm, markevery=[-1], linewidth=0.8)
                 axes.step(run["time_s"].to_numpy(), run[column].to_numpy(), where="post", **style)
     return Plot(f"free-running-{column}", figure, f"{caption} A marker ends each run. {_LABEL}.")
 
@@ -87,7 +86,7 @@ def _staleness_plot(updates: pa.Table, column: str, x_label: str, slow_cell: int
     with panels(titles, x_label, "Share of steps") as (figure, grid):
         for axes, rows in zip(grid, groups.values(), strict=True):
             for algorithm, steps in _by(rows, "algorithm"):
-                axes.ecdf(steps[column].to_numpy(), **line_style(algorithm) | {"marker": ""})
+                axes.ecdf(steps[column].to_numpy(), **restyled(algorithm, marker=""))
         if column == "staleness_s":
             grid[0].set_xscale("log")
         else:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 from pydantic import BaseModel
 
 from edgepad.experiments.convergence.stamped import read_stamped, write_stamped
@@ -46,4 +47,4 @@ class Latencies(BaseModel):
     def decision_ms(self, rounds: Ints, settling_rounds: Ints, *, asks_users: bool) -> Floats:
         """[drop]: the users' hello, the rounds, the settling rounds (on the backhaul alone), and the final order."""
         settling_ms = settling_rounds * self.round_ms(asks_users=False)
-        return 2 * self.access_ms + rounds * self.round_ms(asks_users=asks_users) + settling_ms
+        return np.asarray(2 * self.access_ms + rounds * self.round_ms(asks_users=asks_users) + settling_ms)

@@ -26,6 +26,10 @@ _OUTCOME_COLOURS = ("#009E73", "#E69F00", "#BBBBBB")
 _LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9")
 
 
+def restyled(algorithm: str, **changes: Any) -> dict[str, Any]:
+    return line_style(algorithm) | changes
+
+
 def _title(values: Mapping[str, Any], per_line: int = 2) -> str:
     words = [shortened(f"{key.rpartition('.')[2]} = {value_text(value)}") for key, value in values.items()]
     return "\n".join(", ".join(words[start : start + per_line]) for start in range(0, len(words), per_line))
@@ -72,7 +76,7 @@ def residual_plot(cases: Sequence[Case], residuals: Mapping[Key, Floats]) -> Plo
         for axes, members in zip(grid, groups.values(), strict=True):
             for case in members:
                 low, median, high = np.maximum(residuals[case.point, case.algorithm], floor)
-                rounds, style = np.arange(1, len(median) + 1), line_style(case.algorithm) | {"marker": ""}
+                rounds, style = np.arange(1, len(median) + 1), restyled(case.algorithm, marker="")
                 axes.fill_between(rounds, low, high, color=style["color"], alpha=0.18, linewidth=0)
                 axes.plot(rounds, median, **style)
             axes.axhline(members[0].scenario.solver.tolerance, color="black", lw=0.7, ls=":", label="Tolerance")
@@ -94,7 +98,7 @@ def rounds_plot(cases: Sequence[Case]) -> Plot:
                 counts = np.bincount(case.rounds[case.converged], minlength=max(m.rounds.max() for m in members) + 1)
                 known = len(counts) if case.converged.all() else case.rounds.max() + 1
                 shares = np.cumsum(counts[:known]) / len(case.rounds)
-                axes.step(np.arange(known), shares, where="post", **line_style(case.algorithm) | {"marker": ""})
+                axes.step(np.arange(known), shares, where="post", **restyled(case.algorithm, marker=""))
             _as_shares(axes)
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     caption = "The distribution of rounds to converge, as the share of all drops that have converged by each round."
@@ -163,7 +167,7 @@ def time_plot(cases: Sequence[Case], latencies: Latencies) -> Plot:
     with _rows(cases, "Time to decide (ms)") as (figure, axes):
         for row, case in enumerate(cases):
             low, median, high = np.percentile(decision_ms(case, latencies), PERCENTILES, method="inverted_cdf")
-            style = line_style(case.algorithm) | {"linestyle": "", "label": None}
+            style = restyled(case.algorithm, linestyle="", label=None)
             axes.errorbar(median, row, xerr=[[median - low], [high - median]], capsize=2, **style)
         rows, deadlines_ms = np.arange(len(cases)), [case.deadline_ms for case in cases]
         axes.vlines(deadlines_ms, rows - 0.5, rows + 0.5, color="black", linewidth=0.9, label="Task deadline")

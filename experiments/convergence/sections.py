@@ -54,7 +54,8 @@ def convergence_sections(results: Results) -> list[Section]:
     shown = [case for case in cases if case.point in points]
     introduction = (
         "A drop has converged once every base station has acted on reports sent since the last change, so silence "
-        "never counts. A change is a residual at or above the tolerance: the largest relative move of a user's powers."
+        "never counts. A change is a residual at or above the tolerance: the largest relative move of a user's powers "
+        "or, with damping, the relative gap between the smoothed interference and the reported one, if that is more."
     )
     if len(points) < len(every_point):
         introduction += f" Figures by point show {len(points)} of the {len(every_point):,} points; tables show all."

@@ -1,0 +1,77 @@
+"""Runs that record what the base stations knew and did in each round, and plain NumPy to judge them by."""
+
+from typing import NamedTuple
+
+import numpy as np
+from support import batch_of
+
+import edgepad
+from edgepad.actors.outcome import Records
+from edgepad.actors.solving import BatchSolver
+from edgepad.actors.team import SingleHost
+from edgepad.algorithms.catalogue import Algorithm, find_algorithms
+
+PAPERS = ("jpad", "cpad")
+STABLE = {"solver.hysteresis": 0.1, "solver.damping": 0.5, "solver.max_rounds": 400}
+EVERYTHING = Records(trace=True, powers=True)
+
+
+class Watched(NamedTuple):
+    """One drop. The first axis of each array is the round, from round 1."""
+
+    instance: edgepad.Instance
+    course: object
+    due: np.ndarray  # [round, cell]
+    heard_w: np.ndarray  # [round, cell, subchannel], the interference that stations acted on
+    power_w: np.ndarray  # [round, user, subchannel], as sent after the round
+
+    @property
+    def true_w(self):
+        """[round, cell, subchannel], after the round."""
+        return interference_w(self.instance, self.power_w)
+
+    @property
+    def moved(self):
+        """[round, cell]: whether the round changed any power."""
+        by_user = np.diff(self.power_w, axis=0, prepend=0).any(axis=2)
+        return by_user @ (self.instance.serving_cell[:, None] == np.arange(self.due.shape[1]))
+
+
+def interference_w(instance, power_w):
+    foreign = instance.serving_cell[:, None] != np.arange(instance.gain.shape[1])
+    return np.einsum("...un,ucn,uc->...cn", power_w, instance.gain.astype(float), foreign.astype(float))
+
+
+def rate_shares(instance, power_w):
+    """[..., user]: the rate achieved over the rate needed."""
+    cell = instance.serving_cell
+    impairment_w = instance.noise_w + interference_w(instance, power_w)[..., cell, :]
+    sinr = power_w * instance.gain[np.arange(len(cell)), cell] / impairment_w
+    return instance.bandwidth_hz * np.log2(1 + sinr).sum(axis=-1) / (instance.bits / instance.deadline_s)
+
+
+def watch(name, settings, *, seed=0, preset="loaded"):
+    batch, policy = batch_of(preset, settings, seed=seed), find_algorithms(name)[0].make_policy()
+    instance, scenario = edgepad.draw(preset, 0, seed=seed, settings=settings), batch.source.scenario
+    cell = instance.serving_cell
+    index_in_cell, due, heard_w, power_w = np.arange(len(cell)) - np.searchsorted(cell, cell), [], [], []
+    decide_batch = policy.decide_batch
+
+    def recording(cells):
+        due.append(cells.due[0].copy())
+        heard_w.append(cells.demand.impairment_w[0] - instance.noise_w)
+        decide_batch(cells)
+        power_w.append(cells.plan.power_w[0, cell] * (cells.plan.owner[0, cell] == index_in_cell[:, None]))
+
+    assert not scenario.solver.hysteresis, "it would overrule the powers recorded"
+    policy.decide_batch = recording
+    solver = BatchSolver(SingleHost(), batch, scenario.solver, scenario.links)
+    course = solver.solve(Algorithm(name, name, lambda: policy), EVERYTHING).course
+    return Watched(instance, course, np.array(due), np.array(heard_w), np.array(power_w))
+
+
+def assert_identical(ours, theirs):
+    """Two outcomes, to the last bit, traces included."""
+    np.testing.assert_equal(vars(ours.course), vars(theirs.course))
+    np.testing.assert_array_equal(ours.verdict.power_w, theirs.verdict.power_w)
+    np.testing.assert_array_equal(ours.total_power_w, theirs.total_power_w)
