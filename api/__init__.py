@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from edgepad.algorithms.policy import Cell as Cell
     from edgepad.algorithms.policy import Policy as Policy
     from edgepad.experiments.campaign import run as run
+    from edgepad.experiments.export import export as export
     from edgepad.experiments.merging import merge as merge
+    from edgepad.experiments.reports.report import report as report
     from edgepad.experiments.results import Results as Results
     from edgepad.experiments.scenarios import load_scenario as load_scenario
     from edgepad.experiments.single_drops import draw as draw
@@ -32,8 +34,10 @@ _HOMES = {
     "RunError": "network.errors",
     "Scenario": "network.scenario",
     "draw": "experiments.single_drops",
+    "export": "experiments.export",
     "load_scenario": "experiments.scenarios",
     "merge": "experiments.merging",
+    "report": "experiments.reports.report",
     "run": "experiments.campaign",
     "solve": "experiments.single_drops",
 }

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from edgepad import _campaign_commands, _convergence_command, _drop_commands
+from edgepad import _campaign_commands, _convergence_command, _drop_commands, _report_commands
 from edgepad.network.errors import InputError, RunError
 
 app = typer.Typer(
@@ -22,6 +22,9 @@ for command in (
     _campaign_commands.run,
     _campaign_commands.status,
     _campaign_commands.merge,
+    _report_commands.report,
+    _report_commands.export,
+    _report_commands.reproduce,
     _convergence_command.convergence,
     _drop_commands.solve,
     _drop_commands.draw,

@@ -1,0 +1,181 @@
+"""A campaign's means against its sweep."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from edgepad.experiments.reports.style import (
+    curve,
+    journal_figure,
+    key_label,
+    legend_above,
+    line_style,
+    look_of,
+    shortened,
+)
+from edgepad.experiments.scenarios import value_text
+
+Row = Mapping[str, Any]
+
+_MOST_PANELS = 6
+_MOST_CATEGORY_LABELS = 8
+_LOG_SPAN = 50  # largest over smallest, from which an axis is logarithmic
+
+
+@dataclass(frozen=True)
+class Quantity:
+    column: str  # of `Results.summary` or `Results.differences`
+    label: str
+    scale: float = 1.0
+    may_be_log: bool = False
+
+    def of(self, rows: Sequence[Row], suffix: str = "") -> np.ndarray[Any, Any]:
+        """NaN where a row has no value."""
+        return self.scale * np.array([row.get(self.column + suffix) for row in rows], float)
+
+
+POWER = Quantity("total_power_w", "Total power (W)", may_be_log=True)
+SAVING = Quantity("saving", "Power saving (%)", 100)
+LOCAL_SHARE = Quantity("local_share", "Local users (%)", 100)
+
+
+def evenly(items: Sequence[Any], most: int) -> list[Any]:
+    """At most `most` items, from the first to the last."""
+    return [items[index] for index in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+def spans_decades(values: Sequence[float] | np.ndarray[Any, Any]) -> bool:
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
+    return bool(len(known) and known.min() > 0 and known.max() >= _LOG_SPAN * known.min())
+
+
+def _on_a_scale(values: Sequence[Any]) -> bool:
+    return len(values) > 1 and all(not isinstance(value, str | bool) and math.isfinite(value) for value in values)
+
+
+def _grouped(rows: Sequence[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return dict(groups)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One swept key runs along the x axis, and each combination of the others has a panel."""
+
+    key: str
+    values: list[Any]
+    other_keys: list[str]
+    panels: list[tuple[Any, ...]]
+    combinations: int
+
+    @classmethod
+    def of(cls, points: Sequence[Row]) -> "Sweep | None":
+        """`points` holds each point's swept values. None if they are all the same."""
+        values = {key: sorted({point[key] for point in points}) for key in points[0]}
+        varied = [key for key in values if len(values[key]) > 1]
+        if not varied:
+            return None
+        key = max(reversed(varied), key=lambda key: (len(values[key]), _on_a_scale(values[key])))
+        others = [other for other in varied if other != key]
+        combinations = sorted({tuple(point[other] for other in others) for point in points})
+        return cls(key, values[key], others, evenly(combinations, _MOST_PANELS), len(combinations))
+
+    @property
+    def remark(self) -> str:
+        if self.combinations == len(self.panels):
+            return ""
+        return f" The panels show {len(self.panels)} of {self.combinations:,} values of {', '.join(self.other_keys)}."
+
+    def title(self, panel: tuple[Any, ...]) -> str:
+        pairs = zip(self.other_keys, panel, strict=True)
+        return "\n".join(f"{key_label(key)}: {_short_value(value)}" for key, value in pairs)
+
+
+def _short_value(value: Any) -> str:
+    return f"{value:.7g}".replace("inf", "∞") if isinstance(value, float) else shortened(value_text(value))
+
+
+def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> None:
+    for algorithm, own in _grouped(rows, lambda row: row["algorithm"]).items():
+        by_value = {row[sweep.key]: row for row in own}
+        ordered = [by_value.get(value, {}) for value in sweep.values]
+        curve(axes, algorithm, sweep.values, quantity.of(ordered), quantity.of(ordered, "_ci95"))
+    # Evenly spaced values, such as 1 to 100, stay on a linear axis.
+    if spans_decades(sweep.values) and np.median(sweep.values) < sweep.values[-1] / 4:
+        axes.set_xscale("log")
+    else:
+        whole = isinstance(sweep.values[0], int)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+
+
+def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity, order: list[str]) -> None:
+    place = {value: index for index, value in enumerate(sweep.values)}
+    for algorithm, own in _grouped(rows, lambda row: row["algorithm"]).items():
+        shift = (order.index(algorithm) - (len(order) - 1) / 2) * min(0.12, 0.6 / len(order))
+        x = [place[row[sweep.key]] + shift for row in own]
+        style = line_style(algorithm) | {"linestyle": "none", "capsize": 2, "elinewidth": 0.8}
+        axes.errorbar(x, quantity.of(own), quantity.of(own, "_ci95"), **style)
+    labelled = evenly(sweep.values, _MOST_CATEGORY_LABELS)
+    labels = [_short_value(value) for value in labelled]
+    crowded = len(labels) * max(map(len, labels)) > (30 if len(sweep.panels) > 1 else 45)
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axes.set_xticks([place[value] for value in labelled], labels, **slant)
+    axes.set_xlim(-0.5, len(sweep.values) - 0.5)
+    axes.grid(False, axis="x")
+
+
+def draw_panel(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> None:
+    """A curve for each algorithm in `rows`, which differ only in `sweep.key`."""
+    rows = [row for row in rows if row[quantity.column] is not None]
+    if _on_a_scale(sweep.values):
+        _draw_on_scale(axes, sweep, rows, quantity)
+    else:
+        _draw_side_by_side(axes, sweep, rows, quantity, list(_grouped(rows, lambda row: row["algorithm"])))
+    if quantity.may_be_log and spans_decades(quantity.of(rows)):
+        axes.set_yscale("log")
+
+
+def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figure:
+    count = len(sweep.panels)
+    columns = 2 if count == 4 else min(count, 3)
+    lines = math.ceil(count / columns)
+    height_in = 0.6 + lines * (1.7 + 0.15 * len(sweep.other_keys))
+    by_panel = _grouped(rows, lambda row: tuple(row[key] for key in sweep.other_keys))
+    with journal_figure(lines, columns, wide=count > 1, height_in=height_in, sharey=True) as (figure, panels):
+        for index, (axes, panel) in enumerate(zip(panels, sweep.panels, strict=False)):
+            draw_panel(axes, sweep, by_panel.get(panel, []), quantity)
+            axes.set_title(sweep.title(panel))
+            axes.set_xlabel(key_label(sweep.key) if index + columns >= count else "")
+            axes.set_ylabel("" if index % columns else quantity.label)
+        for axes in panels[count:]:
+            axes.remove()
+        legend_above(figure)
+    return figure
+
+
+def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
+    """For a single point: a line for each algorithm, and a panel for each quantity."""
+    layout: dict[str, Any] = {"wide": len(quantities) > 1, "height_in": 0.7 + 0.24 * len(rows), "sharey": True}
+    with journal_figure(1, len(quantities), **layout) as (figure, panels):
+        for axes, quantity in zip(panels, quantities, strict=True):
+            for place, row in enumerate(rows):
+                style = line_style(row["algorithm"]) | {"linestyle": "none", "capsize": 2, "elinewidth": 0.8}
+                axes.errorbar(quantity.of([row]), [place], xerr=quantity.of([row], "_ci95"), **style)
+            axes.set_xlabel(quantity.label)
+            axes.margins(x=0.08)
+            if (span := np.ptp(axes.get_xlim())) < (least := 0.02 * abs(axes.get_xlim()[1])):
+                axes.set_xlim(np.add(axes.get_xlim(), [(span - least) / 2, (least - span) / 2]).tolist())
+            axes.locator_params(axis="x", nbins=5)
+        panels[0].set_yticks(range(len(rows)), [look_of(row["algorithm"]).label for row in rows])
+        panels[0].set_ylim(len(rows) - 0.5, -0.5)
+    return figure

@@ -1,0 +1,81 @@
+"""How results vary from drop to drop, and from user to user, at one point."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from edgepad.experiments.reports.curves import spans_decades
+from edgepad.experiments.reports.page import Plot
+from edgepad.experiments.reports.style import journal_figure, legend_above, line_style
+from edgepad.experiments.store import parts, read_part
+from edgepad.network.arrays import Floats
+
+_MOST_STEPS = 1000  # of a drawn distribution; print shows no finer
+_MARKERS = 6
+
+
+def rows_at(folder: Path, table: str, point: int, columns: Sequence[str] | None = None) -> pa.Table | None:
+    """One point's rows, without holding those of the others. None if there are none."""
+    pieces = []
+    for path in parts(folder, table):
+        if pc.any(pc.equal(read_part(path, ["point"])["point"], point)).as_py():
+            rows = read_part(path, None if columns is None else ["point", *columns])
+            pieces.append(rows.filter(pc.equal(rows["point"], point)))
+    return pa.concat_tables(pieces) if pieces else None
+
+
+def dbm(power_w: Floats) -> Floats:
+    """NaN where nothing is sent."""
+    return 30 + 10 * np.log10(np.where(power_w > 0, power_w, np.nan))
+
+
+def cumulative(samples: Floats) -> tuple[Floats, Floats]:
+    """Steps of the empirical distribution: values, and the share of the samples up to each, from 0."""
+    ranks = np.linspace(0, len(samples) - 1, min(len(samples), _MOST_STEPS)).round().astype(int)
+    values = np.sort(samples)[ranks]
+    return np.r_[values[0], values], np.r_[0, ranks + 1] / len(samples)
+
+
+def _figure(samples: Mapping[str, Floats], label: str, unit: str, *, whole: bool = False) -> Figure:
+    with journal_figure() as (figure, (axes,)):
+        for index, (algorithm, own) in enumerate(samples.items()):
+            values, shares = cumulative(own)
+            # Staggered, so that the markers of curves that coincide all show.
+            marked = np.searchsorted(shares, (np.arange(_MARKERS) + (index + 0.5) / len(samples)) / _MARKERS)
+            axes.plot(values, 100 * shares, drawstyle="steps-post", markevery=marked.tolist(), **line_style(algorithm))
+        if whole:
+            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+        elif label.endswith("(W)") and spans_decades([np.median(own) for own in samples.values()]):
+            axes.set_xscale("log")
+        axes.set(xlabel=label, ylabel=f"Cumulative share of {unit} (%)")
+        legend_above(figure)
+    return figure
+
+
+def _samples(rows: pa.Table | None, column: str, order: Sequence[str]) -> dict[str, Floats]:
+    if rows is None:
+        return {}
+    found = {name: rows[column].filter(pc.equal(rows["algorithm"], name)).drop_null().to_numpy() for name in order}
+    return {name: values.astype(float) for name, values in found.items() if len(values)}
+
+
+def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[Plot]:
+    drops = rows_at(folder, "results", point, ["algorithm", "total_power_w", "rounds"])
+    users = rows_at(folder, "users", point, ["algorithm", "tx_power_w"])
+    sending = None if users is None else users.filter(pc.greater(users["tx_power_w"], 0))
+    plots = []
+    if totals_w := _samples(drops, "total_power_w", order):
+        figure = _figure(totals_w, "Total power (W)", "drops")
+        plots.append(Plot("power-distribution", figure, "Total power over the drops."))
+    if rounds := _samples(drops, "rounds", order):
+        caption = "Rounds until a drop converged or was stopped, without those of settling."
+        plots.append(Plot("rounds-distribution", _figure(rounds, "Rounds", "drops", whole=True), caption))
+    if sent_w := _samples(sending, "tx_power_w", order):
+        figure = _figure({name: dbm(own) for name, own in sent_w.items()}, "Transmit power (dBm)", "users")
+        plots.append(Plot("transmit-power-distribution", figure, "Transmit power over the users who offload."))
+    return plots

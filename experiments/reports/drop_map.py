@@ -1,0 +1,170 @@
+"""One drop from above: who offloads, at what power, and on which subchannels."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import matplotlib
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from edgepad.experiments.reports.distributions import dbm
+from edgepad.experiments.reports.page import Plot
+from edgepad.experiments.reports.style import journal_figure, look_of
+from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.network.scenario import NetworkSettings
+
+_MOST_CELLS_IN_FULL, _DETAIL_CELLS = 150, 37
+_MOST_NUMBERED_CELLS, _MOST_NUMBERED_USERS, _MOST_NUMBERED_SUBCHANNELS = 19, 50, 32
+_MOST_VECTOR_SHAPES = 5000  # more are drawn as pixels, even in a PDF
+_COLOURS = "viridis"
+
+
+@dataclass(frozen=True, eq=False)
+class DropMap:
+    algorithm: str
+    site_xy_m: Floats  # [cell, 2]
+    user_xy_m: Floats  # [user, 2]
+    cell: Ints  # [user]
+    offload: Bools
+    tx_power_dbm: Floats
+    grid_user: Ints  # [cell, subchannel], -1 where unused
+    grid_power_dbm: Floats
+
+    @classmethod
+    def of(cls, maps: pa.Table, row: int) -> Self:
+        def array(name: str) -> Any:
+            return maps[name][row].values.to_numpy(zero_copy_only=False)
+
+        site_xy_m, user_xy_m = (np.column_stack([array(f"{x}_x_m"), array(f"{x}_y_m")]) for x in ("site", "user"))
+        grids = [grid.reshape(len(site_xy_m), -1) for grid in (array("grid_user"), dbm(array("grid_power_w")))]
+        users = (array("cell"), array("offload"), dbm(array("tx_power_w")))
+        return cls(maps["algorithm"][row].as_py(), site_xy_m, user_xy_m, *users, *grids)
+
+    @property
+    def shown_cells(self) -> Ints:
+        """All, or in a large network those around the site that is nearest to its middle."""
+        if len(self.site_xy_m) <= _MOST_CELLS_IN_FULL:
+            return np.arange(len(self.site_xy_m))
+        middle = np.linalg.norm(self.site_xy_m - np.median(self.site_xy_m, axis=0), axis=1).argmin()
+        return np.sort(np.linalg.norm(self.site_xy_m - self.site_xy_m[middle], axis=1).argsort()[:_DETAIL_CELLS])
+
+    @property
+    def shown_users(self) -> Ints:
+        return np.flatnonzero(np.isin(self.cell, self.shown_cells))
+
+    @property
+    def numbered(self) -> bool:
+        cells, subchannels = self.grid_user.shape
+        few = cells <= _MOST_NUMBERED_CELLS and len(self.cell) <= _MOST_NUMBERED_USERS
+        return few and subchannels <= _MOST_NUMBERED_SUBCHANNELS
+
+
+def _in_kilometres(axes: Axes) -> None:
+    axes.set(xlabel="East (km)", ylabel="North (km)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(False)
+
+
+def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings, scale: ScalarMappable) -> None:
+    cells, users = drop.shown_cells, drop.shown_users
+    site_km, user_km = drop.site_xy_m / 1000, drop.user_xy_m / 1000
+    senders, local = users[drop.offload[users]], users[~drop.offload[users]]
+    area, as_pixels = float(np.clip(5000 / len(users), 1, 22)), len(users) > _MOST_VECTOR_SHAPES
+    if not network.sites:
+        angle = (np.arange(6) + 0.5) * np.pi / 3
+        hexagons = site_km[cells, None] + network.cell_radius_m / 1000 * np.column_stack([np.cos(angle), np.sin(angle)])
+        axes.add_collection(PolyCollection(list(hexagons), facecolors="none", edgecolors="0.75", linewidths=0.5))
+    links = np.stack([user_km[senders], site_km[drop.cell[senders]]], axis=1)
+    axes.add_collection(LineCollection(list(links), colors="0.7", linewidths=0.4, rasterized=as_pixels))
+    dots: dict[str, Any] = {"s": area, "zorder": 3, "rasterized": as_pixels}
+    axes.scatter(*site_km[cells].T, marker="^", s=max(1.3 * area, 8), color="black", linewidths=0, zorder=2)
+    axes.scatter(*user_km[local].T, marker="x", color="#D55E00", linewidths=0.2 * area**0.5, **dots)
+    axes.scatter(*user_km[senders].T, c=scale.to_rgba(drop.tx_power_dbm[senders]), ec="0.2", linewidths=0.25, **dots)
+    note: dict[str, Any] = {"textcoords": "offset points", "zorder": 4, "in_layout": False}
+    for cell in cells if len(cells) <= _MOST_NUMBERED_CELLS else ():
+        axes.annotate(str(cell), site_km[cell], (0, -3.5), ha="center", va="top", size=7, weight="bold", **note)
+    for user in users if drop.numbered else ():
+        axes.annotate(str(user), user_km[user], (2.5, 2), size=6, color="0.25", **note)
+    _in_kilometres(axes)
+    keys = [
+        Line2D([], [], linestyle="none", marker="^", color="black", markeredgewidth=0, ms=5.5, label="Base station"),
+        Line2D([], [], linestyle="none", marker="o", color="0.2", markerfacecolor="#35b779", mew=0.3, label="Offloads"),
+        Line2D([], [], linestyle="none", marker="x", color="#D55E00", label="Computes locally"),
+    ]
+    axes.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, handlelength=1)
+
+
+def _draw_grid(axes: Axes, drop: DropMap, scale: ScalarMappable) -> None:
+    cells = drop.shown_cells
+    power_dbm = drop.grid_power_dbm[cells]
+    edges = [np.arange(count + 1) - 0.5 for count in reversed(power_dbm.shape)]
+    lines: dict[str, Any] = {"edgecolors": "white", "linewidth": 0.3} if max(power_dbm.shape) <= 50 else {}
+    as_pixels = power_dbm.size > _MOST_VECTOR_SHAPES
+    colours = scale.cmap.with_extremes(bad="0.95")
+    axes.pcolormesh(*edges, power_dbm, cmap=colours, norm=scale.norm, rasterized=as_pixels, **lines)
+    for cell, subchannel in np.argwhere(drop.grid_user >= 0) if drop.numbered else ():
+        ink = "black" if scale.norm(power_dbm[cell, subchannel]) > 0.55 else "white"
+        user = str(drop.grid_user[cell, subchannel])
+        axes.text(subchannel, cell, user, ha="center", va="center", size=6, color=ink, in_layout=False)
+    step = -(-len(cells) // _MOST_NUMBERED_CELLS)
+    axes.set_yticks(range(0, len(cells), step), map(str, cells[::step]))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axes.set(xlabel="Subchannel", ylabel="Cell", ylim=(len(cells) - 0.5, -0.5), title=look_of(drop.algorithm).label)
+    axes.grid(False)
+    axes.spines[:].set_visible(False)
+
+
+def _overview(drop: DropMap) -> Figure:
+    """A whole large network, in patches of some 40 users."""
+    with journal_figure(height_in=2.9) as (figure, (axes,)):
+        user_km, across = drop.user_xy_m / 1000, int(np.clip((len(drop.cell) / 40) ** 0.5, 4, 40))
+        (west, south), side = user_km.min(axis=0), max(np.ptp(user_km, axis=0).max(), 1e-3)
+        extent = (west, west + side, south, south + side)
+        patches = axes.hexbin(
+            *user_km.T, C=100.0 * drop.offload, gridsize=across, extent=extent, cmap="cividis", linewidths=0.1
+        )
+        patches.set_clim(min(patches.norm.vmin or 0, 90), 100)
+        shown_km = drop.site_xy_m[drop.shown_cells] / 1000
+        (left, bottom), (right, top) = shown_km.min(axis=0), shown_km.max(axis=0)
+        axes.plot([left, right, right, left, left], [bottom, bottom, top, top, bottom], color="#D55E00")
+        figure.colorbar(patches, label="Users who offload (%)", aspect=30)
+        axes.set_title(look_of(drop.algorithm).label)
+        _in_kilometres(axes)
+    return figure
+
+
+def _power_scale(drops: list[DropMap]) -> ScalarMappable:
+    """One for all the algorithms, so that their maps compare. The faintest 2% share its lowest colour."""
+    shown = [(drop.grid_power_dbm[drop.shown_cells].ravel(), drop.tx_power_dbm[drop.shown_users]) for drop in drops]
+    levels = np.concatenate([values for pair in shown for values in pair])
+    low, high = np.nanquantile(levels, [0.02, 1]) if np.isfinite(levels).any() else (0, 0)
+    return ScalarMappable(Normalize(min(low, high - 10), high), matplotlib.colormaps[_COLOURS])
+
+
+def map_plots(maps: pa.Table, order: list[str], network: NetworkSettings) -> list[Plot]:
+    """`maps` holds one point's rows of that table."""
+    stored = maps["algorithm"].to_pylist()
+    drops = [DropMap.of(maps, stored.index(name)) for name in order if name in stored]
+    drops = [drop for drop in drops if drop.algorithm != "local"] or drops
+    scale, overviews, plots = _power_scale(drops), [], []
+    for drop in drops:
+        with journal_figure(1, 2, wide=True, height_in=3.3) as (figure, (left, right)):
+            _draw_map(left, drop, network, scale)
+            _draw_grid(right, drop, scale)
+            figure.colorbar(scale, ax=right, label="Transmit power (dBm)", extend="min", aspect=30)
+        caption = f"{drop.algorithm}: {drop.offload.sum():,} of {len(drop.offload):,} users offload."
+        if len(drop.shown_cells) < len(drop.site_xy_m):
+            whole = f"{caption} The box marks the cells that are shown in detail."
+            overviews.append(Plot(f"network-{drop.algorithm}", _overview(drop), whole))
+            caption = f"{drop.algorithm}, in the middle {len(drop.shown_cells)} of {len(drop.site_xy_m):,} cells."
+        caption += " Left, each user's power in all. Right, the power on each subchannel"
+        caption += ", with its user's number; grey is unused." if drop.numbered else "; grey is unused."
+        plots.append(Plot(f"map-{drop.algorithm}", figure, caption))
+    return overviews + plots

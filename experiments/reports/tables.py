@@ -1,0 +1,90 @@
+"""A campaign's means, differences and settings, as tables of text."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from edgepad.experiments.formatting import percent, with_interval
+from edgepad.experiments.manifest import Manifest
+from edgepad.experiments.reports.curves import Row
+from edgepad.experiments.reports.page import Table
+from edgepad.experiments.scenario_errors import idle_keys
+from edgepad.experiments.scenarios import flattened, load_scenario, value_text
+
+_MOST_ROWS, _MOST_UNFOLDED_ROWS = 2000, 40
+_MOST_VALUES = 20  # of a list, in one cell
+
+
+def _in_percent(row: Row, column: str) -> str:
+    """To the hundredth of a point at most, without rounding a share to none or all."""
+    share, half_width = row[column], row[f"{column}_ci95"]
+    if share is None:
+        return "-"
+    if half_width is None:
+        return percent(share).removesuffix("%")
+    decimals = 1 if half_width >= 0.005 else 2
+    width = "<0.01" if 1e-12 < half_width < 5e-5 else f"{100 * half_width:.{decimals}f}"
+    return f"{percent(share, decimals=decimals).removesuffix('%')} ± {width}"
+
+
+def _table(
+    rows: Sequence[Row], keys: Sequence[str], columns: Mapping[str, Callable[[Row], str]], caption: str
+) -> Table:
+    if len(rows) > _MOST_ROWS:
+        caption += f" These are the first {_MOST_ROWS:,} of {len(rows):,} rows; edgepad export writes them all."
+    cells = [
+        [*(value_text(row[key]) for key in keys), *(text(row) for text in columns.values())]
+        for row in rows[:_MOST_ROWS]
+    ]
+    return Table([*keys, *columns], cells, len(keys), caption, folded=len(rows) > _MOST_UNFOLDED_ROWS)
+
+
+def means_table(summary: Sequence[Row], swept: Sequence[str]) -> Table:
+    columns: dict[str, Callable[[Row], str]] = {
+        "drops": lambda row: f"{row['drops']:,}",
+        "failed": lambda row: f"{row['failed']:,}",
+        "total power (W)": lambda row: with_interval(row["total_power_w"], row["total_power_w_ci95"]),
+        "saving (%)": lambda row: _in_percent(row, "saving"),
+        "local users (%)": lambda row: _in_percent(row, "local_share"),
+        "certified gap (%)": lambda row: _in_percent(row, "certified_gap"),
+        "rounds": lambda row: "-" if row["rounds"] is None else f"{row['rounds']:.1f}",
+        "converged": lambda row: percent(row["converged_share"]),
+        "feasible": lambda row: percent(row["feasible_share"]),
+    }
+    if not any(row["failed"] for row in summary):
+        del columns["failed"]
+    if all(row["certified_gap"] is None for row in summary):
+        del columns["certified gap (%)"]
+    return _table(summary, [*swept, "algorithm"], columns, "Means over the drops, with 95% intervals.")
+
+
+def differences_table(differences: Sequence[Row], swept: Sequence[str]) -> Table:
+    columns: dict[str, Callable[[Row], str]] = {
+        "drops": lambda row: f"{row['drops']:,}",
+        "difference (W)": lambda row: with_interval(row["difference_w"], row["difference_w_ci95"]),
+        "of the baseline (%)": lambda row: _in_percent(row, "relative_difference"),
+    }
+    caption = "Each algorithm's total power less the baseline's, on the drops that both have, with 95% intervals."
+    return _table(differences, [*swept, "algorithm", "baseline"], columns, caption)
+
+
+def _listed(values: Sequence[object]) -> str:
+    texts = [value_text(value) for value in values]
+    if len(texts) > _MOST_VALUES:
+        return f"{', '.join(texts[: _MOST_VALUES - 1])}, …, {texts[-1]} ({len(texts):,} values)"
+    return ", ".join(texts)
+
+
+def settings_tables(manifest: Manifest) -> list[Table]:
+    """What sets the campaign apart from the preset `paper`, then every key that has an effect."""
+    idle, preset = idle_keys(manifest.scenario), flattened(load_scenario("paper"))
+    given = {key: value for key, value in flattened(manifest.scenario).items() if value is not None and key not in idle}
+    swept = {key: sorted({point.values[key] for point in manifest.points}) for key in manifest.swept_keys}
+    texts = {key: _listed(value if isinstance(value, tuple) else [value]) for key, value in given.items()}
+    texts |= {key: f"swept over {_listed(values)}" for key, values in swept.items()}
+    rows = [[key, text] for key, text in texts.items() if key in swept or given[key] != preset.get(key)]
+    rows += [["seed", str(manifest.seed)], ["algorithms", ", ".join(manifest.algorithms)]]
+    rows += [[f"SHA-256 of {key}", digest] for key, digest in manifest.files.items()]
+    rows += [["run with", ", ".join(map(" ".join, versions.items()))] for versions in manifest.versions]
+    return [
+        Table(["setting", "value"], rows, 2, "Scenario keys that are not listed have the values of the preset paper."),
+        Table(["key", "value"], list(texts.items()), 2, "All scenario keys", folded=True),
+    ]
