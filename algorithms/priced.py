@@ -1,9 +1,10 @@
 """Priced: each cell minimises its own power plus the harm that it does, at the prices that other cells publish.
 
-In every round a cell holds its SINRs and publishes prices. In its turn it also drafts a new allocation, and adopts it
-if that pays. Interference prices are from Huang, Berry and Honig, IEEE JSAC 24(5), 2006. See docs/priced.md.
+In every round a cell follows the interference with its powers, and publishes prices. In its turn it also drafts a new
+allocation, and adopts it if that pays. Interference prices are from Huang, Berry and Honig, IEEE JSAC 24(5), 2006.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +24,11 @@ _WARM_UP_TURNS = 6
 _ANNEALING_TURNS = 100  # the warm-up where there are few subchannels
 _LIGHT_LOAD_NATS = 0.25  # per subchannel: a cell that asks for less needs no warm-up
 _FIRST_RATE_SHARE = 0.4
-_PRICE_STEP = 0.5
+_PRICE_STEP = 0.3
 _FIRST_THRESHOLD = 1e-3
 _THRESHOLD_GROWTH = 1.6
+_THRESHOLD_DECAY = 0.9  # in each quiet turn, down to the next value: else stale news leaves cells stuck
+_RESTING_THRESHOLD = 0.1
 _THRESHOLD_BASE = 0.01  # in stakes
 
 
@@ -37,8 +40,8 @@ class _Memory(NamedTuple):
 
 
 @kernel
-def _hold_sinrs(demand: Demand, plan: Plan, awake: Bools, before_w: Floats) -> None:
-    """Scale each power with its subchannel's impairment, as far as C1 allows."""
+def _follow_interference(demand: Demand, plan: Plan, awake: Bools, before_w: Floats) -> None:
+    """Move each power half way, in decibels, towards restoring its SINR, as far as C1 allows."""
     owner, power_w, impairment_w, cap_w = plan.owner, plan.power_w, demand.impairment_w, demand.radio.max_tx_power_w
     sent_w = np.empty(plan.offload.shape[1])
     for d in range(len(awake)):
@@ -48,10 +51,11 @@ def _hold_sinrs(demand: Demand, plan: Plan, awake: Bools, before_w: Floats) -> N
                 continue
             first = demand.first_user[c]
             for n in range(owner.shape[2]):
+                factor = math.sqrt(impairment_w[d, c, n] / before_w[d, c, n])
+                before_w[d, c, n] *= factor
                 if owner[d, c, n] >= 0:
-                    power_w[d, c, n] *= impairment_w[d, c, n] / before_w[d, c, n]
+                    power_w[d, c, n] *= factor
                     sent_w[first + owner[d, c, n]] += power_w[d, c, n]
-                before_w[d, c, n] = impairment_w[d, c, n]
             for n in range(owner.shape[2]):
                 if owner[d, c, n] >= 0 and sent_w[first + owner[d, c, n]] > cap_w:
                     power_w[d, c, n] *= cap_w / sent_w[first + owner[d, c, n]]
@@ -125,6 +129,8 @@ def _take_turns(
             market = market_of(demand, d, c, near_gain[d, a:b], heard[d, c], rate_share)
             for n in range(len(owner)):
                 new_owner[n] = owner[n]
+                power_w[n] *= demand.impairment_w[d, c, n] / memory.impairment_w[d, c, n]
+                memory.impairment_w[d, c, n] = demand.impairment_w[d, c, n]
             expected_w = np.nan
             if small[c]:
                 key = child(child(np.uint64(0), numbers[c]), round_number)
@@ -136,7 +142,9 @@ def _take_turns(
             if progress[d, c] > 1:
                 _rescale(market, demand.gain[d, a:b], demand.impairment_w[d, c], offload, owner, power_w)
                 saving_w = _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
-                if saving_w <= memory.threshold[d, c] * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
+                threshold = memory.threshold[d, c]
+                if saving_w <= threshold * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
+                    memory.threshold[d, c] = max(threshold * _THRESHOLD_DECAY, min(threshold, _RESTING_THRESHOLD))
                     memory.expected_w[d, c] = np.nan
                     continue
                 memory.threshold[d, c] *= _THRESHOLD_GROWTH
@@ -203,7 +211,7 @@ class Priced(Policy):
         small, memory = options > 0, _recall(cells, int(options.max()))
         progress = _warm_up_progress(cells, has_neighbours=prices.near.shape[1] > 1)
         cells.unfinished[:] = progress <= 1
-        _hold_sinrs(demand, plan, cells.awake, memory.impairment_w)
+        _follow_interference(demand, plan, cells.awake, memory.impairment_w)
         _take_turns(
             demand, plan, cells.due, prices.near_gain, prices.heard, progress, small, cells.numbers, cells.round, memory
         )

@@ -15,7 +15,7 @@ from edgepad.network.arrays import Floats, Gains, Owners, kernel
 from edgepad.network.radio import nats
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
-_MAX_EXPONENT = 200.0  # beyond it costs grow linearly: they stay finite, and still fall with each subchannel gained
+_MAX_EXPONENT = 200.0  # beyond it costs grow as a square: finite, and still falling with each subchannel gained
 
 
 class Market(NamedTuple):
@@ -95,7 +95,7 @@ def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
         depth = log_sum / used
         if highest <= depth:
             break
-    rise_w = floor_w[user, best] * math.expm1(min(depth, _MAX_EXPONENT)) * max(1.0, depth / _MAX_EXPONENT)
+    rise_w = floor_w[user, best] * math.expm1(min(depth, _MAX_EXPONENT)) * max(1.0, depth / _MAX_EXPONENT) ** 2
     cost_w, level_w, sent_w = used * rise_w - steps_w, floor_w[user, best] + rise_w, 0.0
     if cost_w > market.max_tx_power_w:  # weights are at least 1
         for n in range(len(owner)):

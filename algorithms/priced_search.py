@@ -4,6 +4,7 @@ At its water level mu a user values a subchannel at v = mu ln(mu / a) - mu + a, 
 it saves at most v and losing it costs at least v. So most changes are ruled out without water-filling.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from edgepad.network.arrays import Bools, Floats, Owners, kernel
 
 _MAX_PASSES = 8
 _APPLICANTS = 12  # local users tried in a turn; one for each subchannel if that is more
+_PROBED_LEVELS = (0.25, 0.5, 1.0, 2.0, 4.0)  # in worth per nat
 _LEAST_GAIN = 1e-4  # of the cost of the two users who trade
 
 
@@ -205,6 +207,38 @@ def _fits(market: Market, draft: Draft, applicant: int) -> bool:
 
 
 @kernel
+def _prospect_w(market: Market, draft: Draft, applicant: int) -> float:
+    """The most that a local user could add, if each subchannel cost what the keenest other user values it at.
+
+    Any water level mu gives a bound: worth - mu R + sum_n max(0, v_n - rent_n).
+    """
+    rent_w, prospect_w = np.zeros(len(draft.owner)), np.inf
+    for user in range(len(draft.offload)):
+        if draft.offload[user]:
+            for n in range(len(rent_w)):
+                rent_w[n] = max(rent_w[n], draft.value_w[user, n])
+    for multiple in _PROBED_LEVELS:
+        level_w = multiple * market.worth_w[applicant] / market.rate_nats[applicant]
+        log_level, bound_w = math.log(level_w), (1 - multiple) * market.worth_w[applicant]
+        for n in range(len(rent_w)):
+            rate_nats = log_level - market.log_floor[applicant, n]
+            if rate_nats > 0:
+                bound_w += max(0.0, level_w * (rate_nats - 1) + market.floor_w[applicant, n] - rent_w[n])
+        prospect_w = min(prospect_w, bound_w)
+    for n in range(len(rent_w)):
+        prospect_w += rent_w[n] if draft.owner[n] < 0 else 0.0
+    return prospect_w
+
+
+@kernel
+def _apply(market: Market, trial: Draft, draft: Draft, applicant: int) -> bool:
+    """Add `applicant` to `trial`, and adopt that as `draft` if it is better."""
+    needed_w = _net_cost_w(market, trial) - _net_cost_w(market, draft)
+    promising = _fits(market, trial, applicant) and _prospect_w(market, trial, applicant) > needed_w
+    return promising and _enter(market, trial, applicant) and _adopt_if_better(market, trial, draft)
+
+
+@kernel
 def _admit(market: Market, draft: Draft, trial: Draft) -> None:
     """Try the knapsack's choice if the server is short, then each local user: added, or in the weakest one's place."""
     users, subchannels = draft.value_w.shape
@@ -231,13 +265,12 @@ def _admit(market: Market, draft: Draft, trial: Draft) -> None:
         if not hope_w[user] > 0:
             return
         _copy(draft, trial)
-        if not (_fits(market, trial, user) and _enter(market, trial, user) and _adopt_if_better(market, trial, draft)):
+        if not _apply(market, trial, draft, user):
             weakest, surplus_w = _weakest(market, draft)
             if surplus_w < hope_w[user]:
                 _copy(draft, trial)
                 _dismiss(trial, weakest)
-                if _fits(market, trial, user) and _enter(market, trial, user):
-                    _adopt_if_better(market, trial, draft)
+                _apply(market, trial, draft, user)
         hope_w[user] = 0.0
 
 
