@@ -31,6 +31,7 @@ class BaseStation:
         self._smoothed_w = np.full(grid, batch.source.radio.noise_w) if rules.solver.damping else None
         self._basis = np.full(by_cell, -1, np.int32)
         self._margin = np.full(by_user, settling.FIRST_MARGIN)
+        self._threshold = np.full(by_cell, float(rules.solver.hysteresis))
         self._memory: dict[str, NDArray[Any]] = {}
         self._notices = self._requests = None
         if not is_perfect(rules.links, Purpose.COORDINATOR_TO_STATION):
@@ -111,7 +112,8 @@ class BaseStation:
         before = Plan(plan.offload.copy(), plan.owner.copy(), plan.power_w.copy()) if hysteresis else None
         self._policy.decide_batch(cells)
         if before:
-            keep_unless_better(cells.demand, plan, before, cells.due, hysteresis, self._policy.settling == "water-fill")
+            keep_unless_better(cells.demand, plan, before, cells.due, threshold := take(self._threshold, rows))
+            put(self._threshold, rows, threshold)
         self._put_plan(rows, plan)
         for name, values in cells.memory.items():
             if name not in self._memory:

@@ -84,7 +84,7 @@ class Cell:
 class Policy:
     """An algorithm for one cell. Subclass it and write `decide`; keep state in `cell.memory`, never on `self`."""
 
-    # How the settling phase, and hysteresis, adjust a user's powers on its frozen subchannels:
+    # How the settling phase adjusts a user's powers on its frozen subchannels:
     # scale them up when the rate falls short; scale them to the least that serves; or water-fill afresh.
     settling: Literal["raise", "scale", "water-fill"] = "raise"
     schedule: Literal["simultaneous", "sequential", "random", "colouring"] = "simultaneous"

@@ -73,13 +73,26 @@ def test_hysteresis_keeps_a_subchannel_unless_moving_saves_enough_or_it_no_longe
     demand = Demand(np.array([0, 1]), gain, one, local_power_w * one, np.array([np.inf]), impairment_w, radio)
     before = Plan(one > 0, np.array([[[0, -1]]], np.int16), np.array([[[0.4, 0.0]]]))
     plan = Plan(one > 0, np.array([[[-1, 0]]], np.int16), np.array([[[0.0, 0.75]]]))
-    keep_unless_better(demand, plan, before, one > 0, hysteresis, True)
+    keep_unless_better(demand, plan, before, one > 0, threshold := hysteresis * one)
+    assert threshold[0, 0] == pytest.approx(hysteresis if power_w[0] else min(1.3 * hysteresis, 1))
     np.testing.assert_allclose(plan.power_w[0, 0], power_w)
     np.testing.assert_array_equal(plan.owner[0, 0] == 0, np.array(power_w) > 0)
 
 
 @both
-def test_hysteresis_and_damping_make_loaded_converge_with_no_more_power(algorithm):
+def test_under_full_hysteresis_a_light_load_keeps_its_first_subchannels(algorithm):
+    light = {"task.bits": 100e3, "local.power_w": 5.0, "radio.max_tx_power_dbm": 40.0}
+    free, held = (
+        outcome_of("loaded", algorithm, light | {"solver.hysteresis": share}, drops=4, records=EVERYTHING).course.trace
+        for share in (0, 1)
+    )
+    assert free["subchannels_changed"][free["round"] > 1].any()
+    assert not held["subchannels_changed"][held["round"] > 1].any()
+    assert held["residual"][held["round"] == 2].min() > 0.01
+
+
+@both
+def test_hysteresis_makes_loaded_converge_with_no_more_power(algorithm):
     default, stable = (outcome_of("loaded", algorithm, s, drops=100, seed=7) for s in ({}, STABLE))
     assert not default.course.converged.any()
     assert stable.course.converged.mean() >= 0.95

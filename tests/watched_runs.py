@@ -12,7 +12,7 @@ from edgepad.actors.team import SingleHost
 from edgepad.algorithms.catalogue import Algorithm, find_algorithms
 
 PAPERS = ("jpad", "cpad")
-STABLE = {"solver.hysteresis": 0.1, "solver.damping": 0.5, "solver.max_rounds": 400}
+STABLE = {"solver.hysteresis": 0.02, "solver.max_rounds": 300}
 EVERYTHING = Records(trace=True, powers=True)
 
 
