@@ -14,11 +14,11 @@ from edgepad.algorithms.cluster_dual import Cluster, greatest_joint_saving_w
 from edgepad.algorithms.waterfilling import fill
 from edgepad.algorithms.whole_drop import WholeDrop
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
+from edgepad.network.feasibility import TOLERANCE
 from edgepad.network.instance import Allocation, Instance
 
 # The feasibility check forgives this much in C1 to C3, so the bound has to hold for such allocations too.
-CHECK_TOLERANCE = 1e-6
-SLACK = CHECK_TOLERANCE + 1e-9
+SLACK = TOLERANCE + 1e-9
 CLUSTER_CELLS, CLUSTER_USERS = 7, 256  # time grows exponentially with the one, memory as the square of the other
 
 
