@@ -12,7 +12,7 @@ import numpy as np
 from edgepad.algorithms.cell_steps import send_local
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.power_control import least_power
-from edgepad.algorithms.priced_annealing import MAX_SUBCHANNELS, choose, option_count
+from edgepad.algorithms.priced_annealing import MAX_SUBCHANNELS, choose, option_counts
 from edgepad.algorithms.priced_market import Market, market_of, pour_weighted, stake_w, worth_w
 from edgepad.algorithms.priced_search import search
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
@@ -169,11 +169,6 @@ def _is_loaded(demand: Demand) -> Bools:
     return loaded
 
 
-@kernel
-def _option_counts(first_user: Ints, subchannels: int) -> Ints:
-    return np.array([option_count(users, subchannels) for users in np.diff(first_user)])
-
-
 def _warm_up_progress(cells: Cells, has_neighbours: bool) -> Floats:
     """[drop, cell]: from 0 in the first turn to 1 in the last of the warm-up, and above 1 after it.
 
@@ -207,7 +202,7 @@ class Priced(Policy):
     def decide_batch(self, cells: Cells) -> None:
         demand, plan, prices = cells.demand, cells.plan, cells.prices
         assert prices is not None
-        options = _option_counts(demand.first_user, plan.owner.shape[2])
+        options = option_counts(np.diff(demand.first_user), plan.owner.shape[2])
         small, memory = options > 0, _recall(cells, int(options.max()))
         progress = _warm_up_progress(cells, has_neighbours=prices.near.shape[1] > 1)
         cells.unfinished[:] = progress <= 1

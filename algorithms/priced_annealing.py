@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from edgepad.algorithms.priced_admission import FULL_LOAD
-from edgepad.algorithms.priced_market import Market, poured_w, stake_w, weighted_fill
-from edgepad.network.arrays import Floats, Gains, Owners, kernel
+from edgepad.algorithms.priced_market import Market, outlined, poured_w, stake_w, weighted_fill
+from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.randomness import uniform
 
 MAX_SUBCHANNELS = 6
@@ -25,13 +25,15 @@ _MAX_REGRET = 0.6
 _LEARNING_RATE = 0.3
 
 
-@kernel
-def option_count(users: int, subchannels: int) -> int:
-    """How many assignments a small cell has; 0 if the cell is not small."""
-    small = subchannels <= MAX_SUBCHANNELS and float(users + 1) ** subchannels <= MAX_OPTIONS
-    return (users + 1) ** subchannels if small else 0
+def option_counts(users: Ints, subchannels: int) -> Ints:
+    """[cell]: how many assignments each small cell has, and 0 for the others."""
+    if subchannels > MAX_SUBCHANNELS:
+        return np.zeros_like(users)
+    counts = (users + 1.0) ** subchannels
+    return np.where(counts <= MAX_OPTIONS, counts.round(), 0).astype(np.int64)
 
 
+@outlined
 @kernel
 def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_w: float) -> Floats:
     """[user, subset of subchannels as bits]: power plus harm less worth; inf if C1 breaks or a subchannel stays dry.
@@ -57,11 +59,12 @@ def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_
     return cost_w
 
 
+@outlined
 @kernel
 def _option_costs_w(market: Market, subset_cost_w: Floats) -> Floats:
     """[option]: relative to everyone computing locally; inf if it breaks a constraint."""
     users, subchannels = market.weight.shape
-    cost_w, subsets = np.zeros(option_count(users, subchannels)), np.zeros(users + 1, np.int64)
+    cost_w, subsets = np.zeros((users + 1) ** subchannels), np.zeros(users + 1, np.int64)
     for option in range(len(cost_w)):
         digits, load = option, 0.0
         for n in range(subchannels):
@@ -76,11 +79,12 @@ def _option_costs_w(market: Market, subset_cost_w: Floats) -> Floats:
     return cost_w
 
 
-@kernel
+@inner_kernel
 def _between(ends: tuple[float, float], progress: float) -> float:
     return ends[0] + (ends[1] - ends[0]) * progress
 
 
+@outlined
 @kernel
 def choose(
     market: Market,

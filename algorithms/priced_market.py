@@ -6,12 +6,12 @@ All costs are radiated watts: consumed watts times the amplifier's efficiency.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from edgepad.algorithms.policy import Demand
-from edgepad.network.arrays import Floats, Gains, Owners, kernel
+from edgepad.network.arrays import Floats, Function, Gains, Owners, inner_kernel, kernel
 from edgepad.network.radio import nats
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
@@ -36,12 +36,19 @@ class Fill(NamedTuple):
     level_w: float  # mu
 
 
-@kernel
+def outlined(compiled: Function) -> Function:
+    """Let a large kernel be called, not copied into each caller: nested copies treble the time to compile."""
+    cast(Any, compiled).targetoptions["forceinline"] = False
+    return compiled
+
+
+@inner_kernel
 def worth_w(demand: Demand, d: int, user: int) -> float:
     """What offloading would save if the radio were free."""
     return float(demand.local_power_w[d, user] - demand.radio.circuit_power_w) * demand.radio.amplifier_efficiency
 
 
+@outlined
 @kernel
 def market_of(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, rate_share: float) -> Market:
     """Cell `c` in drop `d`. `near_gain` is [user of the cell, near, subchannel], `heard` [near, subchannel]."""
@@ -65,7 +72,7 @@ def market_of(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, r
     return Market(weight, floor_w, log_floor, rate_nats, worths_w, load, demand.radio.max_tx_power_w)
 
 
-@kernel
+@inner_kernel
 def stake_w(market: Market) -> float:
     """The scale of the cell's decisions: its users' mean worth, each counted between zero and the power cap."""
     total_w = 0.0
@@ -74,7 +81,8 @@ def stake_w(market: Market) -> float:
     return total_w / len(market.worth_w)
 
 
-@kernel
+@outlined
+@inner_kernel
 def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
     """Carry `user`'s rate on its subchannels in `owner` [subchannel] at the least weighted power."""
     log_floor, floor_w = market.log_floor, market.floor_w
@@ -104,19 +112,20 @@ def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
     return Fill(cost_w, max(0.0, sent_w - market.max_tx_power_w), lowest, depth, level_w)
 
 
-@kernel
+@inner_kernel
 def penalised_w(fill: Fill) -> float:
     return fill.cost_w + OVER_CAP_PENALTY * fill.excess_w
 
 
-@kernel
+@inner_kernel
 def poured_w(market: Market, fill: Fill, user: int, n: int) -> float:
     """The power on subchannel `n`, if it is one of those filled."""
     rate_nats = fill.depth - (market.log_floor[user, n] - fill.lowest)
     return float(market.floor_w[user, n] / market.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
 
 
-@kernel
+@outlined
+@inner_kernel
 def pour_weighted(market: Market, owner: Owners, power_w: Floats) -> None:
     """Water-fill every user in `owner`, and free the subchannels that stay dry or whose user breaks C1."""
     power_w[:] = 0.0

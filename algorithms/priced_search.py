@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.priced_admission import FULL_LOAD, best_admission
-from edgepad.algorithms.priced_market import OVER_CAP_PENALTY, Fill, Market, penalised_w, weighted_fill
-from edgepad.network.arrays import Bools, Floats, Owners, kernel
+from edgepad.algorithms.priced_market import OVER_CAP_PENALTY, Fill, Market, outlined, penalised_w, weighted_fill
+from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 _MAX_PASSES = 8
 _APPLICANTS = 12  # local users tried in a turn; one for each subchannel if that is more
@@ -34,7 +34,8 @@ def _empty(users: int, subchannels: int) -> Draft:
     return Draft(owner, np.zeros(users, np.bool_), np.zeros(users), np.zeros((users, subchannels)))
 
 
-@kernel
+@outlined
+@inner_kernel
 def _copy(source: Draft, target: Draft) -> None:
     for n in range(len(source.owner)):
         target.owner[n] = source.owner[n]
@@ -45,12 +46,13 @@ def _copy(source: Draft, target: Draft) -> None:
                 target.value_w[user, n] = source.value_w[user, n]
 
 
-@kernel
+@inner_kernel
 def _holder(draft: Draft, n: int) -> int:
     return int(np.int64(draft.owner[n]))  # Numba's int() alone keeps 16 bits, and would compile each callee twice
 
 
-@kernel
+@outlined
+@inner_kernel
 def _record(market: Market, draft: Draft, user: int, fill: Fill) -> None:
     draft.offload[user], draft.cost_w[user] = True, penalised_w(fill)
     urgency = 1 + OVER_CAP_PENALTY * (fill.excess_w > 0)
@@ -60,7 +62,7 @@ def _record(market: Market, draft: Draft, user: int, fill: Fill) -> None:
         draft.value_w[user, n] = urgency * value_w if rate_nats > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _dismiss(draft: Draft, user: int) -> None:
     draft.offload[user], draft.cost_w[user] = False, 0.0
     for n in range(len(draft.owner)):
@@ -69,7 +71,7 @@ def _dismiss(draft: Draft, user: int) -> None:
             draft.owner[n] = -1
 
 
-@kernel
+@inner_kernel
 def _net_cost_w(market: Market, draft: Draft) -> float:
     """Relative to everyone computing locally."""
     total_w = 0.0
@@ -79,7 +81,8 @@ def _net_cost_w(market: Market, draft: Draft) -> float:
     return total_w
 
 
-@kernel
+@outlined
+@inner_kernel
 def _trade(market: Market, draft: Draft, taker: int, n: int, returned: int) -> bool:
     """Give subchannel `n` to `taker`, and `returned` (unless it is `n`) to the one who held `n`, if that pays."""
     owner, giver = draft.owner, _holder(draft, n)
@@ -101,7 +104,8 @@ def _trade(market: Market, draft: Draft, taker: int, n: int, returned: int) -> b
     return bool(pays)
 
 
-@kernel
+@outlined
+@inner_kernel
 def _rearrange(market: Market, draft: Draft) -> None:
     """Move and swap subchannels among those who offload."""
     owner, value_w = draft.owner, draft.value_w
@@ -125,7 +129,8 @@ def _rearrange(market: Market, draft: Draft) -> None:
             break
 
 
-@kernel
+@outlined
+@inner_kernel
 def _enter(market: Market, draft: Draft, user: int) -> bool:
     """Give a local user the best subchannel that another can spare, then more while that pays. False if none."""
     owner, first = draft.owner, -1
@@ -152,7 +157,8 @@ def _enter(market: Market, draft: Draft, user: int) -> bool:
             return True
 
 
-@kernel
+@outlined
+@inner_kernel
 def _adopt_if_better(market: Market, trial: Draft, draft: Draft) -> bool:
     _rearrange(market, trial)
     better = _net_cost_w(market, trial) < _net_cost_w(market, draft)
@@ -161,7 +167,7 @@ def _adopt_if_better(market: Market, trial: Draft, draft: Draft) -> bool:
     return better
 
 
-@kernel
+@inner_kernel
 def _surplus_w(market: Market, draft: Draft, user: int) -> float:
     """At least what the cell would lose if `user` went local and the others shared its subchannels."""
     surplus_w = market.worth_w[user] - draft.cost_w[user]
@@ -175,7 +181,8 @@ def _surplus_w(market: Market, draft: Draft, user: int) -> float:
     return float(surplus_w)
 
 
-@kernel
+@outlined
+@inner_kernel
 def _weakest(market: Market, draft: Draft) -> tuple[int, float]:
     weakest, least_w = -1, np.inf
     for user in range(len(draft.offload)):
@@ -185,7 +192,8 @@ def _weakest(market: Market, draft: Draft) -> tuple[int, float]:
     return weakest, least_w
 
 
-@kernel
+@outlined
+@inner_kernel
 def _shed(market: Market, draft: Draft, trial: Draft) -> None:
     """Send the weakest user local, for as long as that pays."""
     while True:
@@ -198,7 +206,7 @@ def _shed(market: Market, draft: Draft, trial: Draft) -> None:
             return
 
 
-@kernel
+@inner_kernel
 def _fits(market: Market, draft: Draft, applicant: int) -> bool:
     load = market.load[applicant]
     for user in range(len(draft.offload)):
@@ -206,6 +214,7 @@ def _fits(market: Market, draft: Draft, applicant: int) -> bool:
     return bool(load <= FULL_LOAD)
 
 
+@outlined
 @kernel
 def _prospect_w(market: Market, draft: Draft, applicant: int) -> float:
     """The most that a local user could add, if each subchannel cost what the keenest other user values it at.
@@ -230,7 +239,8 @@ def _prospect_w(market: Market, draft: Draft, applicant: int) -> float:
     return prospect_w
 
 
-@kernel
+@outlined
+@inner_kernel
 def _apply(market: Market, trial: Draft, draft: Draft, applicant: int) -> bool:
     """Add `applicant` to `trial`, and adopt that as `draft` if it is better."""
     needed_w = _net_cost_w(market, trial) - _net_cost_w(market, draft)
@@ -238,25 +248,28 @@ def _apply(market: Market, trial: Draft, draft: Draft, applicant: int) -> bool:
     return promising and _enter(market, trial, applicant) and _adopt_if_better(market, trial, draft)
 
 
-@kernel
-def _admit(market: Market, draft: Draft, trial: Draft) -> None:
-    """Try the knapsack's choice if the server is short, then each local user: added, or in the weakest one's place."""
+@outlined
+@inner_kernel
+def _readmit(market: Market, draft: Draft, trial: Draft, chosen: Bools) -> None:
+    """Try letting just the `chosen` users offload."""
+    _copy(draft, trial)
+    changes = 0
+    for user in range(len(chosen)):
+        changes += chosen[user] != draft.offload[user]
+        if not chosen[user]:
+            _dismiss(trial, user)
+    for user in range(len(chosen)):
+        if chosen[user] and not trial.offload[user]:
+            _enter(market, trial, user)
+    if changes:
+        _adopt_if_better(market, trial, draft)
+
+
+@outlined
+@inner_kernel
+def _admit(market: Market, draft: Draft, trial: Draft, hope_w: Floats) -> None:
+    """Try local users, the largest `hope_w` first: added, or else in the weakest user's place."""
     users, subchannels = draft.value_w.shape
-    hope_w, everything = np.empty(users), np.empty(subchannels, np.int16)  # the saving with the cell to itself
-    for user in range(users):
-        everything[:] = user
-        hope_w[user] = market.worth_w[user] - penalised_w(weighted_fill(market, everything, user))
-    if market.load.sum() > FULL_LOAD:
-        chosen = best_admission(hope_w, market.load, subchannels)
-        if (chosen != draft.offload).any():
-            _copy(draft, trial)
-            for user in range(users):
-                if not chosen[user]:
-                    _dismiss(trial, user)
-            for user in range(users):
-                if chosen[user] and not trial.offload[user]:
-                    _enter(market, trial, user)
-            _adopt_if_better(market, trial, draft)
     for user in range(users):
         if draft.offload[user] or market.load[user] > FULL_LOAD:
             hope_w[user] = 0.0
@@ -274,6 +287,7 @@ def _admit(market: Market, draft: Draft, trial: Draft) -> None:
         hope_w[user] = 0.0
 
 
+@outlined
 @kernel
 def search(market: Market, owner: Owners) -> None:
     """Improve `owner` [subchannel] in place. It must meet C3, and will."""
@@ -290,6 +304,12 @@ def search(market: Market, owner: Owners) -> None:
     _rearrange(market, draft)
     _shed(market, draft, trial)
     if not draft.offload.all():
-        _admit(market, draft, trial)
+        hope_w, everything = np.empty(users), np.empty(subchannels, np.int16)  # the saving with the cell to itself
+        for user in range(users):
+            everything[:] = user
+            hope_w[user] = market.worth_w[user] - penalised_w(weighted_fill(market, everything, user))
+        if market.load.sum() > FULL_LOAD:
+            _readmit(market, draft, trial, best_admission(hope_w, market.load, subchannels))
+        _admit(market, draft, trial, hope_w)
     for n in range(subchannels):
         owner[n] = draft.owner[n]
