@@ -48,7 +48,8 @@ def matlab_names(columns: Sequence[str]) -> list[str]:
 
 
 def _cell_array(texts: pa.Array | pa.ChunkedArray) -> Any:
-    return np.array(texts.to_pylist(), object).reshape(-1, 1)
+    """Octave reads as many bytes as SciPy declares characters, so without the blanks it would cut "Größe" short."""
+    return np.array([text.ljust(len(text.encode())) for text in texts.to_pylist()], object).reshape(-1, 1)
 
 
 def _struct(table: pa.Table, labels: dict[str, pa.Array]) -> dict[str, Any]:
@@ -78,8 +79,8 @@ def _write_mat(table: pa.Table, folder: Path, name: str) -> list[Path]:
     paths = [folder / (f"{name}-{n + 1}.mat" if len(starts) > 1 else f"{name}.mat") for n in range(len(starts))]
     for start, path in zip(starts, paths, strict=True):
         variables = {name: _struct(table.slice(start, rows), labels), **common}
-        with replacing(path) as draft, draft.open("wb") as file:
-            scipy.io.savemat(file, variables, long_field_names=True, do_compression=True)
+        with replacing(path) as draft:
+            scipy.io.savemat(str(draft), variables, appendmat=False, long_field_names=True, do_compression=True)
     for path in set(folder.iterdir()) - set(paths):  # an earlier export may have been split differently
         if re.fullmatch(rf"{name}(-\d+)?\.mat", path.name):
             path.unlink()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from edgepad.experiments.reports.style import (
     curve,
@@ -21,9 +21,11 @@ from edgepad.experiments.reports.style import (
     shortened,
 )
 from edgepad.experiments.scenarios import value_text
+from edgepad.network.arrays import Floats
 
 Row = Mapping[str, Any]
 
+_UNJOINED: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.9}
 _MOST_PANELS = 6
 _MOST_CATEGORY_LABELS = 8
 _LOG_SPAN = 50  # largest over smallest, from which an axis is logarithmic
@@ -36,9 +38,9 @@ class Quantity:
     scale: float = 1.0
     may_be_log: bool = False
 
-    def of(self, rows: Sequence[Row], suffix: str = "") -> np.ndarray[Any, Any]:
+    def of(self, rows: Sequence[Row], suffix: str = "") -> Floats:
         """NaN where a row has no value."""
-        return self.scale * np.array([row.get(self.column + suffix) for row in rows], float)
+        return np.asarray(self.scale * np.array([row.get(self.column + suffix) for row in rows], float))
 
 
 POWER = Quantity("total_power_w", "Total power (W)", may_be_log=True)
@@ -51,7 +53,7 @@ def evenly(items: Sequence[Any], most: int) -> list[Any]:
     return [items[index] for index in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
 
 
-def spans_decades(values: Sequence[float] | np.ndarray[Any, Any]) -> bool:
+def spans_decades(values: Sequence[float] | Floats) -> bool:
     known = np.asarray(values, float)
     known = known[~np.isnan(known)]
     return bool(len(known) and known.min() > 0 and known.max() >= _LOG_SPAN * known.min())
@@ -116,6 +118,8 @@ def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quan
     else:
         whole = isinstance(sweep.values[0], int)
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+        if sweep.values[-1] >= 1e5:
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity, order: list[str]) -> None:
@@ -123,8 +127,7 @@ def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: 
     for algorithm, own in _grouped(rows, lambda row: row["algorithm"]).items():
         shift = (order.index(algorithm) - (len(order) - 1) / 2) * min(0.12, 0.6 / len(order))
         x = [place[row[sweep.key]] + shift for row in own]
-        style = line_style(algorithm) | {"linestyle": "none", "capsize": 2, "elinewidth": 0.8}
-        axes.errorbar(x, quantity.of(own), quantity.of(own, "_ci95"), **style)
+        axes.errorbar(x, quantity.of(own), quantity.of(own, "_ci95"), **(line_style(algorithm) | _UNJOINED))
     labelled = evenly(sweep.values, _MOST_CATEGORY_LABELS)
     labels = [_short_value(value) for value in labelled]
     crowded = len(labels) * max(map(len, labels)) > (30 if len(sweep.panels) > 1 else 45)
@@ -164,17 +167,18 @@ def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figu
 
 
 def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
-    """For a single point: a line for each algorithm, and a panel for each quantity."""
+    """For a single point: a bar for each algorithm, and a panel for each quantity."""
     layout: dict[str, Any] = {"wide": len(quantities) > 1, "height_in": 0.7 + 0.24 * len(rows), "sharey": True}
     with journal_figure(1, len(quantities), **layout) as (figure, panels):
         for axes, quantity in zip(panels, quantities, strict=True):
+            colours = [look_of(row["algorithm"]).colour for row in rows]
+            axes.barh(range(len(rows)), quantity.of(rows), 0.7, color=colours, alpha=0.25, linewidth=0)
             for place, row in enumerate(rows):
-                style = line_style(row["algorithm"]) | {"linestyle": "none", "capsize": 2, "elinewidth": 0.8}
-                axes.errorbar(quantity.of([row]), [place], xerr=quantity.of([row], "_ci95"), **style)
+                style = line_style(row["algorithm"]) | _UNJOINED
+                axes.errorbar(quantity.of([row]), [place], xerr=quantity.of([row], "_ci95"), clip_on=False, **style)
+            axes.axvline(0, color="black", linewidth=0.6)
             axes.set_xlabel(quantity.label)
-            axes.margins(x=0.08)
-            if (span := np.ptp(axes.get_xlim())) < (least := 0.02 * abs(axes.get_xlim()[1])):
-                axes.set_xlim(np.add(axes.get_xlim(), [(span - least) / 2, (least - span) / 2]).tolist())
+            axes.grid(False, axis="y")
             axes.locator_params(axis="x", nbins=5)
         panels[0].set_yticks(range(len(rows)), [look_of(row["algorithm"]).label for row in rows])
         panels[0].set_ylim(len(rows) - 0.5, -0.5)

@@ -31,7 +31,7 @@ def rows_at(folder: Path, table: str, point: int, columns: Sequence[str] | None 
 
 def dbm(power_w: Floats) -> Floats:
     """NaN where nothing is sent."""
-    return 30 + 10 * np.log10(np.where(power_w > 0, power_w, np.nan))
+    return np.asarray(30 + 10 * np.log10(np.where(power_w > 0, power_w, np.nan)))
 
 
 def cumulative(samples: Floats) -> tuple[Floats, Floats]:

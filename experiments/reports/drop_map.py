@@ -23,6 +23,7 @@ from edgepad.network.scenario import NetworkSettings
 _MOST_CELLS_IN_FULL, _DETAIL_CELLS = 150, 37
 _MOST_NUMBERED_CELLS, _MOST_NUMBERED_USERS, _MOST_NUMBERED_SUBCHANNELS = 19, 50, 32
 _MOST_VECTOR_SHAPES = 5000  # more are drawn as pixels, even in a PDF
+_MAP_POINTS = 180  # about the width of a map
 _COLOURS = "viridis"
 
 
@@ -43,9 +44,17 @@ class DropMap:
             return maps[name][row].values.to_numpy(zero_copy_only=False)
 
         site_xy_m, user_xy_m = (np.column_stack([array(f"{x}_x_m"), array(f"{x}_y_m")]) for x in ("site", "user"))
-        grids = [grid.reshape(len(site_xy_m), -1) for grid in (array("grid_user"), dbm(array("grid_power_w")))]
-        users = (array("cell"), array("offload"), dbm(array("tx_power_w")))
-        return cls(maps["algorithm"][row].as_py(), site_xy_m, user_xy_m, *users, *grids)
+        grid = (len(site_xy_m), -1)
+        return cls(
+            maps["algorithm"][row].as_py(),
+            site_xy_m,
+            user_xy_m,
+            array("cell"),
+            array("offload"),
+            dbm(array("tx_power_w")),
+            array("grid_user").reshape(grid),
+            dbm(array("grid_power_w")).reshape(grid),
+        )
 
     @property
     def shown_cells(self) -> Ints:
@@ -72,11 +81,25 @@ def _in_kilometres(axes: Axes) -> None:
     axes.grid(False)
 
 
+def _label_places(marks: Floats, count: int) -> list[tuple[float, float]]:
+    """For the first `count` of `marks` [mark, 2], an offset in points towards where there is most room."""
+    angle = np.arange(8) * np.pi / 4
+    offsets = 6.5 * np.column_stack([np.cos(angle), np.sin(angle)])
+    taken = marks * _MAP_POINTS / max(np.ptp(marks, axis=0).max(), 1e-9)
+    places = []
+    for index in range(count):
+        room = np.linalg.norm((taken[index] + offsets)[:, None] - taken, axis=2)
+        best = offsets[(np.maximum(room, 0.1) ** -4).sum(axis=1).argmin()]
+        taken = np.vstack([taken, taken[index] + best])
+        places.append((best[0], best[1]))
+    return places
+
+
 def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings, scale: ScalarMappable) -> None:
     cells, users = drop.shown_cells, drop.shown_users
     site_km, user_km = drop.site_xy_m / 1000, drop.user_xy_m / 1000
     senders, local = users[drop.offload[users]], users[~drop.offload[users]]
-    area, as_pixels = float(np.clip(5000 / len(users), 1, 22)), len(users) > _MOST_VECTOR_SHAPES
+    area, as_pixels = float(np.clip(130 / max(len(users), 1) ** 0.5, 1, 22)), len(users) > _MOST_VECTOR_SHAPES
     if not network.sites:
         angle = (np.arange(6) + 0.5) * np.pi / 3
         hexagons = site_km[cells, None] + network.cell_radius_m / 1000 * np.column_stack([np.cos(angle), np.sin(angle)])
@@ -84,14 +107,17 @@ def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings, scale: Scalar
     links = np.stack([user_km[senders], site_km[drop.cell[senders]]], axis=1)
     axes.add_collection(LineCollection(list(links), colors="0.7", linewidths=0.4, rasterized=as_pixels))
     dots: dict[str, Any] = {"s": area, "zorder": 3, "rasterized": as_pixels}
-    axes.scatter(*site_km[cells].T, marker="^", s=max(1.3 * area, 8), color="black", linewidths=0, zorder=2)
-    axes.scatter(*user_km[local].T, marker="x", color="#D55E00", linewidths=0.2 * area**0.5, **dots)
-    axes.scatter(*user_km[senders].T, c=scale.to_rgba(drop.tx_power_dbm[senders]), ec="0.2", linewidths=0.25, **dots)
-    note: dict[str, Any] = {"textcoords": "offset points", "zorder": 4, "in_layout": False}
-    for cell in cells if len(cells) <= _MOST_NUMBERED_CELLS else ():
-        axes.annotate(str(cell), site_km[cell], (0, -3.5), ha="center", va="top", size=7, weight="bold", **note)
-    for user in users if drop.numbered else ():
-        axes.annotate(str(user), user_km[user], (2.5, 2), size=6, color="0.25", **note)
+    axes.scatter(site_km[cells, 0], site_km[cells, 1], max(1.3 * area, 11), "black", marker="^", lw=0, zorder=2)
+    axes.scatter(user_km[local, 0], user_km[local, 1], marker="x", color="#D55E00", lw=0.2 * area**0.5, **dots)
+    colours = scale.to_rgba(drop.tx_power_dbm[senders])
+    axes.scatter(user_km[senders, 0], user_km[senders, 1], c=colours, edgecolors="0.2", lw=0.25, **dots)
+    if len(cells) <= _MOST_NUMBERED_CELLS:
+        marks_km = np.concatenate([site_km[cells], user_km[users]])
+        numbers = [*cells, *users] if drop.numbered else list(cells)
+        for index, place in enumerate(_label_places(marks_km, len(numbers))):
+            font: dict[str, Any] = {"size": 7, "weight": "bold"} if index < len(cells) else {"size": 6, "color": "0.25"}
+            centred: dict[str, Any] = {"ha": "center", "va": "center_baseline", "zorder": 4, "in_layout": False}
+            axes.annotate(str(numbers[index]), marks_km[index], place, textcoords="offset points", **centred, **font)
     _in_kilometres(axes)
     keys = [
         Line2D([], [], linestyle="none", marker="^", color="black", markeredgewidth=0, ms=5.5, label="Base station"),
@@ -108,9 +134,10 @@ def _draw_grid(axes: Axes, drop: DropMap, scale: ScalarMappable) -> None:
     lines: dict[str, Any] = {"edgecolors": "white", "linewidth": 0.3} if max(power_dbm.shape) <= 50 else {}
     as_pixels = power_dbm.size > _MOST_VECTOR_SHAPES
     colours = scale.cmap.with_extremes(bad="0.95")
-    axes.pcolormesh(*edges, power_dbm, cmap=colours, norm=scale.norm, rasterized=as_pixels, **lines)
+    low, high = scale.get_clim()
+    axes.pcolormesh(*edges, power_dbm, cmap=colours, vmin=low, vmax=high, rasterized=as_pixels, **lines)
     for cell, subchannel in np.argwhere(drop.grid_user >= 0) if drop.numbered else ():
-        ink = "black" if scale.norm(power_dbm[cell, subchannel]) > 0.55 else "white"
+        ink = "black" if power_dbm[cell, subchannel] > low + 0.55 * (high - low) else "white"
         user = str(drop.grid_user[cell, subchannel])
         axes.text(subchannel, cell, user, ha="center", va="center", size=6, color=ink, in_layout=False)
     step = -(-len(cells) // _MOST_NUMBERED_CELLS)
@@ -128,12 +155,18 @@ def _overview(drop: DropMap) -> Figure:
         (west, south), side = user_km.min(axis=0), max(np.ptp(user_km, axis=0).max(), 1e-3)
         extent = (west, west + side, south, south + side)
         patches = axes.hexbin(
-            *user_km.T, C=100.0 * drop.offload, gridsize=across, extent=extent, cmap="cividis", linewidths=0.1
+            user_km[:, 0],
+            user_km[:, 1],
+            100.0 * drop.offload,
+            gridsize=across,
+            extent=extent,
+            cmap="cividis",
+            linewidths=0.1,
         )
-        patches.set_clim(min(patches.norm.vmin or 0, 90), 100)
+        patches.set_clim(min(patches.get_clim()[0], 90), 100)
         shown_km = drop.site_xy_m[drop.shown_cells] / 1000
         (left, bottom), (right, top) = shown_km.min(axis=0), shown_km.max(axis=0)
-        axes.plot([left, right, right, left, left], [bottom, bottom, top, top, bottom], color="#D55E00")
+        axes.plot([left, right, right, left, left], [bottom, bottom, top, top, bottom], color="white")
         figure.colorbar(patches, label="Users who offload (%)", aspect=30)
         axes.set_title(look_of(drop.algorithm).label)
         _in_kilometres(axes)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, LogFormatterSciNotation
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths of one column and of two
@@ -71,6 +72,7 @@ _LOOKS = {
     "bound": Look("Lower bound", "#000000", "+", ":"),
     "exact": Look("Optimum", "#332288", "*", ":"),
 }
+_MARKER_SIZES = {"jpad": 3.2, "cpad": 5.2, "equal-power": 5.2}
 _OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#AA4499", "#661100", "#117733", "#CC6677")
 _OTHER_MARKERS = "<>phXd"
 _OTHER_DASHES = ("-", "--", "-.", ":")
@@ -137,7 +139,11 @@ def key_label(key: str) -> str:
 def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, half_width: ArrayLike, **changes: Any) -> None:
     """Means with their interval band. None and NaN leave a gap. `changes` override `line_style`."""
     x, mean, half_width = (np.asarray(values, float) for values in (x, mean, half_width))
-    style = line_style(algorithm) | {"markevery": max(1, math.ceil(np.isfinite(mean).sum() / _MOST_MARKERS))} | changes
+    known = np.flatnonzero(np.isfinite(mean))
+    marked = known[:: max(1, math.ceil(len(known) / _MOST_MARKERS))].tolist()
+    # Where curves coincide, the first lies on top, and the markers nest.
+    layers: dict[str, Any] = {"zorder": 2 + 1 / (2 + len(axes.lines)), "markersize": _MARKER_SIZES.get(algorithm, 4.5)}
+    style = {**line_style(algorithm), **layers, "markevery": marked, **changes}
     axes.fill_between(x, mean - half_width, mean + half_width, color=style["color"], alpha=0.18, linewidth=0)
     axes.plot(x, mean, **style)
 
@@ -154,17 +160,21 @@ def legend_above(figure: Figure) -> None:
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=math.ceil(len(entries) / rows))
 
 
-class _PlainLog(LogFormatter):
-    """Labels the ticks that Matplotlib would, without mathtext."""
+def _plain_number(x: float, _position: float) -> str:
+    if x == 0 or 1e-3 <= abs(x) < 1e5:
+        return f"{x:g}"
+    digits, exponent = f"{x:e}".split("e")
+    factor = "" if float(digits) == 1 else f"{float(digits):g}\N{MULTIPLICATION SIGN}"
+    return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        if not super().__call__(x, pos):
-            return ""
-        if x == 0 or 1e-3 <= abs(x) < 1e5:
-            return f"{x:g}"
-        digits, exponent = f"{x:e}".split("e")
-        factor = "" if float(digits) == 1 else f"{float(digits):g}\N{MULTIPLICATION SIGN}"
-        return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+def _label_logarithmic(axis: Axis) -> None:
+    """Matplotlib's own labels need mathtext, and are too few on an axis of two decades."""
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(_plain_number)
+    axis.set_minor_formatter(NullFormatter())
 
 
 @contextmanager
@@ -186,7 +196,5 @@ def journal_figure(
         yield figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
-                axis.set_major_formatter(_PlainLog())
-            if isinstance(axis.get_minor_formatter(), LogFormatterSciNotation):
-                axis.set_minor_formatter(_PlainLog(labelOnlyBase=False))
+                _label_logarithmic(axis)
         figure.align_ylabels()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from edgepad.experiments.reports.page import Table
 from edgepad.experiments.reproduction.claims import CLAIMS, Claim, Finding
-from edgepad.experiments.reproduction.study import PRESETS, SETTINGS, Setting
+from edgepad.experiments.reproduction.study import PRESETS, Setting
 
 Findings = Mapping[Claim, Mapping[Setting, Finding]]
 
@@ -50,8 +50,7 @@ def settings_table(findings: Findings) -> Table:
     rows = [
         [f"{number}. {claim.words}", _named([setting]), *reversed(found[setting])]
         for number, (claim, found) in enumerate(findings.items(), 1)
-        for setting in SETTINGS
-        if setting in found
+        for setting in found
     ]
     return Table(["Claim", "Setting", "Figure", "Holds"], rows, 4, "Every claim under every setting", folded=True)
 

@@ -119,11 +119,12 @@ def _local_falls_with_size(evidence: Evidence) -> Finding:
 
 def _jpad_leads(evidence: Evidence) -> Finding:
     leads = evidence.by_size.saving("jpad") - evidence.by_size.saving("cpad")
-    verdicts = {within(lead, _NOTICEABLE, 0.2) for lead in leads}
-    verdict = within(_largest(leads), _NOTICEABLE, 0.2)
+    largest = _largest(leads)
+    verdict = within(largest, _NOTICEABLE, 0.2)
     # The largest mean may be a sure tie, while a smaller one is still open.
-    still_open = verdict == "no" and "unclear" in verdicts and _largest(leads).mean() < _NOTICEABLE
-    return Finding("unclear" if still_open else verdict, _text(_largest(leads), " points"))
+    if largest.mean() < _NOTICEABLE and any(within(lead, _NOTICEABLE) == "unclear" for lead in leads):
+        verdict = "unclear"
+    return Finding(verdict, _text(largest, " points"))
 
 
 def _near(baseline: str) -> Callable[[Evidence], Finding | None]:
@@ -148,7 +149,9 @@ def _cpad_is_wider(evidence: Evidence) -> Finding:
 
 
 def _edge_gains_nothing(evidence: Evidence) -> Finding:
-    normal, edge = (_largest(evidence.regions.users_saving("jpad", kind)) for kind in (NORMAL, EDGE))
+    normal, edge = (evidence.regions.users_saving("jpad", kind) for kind in (NORMAL, EDGE))
+    best = np.unravel_index(normal.mean(axis=-1).argmax(), normal.shape[:-1])
+    normal, edge = normal[best], edge[best]
     verdicts = {within(edge, high=_NEXT_TO_NONE), within(normal, _NEXT_TO_NONE)}
     verdict: Verdict = "no" if "no" in verdicts else "unclear" if "unclear" in verdicts else "yes"
     return Finding(verdict, f"{_text(edge)}, against {_text(normal)} for normal users")
@@ -209,7 +212,8 @@ CLAIMS = (
     ),
     Claim(
         "Cell-edge users gain nothing",
-        f"Their largest saving on the regions' grid: at most {_NEXT_TO_NONE:.0%}, while that of normal users is more",
+        f"Their saving at the point of the regions' grid where normal users save most: at most {_NEXT_TO_NONE:.0%}, "
+        "while that of normal users is more",
         _edge_gains_nothing,
     ),
 )

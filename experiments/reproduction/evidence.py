@@ -70,7 +70,7 @@ class Measured:
             return self
         rule, loss = self.axes[ASSIGNMENT].index(setting.assignment), self.axes[LOSS].index(setting.loss_db)
         axes = {key: values for key, values in self.axes.items() if key not in (ASSIGNMENT, LOSS)}
-        index = (..., rule, loss, *[slice(None)] * (len(axes) + 1))
+        index: Any = (..., rule, loss, *[slice(None)] * (len(axes) + 1))
         return Measured(axes, self.algorithms, {name: values[index] for name, values in self.columns.items()})
 
     def of(self, column: str, algorithm: str) -> Floats:

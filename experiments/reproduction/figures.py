@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edgepad.experiments.reports.curves import LOCAL_SHARE, POWER, SAVING, spans_decades
+from edgepad.experiments.reports.curves import LOCAL_SHARE, POWER, SAVING
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import curve, journal_figure, legend_above, look_of
 from edgepad.experiments.reproduction.evidence import EDGE, NORMAL, Evidence, Measured
@@ -21,15 +21,12 @@ _AXES = {
 
 
 def _scaled(measured: Measured, key: str) -> Floats:
-    return np.array(measured.axes[key], float) * _AXES[key][1]
+    return np.array([value * _AXES[key][1] for value in measured.axes[key]], float)
 
 
 def _draw(axes: Axes, sweep: Measured, algorithm: str, samples: Floats) -> None:
     (key,) = sweep.axes
-    # The earlier algorithms lie on top, and their markers differ in size, so that all show where curves coincide.
-    size = {"jpad": 3.2, "cpad": 5.2, "equal-power": 5.2}.get(algorithm, 4.5)
-    order = 3 - sweep.algorithms.index(algorithm) / 10
-    curve(axes, algorithm, _scaled(sweep, key), *np.transpose([mean_of(s) for s in samples]), ms=size, zorder=order)
+    curve(axes, algorithm, _scaled(sweep, key), *np.transpose([mean_of(sample) for sample in samples]))
     if key == USERS:
         axes.set_xticks(sweep.axes[key])
 
@@ -39,10 +36,10 @@ def _power(sweep: Measured, label: str) -> Figure:
         for algorithm in sweep.algorithms:
             _draw(axes, sweep, algorithm, sweep.of("total_power_w", algorithm))
         axes.set(xlabel=label, ylabel=POWER.label)
-        if USERS not in sweep.axes and spans_decades(sweep.columns["total_power_w"].mean(axis=-1).ravel()):
-            axes.set_yscale("log")
-        else:
+        if USERS in sweep.axes:
             axes.set_ylim(bottom=0)
+        else:
+            axes.set_yscale("log")
         legend_above(figure)
     return figure
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from edgepad.actors.machine import usable_cpus
 from edgepad.experiments import campaign
 from edgepad.experiments.execution import Execution
-from edgepad.experiments.reports.page import Command, Paragraph, Section, Table, write_bytes, write_page
+from edgepad.experiments.reports.page import Block, Command, Paragraph, Section, Table, write_bytes, write_page
 from edgepad.experiments.reproduction import study
 from edgepad.experiments.reproduction.claim_tables import (
     Findings,
@@ -34,7 +34,8 @@ _READING = (
 )
 _ABOUT_PRESET = {
     "paper": "The paper's parameter table, with the two fitted constants. Radio power is tiny, so curves coincide.",
-    "loaded": "The same network with 300 kbit tasks and no server limit, where interference decides.",
+    "loaded": "The same network with 300 kbit tasks and no server limit, where interference decides. "
+    "Priced is not from the paper.",
 }
 
 
@@ -79,7 +80,7 @@ def _run_campaigns(
 
 def _sections(command: str, drops: int, evidence: dict[study.Setting, Evidence], findings: Findings) -> list[Section]:
     counts = f"{drops:,} drops a point, and {study.region_drops(drops):,} for the regions."
-    claims = [
+    claims: list[Block] = [
         Paragraph(f"The claims and figures of {_SOURCE}, from {counts}"),
         Command(command),
         claims_table(findings),
@@ -87,15 +88,11 @@ def _sections(command: str, drops: int, evidence: dict[study.Setting, Evidence],
         rules_table(),
         settings_table(findings),
     ]
-    figures = [
-        Section(
-            f"Preset {preset}",
-            [Paragraph(f"{_ABOUT_PRESET[preset]} Bands are 95% intervals."), *paper_plots(evidence[setting])],
-        )
-        for preset in study.PRESETS
-        for setting in [study.Setting(preset)]
-    ]
-    return [Section("Claims", claims), *figures]
+    sections = [Section("Claims", claims)]
+    for preset in study.PRESETS:
+        about = Paragraph(f"{_ABOUT_PRESET[preset]} Bands are 95% intervals.")
+        sections.append(Section(f"Preset {preset}", [about, *paper_plots(evidence[study.Setting(preset)])]))
+    return sections
 
 
 def reproduce(

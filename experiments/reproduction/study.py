@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from edgepad.experiments.scenarios import load_scenario
 
 PRESETS = ("paper", "loaded")
-QUICK_DROPS, FULL_DROPS = 100, 2000
+QUICK_DROPS, FULL_DROPS = 100, 1000
 
 # The paper's text gives no numbers for these words. Task sizes are multiples of the preset's.
 LARGE_TASK, SHORT_DEADLINE_S, LONG_DEADLINE_S, MANY_USERS = 1.5, 0.06, 0.2, 10
@@ -20,7 +20,8 @@ REGIONS = "regions"
 PROPOSED = ("jpad", "cpad")
 
 _TASK_SIZES = (0.5, 0.625, 0.75, 0.875, 1, 1.125, 1.25, 1.375, LARGE_TASK, 1.75, 2)
-_DEADLINES_S = (0.05, SHORT_DEADLINE_S, 0.07, 0.08, 0.09, 0.1, 0.12, 0.14, 0.16, LONG_DEADLINE_S)
+_DEADLINES_S = (0.05, SHORT_DEADLINE_S, 0.07, 0.08, 0.09, 0.1, 0.12, 0.14, 0.16, 0.18, LONG_DEADLINE_S)
+_USER_COUNTS = range(1, MANY_USERS + 1)
 _REGION_SIZES = tuple(0.5 + step / 8 for step in range(13))
 _REGION_DEADLINES_S = tuple((4 + step) / 80 for step in range(13))
 _VARIED: dict[str, list[Any]] = {ASSIGNMENT: ["turns", "best-user"], LOSS: [0.0, 20.0, 40.0, 60.0]}
@@ -60,7 +61,7 @@ def task_bits(preset: str, multiple: float) -> float:
 
 def region_drops(drops: int) -> int:
     """Fewer, as each drop gives a record for every user."""
-    return min(drops, max(25, drops // 10))
+    return min(drops, max(25, drops // 5))
 
 
 def campaigns(drops: int) -> Iterator[Campaign]:
@@ -68,11 +69,12 @@ def campaigns(drops: int) -> Iterator[Campaign]:
         sweeps: dict[str, list[Any]] = {
             BITS: [task_bits(preset, size) for size in _TASK_SIZES],
             DEADLINE: list(_DEADLINES_S),
-            USERS: list(range(1, MANY_USERS + 1)),
+            USERS: list(_USER_COUNTS),
         }
         for key, values in sweeps.items():
             name = SWEEP_NAMES[key]
-            drawn = (*PROPOSED, "equal-power", "no-interference", "local", *["bound"] * (key == USERS))
+            priced = ["priced"] * (preset == "loaded")  # prices have nothing to act on without interference
+            drawn = (*PROPOSED, *priced, "equal-power", "no-interference", "local", *["bound"] * (key == USERS))
             tested = (*PROPOSED, *["no-interference"] * (key == USERS))
             yield Campaign(f"{preset}/{name}", preset, {key: values}, drawn, drops)
             yield Campaign(f"{preset}-variants/{name}", preset, _VARIED | {key: values}, tested, drops)
