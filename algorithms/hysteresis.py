@@ -1,6 +1,6 @@
 """Hysteresis for any policy: a cell keeps its allocation, and only scales its powers, unless changing saves enough.
 
-Scaling alone is power control with a standard interference function (Yates, 1995), which converges wherever it is
+Scaling alone is power control with a standard interference function, which converges wherever it is
 feasible. Water-filling afresh need not, even on fixed subchannels: neighbours can swap their powers back and forth.
 """
 

@@ -33,9 +33,8 @@ def _in_rounds(scenario: str, out: Path, latencies_ms: Iterable[float | None], *
     from edgepad.experiments.convergence import tables
     from edgepad.experiments.convergence.cases import read_cases
     from edgepad.experiments.convergence.latencies import Latencies
-    from edgepad.experiments.convergence.sections import convergence_sections
+    from edgepad.experiments.convergence.sections import write_convergence_report
     from edgepad.experiments.convergence.study import run_study
-    from edgepad.experiments.reports.page import write_page
 
     given = Latencies.given(*latencies_ms)
     latencies = given or Latencies.read(out)
@@ -44,7 +43,7 @@ def _in_rounds(scenario: str, out: Path, latencies_ms: Iterable[float | None], *
         given.write(out)
     if cases := read_cases(out):
         _print([tables.outcome_table(cases), *([tables.time_table(cases, latencies)] if latencies else [])])
-    print(f"Report: {write_page(out, results.scenario().name, convergence_sections(results))}")
+    print(f"Report: {write_convergence_report(results)}")
     if results.failed:
         from edgepad._terminal import print_results
 

@@ -87,6 +87,12 @@ def test_the_default_grid_covers_what_is_not_set_and_can_be_extended(tmp_path):
     assert (results.scenario().links.loss, results.scenario().solver.max_rounds) == (0.05, 400)
 
 
+def test_a_campaign_from_run_is_taken_as_it_is(tmp_path):
+    options = {"drops": 2, "settings": SMALL, "placement": "inline"}
+    stored = edgepad.run("loaded", tmp_path, trace=True, **options).table()
+    assert run_study("loaded", tmp_path, **options).table() == stored
+
+
 class FailsInCellsWithWeakUsers(edgepad.Policy):
     def decide(self, cell):
         assert cell.rate_bps[0] > 19_000

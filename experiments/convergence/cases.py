@@ -67,7 +67,7 @@ def _groups(folder: Path, table: str, columns: Sequence[str]) -> Iterator[tuple[
 
 
 def read_cases(folder: Path) -> list[Case]:
-    """In the order of points and algorithms. Central algorithms have no traces, and are left out."""
+    """By swept values, then in the order of algorithms. Central algorithms have no traces, and are left out."""
     stored, totals = defaultdict[Key, list[pa.Table]](list), defaultdict[Key, Any](int)
     for key, rows in _groups(folder, "results", _BY_DROP):
         if (finished := rows.drop_null()).num_rows:
@@ -85,7 +85,7 @@ def read_cases(folder: Path) -> list[Case]:
                 link_bytes = totals[key][1:] / totals[key][0]
                 scenario = manifest.scenario_at(point)
                 cases.append(Case(point, swept.values, scenario, algorithm, link_bytes=link_bytes, **columns))
-    return cases
+    return sorted(cases, key=lambda case: list(case.values.values()))
 
 
 def percentiles_by_round(rounds: Ints, residual: Floats) -> Floats:

@@ -20,7 +20,7 @@ from edgepad.experiments.reports.style import journal_figure, key_label, legend_
 from edgepad.experiments.scenarios import value_text
 from edgepad.network.arrays import Floats
 
-MOST_PANELS = 12
+MOST_PANELS = 18
 _PANELS_ACROSS = 3
 _OUTCOME_COLOURS = ("#009E73", "#E69F00", "#BBBBBB")
 _LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9")

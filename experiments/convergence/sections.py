@@ -3,11 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from edgepad.experiments.convergence import plots, tables
 from edgepad.experiments.convergence.cases import Case, read_cases, read_residuals
 from edgepad.experiments.convergence.latencies import Latencies
-from edgepad.experiments.reports.page import Block, Paragraph, Section, Table
+from edgepad.experiments.manifest import Manifest
+from edgepad.experiments.reports.page import Block, Paragraph, Section, Table, write_page
+from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.results import Results
 
 _MOST_OPEN_ROWS = 40
@@ -49,7 +52,7 @@ def convergence_sections(results: Results) -> list[Section]:
     cases = read_cases(results.folder)
     if not cases:
         return []
-    every_point = sorted({case.point for case in cases})
+    every_point = list(dict.fromkeys(case.point for case in cases))
     points = _spread(every_point)
     shown = [case for case in cases if case.point in points]
     introduction = (
@@ -78,3 +81,18 @@ def convergence_sections(results: Results) -> list[Section]:
         Section("Without settling", [settling, _folded(tables.settling_table(cases))]),
         Section("Time to decide", _time_blocks(cases, shown, Latencies.read(results.folder))),
     ]
+
+
+def write_convergence_report(results: Results) -> Path:
+    """These sections alone. `edgepad report` writes a page that has them among all the others."""
+    manifest = Manifest.read(results.folder)
+    gaps = {
+        "Failed rows: {:,}. They are left out of every figure, which may bias it.": results.failed,
+        "Unfinished. Rows still missing: {:,}.": results.missing,
+    }
+    sections = [
+        Section("Gaps", [Paragraph(text.format(count), warning=True) for text, count in gaps.items() if count]),
+        *convergence_sections(results),
+        Section("Settings", settings_tables(manifest)),
+    ]
+    return write_page(results.folder, f"Convergence: {manifest.scenario.name}", sections)

@@ -10,6 +10,7 @@ from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorith
 from edgepad.algorithms.policy import Policy
 from edgepad.experiments import campaign
 from edgepad.experiments.convergence.free_store import FreeStudy
+from edgepad.experiments.manifest import Manifest
 from edgepad.experiments.results import Results
 from edgepad.experiments.scenarios import ScenarioLike, flattened, load_scenario
 from edgepad.experiments.sources import drops_of
@@ -35,7 +36,6 @@ def distributed_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tu
 
 
 def _enough_rounds(scenario: Scenario, seed: int) -> int:
-    """It depends on no algorithm and no link setting, so that more of either can extend the campaign."""
     topology = drops_of(scenario, seed, on_cluster=True).topology  # the campaign judges the memory of its placement
     return _LEAST_TURNS * Rules.of(Policy(), scenario.solver, scenario.links, topology).period
 
@@ -51,17 +51,23 @@ def run_study(
     sweep: Mapping[str, Iterable[Any]] | None = None,
     **execution: Any,
 ) -> Results:
-    """`campaign.run` with traces. Without `sweep`, it runs the axes of `DEFAULT_GRID` that are not already set."""
+    """`campaign.run` with traces. Without `sweep`, it runs the axes of `DEFAULT_GRID` that are not already set.
+
+    A campaign that is in `out` already keeps its round limit, and gets no grid if it has no sweep.
+    """
     distributed_algorithms(algorithms)
     if FreeStudy.is_in(Path(out)):
         raise InputError(f"{out} holds free runs, which a campaign in rounds cannot join. Give another --out.")
     settings = dict(settings or {})
     axes = {key: list(values) for key, values in (sweep or {}).items()}
-    if not axes:
+    stored = Manifest.read(Path(out)) if Manifest.is_in(Path(out)) else None
+    if not axes and (stored is None or stored.swept_keys):
         values = flattened(load_scenario(scenario, settings))
         axes = {key: grid for key, grid in DEFAULT_GRID.items() if key not in settings and not values[key]}
     points = [loaded for _, loaded in sweep_points(scenario, settings, axes)]
-    if points[0].solver.max_rounds is None:
+    if points[0].solver.max_rounds is None and stored:
+        settings["solver.max_rounds"] = stored.scenario.solver.max_rounds
+    elif points[0].solver.max_rounds is None:
         settings["solver.max_rounds"] = max(_LEAST_ROUNDS, *(_enough_rounds(point, seed) for point in points))
     drops = DEFAULT_DROPS if drops is None else drops
     return campaign.run(
