@@ -41,8 +41,7 @@ class BaseStation:
             self._notices = Inbox(rules.links, Purpose.COORDINATOR_TO_STATION, batch, self._numbers, silence)
         if not is_perfect(rules.links, Purpose.USER_TO_STATION):
             silence = [np.full(by_user, -1, np.int32), np.zeros(by_user)]
-            ids = batch.user_ids[batch.users_of(cells)]
-            self._requests = Inbox(rules.links, Purpose.USER_TO_STATION, batch, ids, silence)
+            self._requests = Inbox(rules.links, Purpose.USER_TO_STATION, batch, batch.users_of(cells), silence)
 
     def _demand(self, rows: Ints, impairment_w: Floats) -> Demand:
         hello = self._hello

@@ -21,7 +21,7 @@ def _make_probe() -> Callable[[], str]:
         digest = hashlib.sha256()
         try:
             for part in ("network", "algorithms", "actors", "experiments"):
-                for path in sorted(Path(str(importlib.import_module(f"edgepad.{part}").__file__)).parent.glob("*.py")):
+                for path in sorted(Path(str(importlib.import_module(f"edgepad.{part}").__file__)).parent.rglob("*.py")):
                     digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
             versions = [f"{name} {importlib.import_module(name).__version__}" for name in ("numpy", "numba")]
         except ImportError as error:

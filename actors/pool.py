@@ -23,7 +23,8 @@ class Lost:
 
 class Pool(Protocol[Job, Done]):
     @property
-    def teams(self) -> int: ...
+    def teams(self) -> int:
+        """How many have started."""
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         """The algorithm, in a form that this pool's teams can run."""

@@ -55,7 +55,7 @@ class RayPool(Generic[Job, Done]):
         self._teams: list[_Team[Job]] = []
         self._with_room: deque[_Team[Job]] = deque()  # a team is listed once for each job that it can take
         self._portable: dict[str, Algorithm] = {}
-        self._failed_starts = 0
+        self._started = self._failed_starts = 0
         self._refreshed_s = self._last_team_s = time.monotonic()
         self._warned_idle = False
         if complaints := self._machines.refresh(_FIRST_PROBE_S):
@@ -68,7 +68,7 @@ class RayPool(Generic[Job, Done]):
 
     @property
     def teams(self) -> int:
-        return len(self._teams)
+        return self._started
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         if algorithm.name not in self._portable:
@@ -113,6 +113,7 @@ class RayPool(Generic[Job, Done]):
         team.since_s = time.monotonic()
         if team.starting:
             team.starting, self._failed_starts = None, 0
+            self._started += 1
             self._with_room += [team] * _JOBS_PER_TEAM
             return []
         job = team.jobs.popleft()[1]
@@ -125,6 +126,7 @@ class RayPool(Generic[Job, Done]):
     def _disband(self, team: _Team[Job], lost: Lost) -> list[tuple[Job, Done | Lost]]:
         ray.kill(team.lead)
         self._teams.remove(team)
+        self._started -= not team.starting
         self._with_room = deque(other for other in self._with_room if other is not team)
         return [(job, Lost(lost.cause, lost.suspect and not index)) for index, (_, job, _) in enumerate(team.jobs)]
 
@@ -145,7 +147,7 @@ class RayPool(Generic[Job, Done]):
             elif team.starting and now_s > team.since_s + _PATIENCE_S:
                 self._disband(team, Lost("it never started", suspect=False))
         self._grow(min(teams_wanted, self._workers or teams_wanted))
-        if any(not team.starting for team in self._teams):
+        if self._started:
             self._last_team_s, self._warned_idle = now_s, False
         elif now_s > self._last_team_s + _PATIENCE_S:
             raise RunError(f"The cluster has had no free CPU and memory for {_PATIENCE_S / 60:.0f} minutes.")

@@ -25,6 +25,7 @@ from edgepad.actors.signals import uninterrupted
 from edgepad.network.errors import InputError
 
 _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+_SET_BY_RAY = ("PYTHONBREAKPOINT", "RAY_USAGE_STATS_ENABLED")
 _LONGEST_FOLDER = 30  # Ray's socket paths add some 70 characters, and the system allows about 104
 
 
@@ -181,5 +182,6 @@ def ray_session(address: str | None, cpus: int) -> Iterator[None]:
             raise InputError(f"address {address}: this process already uses another Ray. Call ray.shutdown() first.")
         yield
     else:
-        with _attached(address) if address else _embedded(cpus):
+        kept = {name: os.environ.get(name) for name in _SET_BY_RAY}
+        with _environment(kept), _attached(address) if address else _embedded(cpus):
             yield

@@ -25,8 +25,7 @@ class User:
         if not is_perfect(rules.links, Purpose.STATION_TO_USER):
             shape = self._gain.shape
             nothing = (np.full(shape[:2], -1, np.int32), np.full(shape, -1, np.int16), np.ones(shape))
-            ids = self._batch.user_ids[self._users]
-            self._inbox = Inbox(rules.links, Purpose.STATION_TO_USER, self._batch, ids, nothing)
+            self._inbox = Inbox(rules.links, Purpose.STATION_TO_USER, self._batch, self._users, nothing)
         near_gain = self._batch.near_gains(self._users) if rules.uses_prices else None
         return Hello(0, np.arange(len(self._gain)), self._gain, self._rate_bps, self._local_power_w, near_gain)
 

@@ -35,14 +35,6 @@ for command in (
 _RESUMABLE = ("run", "merge", "reproduce", "convergence", "scaling")
 
 
-class _Stopped(BaseException):
-    """A signal to stop. It is no KeyboardInterrupt, which Typer would swallow."""
-
-
-def _stop(number: int, _frame: object) -> NoReturn:
-    raise _Stopped(number)
-
-
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"edgepad {importlib.metadata.version('edgepad')}")
@@ -75,13 +67,21 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    received: list[int] = []
+
+    def stop(number: int, _frame: object) -> NoReturn:
+        received.append(number)
+        raise KeyboardInterrupt  # the one exception that Ray's blocking calls let through
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
+        signal.signal(number, stop)
     try:
         app()
     except InputError as error:
         _end(2, f"Error: {error}")
     except RunError as error:
         _end(1, f"Error: {error}", resumable=True)
-    except _Stopped as stopped:
-        _end(128 + stopped.args[0], f"Stopped by {signal.Signals(stopped.args[0]).name}.", resumable=True)
+    except BaseException:  # Typer and Numba each turn an interrupt into something else
+        if not received:
+            raise
+        _end(128 + received[0], f"Stopped by {signal.Signals(received[0]).name}.", resumable=True)

@@ -31,6 +31,8 @@ class Point(BaseModel):
 
 
 class Manifest(BaseModel):
+    model_config = Point.model_config
+
     format_version: int = FORMAT_VERSION
     scenario: Scenario  # at the first point
     seed: int

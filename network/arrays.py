@@ -41,7 +41,12 @@ def _compiled(function: Function, *, counts_references: bool) -> Function:
     if os.access(root.parent, os.W_OK):
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
     try:
-        options = {"cache": True, "error_model": "numpy", "forceinline": True, "_nrt": counts_references}
+        options = {
+            "cache": True,
+            "error_model": "numpy",
+            "forceinline": not counts_references,
+            "_nrt": counts_references,
+        }
         return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = configured

@@ -10,9 +10,9 @@ class InputError(ValueError):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: its likely spelling, or else all the choices."""
-    names = list(choices)
+    names = {name.lower(): name for name in choices}
     close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(names)}."
+    return f"Did you mean {names[close[0]]}?" if close else f"Choose from {', '.join(names.values())}."
 
 
 class RunError(RuntimeError):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, kernel
+from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
 from edgepad.network.channel import PathLoss, log_path_gain, squared_distance_m2
 from edgepad.network.drops import RandomDrops
 from edgepad.network.geometry import BLOCK_CELLS
@@ -42,11 +42,27 @@ def node_ranges(cells: int) -> tuple[Ints, Ints]:
     return np.array(ranges), np.array(children)
 
 
-@kernel
-def _mean_gain(distance_m2: float, spread_m2: float, loss: PathLoss) -> float:
-    """The mean over shadowing and, to second order, over users scattered about a centre."""
-    scatter = 1 + loss.exponent**2 / 4 * min(spread_m2 / max(distance_m2, loss.min_distance_m**2), 1.0)
-    return scatter * math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers**2 / 2)
+def _patches(site_xy_m: Floats, scatter_m2: Floats, starts: Ints) -> Floats:
+    """[patch, (x, y, s, cells)] for runs of cells: their centre, and users' mean squared distance s from it."""
+    cells = np.diff(starts, append=len(site_xy_m))
+    centre_xy_m = np.add.reduceat(site_xy_m, starts) / cells[:, None]
+    squared_m2 = ((site_xy_m - np.repeat(centre_xy_m, cells, axis=0)) ** 2).sum(axis=1) + scatter_m2
+    return np.column_stack([centre_xy_m, np.add.reduceat(squared_m2, starts) / cells, cells])
+
+
+@inner_kernel
+def _mean_gain(x_m: float, y_m: float, patches: Floats, copies_xy_m: Floats, loss: PathLoss) -> float:
+    """From the users of `patches` to a site, averaged over shadowing and, to second order, over where they stand.
+
+    At a mean squared distance s from a centre d away, E[r^-a] = d^-a (1 + a^2 s / 4 d^2).
+    """
+    total, cells = 0.0, 0.0
+    for patch in range(len(patches)):
+        distance_m2 = squared_distance_m2(patches[patch, 0] - x_m, patches[patch, 1] - y_m, copies_xy_m)
+        scatter = 1 + loss.exponent**2 / 4 * min(patches[patch, 2] / distance_m2, 1.0)
+        total += patches[patch, 3] * scatter * math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers**2 / 2)
+        cells += patches[patch, 3]
+    return total / cells
 
 
 @kernel
@@ -54,8 +70,9 @@ def _terms(
     receivers: Ints,
     first_exact: Ints,
     exact: Ints,
-    centre_xy_m: Floats,
-    spread_m2: Floats,
+    items: Floats,
+    first_patch: Ints,
+    patches: Floats,
     ranges: Ints,
     children: Ints,
     copies_xy_m: Floats,
@@ -64,13 +81,16 @@ def _terms(
     source: Ints,
     mean_gain: Floats,
 ) -> None:
-    """Walk the tree for each receiver. With empty `source`, only count, into `first_term`."""
-    cells = len(centre_xy_m) - len(ranges)
+    """Walk the tree for each receiver. With empty `source`, only count, into `first_term`.
+
+    `items` holds each cell and then each node as one patch; `patches` holds them again, cut finer, for their gains.
+    """
+    cells = len(items) - len(ranges)
     stack = np.empty(64 + BLOCK_CELLS, np.int64)
     term = 0
     for row in range(len(receivers)):
-        here = receivers[row]
-        stack[0], depth = len(centre_xy_m) - 1, 1
+        x_m, y_m = items[receivers[row], 0], items[receivers[row], 1]
+        stack[0], depth = len(items) - 1, 1
         next_exact = first_exact[row]
         while depth:
             depth -= 1
@@ -80,12 +100,11 @@ def _terms(
             while next_exact < first_exact[row + 1] and exact[next_exact] < start:
                 next_exact += 1
             holds_exact = next_exact < first_exact[row + 1] and exact[next_exact] < stop
-            distance_m2 = squared_distance_m2(
-                centre_xy_m[item, 0] - centre_xy_m[here, 0], centre_xy_m[item, 1] - centre_xy_m[here, 1], copies_xy_m
-            )
-            if not holds_exact and (item < cells or distance_m2 > _SEPARATION * spread_m2[item]):
+            distance_m2 = squared_distance_m2(items[item, 0] - x_m, items[item, 1] - y_m, copies_xy_m)
+            if not holds_exact and (item < cells or distance_m2 > _SEPARATION * items[item, 2]):
                 if len(source):
-                    source[term], mean_gain[term] = item, _mean_gain(distance_m2, spread_m2[item], loss)
+                    own_patches = patches[first_patch[item] : first_patch[item + 1]]
+                    source[term], mean_gain[term] = item, _mean_gain(x_m, y_m, own_patches, copies_xy_m, loss)
                 term += 1
             elif item >= cells and children[item - cells, 0] >= 0:
                 stack[depth], stack[depth + 1] = cells + children[item - cells, 1], cells + children[item - cells, 0]
@@ -102,12 +121,20 @@ def far_field(drops: RandomDrops, receivers: range) -> FarField:
     geometry, near = drops.geometry, drops.topology.near
     ranges, children = node_ranges(geometry.cells)
     sites, scatter_m2 = geometry.site_xy_m, geometry.user_spread_m2()
-    centres = np.array([sites[start:stop].mean(axis=0) for start, stop in ranges])
-    spreads = [sites[start:stop].var(axis=0).sum() + scatter_m2[start:stop].mean() for start, stop in ranges]
+
+    def cut(start: int, stop: int, pieces: int) -> Floats:
+        return _patches(
+            sites[start:stop], scatter_m2[start:stop], np.unique(np.arange(pieces) * (stop - start) // pieces)
+        )
+
+    singles = cut(0, geometry.cells, geometry.cells)
+    items = np.vstack([singles, *(cut(start, stop, 1) for start, stop in ranges)])
+    finer = [cut(start, stop, BLOCK_CELLS) for start, stop in ranges]
+    first_patch = np.cumsum([0, *[1] * geometry.cells, *map(len, finer)])
     sender, rank = np.nonzero((near >= receivers.start) & (near < receivers.stop))
     order = np.argsort(near[sender, rank], kind="stable")
     first_exact = np.searchsorted(near[sender, rank][order], np.arange(receivers.start, receivers.stop + 1))
-    tree = (np.vstack([sites, centres]), np.concatenate([scatter_m2, spreads]), ranges, children)
+    tree = (items, first_patch, np.vstack([singles, *finer]), ranges, children)
     given = (np.array(receivers), first_exact, sender[order], *tree, geometry.copies_xy_m, drops.path_loss)
     first_term = np.zeros(len(receivers) + 1, np.int64)
     _terms(*given, first_term, np.empty(0, np.int64), np.empty(0))

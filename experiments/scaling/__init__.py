@@ -1,0 +1,1 @@
+"""How time, memory, traffic and power grow with the network and with the workers."""

@@ -1,0 +1,81 @@
+"""Every placement, worker count and batch size gives the same rows, on real Ray actors."""
+
+import numpy as np
+import pytest
+from support import command
+
+import edgepad
+
+pytestmark = pytest.mark.usefixtures("shared_ray")
+
+SMALL = {
+    "network.cells": 3,
+    "network.users_per_cell": [2, 0, 1],
+    "network.subchannels": 3,
+    "task.bits": 1.5e5,
+    "local.power_w": 0.5,
+    "solver.max_rounds": 6,
+}
+
+
+class Flat(edgepad.Policy):
+    """Defined here, where no worker can import it."""
+
+    def decide(self, cell):
+        return 0.01 * (cell.gain == cell.gain.max(axis=0))
+
+
+def same(first, second):
+    return all(getattr(first, name)().equals(getattr(second, name)()) for name in ("table", "traces", "users"))
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        {"placement": "inline", "batch_size": 1},
+        {"placement": "worker", "workers": 2, "batch_size": 3},
+        {"placement": "packed", "hosts": 3, "batch_size": 5},
+        {"placement": "node", "workers": 1},
+    ],
+    ids=lambda where: where["placement"],
+)
+def test_rows_are_identical(tmp_path, where):
+    algorithms = ["jpad", "cpad", "priced", "equal-power", "no-interference", "bound", Flat]
+    options = {"drops": 7, "seed": 5, "algorithms": algorithms, "settings": SMALL, "trace": True, "per_user": True}
+    options["sweep"] = {"network.attach": ["nearest", "strongest"]} if where["placement"] != "packed" else {}
+    reference = edgepad.run("loaded", tmp_path / "reference", placement="inline", **options)
+    assert reference.failed == 0
+    assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
+
+
+def test_hosts_share_a_large_network_without_changing_it(tmp_path):
+    settings = {"network.cells": 300, "network.users_per_cell": 2, "network.subchannels": 6, "solver.max_rounds": 12}
+    options = {"drops": 2, "algorithms": "cpad,priced", "settings": settings, "trace": True, "per_user": True}
+    options["sweep"] = {"links.loss": [0, 0.2]}
+    reference = edgepad.run("loaded", tmp_path / "one", placement="inline", **options)
+    assert all(reference.table()["feasible"].to_pylist())
+    assert same(edgepad.run("loaded", tmp_path / "three", placement="packed", hosts=3, **options), reference)
+
+
+def test_solve_gives_the_same_on_actors():
+    instance = edgepad.draw("loaded", 0, settings=SMALL)
+    expected = edgepad.solve(instance, "cpad").power_w
+    np.testing.assert_array_equal(edgepad.solve(instance, "cpad", placement="packed").power_w, expected)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_draw_then_solve_gives_that_drops_row(tmp_path, suffix):
+    algorithms, settings = "bound,cpad,jpad,priced", {"network.cells": 12, "server.downlink_delay_s": 0.01}
+    links = {"links.loss": 0.1} if suffix == "mat" else {}
+    rows = edgepad.run(
+        "loaded", tmp_path, drops=4, seed=9, algorithms=algorithms, settings=settings | links, placement="inline"
+    ).table()
+    flags = [f"--set={key}={value}" for key, value in (settings | links).items()]
+    assert (
+        command("draw", "loaded", "--drop", 3, "--seed", 9, *flags, "--out", tmp_path / f"d.{suffix}").returncode == 0
+    )
+    done = command("solve", tmp_path / f"d.{suffix}", "--algorithms", algorithms, *flags[2:], "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    totals_w = [float(np.load(tmp_path / f"d.{name}.npz")["total_power_w"]) for name in algorithms.split(",")]
+    assert totals_w == rows["total_power_w"].to_pylist()[-4:]
+    assert (tmp_path / "d.cpad.mat").exists() == (suffix == "mat")
