@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import edgepad
 from edgepad.cli import app
-from edgepad.experiments.convergence.cases import percentiles_by_round, read_cases
+from edgepad.experiments.convergence.cases import percentiles_by_round, read_cases, read_residuals, trailing_maximum
 from edgepad.experiments.convergence.latencies import Latencies
 from edgepad.experiments.convergence.sections import convergence_sections
 from edgepad.experiments.convergence.study import run_study
@@ -68,6 +68,18 @@ def test_a_later_report_still_has_the_latencies(study):
 def test_drops_that_have_stopped_stay_in_the_percentiles():
     rounds, residual = np.array([1, 1, 2, 1, 2, 3]), np.array([1.0, 2.0, 0.5, 3.0, 0.7, 0.9])
     assert percentiles_by_round(rounds, residual).tolist() == [[1, 0, 0], [2, 0.5, 0], [3, 0.7, 0.9]]
+
+
+def test_the_residual_of_a_round_trip_stays_within_its_drop():
+    rounds, residual = np.array([1, 2, 3, 4, 5, 1, 2]), np.array([1.0, 0, 0, 0, 0.5, 0.1, 0])
+    assert trailing_maximum(rounds, residual, 3).tolist() == [1, 1, 1, 0, 0.5, 0.1, 0.1]
+
+
+def test_a_delayed_loop_that_never_rests_is_not_drawn_as_resting(tmp_path):
+    settings = {"links.delay_rounds": 2, "links.loss": 0, "solver.max_rounds": 20}
+    results = run_study("loaded", tmp_path, drops=3, algorithms="jpad", settings=settings, placement="inline")
+    assert np.median(results.traces()["residual"]) == 0
+    assert read_residuals(tmp_path, read_cases(tmp_path))[0, "jpad"].min() > 0.5
 
 
 def test_the_default_grid_covers_what_is_not_set_and_can_be_extended(tmp_path):

@@ -1,7 +1,7 @@
 """A traced campaign, gathered by point and algorithm. Parts are read one at a time, as traces can be large."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,12 @@ class Case:
         return bool(self.link_bytes[LINKS.index("station_to_user")])
 
     @property
+    def round_trip(self) -> int:
+        """Rounds for a message and its answer to cross a delayed link."""
+        links = self.scenario.links
+        return 1 + 2 * links.delay_rounds * (self.asks_users or links.impaired != "access")
+
+    @property
     def deadline_ms(self) -> float:
         """The mean deadline, of the most urgent class if there are several."""
         return 1000 * min(deadline_s for share, _, deadline_s in self.scenario.task.mix() if share)
@@ -100,13 +106,20 @@ def percentiles_by_round(rounds: Ints, residual: Floats) -> Floats:
     return np.array([np.percentile(values, PERCENTILES, method="inverted_cdf") for values in padded]).T
 
 
-def read_residuals(folder: Path, points: Collection[int]) -> dict[Key, Floats]:
-    """`percentiles_by_round` for each algorithm at `points`."""
-    pieces = defaultdict[Key, list[pa.Table]](list)
+def trailing_maximum(rounds: Ints, residual: Floats, window: int) -> Floats:
+    """The largest residual of each drop's last `window` rounds. A drop's rows are together, in order."""
+    largest = residual.copy()
+    for back in range(1, min(window, rounds.max())):
+        np.maximum(largest[back:], residual[:-back], out=largest[back:], where=rounds[back:] > back)
+    return largest
+
+
+def read_residuals(folder: Path, cases: Sequence[Case]) -> dict[Key, Floats]:
+    """`percentiles_by_round` for each case, over round trips: between them, a delayed loop stands still."""
+    windows = {(case.point, case.algorithm): case.round_trip for case in cases}
+    pieces = defaultdict[Key, list[tuple[Ints, Floats]]](list)
     for key, rows in _groups(folder, "traces", ["round", "residual"]):
-        if key[0] in points:
-            pieces[key].append(rows)
-    return {
-        key: percentiles_by_round(*(column.to_numpy() for column in pa.concat_tables(tables).columns))
-        for key, tables in pieces.items()
-    }
+        if key in windows:
+            rounds = rows["round"].to_numpy()
+            pieces[key].append((rounds, trailing_maximum(rounds, rows["residual"].to_numpy(), windows[key])))
+    return {key: percentiles_by_round(*map(np.concatenate, zip(*found, strict=True))) for key, found in pieces.items()}

@@ -87,6 +87,8 @@ def residual_plot(cases: Sequence[Case], residuals: Mapping[Key, Floats]) -> Plo
         "percentile of all drops. Those that have converged stay in, at the floor. A round in which a station hears "
         "no news also moves nothing, so a dip below the tolerance is not yet convergence."
     )
+    if any(case.round_trip > 1 for case in cases):
+        caption += " Under a delay of d rounds, each drop shows its largest residual of the last 2d + 1."
     return Plot("convergence-residual", figure, caption)
 
 

@@ -65,7 +65,7 @@ def convergence_sections(results: Results) -> list[Section]:
     convergence: list[Block] = [
         Paragraph(introduction),
         _folded(tables.outcome_table(cases)),
-        plots.residual_plot(shown, read_residuals(results.folder, points)),
+        plots.residual_plot(shown, read_residuals(results.folder, shown)),
         plots.rounds_plot(shown),
         *(plots.share_plot(cases, key) for key in _axes(cases)),
         plots.outcome_plot(shown),
