@@ -144,7 +144,8 @@ def _take_turns(
                 saving_w = _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
                 threshold = memory.threshold[d, c]
                 if saving_w <= threshold * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
-                    memory.threshold[d, c] = max(threshold * _THRESHOLD_DECAY, min(threshold, _RESTING_THRESHOLD))
+                    if not small[c]:  # its jumps are so large that a falling threshold would let them cycle
+                        memory.threshold[d, c] = max(threshold * _THRESHOLD_DECAY, min(threshold, _RESTING_THRESHOLD))
                     memory.expected_w[d, c] = np.nan
                     continue
                 memory.threshold[d, c] *= _THRESHOLD_GROWTH
@@ -162,10 +163,11 @@ def _is_loaded(demand: Demand) -> Bools:
     loaded = np.empty((drops, cells), np.bool_)
     for d in range(drops):
         for c in range(cells):
-            asked_bps = demand.rate_bps[d, demand.first_user[c] : demand.first_user[c + 1]].sum()
-            loaded[d, c] = (
-                nats(min(asked_bps, demand.server_rate_bps[c]), demand.radio) > _LIGHT_LOAD_NATS * subchannels
-            )
+            asked_bps = 0.0
+            for user in range(demand.first_user[c], demand.first_user[c + 1]):
+                asked_bps += demand.rate_bps[d, user] if worth_w(demand, d, user) > 0 else 0.0
+            served_bps = min(asked_bps, demand.server_rate_bps[c])
+            loaded[d, c] = nats(served_bps, demand.radio) > _LIGHT_LOAD_NATS * subchannels
     return loaded
 
 
@@ -182,7 +184,7 @@ def _warm_up_progress(cells: Cells, has_neighbours: bool) -> Floats:
 
 
 def _recall(cells: Cells, options: int) -> _Memory:
-    if not cells.memory:
+    if "threshold" not in cells.memory:
         fresh = _Memory(
             impairment_w=cells.demand.impairment_w.copy(),
             threshold=np.full(cells.due.shape, _FIRST_THRESHOLD),
@@ -190,7 +192,7 @@ def _recall(cells: Cells, options: int) -> _Memory:
             expected_w=np.full(cells.due.shape, np.nan),
         )
         cells.memory.update(fresh._asdict())
-    return _Memory(**cells.memory)
+    return _Memory(*(cells.memory[name] for name in _Memory._fields))
 
 
 class Priced(Policy):
