@@ -13,12 +13,15 @@ from edgepad.algorithms.power_control import achieved_nats, least_power
 from edgepad.network.arrays import Bools, Floats, kernel
 from edgepad.network.radio import nats, offloading_power_w
 
-MAX_ROUNDS = 80  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
+MAX_ROUNDS = 300  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
 FIRST_MARGIN = 3e-4
 _MARGIN_GROWTH = 1.25
 _MAX_MARGIN = 0.1
 _LAST_ROUND_TO_LOWER = 60
 _ROUNDS_BETWEEN_SHEDS = 3
+# Water-filling can swap power between subchannels for ever. After this round powers are only scaled, which makes
+# each user's need monotone in the others' powers, and a user may be shed in every round.
+_LAST_PATIENT_ROUND = 30
 
 
 @kernel
@@ -33,6 +36,8 @@ def settle(
     first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
     subchannels = gain.shape[2]
+    water_fill &= round_number <= _LAST_PATIENT_ROUND
+    shedding = round_number % _ROUNDS_BETWEEN_SHEDS == 0 or round_number > _LAST_PATIENT_ROUND
     scratch, wanted_w = np.empty(subchannels), np.empty(subchannels)
     for d in range(len(may_shed)):
         for c in range(may_shed.shape[1]):
@@ -69,7 +74,7 @@ def settle(
                         power_w[n] = wanted_w[n] * factor if owner[n] == user else power_w[n]
             if worst >= 0:
                 busy[d, c] = True
-                if may_shed[d, c] and round_number % _ROUNDS_BETWEEN_SHEDS == 0:
+                if shedding and may_shed[d, c]:
                     send_local(worst, offload, owner, power_w)
                 else:
                     distress[d, c] = worst_ratio

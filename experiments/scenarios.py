@@ -61,6 +61,8 @@ def _read_file(path: Path) -> tuple[str, dict[tuple[str, ...], Any]]:
     except tomllib.TOMLDecodeError as error:
         hint = "Write text in \"quotes\", Windows paths in 'single quotes', and numbers as 2000, 0.1 or 2e3."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
+    if not tree:
+        raise InputError(f'{path} is empty. Give it some keys, or extends = "paper".')
     preset = tree.pop("extends", "paper")
     if not isinstance(preset, str) or preset not in PRESETS:
         raise InputError(f"{path}: extends = {preset!r} is no preset. {suggest(str(preset), PRESETS)}")

@@ -12,7 +12,14 @@ from support import outcome_of
 
 import edgepad
 from edgepad.actors.central import _checked
+from edgepad.actors.host import Host
+from edgepad.actors.rules import Rules
+from edgepad.actors.team import SingleHost
 from edgepad.actors.user import User
+from edgepad.algorithms import settling
+from edgepad.algorithms.cpad import CPad
+from edgepad.network.drops import GivenDrop
+from edgepad.network.scenario import LinkSettings, SolverSettings
 
 
 @pytest.mark.parametrize("algorithm", ["jpad", "cpad", "equal-power", "local"])
@@ -121,3 +128,26 @@ def test_the_check_catches_each_broken_constraint():
     assert not feasible(power_w=edited(good.power_w[other].argmax(), 1e-30))
     assert not feasible(power_w=edited(good.power_w[user].argmax(), np.nan))
     assert not feasible(offload=good.offload & (np.arange(35) != user))
+
+
+@pytest.mark.parametrize("settings", [{"network.cells": 400}, {"network.cells": 19, "network.cell_radius_m": 60}])
+def test_settling_comes_to_rest_by_itself_in_large_and_dense_networks(settings):
+    assert outcome_of("loaded", "cpad", settings, drops=3).course.settling_rounds.max() < settling.MAX_ROUNDS / 3
+
+
+def test_settlings_last_round_leaves_a_feasible_allocation():
+    instance = edgepad.draw("loaded", 0)
+    team, (batch,) = SingleHost(), GivenDrop(instance).batches(np.array([0]))
+    rules = Rules.of(CPad(), SolverSettings(), LinkSettings(), batch.source.topology)
+    team.host.begin(rules, CPad, team.load(batch))
+    team.host.play(1, np.arange(1))  # planned as if there were no interference
+    assert not team.host.finish(with_powers=False).audit.feasible.all()
+    team.host.settle(settling.MAX_ROUNDS, np.arange(1))
+    assert team.host.finish(with_powers=False).audit.feasible.all()
+
+
+def test_without_a_trace_no_round_is_measured(monkeypatch):
+    calls, measure = [], Host.measure
+    monkeypatch.setattr(Host, "measure", lambda host, rows: calls.append(rows) or measure(host, rows))
+    assert outcome_of("loaded", "cpad").course.rounds[0] == 30
+    assert len(calls) == 1  # for short_before_settling

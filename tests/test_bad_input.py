@@ -85,6 +85,8 @@ def test_other_commands_do_too(refused, tmp_path):
     assert "pickled.npz" in refused("solve pickled.npz --out out")
     assert "task.bits cannot be set" in refused("solve good.npz --set task.bits=1 --out out")
     assert "bad.toml: Unknown key task.bist. Did you mean task.bits?" in refused("run bad.toml --out out")
+    (tmp_path / "empty.toml").touch()
+    assert "empty.toml is empty" in refused("run empty.toml --out out")
     assert "Did you mean paper?" in refused("draw papr --drop 0 --out out/d.npz")
     assert "holds no campaign" in refused("status out")
 
