@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from edgepad.algorithms.priced_admission import FULL_LOAD
-from edgepad.algorithms.priced_market import Market, outlined, poured_w, stake_w, weighted_fill
+from edgepad.algorithms.priced_market import Market, poured_w, stake_w, weighted_fill
 from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.randomness import uniform
 
@@ -33,7 +33,6 @@ def option_counts(users: Ints, subchannels: int) -> Ints:
     return np.where(counts <= MAX_OPTIONS, counts.round(), 0).astype(np.int64)
 
 
-@outlined
 @kernel
 def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_w: float) -> Floats:
     """[user, subset of subchannels as bits]: power plus harm less worth; inf if C1 breaks or a subchannel stays dry.
@@ -59,7 +58,6 @@ def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_
     return cost_w
 
 
-@outlined
 @kernel
 def _option_costs_w(market: Market, subset_cost_w: Floats) -> Floats:
     """[option]: relative to everyone computing locally; inf if it breaks a constraint."""
@@ -84,7 +82,6 @@ def _between(ends: tuple[float, float], progress: float) -> float:
     return ends[0] + (ends[1] - ends[0]) * progress
 
 
-@outlined
 @kernel
 def choose(
     market: Market,

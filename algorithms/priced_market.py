@@ -48,7 +48,6 @@ def worth_w(demand: Demand, d: int, user: int) -> float:
     return float(demand.local_power_w[d, user] - demand.radio.circuit_power_w) * demand.radio.amplifier_efficiency
 
 
-@outlined
 @kernel
 def market_of(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, rate_share: float) -> Market:
     """Cell `c` in drop `d`. `near_gain` is [user of the cell, near, subchannel], `heard` [near, subchannel]."""

@@ -214,7 +214,6 @@ def _fits(market: Market, draft: Draft, applicant: int) -> bool:
     return bool(load <= FULL_LOAD)
 
 
-@outlined
 @kernel
 def _prospect_w(market: Market, draft: Draft, applicant: int) -> float:
     """The most that a local user could add, if each subchannel cost what the keenest other user values it at.
@@ -287,7 +286,6 @@ def _admit(market: Market, draft: Draft, trial: Draft, hope_w: Floats) -> None:
         hope_w[user] = 0.0
 
 
-@outlined
 @kernel
 def search(market: Market, owner: Owners) -> None:
     """Improve `owner` [subchannel] in place. It must meet C3, and will."""

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from edgepad import _campaign_commands, _convergence_command, _drop_commands, _report_commands
+from edgepad import _campaign_commands, _convergence_command, _drop_commands, _report_commands, _scaling_command
 from edgepad.network.errors import InputError, RunError
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     _drop_commands.solve,
     _drop_commands.draw,
     _drop_commands.replay,
+    _scaling_command.scaling,
 ):
     app.command()(command)
 

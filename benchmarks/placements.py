@@ -1,0 +1,30 @@
+"""What more workers, and batches on the node placement, gain."""
+
+import dataclasses
+
+import numpy as np
+from harness import show, target, timed_run
+
+import edgepad
+from edgepad.actors.ray_session import ray_session
+from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.experiments.execution import Execution
+from edgepad.experiments.scaling.measuring import job_of, time_on_teams
+from edgepad.experiments.sources import drops_of
+
+
+def main():
+    with ray_session(None, cpus=2):
+        one_s, two_s = (
+            timed_run("paper", algorithms="cpad", drops=300_000, placement="worker", workers=n)[0] for n in (1, 2)
+        )
+        show("paper, cpad: drops a second on one worker, and on two", f"{300_000 / one_s:,.0f}, {300_000 / two_s:,.0f}")
+        target("two workers / one", one_s / two_s, at_least=1.7)
+
+        batched = job_of(drops_of(edgepad.load_scenario("paper"), 0), find_algorithms("cpad")[0], 3000)
+        singly = dataclasses.replace(batched, drops=np.arange(1, 21), batch_drops=1)
+        first = dataclasses.replace(singly, drops=singly.drops[:1])  # loads the actors' kernels
+        _, (_, single, batch), _ = time_on_teams([first, singly, batched], Execution("node", workers=1))
+        rates = 20 / single.seconds, 3000 / batch.seconds
+        show("node, 43 actors: drops a second, singly and batched", "{:.2f}, {:.0f}".format(*rates))
+        target("node: batched / single drops", rates[1] / rates[0], at_least=30)
