@@ -44,5 +44,5 @@ def reproduce(
     where: dict[str, Any] = {"placement": placement, "workers": workers, "address": address}
     done = reproduce.reproduce(out, drops, seed, Execution(**where), lambda text: print(text, file=sys.stderr))
     verdicts = [[row[1], row[3], row[5]] for row in done.claims.rows]
-    print_table(["claim", "holds on paper", "on loaded"], verdicts, text_columns=3)
+    print_table(["does the claim hold under the preset", "paper", "loaded"], verdicts, text_columns=3)
     print(f"\nFigures and claims: {done.page}\nThe claims as Markdown: {done.claims_file}")

@@ -171,6 +171,7 @@ def test_hundreds_of_points_get_a_few_panels_with_the_right_rows():
     assert "6 of 20" in sweep.remark
     assert [panels[0].get_title(), panels[-1].get_title()] == ["Cells: 1", "Cells: 20"]
     assert panels[-1].lines[0].get_ydata().tolist() == [100 * b + 20 for b in range(1, 31)]
+    assert Sweep.of(points, begun=rows[1:3]).panels == [(2,), (3,)]
 
 
 def test_the_map_shows_the_users_of_drop_0(tmp_path):

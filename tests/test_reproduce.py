@@ -40,7 +40,8 @@ def out(small_study, tmp_path_factory):
 
 
 def claims_in(out):
-    lines = [line for line in (out / "claims.md").read_text().splitlines() if line.count("|") == 8]
+    text = (out / "claims.md").read_text("utf-8").replace("\N{NO-BREAK SPACE}", " ")
+    lines = [line for line in text.splitlines() if line.count("|") == 8]
     return [[cell.strip() for cell in line.split("|")[2:-1]] for line in lines[2:]]
 
 

@@ -81,15 +81,15 @@ class Sweep:
     combinations: int
 
     @classmethod
-    def of(cls, points: Sequence[Row]) -> "Sweep | None":
-        """`points` holds each point's swept values. None if they are all the same."""
+    def of(cls, points: Sequence[Row], begun: Sequence[Row] = ()) -> "Sweep | None":
+        """`points` holds each point's swept values; None if all are the same. Panels go to the `begun`, if any."""
         values = {key: sorted({point[key] for point in points}) for key in points[0]}
         varied = [key for key in values if len(values[key]) > 1]
         if not varied:
             return None
         key = max(reversed(varied), key=lambda key: (len(values[key]), _on_a_scale(values[key])))
         others = [other for other in varied if other != key]
-        combinations = sorted({tuple(point[other] for other in others) for point in points})
+        combinations = sorted({tuple(point[other] for other in others) for point in begun or points})
         return cls(key, values[key], others, evenly(combinations, _MOST_PANELS), len(combinations))
 
     @property

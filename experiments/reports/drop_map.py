@@ -197,7 +197,7 @@ def map_plots(maps: pa.Table, order: list[str], network: NetworkSettings) -> lis
             whole = f"{caption} The box marks the cells that are shown in detail."
             overviews.append(Plot(f"network-{drop.algorithm}", _overview(drop), whole))
             caption = f"{drop.algorithm}, in the middle {len(drop.shown_cells)} of {len(drop.site_xy_m):,} cells."
-        caption += " Left, each user's power in all. Right, the power on each subchannel"
+        caption += " Left, each user's transmit power. Right, that on each subchannel"
         caption += ", with its user's number; grey is unused." if drop.numbered else "; grey is unused."
         plots.append(Plot(f"map-{drop.algorithm}", figure, caption))
     return overviews + plots

@@ -136,7 +136,7 @@ def report(folder: str | os.PathLike[str]) -> Path:
     results = Results(folder)
     summary, differences = results.summary().to_pylist(), results.differences().to_pylist()
     manifest = Manifest.read(results.folder)  # after the rows, so that it knows all of them
-    swept, sweep = manifest.swept_keys, Sweep.of([point.values for point in manifest.points])
+    swept, sweep = manifest.swept_keys, Sweep.of([point.values for point in manifest.points], summary)
     for rows in (summary, differences):  # a sweep that was extended is stored out of order
         rows.sort(key=lambda row: [row[key] for key in swept])
     sections = [

@@ -28,7 +28,7 @@ def _appears_under(found: Mapping[Setting, Finding]) -> str:
 
 
 def claims_table(findings: Findings) -> Table:
-    headings = ["", "Claim", "On paper", "Holds", "On loaded", "Holds", "If not on paper, it holds under"]
+    headings = ["", "Claim", "Preset paper", "Holds", "Preset loaded", "Holds", "Otherwise holds under"]
     rows = [
         [
             str(number),

@@ -55,7 +55,7 @@ def _text(sample: Floats, unit: str = "%") -> str:
         return "no such users"
     decimals = 2 if 1e-9 < half_width < 0.05 else 1
     width = "<0.01" if 1e-9 < half_width < 0.005 else f"{half_width:.{decimals}f}"
-    return f"{round(mean, decimals) + 0:.{decimals}f} ± {width}{unit}"
+    return f"{round(mean, decimals) + 0:.{decimals}f} ± {width}{unit}".replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _about(sample: Floats, share: float) -> Finding:
@@ -196,8 +196,8 @@ CLAIMS = (
         _near("no-interference"),
     ),
     Claim(
-        "The same, from a certified bound",
-        "The same excess over the algorithm bound, under the two presets only",
+        "At most 30% from a certified bound (not in the paper)",
+        "The same excess over the result of the algorithm bound, which is run under the two presets only",
         _near("bound"),
     ),
     Claim(

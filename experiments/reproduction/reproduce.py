@@ -30,7 +30,8 @@ _READING = (
     "Figures are J-PAD's unless the rule names C-PAD, with 95% intervals. A verdict is unclear while its interval "
     "straddles the rule's limit. The paper gives neither the coefficient of local power nor the server's rate; the "
     "preset paper has values fitted to the claims marked so, whose holding there is no independent evidence. "
-    "A setting is a preset, an assignment rule and a penetration loss."
+    "Where a claim does not hold under that preset, the last column lists the settings under which it does: a preset, "
+    "an assignment rule and a penetration loss."
 )
 _ABOUT_PRESET = {
     "paper": "The paper's parameter table, with the two fitted constants. Radio power is tiny, so curves coincide.",
