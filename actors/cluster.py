@@ -1,42 +1,21 @@
 """The machines of a Ray cluster: which are alive, how much they hold, and whether they have this very edgepad."""
 
-from collections.abc import Callable
 from typing import Any
 
 import ray
 from ray.exceptions import RayError
 
 from edgepad.actors import wire
+from edgepad.actors.installation import make_probe
 from edgepad.actors.placement import Room
-
-
-def _make_probe() -> Callable[[], str]:
-    """A nested function travels by value, so it runs on a node that lacks edgepad too."""
-
-    def installed() -> str:
-        import hashlib
-        import importlib
-        from pathlib import Path
-
-        digest = hashlib.sha256()
-        try:
-            for part in ("network", "algorithms", "actors", "experiments"):
-                for path in sorted(Path(str(importlib.import_module(f"edgepad.{part}").__file__)).parent.rglob("*.py")):
-                    digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-            versions = [f"{name} {importlib.import_module(name).__version__}" for name in ("numpy", "numba")]
-        except ImportError as error:
-            return f"no working edgepad ({error})"
-        return f"edgepad source {digest.hexdigest()[:8]} with {' and '.join(versions)}"
-
-    return installed
 
 
 class Machines:
     """Probes each node once, when it is first seen, and offers it only if it has what the driver has."""
 
     def __init__(self, *, trusted: bool) -> None:
-        self._expected = None if trusted else _make_probe()()
-        self._probe = ray.remote(num_cpus=0, max_retries=0)(_make_probe())
+        self._expected = None if trusted else make_probe()()
+        self._probe = ray.remote(num_cpus=0, max_retries=0)(make_probe())
         self._probing: dict[str, Any] = {}
         self._verdicts: dict[str, bool] = {}
         self.rooms: dict[str, Room] = {}

@@ -85,5 +85,7 @@ def print_results(results: Results) -> None:
     shard = " (shard {}/{})".format(*manifest.shard) if manifest.shard[1] > 1 else ""
     state = f"{results.missing:,} still missing" if results.missing else "complete"
     print(f"\n{results.folder}{shard}: {stored:,} rows, {state}.", flush=True)
+    if manifest.mixed_code_note:
+        print(manifest.mixed_code_note)
     if results.failed:
         _print_failures(results)

@@ -121,7 +121,7 @@ def run(
         trace=trace,
         per_user=per_user,
         shard=own_shard,
-        versions=[package_versions()],
+        versions=[],
     )
 
     with locked(folder), Progress(shown=progress) as display:
@@ -144,8 +144,13 @@ def run(
                 asked |= {name: max(backlog.drops, asked.get(name, 0)) for name in backlog.names}
             manifest.write(folder)
 
+        work_left = any(backlog.missing_rows for backlog in backlogs)
+        if work_left and package_versions() not in manifest.versions:
+            manifest.versions.append(package_versions())
+            if note := manifest.mixed_code_note:
+                display.note(note)
         note_goals(*backlogs)
-        if any(backlog.missing_rows for backlog in backlogs):
+        if work_left:
             scheduler = Scheduler(backlogs, store, ledger, display, note_goals, execution.job_s, timeout_s)
             warm_up = rehearsal(chosen, points[-1][1], large=any(size.large for size in sizes))
             with open_pool(run_job, warm_up, shape, workers=workers, address=address, warn=display.note) as pool:

@@ -1,5 +1,6 @@
 """What a campaign's folder holds, and whether another run or folder may be added to it."""
 
+import functools
 import importlib.metadata
 import json
 import platform
@@ -8,6 +9,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from edgepad.actors.installation import make_probe
 from edgepad.experiments.atomic import replacing
 from edgepad.experiments.scenarios import TEXT_KEYS, flattened, load_scenario, value_text
 from edgepad.experiments.schema import FORMAT_VERSION
@@ -18,8 +20,10 @@ _FILE_NAME = "manifest.json"
 _PACKAGES = ("edgepad", "numpy", "scipy", "numba", "ray", "cvxpy", "clarabel", "pyarrow")
 
 
+@functools.cache
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}
+    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"python": platform.python_version(), "installation": make_probe()()} | versions
 
 
 class Point(BaseModel):
@@ -79,6 +83,16 @@ class Manifest(BaseModel):
 
     def scenario_at(self, point: int) -> Scenario:
         return load_scenario(self.scenario, self.points[point].values)
+
+    @property
+    def mixed_code_note(self) -> str | None:
+        """Another release may have corrected a result, so its rows must not join older ones unnoticed."""
+        if len({versions["installation"] for versions in self.versions}) < 2:
+            return None
+        return (
+            f"These rows come from different installations of edgepad (see versions in {_FILE_NAME}). "
+            "If an algorithm changed between them, run again with --redo and its name."
+        )
 
     def in_shard(self, drops: int) -> int:
         """How many of the first `drops` belong in this folder."""

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pyarrow.compute as pc
 
+from edgepad.experiments.convergence.free_report import write_free_report
+from edgepad.experiments.convergence.free_store import FreeStudy
 from edgepad.experiments.convergence.sections import convergence_sections
 from edgepad.experiments.manifest import Manifest
 from edgepad.experiments.reports.curves import (
@@ -25,6 +27,8 @@ from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Se
 from edgepad.experiments.reports.style import look_of
 from edgepad.experiments.reports.tables import differences_table, means_table, settings_tables
 from edgepad.experiments.results import Results
+from edgepad.experiments.scaling import study as scaling
+from edgepad.experiments.scaling.page import scaling_report
 from edgepad.experiments.scenarios import value_text
 from edgepad.experiments.store import parts, read_part
 
@@ -55,6 +59,8 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
         warnings.append("This is shard {}/{} of a campaign. edgepad merge joins the shards.".format(*manifest.shard))
     if results.failed:
         warnings.append(f"Failed rows: {results.failed:,}. They are left out of every mean, which may bias it.")
+    if manifest.mixed_code_note:
+        warnings.append(manifest.mixed_code_note)
     for name, count in (+infeasible).items():
         cause = "It ignores interference by design" if name == "no-interference" else "They count in its means"
         warnings.append(f"Infeasible allocations of {name}: {count:,}. {cause}, so its power cannot be achieved.")
@@ -133,6 +139,10 @@ def _failures(results: Results, summary: Sequence[Row]) -> Section:
 
 def report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into a campaign's folder, and its figures as PDF and PNG into figures/. Returns the page."""
+    if not Manifest.is_in(Path(folder)) and FreeStudy.is_in(Path(folder)):
+        return write_free_report(Path(folder))
+    if not Manifest.is_in(Path(folder)) and Path(folder, scaling.FILE_NAME).exists():
+        return scaling_report(Path(folder))
     results = Results(folder)
     summary, differences = results.summary().to_pylist(), results.differences().to_pylist()
     manifest = Manifest.read(results.folder)  # after the rows, so that it knows all of them
