@@ -9,6 +9,8 @@ provider:
 
 auth:
   ssh_user: YOUR_USER
+  # The head sets the workers up over SSH. If it has no key of its own for that, name one to be copied to it:
+  # ssh_private_key: ~/.ssh/cluster_key
 
 # Both equal to the number of worker_ips.
 min_workers: 2
@@ -28,8 +30,8 @@ setup_commands:
 head_start_ray_commands:
   - ~/edgepad-venv/bin/ray stop
   - >-
-    ulimit -n $(ulimit -Hn) && RAY_AUTH_MODE=token ~/edgepad-venv/bin/ray start --head --port=6379
-    --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+    ulimit -n $(ulimit -Hn) && RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=none:
+    ~/edgepad-venv/bin/ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ~/edgepad-venv/bin/ray stop

@@ -8,6 +8,7 @@ from ray.exceptions import RayError
 from edgepad.actors import wire
 from edgepad.actors.installation import make_probe
 from edgepad.actors.placement import Room
+from edgepad.network.errors import RunError
 
 
 class Machines:
@@ -22,7 +23,11 @@ class Machines:
 
     def refresh(self, wait_s: float = 0) -> list[str]:
         """Update `rooms`. Returns a complaint for each node newly found unfit."""
-        alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")}
+        try:
+            nodes = ray.nodes()
+        except RayError as error:
+            raise RunError(f"The cluster's head no longer answers ({type(error).__name__}).") from error
+        alive = {node["NodeID"]: node for node in nodes if node["Alive"] and node["Resources"].get("CPU")}
         for node_id in alive.keys() - self._verdicts.keys() - self._probing.keys():
             if self._expected is None:
                 self._verdicts[node_id] = True

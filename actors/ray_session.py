@@ -87,6 +87,8 @@ def confined(folder: Path) -> Iterator[None]:
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
         "RAY_TMPDIR": str(folder),
         "RAY_USAGE_STATS_ENABLED": "0",
+        # A head that ray.init() did not start reports that statistics are off. No request can be made to this.
+        "RAY_USAGE_STATS_REPORT_URL": "none:",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": None,
         "RAY_AUTH_TOKEN_PATH": str(folder / "token"),

@@ -11,6 +11,7 @@ from harness import drop_s, measured_command, show, target
 import edgepad
 from edgepad.actors.team import SingleHost
 from edgepad.experiments import campaign, jobs, scheduler
+from edgepad.experiments.sources import drops_of
 
 
 def driver_cost_s(real_drop_s, drops):
@@ -31,7 +32,7 @@ def driver_cost_s(real_drop_s, drops):
         batches.append(time.perf_counter())
         keep(self, point, tables)
 
-    source = campaign.drops_of(edgepad.load_scenario("paper"), 0)
+    source = drops_of(edgepad.load_scenario("paper"), 0)
     with (
         tempfile.TemporaryDirectory() as folder,
         patch.object(campaign, "run_job", instant),

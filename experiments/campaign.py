@@ -1,5 +1,6 @@
 """Run a Monte Carlo campaign, or whatever its folder still lacks."""
 
+import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,20 +12,21 @@ import pyarrow.compute as pc
 from edgepad.actors.outcome import Records
 from edgepad.actors.placement import Placement
 from edgepad.actors.pool import open_pool
+from edgepad.actors.signals import uninterrupted
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
 from edgepad.experiments.backlog import Backlog
-from edgepad.experiments.execution import Execution, uses_prices
+from edgepad.experiments.execution import Execution
 from edgepad.experiments.jobs import Job, rehearsal, run_job
 from edgepad.experiments.ledger import Ledger
-from edgepad.experiments.manifest import Manifest, Point, package_versions
+from edgepad.experiments.manifest import Manifest, package_versions
+from edgepad.experiments.planning import plan_points
 from edgepad.experiments.progress import Progress
 from edgepad.experiments.results import Results
 from edgepad.experiments.scenarios import ScenarioLike
 from edgepad.experiments.scheduler import Scheduler
-from edgepad.experiments.sizing import Size, check_algorithms_fit
-from edgepad.experiments.sources import check_count, drops_of, file_hashes
+from edgepad.experiments.sources import check_count, file_hashes
 from edgepad.experiments.store import Store, locked, parts
-from edgepad.experiments.sweeps import parse_precision, parse_shard, sweep_points
+from edgepad.experiments.sweeps import parse_precision, parse_shard
 from edgepad.network.errors import InputError, suggest
 
 DEFAULT_DROPS = 1000
@@ -37,7 +39,8 @@ def _open(folder: Path, request: Manifest, redo: str | None) -> tuple[Manifest, 
     if Manifest.is_in(folder):
         manifest = Manifest.read(folder)
         request.trace, request.per_user = request.trace or manifest.trace, request.per_user or manifest.per_user
-        manifest.algorithms.pop(redo or "", None)
+        if redo in manifest.algorithms:
+            manifest.algorithms[redo] = request.algorithms[redo]
         differences = manifest.differences(request)
         if manifest.shard != request.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *request.shard))
@@ -52,18 +55,24 @@ def _open(folder: Path, request: Manifest, redo: str | None) -> tuple[Manifest, 
         manifest.write(folder)
     indices = manifest.absorb(request)
     store = Store(folder, manifest.points[0].values)
-    if redo:  # before the manifest takes an edited policy's new fingerprint
-        store.discard(lambda rows: rows["failed"] if redo == "failed" else pc.equal(rows["algorithm"], redo))
+    if redo:
+        with uninterrupted():  # the rows go before the manifest takes an edited policy's new fingerprint
+            store.discard(lambda rows: rows["failed"] if redo == "failed" else pc.equal(rows["algorithm"], redo))
+            manifest.write(folder)
     return manifest, indices, store
 
 
-def _check_options(algorithms: Sequence[Algorithm], drops: int, redo: str | None, both: bool) -> None:
-    check_count("--drops", drops, 1, _MAX_DROPS)
+def _check_redo(redo: str | None, algorithms: Sequence[Algorithm]) -> None:
     choices = ["failed", *(algorithm.name for algorithm in algorithms)]
     if redo is not None and redo not in choices:
         raise InputError(f"--redo {redo} is none of this run's algorithms. {suggest(redo, choices)}")
-    if both:
-        raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
+
+
+def _note_goals(manifest: Manifest, folder: Path, *backlogs: Backlog) -> None:
+    for backlog in backlogs:
+        asked = manifest.points[backlog.point].drops
+        asked |= {name: max(backlog.drops, asked.get(name, 0)) for name in backlog.names}
+    manifest.write(folder)
 
 
 def run(
@@ -93,72 +102,56 @@ def run(
     The arguments are those of `edgepad run`. Bad input raises InputError before anything starts. A drop that raises
     is stored as failed, with a warning; `Results.failed` counts them.
     """
-    execution, chosen = (
-        Execution(placement, workers, hosts, address, batch_size, timeout_s),
-        find_algorithms(algorithms),
-    )
-    share, own_shard, folder = parse_precision(precision), parse_shard(shard), Path(out)
+    execution = Execution(placement, workers, hosts, address, batch_size, timeout_s)
+    chosen, share, folder = find_algorithms(algorithms), parse_precision(precision), Path(out)
+    if share and shard is not None:
+        raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
     drops = drops if drops is not None else DEFAULT_MOST_DROPS if share else DEFAULT_DROPS
-    _check_options(chosen, drops, redo, share is not None and shard is not None)
-    points = sweep_points(scenario, settings or {}, sweep or {})
-    sources = [drops_of(loaded, seed, on_cluster=execution.on_cluster) for _, loaded in points]
-    sizes, prices = [Size.of_source(source) for source in sources], uses_prices(chosen)
-    batches, needs = [], []
-    for size, (_, loaded) in zip(sizes, points, strict=True):
-        check_algorithms_fit(chosen, size)
-        batches.append(min(int(drops), execution.batch_drops(size, loaded.links, prices=prices)))
-        needs.append((size, batches[-1] * size.drop_bytes(prices=prices, links=loaded.links)))
-    shape = execution.team_shape(needs)
+    check_count("--drops", drops, 1, _MAX_DROPS)
+    _check_redo(redo, chosen)
+    points = plan_points(scenario, settings or {}, sweep or {}, seed, int(drops), chosen, execution)
+    shape, first = execution.team_shape([(point.size, point.batch_bytes) for point in points]), points[0].source
     request = Manifest(
-        scenario=points[0][1],
-        seed=int(seed),
-        files=file_hashes(points[0][1].network),
-        points=[
-            Point(values=values, channel="large" if size.large else "dense", drops={})
-            for (values, _), size in zip(points, sizes, strict=True)
-        ],
+        scenario=first.scenario,
+        seed=first.seed,
+        files=file_hashes(first.scenario.network),
+        points=[point.for_manifest() for point in points],
         algorithms={algorithm.name: algorithm.fingerprint for algorithm in chosen},
         trace=trace,
         per_user=per_user,
-        shard=own_shard,
+        shard=parse_shard(shard),
         versions=[],
     )
 
     with locked(folder), Progress(shown=progress) as display:
         manifest, indices, store = _open(folder, request, redo)
-        if merged := sources[0].geometry.merged_sites:
-            cells = sources[0].geometry.cells
-            display.note(
-                f"{points[0][1].network.sites}: merged {merged:,} rows that repeat a position, leaving {cells:,} sites."
-            )
+        if merged := first.geometry.merged_sites:
+            leaving = f"leaving {first.geometry.cells:,} sites"
+            display.note(f"{first.scenario.network.sites}: merged {merged:,} rows that repeat a position, {leaving}.")
         ledger, records = Ledger(folder, with_totals=share is not None), Records(manifest.trace, manifest.per_user)
         backlogs = []
-        for index, source, size, batch_drops in zip(indices, sources, sizes, batches, strict=True):
-            template = Job(index, manifest.points[index].values, source, chosen, np.arange(0), records, batch_drops)
-            limits = execution.job_limits(size, source.scenario, chosen, records, batch_drops)
-            backlogs.append(Backlog(template, limits, ledger, int(drops), own_shard, share))
-
-        def note_goals(*moved: Backlog) -> None:
-            for backlog in moved:
-                asked = manifest.points[backlog.point].drops
-                asked |= {name: max(backlog.drops, asked.get(name, 0)) for name in backlog.names}
-            manifest.write(folder)
-
+        for index, point in zip(indices, points, strict=True):
+            swept = manifest.points[index].values
+            template = Job(index, swept, point.source, chosen, np.arange(0), records, point.batch_drops)
+            limits = execution.job_limits(point.size, point.source.scenario, chosen, records, point.batch_drops)
+            backlogs.append(Backlog(template, limits, ledger, int(drops), manifest.shard, share))
         work_left = any(backlog.missing_rows for backlog in backlogs)
         if work_left and package_versions() not in manifest.versions:
             manifest.versions.append(package_versions())
             if note := manifest.mixed_code_note:
                 display.note(note)
+        note_goals = functools.partial(_note_goals, manifest, folder)
         note_goals(*backlogs)
         if work_left:
             scheduler = Scheduler(backlogs, store, ledger, display, note_goals, execution.job_s, timeout_s)
-            warm_up = rehearsal(chosen, points[-1][1], large=any(size.large for size in sizes))
+            warm_up = rehearsal(chosen, points[-1].source.scenario, large=any(point.size.large for point in points))
+            if progress and placement == "node":
+                display.note(f"Starting {shape.members + 1:,} actors for each team, about half a second each.")
             with open_pool(run_job, warm_up, shape, workers=workers, address=address, warn=display.note) as pool:
                 try:
                     scheduler.run(pool)
                 finally:
                     store.flush()
-        for backlog in backlogs:
-            if backlog.too_wide():
-                display.note(f"Point {backlog.point} reached --drops {drops:,} before the precision asked for.")
+        if wide := [str(backlog.point) for backlog in backlogs if backlog.too_wide()]:
+            display.note(f"These points reached --drops {drops:,} before the precision asked for: {', '.join(wide)}.")
     return Results(folder)

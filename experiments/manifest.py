@@ -2,17 +2,17 @@
 
 import functools
 import importlib.metadata
-import json
 import platform
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from edgepad.actors.installation import make_probe
-from edgepad.experiments.atomic import replacing
-from edgepad.experiments.scenarios import TEXT_KEYS, flattened, load_scenario, value_text
+from edgepad.experiments.identity import Identity
+from edgepad.experiments.scenarios import load_scenario
 from edgepad.experiments.schema import FORMAT_VERSION
+from edgepad.experiments.stamped import read_stamped, write_stamped
 from edgepad.network.errors import InputError
 from edgepad.network.scenario import Scenario
 
@@ -57,25 +57,13 @@ class Manifest(BaseModel):
         path = folder / _FILE_NAME
         if not path.is_file():
             raise InputError(f"{folder} holds no campaign: it has no {_FILE_NAME}. Give the folder that was --out.")
-        try:
-            stored = json.loads(path.read_bytes())
-            if (version := stored["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format {version}, and this edgepad reads up to {FORMAT_VERSION}. Upgrade it."
-                )
-            manifest = cls.model_validate(stored)
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            cause = "it is no edgepad manifest" if isinstance(error, ValidationError | KeyError | TypeError) else error
-            raise InputError(f"{path} cannot be read: {cause}. Restore it, or use another folder.") from error
+        manifest = read_stamped(path, cls)
         for point in manifest.points:
             point.values = {key: float("inf") if value == "Infinity" else value for key, value in point.values.items()}
         return manifest
 
     def write(self, folder: Path) -> None:
-        with replacing(folder / _FILE_NAME) as draft:
-            draft.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")
+        write_stamped(folder / _FILE_NAME, self)
 
     @property
     def swept_keys(self) -> list[str]:
@@ -98,23 +86,13 @@ class Manifest(BaseModel):
         """How many of the first `drops` belong in this folder."""
         return len(range(self.shard[0], drops, self.shard[1]))
 
-    def _identity(self) -> dict[str, Any]:
-        """What decides a row's values. The budget (drops, points, algorithms) is no part of it."""
-        settings = {key: value for key, value in flattened(self.scenario).items() if key not in TEXT_KEYS}
-        settings |= dict.fromkeys(self.swept_keys, "swept")
-        contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
-        return settings | contents | {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
+    def _identity(self) -> Identity:
+        terms = {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
+        return Identity(self.scenario, self.files, self.algorithms, dict.fromkeys(self.swept_keys, "swept") | terms)
 
     def differences(self, other: "Manifest") -> list[str]:
-        """Why rows of `other` cannot join these, as "key: ours there, theirs here"."""
-        ours, theirs = self._identity(), other._identity()
-        found = [
-            f"{key} is {value_text(ours.get(key, 'unset'))} there, {value_text(theirs.get(key, 'unset'))} here"
-            for key in ours | theirs
-            if ours.get(key) != theirs.get(key)
-        ]
-        edited = [name for name, print_ in other.algorithms.items() if self.algorithms.get(name, print_) != print_]
-        return found + [f"the policy {name} has been edited (--redo {name} discards its old rows)" for name in edited]
+        """Why rows of `other` cannot join these."""
+        return self._identity().differences(other._identity(), " (--redo {name} discards its old rows)")
 
     def absorb(self, other: "Manifest") -> list[int]:
         """Add what `other` asks for. Returns the index here of each of its points."""

@@ -1,6 +1,7 @@
 """The driver's loop: hand jobs to a pool, store what comes back, and hand out again what was lost."""
 
 import dataclasses
+import itertools
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 
@@ -19,6 +20,7 @@ _MAX_STRIKES = 3  # for one drop under one algorithm
 _MAX_LOSSES = 50  # for a job that was never to blame, as when nodes are pre-empted
 _MAX_FATAL_DROPS = 10  # that take their team down, before an algorithm has a single success
 _PIECES = 8
+_POINTS_AHEAD = 64  # counted when judging how many teams could be kept busy
 _JOBS_PER_S = 100  # on a large cluster jobs grow, so that the driver sees no more than this
 
 
@@ -52,7 +54,8 @@ class Scheduler:
                 job = dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms)))
                 pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))
                 self._in_flight += 1
-            teams_wanted = self._in_flight + len(self._again) + sum(backlog.jobs_left for backlog in self._fresh)
+            upcoming = itertools.islice(self._fresh, _POINTS_AHEAD + 2 * pool.teams)
+            teams_wanted = self._in_flight + len(self._again) + sum(backlog.jobs_left for backlog in upcoming)
             for job, result in pool.collect(teams_wanted):
                 self._in_flight -= 1
                 if isinstance(result, Lost):

@@ -2,6 +2,7 @@
 
 import subprocess
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 import pyarrow.parquet as pq
@@ -96,10 +97,13 @@ def actors(processes, name):
     return found
 
 
-def test_the_cluster_listens_on_loopback_only(cluster):
+def test_the_cluster_listens_on_loopback_only_and_asks_nobody(cluster):
     sockets = [socket for process in cluster.processes() for socket in process.net_connections("inet")]
     assert {socket.laddr.ip for socket in sockets} <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
     assert len(sockets) > 5
+    (asker,) = (process.environ() for process in cluster.processes() if "dashboard.py" in " ".join(process.cmdline()))
+    assert Path(asker["HOME"], "ray_bootstrap_config.yaml").is_file()
+    assert asker["RAY_USAGE_STATS_REPORT_URL"] == "none:"
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from edgepad.experiments.atomic import replacing
-from edgepad.experiments.convergence.stamped import read_stamped, write_stamped
-from edgepad.experiments.scenarios import TEXT_KEYS, flattened, value_text
+from edgepad.experiments.identity import Identity
 from edgepad.experiments.schema import FORMAT_VERSION
+from edgepad.experiments.stamped import read_stamped, write_stamped
 from edgepad.experiments.store import parts, read_part
 from edgepad.network.scenario import Scenario
 
@@ -70,21 +70,9 @@ class FreeStudy(BaseModel):
     def write(self, folder: Path) -> None:
         write_stamped(folder / _FILE_NAME, self)
 
-    def _identity(self) -> dict[str, Any]:
-        settings = {key: value for key, value in flattened(self.scenario).items() if key not in TEXT_KEYS}
+    def identity(self) -> Identity:
         pace = {"--time-limit-s": self.time_limit_s, "--slow-cell": self.slow_cell, "--slow-step-s": self.slow_step_s}
-        return settings | self.files | pace | {"seed": self.seed}
-
-    def differences(self, other: "FreeStudy") -> list[str]:
-        """Why runs of `other` cannot join these."""
-        ours, theirs = self._identity(), other._identity()
-        found = [
-            f"{key} is {value_text(ours.get(key))} there, {value_text(theirs.get(key))} here"
-            for key in ours | theirs
-            if ours.get(key) != theirs.get(key)
-        ]
-        edited = [name for name, print_ in other.algorithms.items() if self.algorithms.get(name, print_) != print_]
-        return found + [f"the policy {name} has been edited" for name in edited]
+        return Identity(self.scenario, self.files, self.algorithms, pace | {"seed": self.seed})
 
 
 def _schema(table: str) -> pa.Schema:

@@ -112,7 +112,7 @@ def _open(folder: Path, request: FreeStudy) -> FreeStudy:
     if Manifest.is_in(folder):
         raise InputError(f"{folder} holds a campaign in rounds, which free runs cannot join. Give another --out.")
     study = FreeStudy.read(folder) if FreeStudy.is_in(folder) else request
-    if differences := study.differences(request):
+    if differences := study.identity().differences(request.identity()):
         raise InputError(f"{folder} holds another study: {'; '.join(differences)}. Match it, or give another --out.")
     study.algorithms |= request.algorithms
     study.write(folder)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel
 
-from edgepad.experiments.convergence.stamped import read_stamped, write_stamped
 from edgepad.experiments.schema import FORMAT_VERSION
+from edgepad.experiments.stamped import read_stamped, write_stamped
 from edgepad.network.arrays import Floats, Ints
 from edgepad.network.errors import InputError
 

@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 from edgepad.actors.machine import usable_cpus
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.atomic import replacing
+from edgepad.experiments.identity import Identity
 from edgepad.experiments.manifest import Manifest, package_versions
 from edgepad.experiments.scaling.measuring import job_of, measure_here, measure_on_workers
 from edgepad.experiments.scenario_errors import idle_keys
-from edgepad.experiments.scenarios import TEXT_KEYS, flattened, value_text
 from edgepad.experiments.schema import FORMAT_VERSION
 from edgepad.experiments.sizing import Size, check_algorithms_fit
 from edgepad.experiments.sources import check_count, drops_of, file_hashes
@@ -53,17 +53,12 @@ def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any
         return [], {}
     rows, stored = read_study(folder)
 
-    def identity(study: Mapping[str, Any]) -> dict[str, Any]:
-        settings = flattened(Scenario.model_validate(study["scenario"]))
-        shared = {name: study["algorithms"][name] for name in about["algorithms"].keys() & stored["algorithms"].keys()}
-        kept = {key: value for key, value in settings.items() if key not in TEXT_KEYS}
-        return kept | dict(study["files"]) | shared | {key: study[key] for key in ("seed", "drops")}
+    def identity(study: Mapping[str, Any]) -> Identity:
+        terms = {"seed": study["seed"], "--drops": study["drops"]}
+        return Identity(Scenario.model_validate(study["scenario"]), study["files"], study["algorithms"], terms)
 
-    there, here = identity(stored), identity(about)
-    for key in there | here:
-        if there.get(key) != here.get(key):
-            difference = f"{key} is {value_text(there.get(key))} there, {value_text(here.get(key))} here"
-            raise InputError(f"{folder} holds another study: {difference}. Match it, or give another --out.")
+    if differences := identity(stored).differences(identity(about)):
+        raise InputError(f"{folder} holds another study: {'; '.join(differences)}. Match it, or give another --out.")
     return rows, stored["algorithms"]
 
 
