@@ -18,7 +18,7 @@ demo: install
 	$(BIN)/edgepad run paper --placement node --workers 1 --drops 500 --algorithms jpad,cpad,local --out runs/demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -106,19 +106,21 @@ def test_the_cluster_listens_on_loopback_only_and_asks_nobody(cluster):
     assert asker["RAY_USAGE_STATS_REPORT_URL"] == "none:"
 
 
-@pytest.mark.parametrize(
-    ("flags", "victim"),
-    [
-        (("--workers", "1"), "WorkerActor"),
-        (("--placement", "node", "--workers", "1"), "BaseStationActor"),
-        (("--placement", "node", "--workers", "1"), "CoordinatorActor"),
-        (("--placement", "packed"), "HostActor"),
-    ],
-)
-def test_a_killed_actor_costs_only_its_batches(campaign, cluster, flags, victim):
-    with campaign.running(*flags) as driver:
+@pytest.mark.parametrize(("placement", "victim"), [("worker", "WorkerActor"), ("packed", "HostActor")])
+def test_a_killed_actor_costs_only_its_batches(campaign, cluster, placement, victim):
+    with campaign.running("--placement", placement, "--workers", "1") as driver:
         wait_until(lambda: actors(cluster.processes(), victim))[0].kill()
         assert "A team was lost" in campaign.finish(driver)
+
+
+def test_a_killed_base_station_and_then_the_coordinator_cost_only_their_batches(campaign, cluster):
+    with campaign.running("--placement", "node", "--workers", "1") as driver:
+        first_stations = actors(cluster.processes(), "BaseStationActor")
+        first_stations[0].kill()
+        wait_until(lambda: set(actors(cluster.processes(), "BaseStationActor.call")) - set(first_stations))
+        (coordinator,) = actors(cluster.processes(), "CoordinatorActor")
+        coordinator.kill()
+        assert campaign.finish(driver).count("A team was lost") == 2
 
 
 def test_a_node_dies_and_another_joins(campaign, cluster):
