@@ -52,8 +52,9 @@ class BaseStation:
         return Plan(*(take(array, rows) for array in self._plan))
 
     def _put_plan(self, rows: Ints, plan: Plan) -> None:
-        for array, values in zip(self._plan, plan, strict=True):
-            put(array, rows, values)
+        put(self._plan.offload, rows, plan.offload)
+        put(self._plan.owner, rows, plan.owner)
+        put(self._plan.power_w, rows, plan.power_w)
 
     def hear(self, notice: Notice) -> Offer | None:
         """Take in a round's notice. Returns an offer for the users if they are the ones to decide."""

@@ -6,12 +6,12 @@ All costs are radiated watts: consumed watts times the amplifier's efficiency.
 """
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from edgepad.algorithms.policy import Demand
-from edgepad.network.arrays import Floats, Function, Gains, Owners, inner_kernel, kernel
+from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel, kernel, large_inner_kernel
 from edgepad.network.radio import nats
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
@@ -34,12 +34,6 @@ class Fill(NamedTuple):
     lowest: float  # ln of the lowest weighted floor
     depth: float  # ln mu - lowest, kept apart so that small rates stay exact
     level_w: float  # mu
-
-
-def outlined(compiled: Function) -> Function:
-    """Let a large kernel be called, not copied into each caller: nested copies treble the time to compile."""
-    cast(Any, compiled).targetoptions["forceinline"] = False
-    return compiled
 
 
 @inner_kernel
@@ -80,8 +74,7 @@ def stake_w(market: Market) -> float:
     return total_w / len(market.worth_w)
 
 
-@outlined
-@inner_kernel
+@large_inner_kernel
 def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
     """Carry `user`'s rate on its subchannels in `owner` [subchannel] at the least weighted power."""
     log_floor, floor_w = market.log_floor, market.floor_w
@@ -123,8 +116,7 @@ def poured_w(market: Market, fill: Fill, user: int, n: int) -> float:
     return float(market.floor_w[user, n] / market.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
 
 
-@outlined
-@inner_kernel
+@large_inner_kernel
 def pour_weighted(market: Market, owner: Owners, power_w: Floats) -> None:
     """Water-fill every user in `owner`, and free the subchannels that stay dry or whose user breaks C1."""
     power_w[:] = 0.0

@@ -33,7 +33,7 @@ def _source_hash(module_name: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def _compiled(function: Function, *, counts_references: bool) -> Function:
+def _compiled(function: Function, *, counts_references: bool, inlined: bool = False) -> Function:
     # Numba notices edits to a kernel's own file only, and would go on running stale copies of the
     # kernels that it calls. A cache folder named after all their sources prevents that.
     configured = numba.config.CACHE_DIR
@@ -41,12 +41,7 @@ def _compiled(function: Function, *, counts_references: bool) -> Function:
     if os.access(root.parent, os.W_OK):
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
     try:
-        options = {
-            "cache": True,
-            "error_model": "numpy",
-            "forceinline": not counts_references,
-            "_nrt": counts_references,
-        }
+        options = {"cache": True, "error_model": "numpy", "forceinline": inlined, "_nrt": counts_references}
         return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = configured
@@ -59,4 +54,9 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A kernel that makes no arrays. It skips Numba's reference counting, which costs more than a short loop does."""
+    return _compiled(function, counts_references=False, inlined=True)
+
+
+def large_inner_kernel(function: Function) -> Function:
+    """An inner kernel that is called, not copied into each caller: nested copies treble the time to compile."""
     return _compiled(function, counts_references=False)
