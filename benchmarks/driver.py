@@ -1,46 +1,64 @@
 """The driver's memory over a million drops, and how many cores it could feed."""
 
 import dataclasses
+import os
 import tempfile
 import time
 from unittest.mock import patch
 
 import numpy as np
+import pyarrow as pa
 from harness import drop_s, measured_command, show, target
 
 import edgepad
 from edgepad.actors.team import SingleHost
 from edgepad.experiments import campaign, jobs, scheduler
 from edgepad.experiments.sources import drops_of
+from edgepad.experiments.store import Store
+
+CORES = 500
 
 
 def driver_cost_s(real_drop_s, drops):
-    """Seconds a batch and a row, when a real Ray worker answers at once with rows made earlier.
+    """The number of batches, and the seconds that the driver's loop and its writer spend on them.
 
-    It claims the time of real drops, so batches have their usual size. The driver does all that it always does.
+    A real Ray worker answers at once with rows made earlier. It claims the time of real drops and stands for CORES
+    teams, so batches have the size that they would have there. The driver does all that it always does. Its time is
+    CPU time and waiting for the disk, which leaves out waiting for that worker or for the core that it takes.
     """
-    made, batches, keep = [], [], scheduler.Scheduler._keep
+    made, loop_s, writes_s, keep = [], [], [], scheduler.Scheduler._keep
 
     def instant(team, job):
         if not made:
-            sample = dataclasses.replace(job, drops=np.arange(1, 8001), batch_drops=1000, source=source)
+            sample = dataclasses.replace(job, drops=np.arange(1, 40_001), batch_drops=1000, source=source)
             made.append(jobs.run_job(SingleHost(), sample).tables["results"])
-        rows = made[0].take(np.arange(len(job.drops)) % 8000).set_column(1, "drop", [job.drops])
+        rows = pa.concat_tables([made[0]] * (len(job.drops) // 40_000 + 1))[: len(job.drops)]
+        rows = rows.set_column(1, "drop", [job.drops])
         return jobs.JobResult({"results": rows}, real_drop_s * len(job.drops))
 
     def counted(self, point, tables):
-        batches.append(time.perf_counter())
+        loop_s.append(time.thread_time())
         keep(self, point, tables)
+
+    def timed(function, clock):
+        def call(*args):
+            started_s = clock()
+            function(*args)
+            writes_s.append(clock() - started_s)
+
+        return call
 
     source = drops_of(edgepad.load_scenario("paper"), 0)
     with (
         tempfile.TemporaryDirectory() as folder,
         patch.object(campaign, "run_job", instant),
         patch.object(scheduler.Scheduler, "_keep", counted),
+        patch.object(Store, "_write", timed(Store._write, time.thread_time)),
+        patch.object(os, "fsync", timed(os.fsync, time.perf_counter)),
+        patch.object(scheduler, "_JOBS_PER_S", scheduler._JOBS_PER_S / CORES),
     ):
         edgepad.run("paper", folder, algorithms="cpad", drops=drops, workers=1)
-    busy_s = batches[-1] - batches[0]
-    return busy_s / len(batches), busy_s / drops
+    return len(loop_s), loop_s[-1] - loop_s[0], sum(writes_s)
 
 
 def main():
@@ -52,7 +70,8 @@ def main():
     show("a million paper drops of cpad on two workers (s)", f"{seconds:.0f}")
     show("the driver's peak memory at 100,000 and a million (MiB)", f"{small_bytes >> 20}, {large_bytes >> 20}")
     target("driver memory: a million / 100,000", large_bytes / small_bytes, at_most=1.3)
-    real_drop_s = drop_s("paper", "cpad", 20_000)
-    batch_s, row_s = driver_cost_s(real_drop_s, 10_000_000)
-    show("the driver's time for a batch (ms), and for a row (us)", f"{1e3 * batch_s:.2f}, {1e6 * row_s:.3f}")
-    target("cores that it could feed with paper drops (an estimate)", real_drop_s / row_s, at_least=500)
+    real_drop_s, drops = drop_s("paper", "cpad", 20_000), 30_000_000
+    batches, *threads_s = driver_cost_s(real_drop_s, drops)
+    costs = ", ".join(f"{1e3 * seconds / batches:.1f}" for seconds in threads_s)
+    show(f"the driver's loop and writer, for a batch of {drops // batches:,} drops (ms)", costs)
+    target("cores that the slower could feed (an estimate)", real_drop_s * drops / max(threads_s), at_least=CORES)

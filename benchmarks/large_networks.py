@@ -26,7 +26,9 @@ def main():
 
     job = job_of(drops_of(edgepad.load_scenario("loaded", HUGE), 0), find_algorithms("cpad")[0], 1)
     jobs = [dataclasses.replace(job, records=dataclasses.replace(job.records, users=True))] * 3
-    one, two = (time_on_teams(jobs, Execution("packed", workers=1, hosts=hosts))[1] for hosts in (1, 2))
+    one, two = [], []
+    for hosts, results in [(1, one), (2, two)] * 2:  # in turn, since a machine's speed drifts
+        results += time_on_teams(jobs, Execution("packed", workers=1, hosts=hosts))[1]
     assert all(one[0].tables[name].equals(two[0].tables[name]) for name in ("results", "users"))
     one_s, two_s = (min(result.seconds for result in results) for results in (one, two))
     show("that drop on one host and on two, identical (s)", f"{one_s:.2f}, {two_s:.2f}")

@@ -14,6 +14,7 @@ from edgepad.experiments.sources import drops_of
 
 
 def main():
+    timed_run("paper", algorithms="cpad", drops=1)  # so that neither side pays for compiling
     with ray_session(None, cpus=2):
         one_s, two_s = (
             timed_run("paper", algorithms="cpad", drops=300_000, placement="worker", workers=n)[0] for n in (1, 2)

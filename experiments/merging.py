@@ -59,7 +59,9 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
         manifest, indices = joint(folder if Manifest.is_in(folder) else sources[0])
         manifest.write(folder)
         store, ledger = Store(folder, manifest.points[0].values), Ledger(folder)
-        for source, own_indices in zip(sources, indices, strict=True):
-            _add_folder(source, own_indices, manifest, store, ledger)
-        store.flush()
+        try:
+            for source, own_indices in zip(sources, indices, strict=True):
+                _add_folder(source, own_indices, manifest, store, ledger)
+        finally:
+            store.flush()
     return Results(folder)

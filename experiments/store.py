@@ -7,6 +7,7 @@ small files never pile up and none is ever deleted: a reader at any moment sees 
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -63,12 +64,13 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class Store:
-    """Hold `locked(folder)` while using it."""
+    """Hold `locked(folder)` while using it, and `flush` before letting go, after an error too."""
 
     def __init__(self, folder: Path, swept: Mapping[str, Any]) -> None:
         self.folder, self._swept = folder, swept
         self._open: dict[str, list[pa.Table]] = {name: [] for name in TABLES}
         self._unwritten: set[str] = set()
+        self._writing: Future[Any] | None = None
         self._open_bytes, self._flushed_s = 0, time.monotonic()
         names = {path.name for path in parts(folder, "results")}
         for table in TABLES[1:]:
@@ -108,18 +110,33 @@ class Store:
                 self._open_bytes += rows.get_total_buffer_size()
                 self._unwritten.add(name)
         if self._open_bytes >= _PART_BYTES:
-            self.flush()
+            self._start_writing()
 
     def flush_if_due(self) -> None:
         if time.monotonic() > self._flushed_s + _FLUSH_S:
-            self.flush()
+            self._start_writing()
 
     def flush(self) -> None:
+        """Returns when all that was added is on disk."""
         with uninterrupted():
-            for table in reversed(TABLES):
-                if table in self._unwritten:
-                    self._write(self._path(table), pa.concat_tables(self._open[table]))
-                    self._unwritten.remove(table)
+            self._start_writing()
+            self._finish_writing()
+
+    def _finish_writing(self) -> None:
+        """A write that failed raises on every call, so that no later part is written after a broken one."""
+        if self._writing:
+            self._writing.result()
+
+    def _start_writing(self) -> None:
+        """In a thread, one part at a time: encoding Parquet is most of the driver's work on a large cluster."""
+        with uninterrupted():
+            self._finish_writing()
+            due = [table for table in reversed(TABLES) if table in self._unwritten]
+            files = {self._path(table): pa.concat_tables(self._open[table]) for table in due}
+            writer = ThreadPoolExecutor(1)
+            self._writing = writer.submit(lambda: [self._write(path, rows) for path, rows in files.items()])
+            writer.shutdown(wait=False)
+            self._unwritten.clear()
             if self._open_bytes >= _PART_BYTES:
                 self._number, self._open_bytes, self._open = self._number + 1, 0, {name: [] for name in TABLES}
             self._flushed_s = time.monotonic()

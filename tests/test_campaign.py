@@ -100,12 +100,13 @@ def test_infinite_and_text_values_can_be_swept_and_resumed(tmp_path, solved):
 
 
 @pytest.mark.parametrize("failing_write", range(1, 12))
-def test_a_full_disk_at_any_write_leaves_a_folder_that_resumes(tmp_path, whole, monkeypatch, failing_write):
+@pytest.mark.parametrize("failures", [1, 1000])
+def test_a_full_disk_at_any_write_leaves_a_folder_that_resumes(tmp_path, whole, monkeypatch, failing_write, failures):
     write_table, writes = pq.write_table, []
 
     def filling(table, path, **options):
         writes.append(path)
-        if len(writes) >= failing_write:
+        if failing_write <= len(writes) < failing_write + failures:
             Path(path).write_bytes(b"PAR1 torn")
             raise OSError(errno.ENOSPC, "no space")
         write_table(table, path, **options)
