@@ -36,8 +36,7 @@ def start(actor_class: type, node_id: str, *args: object, cpus: int = 0) -> Any:
 
 @functools.cache
 def _remote(actor_class: type) -> Any:
-    # Logging each call for Ray's dashboard would take time from every round.
-    return ray.remote(enable_task_events=False)(actor_class)
+    return ray.remote(actor_class)
 
 
 class Served:

@@ -50,6 +50,9 @@ def _paired(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """The values of the drops that both have."""
     size = min(len(first), len(second))
     both = ~(np.isnan(first[:size]) | np.isnan(second[:size]))
+    count = np.count_nonzero(both)
+    if both[:count].all():  # as in any complete campaign: no copies
+        return first[:count], second[:count]
     return first[:size][both], second[:size][both]
 
 
@@ -106,16 +109,21 @@ class PointSamples:
             yield row | {"relative_difference": ratio - 1}
 
 
+def _columns_by_group(path: Path) -> Iterator[tuple[int, str, dict[str, Floats]]]:
+    rows = read_part(path, ["point", "algorithm", *_NUMBERS])
+    for point, algorithm, indices in groups(rows):
+        yield point, algorithm, {name: rows[name].take(indices).cast(pa.float64()).to_numpy() for name in _NUMBERS}
+
+
 def samples_by_point(folder: Path) -> Iterator[tuple[int, PointSamples]]:
     """Each point as soon as the last file that holds it has been read."""
     paths = parts(folder, "results")
     last_file = {point: path for path in paths for point in read_part(path, ["point"])["point"].unique().to_pylist()}
     gathering: dict[int, PointSamples] = defaultdict(PointSamples)
     for path in paths:
-        rows = read_part(path, ["point", "algorithm", *_NUMBERS])
-        columns = {name: rows[name].cast(pa.float64()).to_numpy() for name in _NUMBERS}
-        for point, algorithm, indices in groups(rows):
-            gathering[point].add(algorithm, {name: values[indices] for name, values in columns.items()})
+        for point, algorithm, columns in _columns_by_group(path):
+            gathering[point].add(algorithm, columns)
+        pa.default_memory_pool().release_unused()
         for point in list(gathering):
             # A running campaign may have added to the last file since it was first read.
             if last_file.get(point, paths[-1]) == path and path != paths[-1]:
