@@ -30,8 +30,9 @@ def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:
     return NodeAffinitySchedulingStrategy(node_id, soft=False)
 
 
-def start(actor_class: type, node_id: str, *args: object, cpus: int = 0) -> Any:
-    return _remote(actor_class).options(num_cpus=cpus, scheduling_strategy=on_node(node_id)).remote(*args)
+def start(actor_class: type, node_id: str, *args: object, cpus: int = 0, threads: int = 1) -> Any:
+    options = {"num_cpus": cpus, "max_concurrency": threads, "scheduling_strategy": on_node(node_id)}
+    return _remote(actor_class).options(**options).remote(*args)
 
 
 @functools.cache

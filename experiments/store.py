@@ -70,7 +70,7 @@ class Store:
         self.folder, self._swept = folder, swept
         self._open: dict[str, list[pa.Table]] = {name: [] for name in TABLES}
         self._unwritten: set[str] = set()
-        self._writing: Future[Any] | None = None
+        self._writing: Future[None] | None = None
         self._open_bytes, self._flushed_s = 0, time.monotonic()
         names = {path.name for path in parts(folder, "results")}
         for table in TABLES[1:]:
@@ -103,6 +103,10 @@ class Store:
         with replacing(path) as draft:
             pq.write_table(rows, draft, use_dictionary=repetitive, write_statistics=["point", "drop"])
 
+    def _write_in_order(self, files: Mapping[Path, pa.Table]) -> None:
+        for path, rows in files.items():
+            self._write(path, rows)
+
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         with uninterrupted():
             for name, rows in tables.items():
@@ -134,7 +138,7 @@ class Store:
             due = [table for table in reversed(TABLES) if table in self._unwritten]
             files = {self._path(table): pa.concat_tables(self._open[table]) for table in due}
             writer = ThreadPoolExecutor(1)
-            self._writing = writer.submit(lambda: [self._write(path, rows) for path, rows in files.items()])
+            self._writing = writer.submit(self._write_in_order, files)
             writer.shutdown(wait=False)
             self._unwritten.clear()
             if self._open_bytes >= _PART_BYTES:
