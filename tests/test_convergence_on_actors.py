@@ -52,6 +52,11 @@ def test_imperfect_links_are_the_same_in_every_placement(teams, algorithm, place
     assert_identical(outcome, solved(SingleHost(), algorithm, batch))
 
 
+def test_mail_that_goes_in_several_pieces_arrives_whole(teams):
+    batch = batch_of("loaded", {"solver.max_rounds": 3}, drops=300)  # over 200 kB a round from each host
+    assert_identical(solved(teams["packed"], "cpad", batch), solved(SingleHost(), "cpad", batch))
+
+
 @pytest.mark.parametrize("algorithm", PAPERS)
 def test_free_running_reaches_the_one_fixed_point_that_rounds_reach(teams, algorithm):
     """One subchannel, and a user a cell: the fixed point is unique, whatever the order of updates."""
