@@ -1,4 +1,4 @@
-"""Time a report and an export of a million rows, beside merely reading them: python benchmarks/reporting.py
+"""Time a report and an export of a million rows, beside merely reading them.
 
 The rows are a small real campaign's, repeated under new drop numbers with their powers jittered.
 """
@@ -61,7 +61,3 @@ def main() -> None:
             print(f"{step:7} {clock_s:6.2f} s, {cpu_s:6.2f} s of CPU, {cpu_s / timed['read'][1]:5.1f} times reading")
         for path in (folder / "report.html", folder / "export" / "results.csv", folder / "export" / "results.mat"):
             print(f"{path.name:12} {path.stat().st_size / 1e6:6.1f} MB")
-
-
-if __name__ == "__main__":
-    main()
