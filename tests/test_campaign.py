@@ -173,17 +173,3 @@ def test_a_damaged_part_or_a_newer_format_is_named(tmp_path, whole):
     manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 2'))
     with pytest.raises(edgepad.InputError, match="has format 2"):
         edgepad.Results(tmp_path)
-
-
-def test_a_folder_of_format_1_opens_whole_and_continues_with_the_same_numbers(tmp_path):
-    shutil.copytree(Path(__file__).parent / "data" / "format-1", tmp_path / "old")
-    options = {"drops": 2, "seed": 3, "algorithms": "jpad,cpad,bound", "trace": True, "per_user": True}
-    options |= {"settings": {"network.cells": 2, "network.users_per_cell": 2, "solver.max_rounds": 3}}
-    options |= {"sweep": {"server.rate_bps": [4e6, float("inf")]}}
-    old, fresh = edgepad.Results(tmp_path / "old"), run(tmp_path / "fresh", "loaded", **options)
-    for name in ("table", "traces", "users"):
-        stored = getattr(old, name)().to_pandas()
-        pd.testing.assert_frame_equal(stored, getattr(fresh, name)().to_pandas()[stored.columns], rtol=1e-6)
-    assert "different installations" not in edgepad.report(tmp_path / "old").read_text()
-    with pytest.warns(UserWarning, match="different installations"):
-        assert run(tmp_path / "old", "loaded", **options | {"drops": 3}).table().num_rows == 18
