@@ -1,24 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := api actors algorithms experiments network
+PIP := $(BIN)/pip install --quiet --constraint constraints.txt --config-settings editable_mode=strict
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+SOURCES := $(sort $(shell find api actors algorithms experiments network -name '*.py' -o -name '*.html'))
 
-.PHONY: install demo test lint benchmarks
+.PHONY: install demo check test lint benchmarks
 
-install: .venv/installed
+# A strict editable install links each file. So an edit needs nothing, and a file that came or went needs no network.
+install: .venv/requirements
+	@echo $(SOURCES) | cmp -s - .venv/sources || \
+		{ $(PIP) --no-index --no-deps --no-build-isolation --editable . && echo $(SOURCES) >.venv/sources; }
 
-# A strict editable install links each file, so a new file in any folder calls for another install.
-.venv/installed: pyproject.toml constraints.txt $(shell find $(PACKAGES) -type d -not -path '*__pycache__*')
+.venv/requirements: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("edgepad needs Python 3.11 or later: make PYTHON=python3.11" * (sys.version_info < (3, 11)) or 0)'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]' --config-settings editable_mode=strict
-	touch $@
+	$(PIP) --editable '.[dev]'
+	@echo $(SOURCES) >.venv/sources
+	@touch $@
 
 demo: install
 	rm -rf runs/demo
 	$(BIN)/edgepad run paper --placement node --workers 1 --drops 500 --algorithms jpad,cpad,local --out runs/demo
 
+check: lint
+	$(PYTEST) -m 'not ray'
+
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
 
 # What mypy infers for a tuple of unlike arrays depends on the order of its sets, hence the fixed seed.
 lint: install

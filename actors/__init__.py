@@ -1,1 +1,1 @@
-"""The roles, their messages, and the ways to place them."""
+"""The distributed system. Read `messages`, then the three roles. May import `algorithms` and `network`."""

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from edgepad.actors.links import Inbox, is_perfect, stations_awake
 from edgepad.actors.messages import Hello, Notice, Offer, Order, Report, Request, SettlingNotice, SettlingReport
-from edgepad.actors.rules import Rules, put, take
-from edgepad.algorithms import settling
-from edgepad.algorithms.hysteresis import keep_unless_better
+from edgepad.actors.schedules import Rules, put, take
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, Prices
+from edgepad.algorithms.steps import settling
+from edgepad.algorithms.steps.stabilisers import keep_unless_better
 from edgepad.network.arrays import Floats, Ints
-from edgepad.network.drops import Batch
-from edgepad.network.randomness import Purpose
+from edgepad.network.channel.randomness import Purpose
+from edgepad.network.drops.batch import Batch
 
 
 class BaseStation:

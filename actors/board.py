@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.air import Air, block_power_w
 from edgepad.network.arrays import Floats, Ints
-from edgepad.network.geometry import BLOCK_CELLS
+from edgepad.network.drops.interference import Air, block_power_w
+from edgepad.network.geometry.layout import BLOCK_CELLS
 
 
 @dataclass(frozen=True, eq=False)

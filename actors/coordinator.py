@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from edgepad.actors.board import Board
 from edgepad.actors.links import Inbox, coordinator_awake, distort, is_perfect
 from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport
-from edgepad.actors.rules import Rules, take
-from edgepad.network.air import Air
+from edgepad.actors.schedules import Rules, take
 from edgepad.network.arrays import Bools, Floats, Ints, kernel
-from edgepad.network.drops import Batch
-from edgepad.network.randomness import Purpose
+from edgepad.network.channel.randomness import Purpose
+from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.interference import Air
 
 
 @kernel

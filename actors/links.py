@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.network.arrays import Bools, Floats, Ints
-from edgepad.network.drops import Batch
-from edgepad.network.randomness import Purpose, drop_keys, uniforms
-from edgepad.network.scenario import LinkSettings
+from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.drops.batch import Batch
+from edgepad.network.scenario.keys import LinkSettings
 
 _BACKHAUL = (Purpose.COORDINATOR_TO_STATION, Purpose.STATION_TO_COORDINATOR)
 

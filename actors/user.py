@@ -4,11 +4,11 @@ import numpy as np
 
 from edgepad.actors.links import Inbox, is_perfect
 from edgepad.actors.messages import Hello, Offer, Order, Request, Transmission
-from edgepad.actors.rules import Rules, take
-from edgepad.algorithms.cell_steps import savings_w
+from edgepad.actors.schedules import Rules, take
+from edgepad.algorithms.steps.offloading import savings_w
 from edgepad.network.arrays import Ints
-from edgepad.network.drops import Batch
-from edgepad.network.randomness import Purpose
+from edgepad.network.channel.randomness import Purpose
+from edgepad.network.drops.batch import Batch
 
 
 class User:

@@ -1,1 +1,1 @@
-"""Allocation algorithms as functions of arrays. Knows no messages and no Ray."""
+"""Allocation algorithms as functions of arrays. They know no messages and no Ray, and may import `network`."""

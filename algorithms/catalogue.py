@@ -15,12 +15,12 @@ from edgepad.network.errors import InputError, suggest
 
 # Imported on first use, so that an actor loads only what it runs.
 _POLICIES = {
-    "jpad": "jpad.JPad",
-    "cpad": "cpad.CPad",
-    "priced": "priced.Priced",
-    "equal-power": "baselines.EqualPower",
-    "local": "baselines.Local",
-    "no-interference": "baselines.NoInterference",
+    "jpad": "paper.jpad.JPad",
+    "cpad": "paper.cpad.CPad",
+    "priced": "priced.policy.Priced",
+    "equal-power": "paper.baselines.EqualPower",
+    "local": "paper.baselines.Local",
+    "no-interference": "paper.baselines.NoInterference",
 }
 CENTRAL = ("jpad-central", "bound", "exact")
 BUILT_IN = (*_POLICIES, *CENTRAL)
@@ -37,7 +37,7 @@ class Algorithm:
 
 
 def _built_in(name: str) -> Policy:
-    module, class_name = _POLICIES[name].split(".")
+    module, class_name = _POLICIES[name].rsplit(".", 1)
     policy: Policy = getattr(importlib.import_module(f"edgepad.algorithms.{module}"), class_name)()
     return policy
 
@@ -73,7 +73,7 @@ def _check(policy: Policy, where: str) -> None:
 
 
 def _from_file(argument: str) -> Algorithm:
-    from edgepad.network.text import read_text
+    from edgepad.network.files.text import read_text
 
     path, _, class_name = argument.rpartition(":")
     if not path.endswith(".py"):

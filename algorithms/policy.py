@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners
-from edgepad.network.radio import Radio
-from edgepad.network.scenario import SolverSettings
+from edgepad.network.channel.radio import Radio
+from edgepad.network.scenario.keys import SolverSettings
 
 
 class Demand(NamedTuple):

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edgepad.algorithms.policy import Cell as Cell
     from edgepad.algorithms.policy import Policy as Policy
-    from edgepad.experiments.campaign import run as run
-    from edgepad.experiments.export import export as export
-    from edgepad.experiments.merging import merge as merge
-    from edgepad.experiments.reports.report import report as report
-    from edgepad.experiments.results import Results as Results
-    from edgepad.experiments.scenarios import load_scenario as load_scenario
-    from edgepad.experiments.single_drops import draw as draw
-    from edgepad.experiments.single_drops import solve as solve
+    from edgepad.experiments.campaign.merging import merge as merge
+    from edgepad.experiments.campaign.running import run as run
+    from edgepad.experiments.campaign.single_drops import draw as draw
+    from edgepad.experiments.campaign.single_drops import solve as solve
+    from edgepad.experiments.reports.campaign_report import report as report
+    from edgepad.experiments.reports.export import export as export
+    from edgepad.experiments.storage.results import Results as Results
     from edgepad.network.errors import InputError as InputError
     from edgepad.network.errors import RunError as RunError
     from edgepad.network.instance import Allocation as Allocation
     from edgepad.network.instance import Instance as Instance
-    from edgepad.network.scenario import Scenario as Scenario
+    from edgepad.network.scenario.keys import Scenario as Scenario
+    from edgepad.network.scenario.loading import load_scenario as load_scenario
 
 _HOMES = {
     "Allocation": "network.instance",
@@ -30,16 +30,16 @@ _HOMES = {
     "InputError": "network.errors",
     "Instance": "network.instance",
     "Policy": "algorithms.policy",
-    "Results": "experiments.results",
+    "Results": "experiments.storage.results",
     "RunError": "network.errors",
-    "Scenario": "network.scenario",
-    "draw": "experiments.single_drops",
-    "export": "experiments.export",
-    "load_scenario": "experiments.scenarios",
-    "merge": "experiments.merging",
-    "report": "experiments.reports.report",
-    "run": "experiments.campaign",
-    "solve": "experiments.single_drops",
+    "Scenario": "network.scenario.keys",
+    "draw": "experiments.campaign.single_drops",
+    "export": "experiments.reports.export",
+    "load_scenario": "network.scenario.loading",
+    "merge": "experiments.campaign.merging",
+    "report": "experiments.reports.campaign_report",
+    "run": "experiments.campaign.running",
+    "solve": "experiments.campaign.single_drops",
 }
 __all__ = list(_HOMES)
 

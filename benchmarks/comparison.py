@@ -2,7 +2,7 @@
 
 from harness import drop_s, timed_run
 
-from edgepad.experiments.formatting import percent, with_interval
+from edgepad.experiments.statistics.formatting import percent, with_interval
 
 QUICK = ["jpad", "cpad", "priced", "equal-power", "local", "no-interference", "bound"]
 SMALL = {

@@ -11,10 +11,11 @@ import pyarrow as pa
 from harness import drop_s, measured_command, show, target
 
 import edgepad
-from edgepad.actors.team import SingleHost
-from edgepad.experiments import campaign, jobs, scheduler
-from edgepad.experiments.sources import drops_of
-from edgepad.experiments.store import Store
+from edgepad.actors.protocol.team import SingleHost
+from edgepad.experiments.campaign import jobs, scheduler
+from edgepad.experiments.campaign import running as campaign
+from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.storage.store import Store
 
 CORES = 500
 

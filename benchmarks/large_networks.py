@@ -7,10 +7,10 @@ from harness import drop_s, measured_command, show, target, timed_run
 
 import edgepad
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.experiments.execution import Execution
-from edgepad.experiments.scaling.measuring import job_of, time_on_teams
-from edgepad.experiments.sources import drops_of
-from edgepad.experiments.statistics import ratio_of
+from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.statistics.estimates import ratio_of
+from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
 
 HUGE = {"network.cells": 10_000}
 

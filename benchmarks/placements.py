@@ -6,11 +6,11 @@ import numpy as np
 from harness import show, target, timed_run
 
 import edgepad
-from edgepad.actors.ray_session import ray_session
+from edgepad.actors.runtime.ray_session import ray_session
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.experiments.execution import Execution
-from edgepad.experiments.scaling.measuring import job_of, time_on_teams
-from edgepad.experiments.sources import drops_of
+from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
 
 
 def main():

@@ -1,1 +1,1 @@
-"""Campaigns, storage, statistics, studies and figures."""
+"""Campaigns and studies, and what they store and report. May import `actors`, `algorithms` and `network`."""

@@ -1,1 +1,1 @@
-"""Scenarios, geometry, channels, drops and the feasibility check. Knows no algorithm."""
+"""The radio network and its random drops. It knows no algorithm, and imports nothing else of edgepad."""

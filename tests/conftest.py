@@ -8,7 +8,7 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def shared_ray():
     """One real Ray, started as the product starts it. Runs in this process find it, and leave it running."""
-    from edgepad.actors.ray_session import ray_session
+    from edgepad.actors.runtime.ray_session import ray_session
 
     with ray_session(None, cpus=4):
         yield

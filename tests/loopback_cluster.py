@@ -55,7 +55,7 @@ def kill_all(processes):
 def serve():
     from ray.cluster_utils import Cluster
 
-    from edgepad.actors.ray_session import confined, private_folder
+    from edgepad.actors.runtime.ray_session import confined, private_folder
 
     def answer(value):
         print("answer", json.dumps(value), flush=True)

@@ -7,11 +7,11 @@ import time
 import numpy as np
 
 import edgepad
-from edgepad.actors.outcome import Records
-from edgepad.actors.solving import BatchSolver
-from edgepad.actors.team import SingleHost
+from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.experiments.sources import drops_of
+from edgepad.experiments.campaign.sources import drops_of
 
 EDGEPAD = [sys.executable, "-m", "edgepad"]
 

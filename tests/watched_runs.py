@@ -6,9 +6,9 @@ import numpy as np
 from support import batch_of
 
 import edgepad
-from edgepad.actors.outcome import Records
-from edgepad.actors.solving import BatchSolver
-from edgepad.actors.team import SingleHost
+from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import Algorithm, find_algorithms
 
 PAPERS = ("jpad", "cpad")

@@ -20,8 +20,8 @@ from edgepad.experiments.reports.style import (
     look_of,
     shortened,
 )
-from edgepad.experiments.scenarios import value_text
 from edgepad.network.arrays import Floats
+from edgepad.network.scenario.loading import value_text
 
 Row = Mapping[str, Any]
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from edgepad.experiments.reports.curves import spans_decades
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, legend_above, line_style
-from edgepad.experiments.store import parts, read_part
+from edgepad.experiments.storage.store import parts, read_part
 from edgepad.network.arrays import Floats
 
 _MOST_STEPS = 1000  # of a drawn distribution; print shows no finer

@@ -18,7 +18,7 @@ from edgepad.experiments.reports.distributions import dbm
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, look_of
 from edgepad.network.arrays import Bools, Floats, Ints
-from edgepad.network.scenario import NetworkSettings
+from edgepad.network.scenario.keys import NetworkSettings
 
 _MOST_CELLS_IN_FULL, _DETAIL_CELLS = 150, 37
 _MOST_NUMBERED_CELLS, _MOST_NUMBERED_USERS, _MOST_NUMBERED_SUBCHANNELS = 19, 50, 32

@@ -11,8 +11,8 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from edgepad.experiments.atomic import replacing
 from edgepad.experiments.reports.style import COLUMN_IN, journal_style
+from edgepad.network.files.atomic import replacing
 
 PAGE_NAME, FIGURES_FOLDER = "report.html", "figures"
 _LINKED_FIGURE = re.compile(rf'<a href="{FIGURES_FOLDER}/([a-z0-9-]+\.(?:pdf|png))">')

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from edgepad.experiments.formatting import percent, with_interval
-from edgepad.experiments.manifest import Manifest
 from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Table
-from edgepad.experiments.scenario_errors import idle_keys
-from edgepad.experiments.scenarios import flattened, load_scenario, value_text
+from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.network.scenario.loading import flattened, load_scenario, value_text
+from edgepad.network.scenario.mistakes import idle_keys
 
 _MOST_ROWS, _MOST_UNFOLDED_ROWS = 2000, 40
 _MOST_VALUES = 20  # of a list, in one cell

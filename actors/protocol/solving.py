@@ -1,0 +1,27 @@
+"""Run algorithms on a batch, on any team."""
+
+from edgepad.actors.protocol.central import solve_centrally
+from edgepad.actors.protocol.outcome import Outcome, Records
+from edgepad.actors.protocol.rounds import conduct
+from edgepad.actors.protocol.team import Team
+from edgepad.actors.schedules import Rules
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.network.arrays import Ints
+from edgepad.network.drops.batch import Batch
+from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+
+
+class BatchSolver:
+    """The team draws the batch once, when first needed, and all algorithms see those channels."""
+
+    def __init__(self, team: Team, batch: Batch, solver: SolverSettings, links: LinkSettings) -> None:
+        self._team, self._batch, self._solver, self._links = team, batch, solver, links
+        self._senders: list[Ints] | None = None
+
+    def solve(self, algorithm: Algorithm, records: Records) -> Outcome:
+        if algorithm.make_policy is None:
+            return solve_centrally(algorithm.name, self._batch, self._solver)
+        if self._senders is None:
+            self._senders = self._team.load(self._batch)
+        rules = Rules.of(algorithm.make_policy(), self._solver, self._links, self._batch.source.topology)
+        return conduct(self._team, self._senders, rules, algorithm.make_policy, records)

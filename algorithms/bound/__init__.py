@@ -1,0 +1,1 @@
+"""The certified lower bound on total power, from Lagrangian duals. May import up to `paper`."""

@@ -1,0 +1,184 @@
+"""A certified lower bound on total power.
+
+Dropping the interference between groups of cells can only lower the optimum. So each cell is bounded alone, each
+cluster of neighbours is bounded again with its interference, and the better of the two counts.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from edgepad.algorithms.bound.cell_dual import ROUNDING, Cell, greatest_saving_w
+from edgepad.algorithms.bound.cluster_dual import Cluster, greatest_joint_saving_w
+from edgepad.algorithms.steps.waterfilling import fill
+from edgepad.algorithms.steps.whole_drop import WholeDrop
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
+from edgepad.network.drops.feasibility import TOLERANCE
+from edgepad.network.instance import Allocation, Instance
+
+# The feasibility check forgives this much in C1 to C3, so the bound has to hold for such allocations too.
+SLACK = TOLERANCE + 1e-9
+CLUSTER_CELLS, CLUSTER_USERS = 7, 256  # time grows exponentially with the one, memory as the square of the other
+
+
+def lower_bound(instance: Instance) -> Allocation:
+    """A total power that no feasible allocation goes below."""
+    lenient = dataclasses.replace(
+        instance,
+        bits=instance.bits * (1 - SLACK),
+        max_tx_power_w=instance.max_tx_power_w * (1 + SLACK),
+        server_rate_bps=instance.server_rate_bps * (1 + SLACK),
+    )
+    drop = WholeDrop(lenient)
+    bounds_w = cell_bounds_w(
+        instance.gain[drop.order, drop.cell],
+        drop.first_user,
+        (instance.bits / instance.deadline_s)[drop.order],
+        drop.local_power_w,
+        instance.server_rate_bps,
+        noise_w=instance.noise_w,
+        bandwidth_hz=instance.bandwidth_hz,
+        max_tx_power_w=instance.max_tx_power_w,
+        circuit_power_w=instance.circuit_power_w,
+        amplifier_efficiency=instance.amplifier_efficiency,
+    )
+    total_w, able = float(bounds_w.sum()), drop.could_gain()
+    for cells in _clusters(drop, able):
+        inside = np.isin(drop.cell, cells)
+        alone_w, all_local_w = bounds_w[cells].sum(), drop.local_power_w[inside].sum() * (1 - ROUNDING)
+        to_beat_w = (all_local_w - alone_w) * drop.efficiency
+        saving_w = greatest_joint_saving_w(_cluster(drop, np.flatnonzero(inside & able)), to_beat_w)
+        total_w += (to_beat_w - saving_w) / drop.efficiency
+    return Allocation(total_power_w=float(total_w))
+
+
+def _clusters(drop: WholeDrop, able: Bools) -> list[list[int]]:
+    """Groups of two or more cells, joined along their strongest interference first.
+
+    The joint dual knows nothing of C3 or of empty tasks, so cells with a full server or such a task stay alone.
+    """
+    users = np.bincount(drop.cell[able], minlength=drop.cells)
+    joins = (users > 0) & (drop.load_bps(able) <= drop.server_rate_bps)
+    joins[drop.cell[(drop.rate_bps == 0) & (drop.stake_w > 0)]] = False
+    leak = np.zeros((drop.cells, drop.cells))
+    np.add.at(leak, drop.cell[able], drop.cross_per_w.sum(axis=2)[able] / drop.own_per_w.sum(axis=1)[able, None])
+    leak = np.triu(leak + leak.T) * np.outer(joins, joins)
+    one, other = np.nonzero(leak)
+    group = [[cell] for cell in range(drop.cells)]
+    for pair in np.argsort(-leak[one, other], kind="stable"):
+        left, right = group[one[pair]], group[other[pair]]
+        if left is not right and len(left + right) <= CLUSTER_CELLS and users[left + right].sum() <= CLUSTER_USERS:
+            left += right
+            for cell in right:
+                group[cell] = left
+    return [sorted(cells) for cell, cells in enumerate(group) if len(cells) > 1 and cells[0] == cell]
+
+
+def _cluster(drop: WholeDrop, users: Ints) -> Cluster:
+    cell, rate_nats = drop.cell[users], drop.rate_nats[users]
+    _, rank, sharing = np.unique(cell, return_inverse=True, return_counts=True)
+    harm_per_w = drop.cross_per_w[np.ix_(users, cell)].transpose(2, 0, 1)
+    with np.errstate(divide="ignore", over="ignore"):
+        floor_w = np.ascontiguousarray(1 / drop.own_per_w[users].T)
+        most_w = np.minimum(floor_w * np.expm1(rate_nats), drop.max_tx_power_w)
+        even_split = np.exp(rate_nats * np.minimum(sharing[rank] / drop.subchannels, 1))
+    return Cluster(
+        first_user=np.append(0, np.cumsum(sharing)),
+        floor_w=floor_w,
+        most_w=most_w,
+        coupling_per_w=np.ascontiguousarray(harm_per_w + harm_per_w.transpose(0, 2, 1)),
+        rate_nats=rate_nats,
+        stake_w=drop.stake_w[users] * drop.efficiency,
+        start_level_w=even_split / drop.own_per_w[users].mean(axis=1),
+    )
+
+
+def cell_bounds_w(
+    own_gain: Gains,
+    first_user: Ints,
+    rate_bps: Floats,
+    local_power_w: Floats,
+    server_rate_bps: Floats,
+    *,
+    noise_w: float,
+    bandwidth_hz: float,
+    max_tx_power_w: float,
+    circuit_power_w: float,
+    amplifier_efficiency: float,
+) -> Floats:
+    """[cell]: a lower bound on the power of each cell's users, whatever the other cells do.
+
+    Cell c has users first_user[c] to first_user[c + 1] - 1. `own_gain` is [user, subchannel], towards the serving
+    cell; `rate_bps` and `local_power_w` are [user], and `server_rate_bps` is [cell].
+    """
+    cells = len(server_rate_bps)
+    savings_w = _greatest_savings_w(
+        np.ascontiguousarray(own_gain),
+        np.ascontiguousarray(first_user, np.int64),
+        np.ascontiguousarray(rate_bps, np.float64),
+        (np.asarray(local_power_w, np.float64) - circuit_power_w) * amplifier_efficiency,
+        np.asarray(server_rate_bps, np.float64) * (1 + SLACK),
+        float(noise_w),
+        math.log(2) / bandwidth_hz * (1 - SLACK),
+        float(max_tx_power_w) * (1 + SLACK),
+    )
+    all_local_w = np.bincount(np.repeat(np.arange(cells), np.diff(first_user)), local_power_w, cells)
+    bounds_w: Floats = np.maximum(0.0, all_local_w * (1 - ROUNDING) - savings_w / amplifier_efficiency)
+    return bounds_w
+
+
+@kernel
+def _greatest_savings_w(
+    gain: Gains,
+    first_user: Ints,
+    rate_bps: Floats,
+    stake_w: Floats,
+    server_rate_bps: Floats,
+    noise_w: float,
+    nats_per_bps: float,
+    cap_w: float,
+) -> Floats:
+    """[cell], in radiated watts. Users who would not offload even with the cell to themselves are left out."""
+    subchannels = gain.shape[1]
+    savings_w = np.zeros(len(server_rate_bps))
+    for c in range(len(server_rate_bps)):
+        users = first_user[c + 1] - first_user[c]
+        floor_w, log_floor = np.empty((users, subchannels)), np.empty((users, subchannels))
+        most_nats, most_w = np.empty((users, subchannels)), np.empty((users, subchannels))
+        kept, log_lone_level, count = np.empty(users, np.int64), np.empty(users), 0
+        for user in range(first_user[c], first_user[c + 1]):
+            if stake_w[user] <= 0 or rate_bps[user] > server_rate_bps[c]:
+                continue
+            if rate_bps[user] == 0:
+                savings_w[c] += stake_w[user]
+                continue
+            rate_nats, heard = rate_bps[user] * nats_per_bps, 0
+            whole_sinr = math.expm1(rate_nats)
+            for n in range(subchannels):
+                floor = noise_w / np.float64(gain[user, n]) if gain[user, n] > 0 else np.inf
+                heard += gain[user, n] > 0
+                floor_w[count, n], log_floor[count, n] = floor, math.log(floor)
+                most_w[count, n] = min(floor * whole_sinr, cap_w)
+                most_nats[count, n] = rate_nats if floor * whole_sinr <= cap_w else math.log1p(cap_w / floor)
+            floors_w = np.sort(floor_w[count])
+            depth_w, lone_w = fill(floors_w, heard, rate_nats)
+            if lone_w <= min(cap_w, stake_w[user]):
+                kept[count], log_lone_level[count] = user, math.log(floors_w[0] + depth_w)
+                count += 1
+        if count:
+            kept = kept[:count]
+            cell = Cell(
+                floor_w[:count],
+                log_floor[:count],
+                most_nats[:count],
+                most_w[:count],
+                rate_bps[kept] * nats_per_bps,
+                rate_bps[kept],
+                stake_w[kept],
+                log_lone_level[:count],
+                server_rate_bps[c],
+                cap_w,
+            )
+            savings_w[c] += greatest_saving_w(cell)
+    return savings_w

@@ -1,0 +1,80 @@
+"""J-PAD: the base station decides and allocates jointly, by relaxing s to [0, 1] and penalising lambda (s - s^2).
+
+Each round starts again from s = 1/2 and raises lambda until s is binary. A lambda that kept growing from round to
+round would freeze decisions taken under interference that no longer holds.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edgepad.algorithms.paper.jpad_step import ClosedFormStep
+from edgepad.algorithms.policy import Cells, Demand, Policy
+from edgepad.algorithms.steps.offloading import commit, offer_subchannels
+from edgepad.network.arrays import Bools, Floats, Ints, kernel
+
+Step = Callable[[Bools, Floats, Bools], Floats]
+
+_FIRST_PENALTY = 0.25  # times the cell's largest saving
+_PENALTY_GROWTH = 4.0
+_MAX_STEPS = 10
+_NEARLY = 1e-4  # in s; a solver's answers are no finer
+
+
+@kernel
+def _advance(
+    demand: Demand, solved: Floats, share: Floats, slope_w: Floats, allowed: Bools, steps: Ints, pending: Bools
+) -> None:
+    """Take a step's answer in each pending cell: finish, start again without those held back, or raise lambda."""
+    first_user, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
+    for d in range(len(pending)):
+        for c in range(pending.shape[1]):
+            if not pending[d, c]:
+                continue
+            users = range(first_user[c], first_user[c + 1])
+            fractional, waiting, moved, load_bps, stake_w = False, False, 0.0, 0.0, 0.0
+            for user in users:
+                fractional |= _NEARLY < solved[d, user] < 1 - _NEARLY
+                waiting |= allowed[d, user] and solved[d, user] <= _NEARLY
+                moved = max(moved, abs(solved[d, user] - share[d, user]))
+                load_bps += solved[d, user] * rate_bps[d, user]
+                stake_w = max(stake_w, (local_power_w[d, user] - radio.circuit_power_w) * (solved[d, user] > _NEARLY))
+                share[d, user] = solved[d, user]
+            held = moved < _NEARLY or steps[d, c] == _MAX_STEPS
+            server_full = load_bps > server_rate_bps[c] * (1 - _NEARLY)
+            # An s that a constraint holds below 1 ends at 0; the server capacity that it took may fit someone else.
+            pending[d, c] = fractional and (not held or (server_full and waiting))
+            penalty_w = _FIRST_PENALTY * stake_w * _PENALTY_GROWTH ** steps[d, c]
+            steps[d, c] = 0 if held else steps[d, c] + 1
+            for user in users:
+                if held and pending[d, c]:
+                    allowed[d, user] &= not _NEARLY < share[d, user] < 1 - _NEARLY
+                    share[d, user] = 0.5
+                slope_w[d, user] = radio.circuit_power_w - local_power_w[d, user] + penalty_w * (1 - 2 * share[d, user])
+
+
+def decisions(demand: Demand, due: Bools, step: Step) -> Bools:
+    """[drop, user]: who offloads in the `due` cells."""
+    slope_w = demand.radio.circuit_power_w - demand.local_power_w
+    share, allowed = np.full(slope_w.shape, 0.5), slope_w < 0
+    steps, pending = np.zeros(due.shape, np.int64), due.copy()
+    while pending.any():
+        _advance(demand, step(pending, slope_w, allowed), share, slope_w, allowed, steps, pending)
+    return share >= 1 - _NEARLY
+
+
+class JPad(Policy):
+    settling = "water-fill"
+
+    def decide_batch(self, cells: Cells) -> None:
+        demand, offered = cells.demand, offer_subchannels(cells)
+        step: Step
+        if cells.solver.jpad_step == "cvxpy":
+            from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep
+
+            step = CvxpyStep(demand, cells.due, offered)
+        else:
+            step = ClosedFormStep(demand, cells.due, offered)
+        commit(
+            cells, offered, decisions(demand, cells.due, step) * (demand.local_power_w - demand.radio.circuit_power_w)
+        )

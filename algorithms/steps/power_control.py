@@ -1,0 +1,81 @@
+"""The least power that meets one user's rate on the subchannels that it holds."""
+
+import math
+
+import numpy as np
+
+from edgepad.algorithms.steps.waterfilling import fill, pour, sorted_floors
+from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel
+
+
+@inner_kernel
+def scale_for_rate(sinr: Floats, count: int, rate_nats: float) -> float:
+    """The factor a with sum_n ln(1 + a sinr_n) = R over the first `count` SINRs, all positive; inf if there is none."""
+    if count == 0:
+        return np.inf
+    log_sum, best = 0.0, 0.0
+    for n in range(count):
+        log_sum += math.log(sinr[n])
+        best = max(best, sinr[n])
+    # Both starts are too high, and the rate is convex in ln a, so Newton's steps descend to the root.
+    factor = min(math.exp((rate_nats - log_sum) / count), math.expm1(rate_nats) / best)
+    if not factor * best < 1e200:
+        return np.inf
+    for _ in range(100):
+        excess, slope = -rate_nats, 0.0
+        for n in range(count):
+            excess += math.log1p(factor * sinr[n])
+            slope += factor * sinr[n] / (1 + factor * sinr[n])
+        factor *= math.exp(-excess / slope)
+        if excess < 1e-6 * slope:
+            break
+    return factor
+
+
+@inner_kernel
+def least_power(
+    gain: Gains,
+    impairment_w: Floats,
+    owner: Owners,
+    user: int,
+    rate_nats: float,
+    water_fill: bool,
+    scratch: Floats,
+    power_w: Floats,
+) -> float:
+    """Set `user`'s entries of `power_w` to meet its rate exactly, and return their sum. All arrays are [subchannel].
+
+    Either water-fill, or scale the entries as they are by one factor. If no power will do, return inf and set nothing.
+    """
+    if water_fill:
+        depth_w, total_w = fill(scratch, sorted_floors(gain, impairment_w, owner, user, scratch), rate_nats)
+        if not total_w < np.inf:
+            return np.inf
+        pour(gain, impairment_w, owner, user, scratch[0], depth_w, power_w)
+        return total_w
+    count, total_w = 0, 0.0
+    for n in range(len(owner)):
+        if owner[n] == user:
+            total_w += power_w[n]
+            scratch[count] = power_w[n] * gain[n] / impairment_w[n]
+            count += scratch[count] > 0
+    factor = scale_for_rate(scratch, count, rate_nats)
+    if not factor < np.inf:
+        return np.inf
+    for n in range(len(owner)):
+        if owner[n] == user:
+            power_w[n] *= factor
+    return factor * total_w
+
+
+@inner_kernel
+def achieved_nats(gain: Gains, impairment_w: Floats, owner: Owners, user: int, power_w: Floats) -> float:
+    """sum_n ln(1 + SINR_n) over `user`'s subchannels, with one logarithm for many factors."""
+    rate_nats, product_less_one = 0.0, 0.0
+    for n in range(len(owner)):
+        if (owner[n] == user) & (power_w[n] > 0):
+            sinr = power_w[n] * gain[n] / impairment_w[n]
+            product_less_one += sinr + product_less_one * sinr
+            if product_less_one > 1e100:
+                rate_nats, product_less_one = rate_nats + math.log1p(product_less_one), 0.0
+    return rate_nats + math.log1p(product_less_one)

@@ -1,0 +1,81 @@
+"""The settling phase: with assignments frozen, bring every offloading user to its rate, or send it local.
+
+A user who is short takes the power that it needs plus a margin. The margin grows each time it is short again, so
+powers that would creep for hundreds of rounds either come to rest or reach a limit. A user who has enough, and not
+much more, holds its power: so a round in which nobody moves proves the allocation feasible.
+"""
+
+import numpy as np
+
+from edgepad.algorithms.policy import Demand, Plan
+from edgepad.algorithms.steps.offloading import send_local
+from edgepad.algorithms.steps.power_control import achieved_nats, least_power
+from edgepad.network.arrays import Bools, Floats, kernel
+from edgepad.network.channel.radio import nats, offloading_power_w
+
+MAX_ROUNDS = 300  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
+FIRST_MARGIN = 3e-4
+_MARGIN_GROWTH = 1.25
+_MAX_MARGIN = 0.1
+_LAST_ROUND_TO_LOWER = 60
+_ROUNDS_BETWEEN_SHEDS = 3
+# Water-filling can swap power between subchannels for ever. After this round powers are only scaled, which makes
+# each user's need monotone in the others' powers, and a user may be shed in every round.
+_LAST_PATIENT_ROUND = 30
+
+
+@kernel
+def settle(
+    demand: Demand, plan: Plan, margin: Floats, may_shed: Bools, round_number: int, water_fill: bool, minimise: bool
+) -> tuple[Bools, Floats]:
+    """One round. Returns, for each [drop, cell], whether it is still at work, and its distress.
+
+    Distress is the worst ratio of a user's need to its limit, if above 1: the power cap or, with `minimise`, its
+    local power. Where `may_shed` [drop, cell] is set, that user goes local. `margin` [drop, user] is updated.
+    """
+    first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
+    subchannels = gain.shape[2]
+    water_fill &= round_number <= _LAST_PATIENT_ROUND
+    shedding = round_number % _ROUNDS_BETWEEN_SHEDS == 0 or round_number > _LAST_PATIENT_ROUND
+    scratch, wanted_w = np.empty(subchannels), np.empty(subchannels)
+    for d in range(len(may_shed)):
+        for c in range(may_shed.shape[1]):
+            a, b = first_user[c], first_user[c + 1]
+            offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
+            worst, worst_ratio, heard_w = -1, 1.0, impairment_w[d, c]
+            for n in range(subchannels):
+                wanted_w[n] = power_w[n]
+            for user in range(b - a):
+                if not offload[user]:
+                    continue
+                own_gain, rate_nats, sent_w = gain[d, a + user], nats(rate_bps[d, a + user], radio), 0.0
+                for n in range(subchannels):
+                    sent_w += power_w[n] * (owner[n] == user)
+                short = achieved_nats(own_gain, heard_w, owner, user, power_w) < rate_nats * (1 - 1e-9)
+                short |= sent_w > radio.max_tx_power_w * (1 + 1e-9)
+                if round_number == MAX_ROUNDS:
+                    if short:
+                        send_local(user, offload, owner, power_w)
+                    continue
+                need_w = least_power(own_gain, heard_w, owner, user, rate_nats, water_fill, scratch, wanted_w)
+                ratio = need_w / radio.max_tx_power_w
+                if minimise:
+                    ratio = max(ratio, offloading_power_w(need_w, radio) / local_power_w[d, a + user])
+                if ratio > worst_ratio:
+                    worst, worst_ratio = user, ratio
+                lavish = sent_w > need_w * (1 + 2 * margin[d, a + user])
+                if short or (lavish and minimise and round_number <= _LAST_ROUND_TO_LOWER):
+                    busy[d, c] = True
+                    if short:
+                        margin[d, a + user] = min(margin[d, a + user] * _MARGIN_GROWTH, _MAX_MARGIN)
+                    factor = min(1 + margin[d, a + user], radio.max_tx_power_w / need_w)
+                    for n in range(subchannels):
+                        power_w[n] = wanted_w[n] * factor if owner[n] == user else power_w[n]
+            if worst >= 0:
+                busy[d, c] = True
+                if shedding and may_shed[d, c]:
+                    send_local(worst, offload, owner, power_w)
+                else:
+                    distress[d, c] = worst_ratio
+    return busy, distress

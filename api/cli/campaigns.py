@@ -1,0 +1,82 @@
+"""The commands run, status and merge. Imports wait until a command runs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from edgepad.cli import options
+
+
+def run(
+    scenario: options.ScenarioArgument,
+    out: options.Out,
+    drops: Annotated[
+        int | None,
+        Option(metavar="N", help="Drops at each point. Default: 1,000, or up to a million with --precision."),
+    ] = None,
+    seed: options.Seed = 0,
+    algorithms: options.Algorithms = "jpad,cpad",
+    settings: options.Set = None,
+    sweep: options.Sweep = None,
+    precision: Annotated[
+        str | None, Option(metavar="0.5%", help="Stop a point once each 95% interval is within this of its mean.")
+    ] = None,
+    shard: Annotated[str | None, Option(metavar="I/N", help="Run only the drops numbered I modulo N.")] = None,
+    trace: Annotated[bool, Option("--trace", help="Store a row for each round too.")] = False,
+    per_user: Annotated[bool, Option("--per-user", help="Store a row for each user too.")] = False,
+    redo: Annotated[
+        str | None, Option(metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
+    ] = None,
+    placement: options.Placement = "worker",
+    workers: options.Workers = None,
+    hosts: options.Hosts = None,
+    address: options.Address = None,
+    batch_size: options.BatchSize = None,
+    timeout: options.Timeout = None,
+) -> None:
+    """Run a Monte Carlo campaign. The same command resumes it; more drops, algorithms or sweep values extend it."""
+    from edgepad.cli.terminal import print_results
+    from edgepad.experiments.campaign import running as campaign
+
+    where: dict[str, Any] = {"placement": placement, "workers": workers, "hosts": hosts, "address": address}
+    results = campaign.run(
+        scenario,
+        out,
+        drops=drops,
+        seed=seed,
+        algorithms=algorithms,
+        settings=options.parse_settings(settings),
+        sweep=options.parse_sweep(sweep),
+        precision=precision,
+        shard=shard,
+        trace=trace,
+        per_user=per_user,
+        redo=redo,
+        batch_size=batch_size,
+        timeout_s=timeout,
+        progress=True,
+        **where,
+    )
+    print_results(results)
+    raise Exit(1 if results.failed else 0)
+
+
+def status(folder: options.FolderArgument) -> None:
+    """Show how far a campaign is, with its means so far. It may still be running."""
+    from edgepad.cli.terminal import print_results
+    from edgepad.experiments.storage.results import Results
+
+    print_results(Results(folder))
+
+
+def merge(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="The shards' folders.")], out: options.Out
+) -> None:
+    """Join shards into one campaign."""
+    from edgepad.cli.terminal import print_results
+    from edgepad.experiments.campaign import merging
+
+    results = merging.merge(folders, out)
+    print_results(results)
+    raise Exit(1 if results.failed or results.missing else 0)

@@ -1,0 +1,134 @@
+"""The command convergence. Imports wait until it runs, so that --help is quick."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from edgepad.cli import options
+from edgepad.network.errors import InputError
+
+if TYPE_CHECKING:
+    from edgepad.experiments.reports.page import Table
+
+_TIME, _FREE = "Time to decide", "Free running (not reproducible)"
+
+
+def _refuse(given: Mapping[str, object], reason: str) -> None:
+    for flag, value in given.items():
+        if value is not None:
+            raise InputError(f"{flag} {' '.join(value) if isinstance(value, list) else value} {reason}")
+
+
+def _print(tables: Iterable["Table"]) -> None:
+    from edgepad.cli.terminal import print_table
+
+    for table in tables:
+        print_table(table.headings, table.rows, text_columns=table.text_columns)
+        print(f"{table.caption}\n")
+
+
+def _in_rounds(scenario: str, out: Path, latencies_ms: Iterable[float | None], **arguments: Any) -> None:
+    from edgepad.experiments.studies.convergence import tables
+    from edgepad.experiments.studies.convergence.cases import read_cases
+    from edgepad.experiments.studies.convergence.latencies import Latencies
+    from edgepad.experiments.studies.convergence.sections import write_convergence_report
+    from edgepad.experiments.studies.convergence.study import run_study
+
+    given = Latencies.given(*latencies_ms)
+    latencies = given or Latencies.read(out)
+    results = run_study(scenario, out, **arguments)
+    if given:
+        given.write(out)
+    if cases := read_cases(out):
+        _print([tables.outcome_table(cases), *([tables.time_table(cases, latencies)] if latencies else [])])
+    print(f"Report: {write_convergence_report(results)}")
+    if results.failed:
+        from edgepad.cli.terminal import print_results
+
+        print_results(results)
+        raise Exit(1)
+
+
+def _free_running(scenario: str, out: Path, **arguments: Any) -> None:
+    from edgepad.experiments.studies.convergence.free_study import run_free_study
+
+    run_free_study(scenario, out, **arguments)
+
+    from edgepad.experiments.studies.convergence.free_report import free_tables, write_free_report
+    from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE
+
+    _print(free_tables(out))
+    print(f"{NOT_REPRODUCIBLE}\nReport: {write_free_report(out)}")
+
+
+def convergence(
+    scenario: options.ScenarioArgument,
+    out: options.Out,
+    drops: Annotated[
+        int | None, Option(metavar="N", help="Drops at each point. Default: 200, or 5 free running.")
+    ] = None,
+    seed: options.Seed = 0,
+    algorithms: Annotated[
+        str, Option(metavar="A,B", help="Of jpad, cpad, priced, equal-power, local, no-interference, FILE.py:Name.")
+    ] = "jpad,cpad",
+    settings: options.Set = None,
+    sweep: options.Sweep = None,
+    redo: Annotated[
+        str | None, Option(metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
+    ] = None,
+    access_latency_ms: Annotated[
+        float | None, Option(metavar="MS", help="One way, between a user and its base station.", rich_help_panel=_TIME)
+    ] = None,
+    backhaul_latency_ms: Annotated[
+        float | None,
+        Option(metavar="MS", help="One way, between a base station and the coordinator.", rich_help_panel=_TIME),
+    ] = None,
+    free_running: Annotated[
+        bool, Option("--free-running", help="An actor for each node, and no round barrier.", rich_help_panel=_FREE)
+    ] = False,
+    slow_step_s: Annotated[
+        float | None,
+        Option(metavar="S", help="Seconds that one base station adds to each step.", rich_help_panel=_FREE),
+    ] = None,
+    slow_cell: Annotated[
+        int | None, Option(metavar="C", help="The cell of that station. Default: 0.", rich_help_panel=_FREE)
+    ] = None,
+    time_limit_s: Annotated[
+        float | None, Option(metavar="S", help="Seconds for each drop. Default: 20.", rich_help_panel=_FREE)
+    ] = None,
+    placement: Annotated[
+        str | None,
+        Option(
+            metavar="P",
+            help="worker (the default), node, packed or inline. Free running uses node.",
+            rich_help_panel="Where it runs",
+        ),
+    ] = None,
+    workers: options.Workers = None,
+    hosts: options.Hosts = None,
+    address: options.Address = None,
+    batch_size: options.BatchSize = None,
+    timeout: options.Timeout = None,
+) -> None:
+    """Measure how the distributed loops converge, and report it. Without --sweep, over a grid of loss and delay."""
+    common: dict[str, Any] = {"drops": drops, "seed": seed, "algorithms": algorithms, "address": address}
+    common |= {"settings": options.parse_settings(settings), "progress": True}
+    if free_running:
+        latencies = {"--access-latency-ms": access_latency_ms, "--backhaul-latency-ms": backhaul_latency_ms}
+        _refuse(latencies, "gives rounds a length, and --free-running has none: it measures the time. Remove it.")
+        _refuse(
+            {"--sweep": sweep or None, "--redo": redo}, "cannot go with --free-running. Give each setting an --out."
+        )
+        _refuse({"--timeout": timeout}, "cannot go with --free-running. Give --time-limit-s.")
+        teams = {"--placement": None if placement == "node" else placement, "--hosts": hosts}
+        teams |= {"--workers": None if workers == 1 else workers, "--batch-size": batch_size}
+        _refuse(teams, "cannot go with --free-running, which runs one drop at a time on one node team. Remove it.")
+        _free_running(scenario, out, time_limit_s=time_limit_s, slow_cell=slow_cell, slow_step_s=slow_step_s, **common)
+        return
+    pace = {"--slow-cell": slow_cell, "--slow-step-s": slow_step_s, "--time-limit-s": time_limit_s}
+    _refuse(pace, "means nothing in rounds. Add --free-running, or remove it.")
+    common |= {"placement": "worker" if placement is None else placement, "workers": workers, "hosts": hosts}
+    common |= {"sweep": options.parse_sweep(sweep), "redo": redo, "batch_size": batch_size, "timeout_s": timeout}
+    _in_rounds(scenario, out, (access_latency_ms, backhaul_latency_ms), **common)

@@ -1,0 +1,96 @@
+"""The commands solve, draw and replay."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from edgepad.cli import options
+from edgepad.network.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from edgepad.network.instance import Allocation
+
+
+def _described(allocation: "Allocation") -> str:
+    if allocation.offload is None:
+        return f"at least {allocation.total_power_w:.6f} W"
+    gap = "" if allocation.optimality_gap is None else f", gap {allocation.optimality_gap:.1e}"
+    return (
+        f"{allocation.total_power_w:.6f} W, {allocation.offload.sum()} of {len(allocation.offload)} users offload, "
+        f"{'feasible' if allocation.feasible else 'INFEASIBLE'}, "
+        f"{'converged' if allocation.converged else 'not converged'} after round {allocation.rounds}{gap}"
+    )
+
+
+def solve(
+    instances: Annotated[list[Path], Argument(metavar="INSTANCE...", help=".npz or .mat files.")],
+    out: options.Out,
+    algorithms: options.Algorithms = "jpad,cpad",
+    settings: options.Set = None,
+    placement: options.Placement = "inline",
+    workers: options.Workers = None,
+    hosts: options.Hosts = None,
+    address: options.Address = None,
+) -> None:
+    """Solve given drops, into DIR/<instance>.<algorithm>.npz, and for a .mat file also .mat."""
+    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.experiments.campaign.execution import Execution
+    from edgepad.experiments.campaign.single_drops import solve_all
+    from edgepad.network.files.instance_files import read_instance, write_allocation
+
+    where: dict[str, Any] = {"placement": placement, "workers": workers, "hosts": hosts, "address": address}
+    execution, chosen, by_stem = Execution(**where), find_algorithms(algorithms), dict[str, Path]()
+    for path in instances:
+        if by_stem.setdefault(path.stem, path) != path:
+            raise InputError(f"{by_stem[path.stem]} and {path} would be written to the same file. Solve them apart.")
+    if any(folder.is_file() for folder in (out, *out.parents)):
+        raise InputError(f"--out {out} is a file, or lies under one. Give a folder.")
+    paths, failed = list(by_stem.values()), False
+    given = [read_instance(path) for path in paths]
+    for index, algorithm, answer in solve_all(given, chosen, options.parse_settings(settings), execution):
+        path = paths[index]
+        if isinstance(answer, RunError):
+            print(f"{path}: {answer}", file=sys.stderr)
+            failed = True
+            continue
+        for suffix in {".npz", path.suffix.lower()}:
+            write_allocation(answer, out / f"{path.stem}.{algorithm.name}{suffix}")
+        print(f"{path.stem} {algorithm.name}: {_described(answer)}", flush=True)
+    raise Exit(1 if failed else 0)
+
+
+def draw(
+    scenario: options.ScenarioArgument,
+    drop: options.Drop,
+    out: Annotated[Path, Option(metavar="FILE", help="A .npz or .mat file.")],
+    seed: options.Seed = 0,
+    settings: options.Set = None,
+) -> None:
+    """Write out the very drop that run uses."""
+    from edgepad.experiments.campaign import single_drops
+    from edgepad.network.files.array_files import is_matlab
+    from edgepad.network.files.instance_files import write_instance
+
+    is_matlab(out)  # refuses any other suffix, before the work
+    instance = single_drops.draw(scenario, drop, seed=seed, settings=options.parse_settings(settings))
+    write_instance(instance, out)
+    print("{}: {:,} users, {:,} cells, {:,} subchannels".format(out, *instance.gain.shape))
+
+
+def replay(
+    scenario: options.ScenarioArgument,
+    drop: options.Drop,
+    algorithms: options.Algorithms = "jpad,cpad",
+    seed: options.Seed = 0,
+    settings: options.Set = None,
+) -> None:
+    """Run one drop of a campaign in this process, with the full traceback if it fails."""
+    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.experiments.campaign import single_drops
+    from edgepad.network.scenario.loading import load_scenario
+
+    loaded = load_scenario(scenario, options.parse_settings(settings))
+    for algorithm in find_algorithms(algorithms):
+        print(f"{algorithm.name}: {_described(single_drops.replay(loaded, drop, seed, algorithm))}")

@@ -1,0 +1,48 @@
+"""The commands report, export and reproduce."""
+
+import sys
+from typing import Annotated, Any
+
+from typer import Option
+
+from edgepad.cli import options
+from edgepad.network.errors import InputError
+
+
+def report(folder: options.FolderArgument) -> None:
+    """Write DIR/report.html, and its figures as PDF and PNG. The campaign may still be running."""
+    from edgepad.experiments.reports import campaign_report as report
+
+    print(report.report(folder))
+
+
+def export(folder: options.FolderArgument) -> None:
+    """Write a campaign's tables to DIR/export/, as CSV and for MATLAB or Octave."""
+    from edgepad.experiments.reports import export
+
+    print(*export.export(folder), sep="\n")
+
+
+def reproduce(
+    out: options.Out,
+    quick: Annotated[bool, Option("--quick", help="Run 100 drops a point. A later run can add the rest.")] = False,
+    drops: Annotated[int | None, Option(metavar="N", help="Drops at each point. Default: 1,000.")] = None,
+    seed: options.Seed = 0,
+    placement: options.Placement = "worker",
+    workers: options.Workers = None,
+    address: options.Address = None,
+) -> None:
+    """Draw every figure of the paper, and test its claims. The same command resumes it."""
+    from edgepad.cli.terminal import print_table
+    from edgepad.experiments.campaign.execution import Execution
+    from edgepad.experiments.studies.paper import reproduce, study
+
+    if quick and drops is not None:
+        raise InputError(f"--quick means --drops {study.QUICK_DROPS}, so it cannot go with --drops {drops}. Keep one.")
+    if drops is None:
+        drops = study.QUICK_DROPS if quick else study.FULL_DROPS
+    where: dict[str, Any] = {"placement": placement, "workers": workers, "address": address}
+    done = reproduce.reproduce(out, drops, seed, Execution(**where), lambda text: print(text, file=sys.stderr))
+    verdicts = [[row[1], row[3], row[5]] for row in done.claims.rows]
+    print_table(["does the claim hold under the preset", "paper", "loaded"], verdicts, text_columns=3)
+    print(f"\nFigures and claims: {done.page}\nThe claims as Markdown: {done.claims_file}")

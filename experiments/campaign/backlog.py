@@ -1,0 +1,130 @@
+"""The work left at one point of a campaign, cut into jobs of a suitable size."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepad.experiments.campaign.jobs import Job
+from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
+from edgepad.experiments.storage.row_index import Ledger
+
+_GROWTH = 8  # of a job over the largest that has been timed
+_SCAN_DROPS = 2**16
+_FIRST_TIMEOUT_S = 3600.0
+_LEAST_TIMEOUT_S = 120.0
+_TIMEOUT_FACTOR = 30.0
+
+
+@dataclass(frozen=True)
+class JobLimits:
+    first_drops: int  # before any job has been timed
+    most_drops: int  # for the memory that its results take
+    fixed: bool  # the user chose the size
+
+
+class Backlog:
+    def __init__(
+        self,
+        template: Job,
+        limits: JobLimits,
+        ledger: Ledger,
+        drops: int,
+        shard: tuple[int, int],
+        precision: float | None,
+    ) -> None:
+        self.point, self._template, self._limits, self._ledger = template.point, template, limits, ledger
+        self._most_drops, self._shard, self._precision = drops, shard, precision
+        self.drops = min(drops, FIRST_CHECK_DROPS) if precision else drops  # the goal for now
+        self.names = [algorithm.name for algorithm in template.algorithms]
+        self._cursor = 0  # into `_goal`; earlier drops are done or handed out
+        self._drop_s: dict[tuple[str, ...], float] = {}
+        self._largest_timed = 0
+        self._count_missing()
+        self.advance()
+
+    @property
+    def _goal(self) -> range:
+        return range(self._shard[0], self.drops, self._shard[1])
+
+    @property
+    def rows(self) -> int:
+        return len(self._goal) * len(self.names)
+
+    @property
+    def jobs_left(self) -> int:
+        """At most, if each were as small as the first."""
+        return math.ceil(min(len(self._goal) - self._cursor, self.missing_rows) / self._limits.first_drops)
+
+    def _count_missing(self) -> None:
+        self.missing_rows = self.rows - sum(self._ledger.count(self.point, name, self._goal) for name in self.names)
+
+    def advance(self) -> None:
+        """With a precision target, move the goal on whenever it is reached and the intervals are still too wide."""
+        while not self.missing_rows and (drops := min(self._next_check(), self._most_drops)) > self.drops:
+            self.drops = drops
+            self._count_missing()
+
+    def too_wide(self) -> bool:
+        return self._next_check() > self.drops
+
+    def _next_check(self) -> int:
+        if not self._precision:
+            return self.drops
+        samples = (self._ledger.totals_w(self.point, name, self.drops) for name in self.names)
+        return next_check(samples, self.drops, self._precision)
+
+    def next_job(self, target_s: float, teams: int) -> Job | None:
+        """The next drops that lack the same algorithms: about `target_s` of work, and no more than a team's share."""
+        while self.missing_rows and (window := self._goal[self._cursor : self._cursor + self._size(target_s, teams)]):
+            drops = np.arange(window.start, window.stop, window.step)
+            lacking = np.array([~self._ledger.done(self.point, name, drops) for name in self.names])
+            open_drops = np.flatnonzero(lacking.any(axis=0))
+            if not len(open_drops):
+                self._cursor += len(drops)
+                self._skip_done()
+                continue
+            pattern = lacking[:, open_drops[0]]
+            differing = open_drops[(lacking[:, open_drops] != pattern[:, None]).any(axis=0)]
+            stop = int(differing[0]) if len(differing) else len(drops)
+            algorithms = tuple(a for a, lacks in zip(self._template.algorithms, pattern, strict=True) if lacks)
+            chosen = open_drops[open_drops < stop]
+            if tuple(a.name for a in algorithms) not in self._drop_s and len(chosen) > self._limits.first_drops:
+                chosen, stop = chosen[: self._limits.first_drops], int(chosen[self._limits.first_drops])
+            self._cursor += stop
+            return dataclasses.replace(self._template, algorithms=algorithms, drops=drops[chosen])
+        return None
+
+    def _skip_done(self) -> None:
+        while window := self._goal[self._cursor : self._cursor + _SCAN_DROPS]:
+            drops = np.arange(window.start, window.stop, window.step)
+            done = np.all([self._ledger.done(self.point, name, drops) for name in self.names], axis=0)
+            self._cursor += len(drops) if done.all() else int(done.argmin())
+            if not done.all():
+                return
+
+    def _size(self, target_s: float, teams: int) -> int:
+        limits = self._limits
+        if limits.fixed or not self._drop_s:
+            return limits.first_drops
+        share = math.ceil((len(self._goal) - self._cursor) / (2 * teams))
+        wanted = min(
+            target_s / max(self._drop_s.values()), _GROWTH * self._largest_timed, max(share, limits.first_drops)
+        )
+        return int(max(1, min(wanted, limits.most_drops)))
+
+    def timed(self, job: Job, seconds: float) -> None:
+        """Learn from a job's time. A small job's says little of a large one's, so only the larger ones count."""
+        names = tuple(algorithm.name for algorithm in job.algorithms)
+        drop_s = max(seconds, 1e-6) / len(job.drops)
+        if names not in self._drop_s or drop_s < self._drop_s[names] or seconds > 1:
+            self._drop_s[names] = drop_s
+        self._largest_timed = max(self._largest_timed, len(job.drops))
+
+    def timeout_s(self, job: Job) -> float:
+        drop_s = self._drop_s.get(tuple(algorithm.name for algorithm in job.algorithms))
+        expected_s = _FIRST_TIMEOUT_S if drop_s is None else _TIMEOUT_FACTOR * drop_s * len(job.drops)
+        if any(algorithm.name == "exact" for algorithm in job.algorithms):
+            expected_s += job.source.scenario.solver.exact_time_limit_s * len(job.drops)
+        return float(max(expected_s, _LEAST_TIMEOUT_S) * 2**job.strikes)

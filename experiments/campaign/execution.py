@@ -1,0 +1,96 @@
+"""How a run is carried out. None of this changes a number in its results."""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edgepad.actors.placements.shapes import PLACEMENTS, Placement, TeamShape
+from edgepad.actors.protocol.outcome import Records
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.experiments.campaign.backlog import JobLimits
+from edgepad.experiments.campaign.sizing import Size, check_teams_fit
+from edgepad.experiments.campaign.sources import check_count
+from edgepad.network.errors import InputError, suggest
+from edgepad.network.scenario.keys import LinkSettings, Scenario
+
+_BATCH_BYTES = 96 * 2**20
+_MAX_BATCH_DROPS = 1024
+_RESULT_BYTES = 16 * 2**20  # of one job
+_ROW_BYTES = 160
+_FIRST_JOB_DROPS = 64
+_DEFAULT_HOSTS = 2
+
+
+def uses_prices(algorithms: Sequence[Algorithm]) -> bool:
+    return any(algorithm.make_policy and algorithm.make_policy().uses_prices for algorithm in algorithms)
+
+
+@dataclass(frozen=True)
+class Execution:
+    placement: Placement
+    workers: int | None = None
+    hosts: int | None = None
+    address: str | None = None
+    batch_size: int | None = None
+    timeout_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.placement not in PLACEMENTS:
+            raise InputError(f"Unknown placement {self.placement!r}. {suggest(str(self.placement), PLACEMENTS)}")
+        for flag, count in (("--workers", self.workers), ("--hosts", self.hosts), ("--batch-size", self.batch_size)):
+            if count is not None:
+                check_count(flag, count, 1, 10**7)
+        if self.timeout_s is not None and not 0 < self.timeout_s < math.inf:
+            raise InputError(f"--timeout {self.timeout_s} is not allowed: give a positive number of seconds.")
+        if self.hosts is not None and self.placement != "packed":
+            raise InputError(
+                f"--hosts {self.hosts} splits one network over actors. Add --placement packed, or drop it."
+            )
+        workers = None if self.workers == 1 else self.workers
+        for flag, value in (("--workers", workers), ("--address", self.address), ("--timeout", self.timeout_s)):
+            if value is not None and self.placement == "inline":
+                raise InputError(f"{flag} {value} needs Ray, which inline does not use. Choose --placement worker.")
+
+    @property
+    def on_cluster(self) -> bool:
+        """Whether the teams' machines are for Ray to tell."""
+        if self.placement == "inline" or (not self.address and "ray" not in sys.modules):
+            return False
+        from edgepad.actors.runtime.ray_session import is_running
+
+        return bool(self.address) or is_running()
+
+    @property
+    def job_s(self) -> float:
+        """How long a job should take. Every round costs actors the same calls, however many drops share it."""
+        return {"node": 30.0, "packed": 5.0}.get(self.placement, 1.0)
+
+    def batch_drops(self, size: Size, links: LinkSettings, *, prices: bool) -> int:
+        fitting = _BATCH_BYTES // size.drop_bytes(prices=prices, links=links)
+        return self.batch_size or max(1, min(fitting, _MAX_BATCH_DROPS))
+
+    def job_limits(
+        self, size: Size, scenario: Scenario, algorithms: Sequence[Algorithm], records: Records, batch_drops: int
+    ) -> JobLimits:
+        rows = 1 + records.trace * (scenario.solver.max_rounds or 100) + records.users * size.users
+        most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows * len(algorithms)))
+        slow = scenario.solver.jpad_step == "cvxpy" or any(
+            a.make_policy is None and a.name != "bound" for a in algorithms
+        )
+        first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
+        if slow or scenario.network.attach == "strongest":
+            first = 1
+        elif any(algorithm.fingerprint for algorithm in algorithms):
+            first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
+        return JobLimits(self.batch_size or min(first, most), most, fixed=self.batch_size is not None)
+
+    def team_shape(self, needs: Sequence[tuple[Size, int]]) -> TeamShape:
+        """A team for every network in `needs`, each given with the bytes of its batch. Refuses one that cannot fit."""
+        largest, batch_bytes = max(needs, key=lambda need: need[1] + need[0].fixed_bytes())
+        cells, users = max(size.cells for size, _ in needs), max(size.users for size, _ in needs)
+        hosts = min(self.hosts or _DEFAULT_HOSTS, cells)
+        shape = TeamShape(self.placement, batch_bytes + largest.fixed_bytes(), cells, users, hosts)
+        if not self.on_cluster:
+            check_teams_fit(shape, largest, self.workers)
+        return shape

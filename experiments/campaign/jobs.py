@@ -1,0 +1,113 @@
+"""The unit of work: some drops of one point, under some algorithms. `run_job` runs wherever a team's lead lives."""
+
+import dataclasses
+import shlex
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgepad.actors.placements.failures import TeamLostError, in_words
+from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.protocol.team import Team
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.experiments.campaign.rows import Rows
+from edgepad.experiments.campaign.sources import drops_of
+from edgepad.network.arrays import Ints
+from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.scenario.keys import Scenario
+from edgepad.network.scenario.loading import flattened, load_scenario, value_text
+from edgepad.network.scenario.presets import PRESETS
+
+Tables = dict[str, pa.Table]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    point: int
+    swept: Mapping[str, Any]
+    source: RandomDrops
+    algorithms: tuple[Algorithm, ...]
+    drops: Ints  # ascending
+    records: Records
+    batch_drops: int  # how many to solve at a time
+    strikes: int = 0  # times that a team was lost while it ran this job
+    losses: int = 0  # times that it came back undone for any reason
+
+    def rows(self, algorithm: Algorithm) -> Rows:
+        return Rows(self.point, self.swept, algorithm.name, self.source)
+
+    def failure(self, algorithm: Algorithm, drops: Ints, cause: str) -> pa.Table:
+        error = f"{algorithm.name} failed on drop {', '.join(map(str, drops))}: {cause}"
+        return self.rows(algorithm).failure(
+            drops, error, replay_command(self.source.scenario, self.source.seed, algorithm)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class JobResult:
+    tables: Tables
+    seconds: float
+
+
+def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
+    """A shell command that needs no campaign folder, up to the drop's number."""
+    preset = scenario.name if scenario.name in PRESETS else "paper"
+    defaults = flattened(load_scenario(preset))
+    words = ["edgepad", "replay", preset]
+    for key, value in flattened(scenario).items():
+        if key != "name" and value is not None and value != defaults.get(key):
+            words += ["--set", f"{key}={value_text(value)}"]
+    return shlex.join(
+        [*words, "--seed", str(seed), f"--algorithms={algorithm.argument or 'FILE.py:' + algorithm.name}", "--drop"]
+    )
+
+
+def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) -> Iterator[tuple[str, pa.Table]]:
+    """If an algorithm raises, halve the batch until the drops to blame stand alone."""
+    scenario, mapped = job.source.scenario, batch.drops[0] == 0
+    solver, raised = BatchSolver(team, batch, scenario.solver, scenario.links), []
+    for algorithm in algorithms:
+        rows = job.rows(algorithm)
+        try:
+            outcome = solver.solve(algorithm, dataclasses.replace(job.records, powers=mapped))
+        except (TeamLostError, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            if len(batch.drops) == 1:
+                yield "results", job.failure(algorithm, batch.drops, in_words(error))
+            raised.append(algorithm)
+            continue
+        yield "results", rows.results(batch.drops, outcome)
+        if outcome.course.trace:
+            yield "traces", rows.traces(batch.drops, outcome.course.trace)
+        if outcome.verdict and job.records.users:
+            yield "users", rows.users(batch, outcome.verdict)
+        if outcome.verdict and mapped:
+            yield "maps", rows.map(batch, outcome.verdict)
+    if raised and len(batch.drops) > 1:
+        for half in np.array_split(batch.drops, 2):
+            yield from _solve(team, job, dataclasses.replace(batch, drops=half), raised)
+
+
+def run_job(team: Team, job: Job) -> JobResult:
+    started_s, parts = time.perf_counter(), defaultdict(list)
+    for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
+        for batch in job.source.batches(drops):
+            for name, table in _solve(team, job, batch, job.algorithms):
+                parts[name].append(table)
+    tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items()}
+    return JobResult(tables, time.perf_counter() - started_s)
+
+
+def rehearsal(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> Job:
+    """A tiny job that calls the same kernels as the real ones."""
+    settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
+    settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
+    quick = tuple(a for a in algorithms if a.make_policy and not a.fingerprint)
+    return Job(0, {}, drops_of(load_scenario("paper", settings), 0), quick, np.arange(1, 3), Records(), 2)

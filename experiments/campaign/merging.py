@@ -1,0 +1,67 @@
+"""Join the folders of shards into one."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.results import Results
+from edgepad.experiments.storage.row_index import Ledger, groups
+from edgepad.experiments.storage.schema import TABLES, schema_of
+from edgepad.experiments.storage.store import Store, keep_matching, locked, parts, read_part
+from edgepad.network.errors import InputError
+
+
+def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, ledger: Ledger) -> None:
+    def renumbered(table: str, name: str) -> pa.Table:
+        rows = read_part(source / table / name)
+        rows = rows.set_column(0, "point", pa.array(indices, pa.int64()).take(rows["point"]))
+        schema = schema_of(table, manifest.points[0].values)
+        return rows.select(schema.names).cast(schema)
+
+    for path in parts(source, "results"):
+        results = renumbered("results", path.name)
+        new = np.zeros(results.num_rows, bool)
+        for point, algorithm, rows in groups(results):
+            new[rows] = ~ledger.done(point, algorithm, results["drop"].to_numpy()[rows])
+        if new.any():
+            results = results.filter(new)
+            sides = [table for table in TABLES[1:] if (source / table / path.name).exists()]
+            store.add({"results": results} | {t: keep_matching(renumbered(t, path.name), results) for t in sides})
+            ledger.record(results)
+
+
+def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> Results:
+    """Add the rows of `folders` that `out` lacks. It is then an ordinary campaign, which `run` can complete."""
+    folder, sources = Path(out), [Path(source) for source in folders]
+    if not sources or folder.resolve() in [source.resolve() for source in sources]:
+        raise InputError(f"Give the shards' folders, and an --out ({folder}) that is none of them.")
+    manifests = [Manifest.read(source) for source in sources]
+
+    def joint(first: Path) -> tuple[Manifest, list[list[int]]]:
+        manifest, indices = Manifest.read(first), []
+        for source, other in zip(sources, manifests, strict=True):
+            if differences := manifest.differences(other):
+                raise InputError(
+                    f"{first} (there) and {source} (here) are different campaigns: {'; '.join(differences)}."
+                )
+            indices.append(manifest.absorb(other))
+        manifest.shard = (0, 1)
+        return manifest, indices
+
+    joint(sources[0])  # refuse before the folder is made
+    with locked(folder):
+        if not Manifest.is_in(folder) and parts(folder, "results"):
+            raise InputError(f"{folder} holds results but no manifest. Give another --out.")
+        manifest, indices = joint(folder if Manifest.is_in(folder) else sources[0])
+        manifest.write(folder)
+        store, ledger = Store(folder, manifest.points[0].values), Ledger(folder)
+        try:
+            for source, own_indices in zip(sources, indices, strict=True):
+                _add_folder(source, own_indices, manifest, store, ledger)
+        finally:
+            store.flush()
+    return Results(folder)

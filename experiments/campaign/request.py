@@ -1,0 +1,64 @@
+"""The points of a sweep, and the other options that say which drops a campaign holds."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from edgepad.network.errors import InputError
+from edgepad.network.scenario.keys import Scenario
+from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
+
+_MAX_POINTS = 20_000
+
+
+def sweep_points(
+    scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Mapping[str, Iterable[Any]]
+) -> list[tuple[dict[str, Any], Scenario]]:
+    """Every combination of the swept values, the last key varying fastest: its values as stored, and its scenario."""
+    axes = {}
+    for key, values in sweep.items():
+        if key in settings:
+            raise InputError(f"{key} is both set and swept. Keep one of the two.")
+        axes[key] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        if not axes[key]:
+            raise InputError(f"The sweep of {key} has no list of values. Give one or more.")
+    if (count := math.prod(map(len, axes.values()))) > _MAX_POINTS:
+        raise InputError(f"The sweep has {count:,} points, and the limit is {_MAX_POINTS:,}. Split the campaign.")
+    base, points = load_scenario(scenario), {}
+    for combination in itertools.product(*axes.values()):
+        loaded = load_scenario(base, {**settings, **dict(zip(axes, combination, strict=True))})
+        stored = {key: flattened(loaded).get(key) for key in axes}
+        for key, value in stored.items():
+            if key in TEXT_KEYS or not isinstance(value, int | float | str):
+                raise InputError(f"{key} cannot be swept over such values. Run a campaign for each, with --set.")
+        points[tuple(stored.values())] = stored, loaded
+    return list(points.values())
+
+
+def parse_shard(shard: str | None) -> tuple[int, int]:
+    """I/N takes the drops whose number is I modulo N, so 0 to N - 1 and 1 to N both cover them all."""
+    if shard is None:
+        return 0, 1
+    match = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", str(shard))
+    if not match or not 0 <= int(match[1]) <= int(match[2]) > 0:
+        raise InputError(f"--shard {shard} is not allowed: give I/N, with I from 0 to N - 1 or from 1 to N.")
+    return int(match[1]) % int(match[2]), int(match[2])
+
+
+def parse_precision(precision: float | str | None) -> float | None:
+    """A share of the mean, from 0.005 or "0.5%"."""
+    if precision is None:
+        return None
+    text = str(precision).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    # A bare 0.5 was surely meant as 0.5%, and would stop every point at once.
+    if not 0 < share < (1 if text.endswith("%") else 0.1):
+        raise InputError(
+            f"--precision {precision} is not allowed: give a percentage such as 0.5%, or a share below 0.1."
+        )
+    return share

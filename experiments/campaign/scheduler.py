@@ -1,0 +1,128 @@
+"""The driver's loop: hand jobs to a pool, store what comes back, and hand out again what was lost."""
+
+import dataclasses
+import itertools
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from edgepad.actors.runtime.pool import Lost, Pool
+from edgepad.experiments.campaign.backlog import Backlog
+from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
+from edgepad.experiments.campaign.progress import Progress
+from edgepad.experiments.storage.row_index import Ledger
+from edgepad.experiments.storage.store import Store
+from edgepad.network.errors import RunError
+
+_MAX_STRIKES = 3  # for one drop under one algorithm
+_MAX_LOSSES = 50  # for a job that was never to blame, as when nodes are pre-empted
+_MAX_FATAL_DROPS = 10  # that take their team down, before an algorithm has a single success
+_PIECES = 8
+_POINTS_AHEAD = 64  # counted when judging how many teams could be kept busy
+_JOBS_PER_S = 100  # on a large cluster jobs grow, so that the driver sees no more than this
+
+
+class Scheduler:
+    def __init__(
+        self,
+        backlogs: Sequence[Backlog],
+        store: Store,
+        ledger: Ledger,
+        progress: Progress,
+        goal_moved: Callable[[Backlog], None],
+        job_s: float,
+        timeout_s: float | None,
+    ) -> None:
+        self._store, self._ledger, self._progress, self._goal_moved = store, ledger, progress, goal_moved
+        self._job_s, self._timeout_s = job_s, timeout_s
+        self._unfinished = {backlog.point: backlog for backlog in backlogs if backlog.missing_rows}
+        self._fresh = deque(self._unfinished.values())  # those that may have drops not yet handed out
+        self._again: deque[Job] = deque()
+        self._in_flight = 0
+        self._rows = sum(backlog.rows for backlog in backlogs)
+        self._missing_rows = sum(backlog.missing_rows for backlog in backlogs)
+        self._warned: set[str] = set()
+        self._succeeded: set[str] = set()
+        self._fatal_drops: Counter[str] = Counter()
+
+    def run(self, pool: Pool[Job, JobResult]) -> None:
+        while self._unfinished:
+            self._progress.update(self._rows - self._missing_rows, self._rows)
+            while pool.has_room() and (job := self._next_job(pool)):
+                job = dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms)))
+                pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))
+                self._in_flight += 1
+            upcoming = itertools.islice(self._fresh, _POINTS_AHEAD + 2 * pool.teams)
+            teams_wanted = self._in_flight + len(self._again) + sum(backlog.jobs_left for backlog in upcoming)
+            for job, result in pool.collect(teams_wanted):
+                self._in_flight -= 1
+                if isinstance(result, Lost):
+                    self._retry(job, result)
+                else:
+                    self._unfinished[job.point].timed(job, result.seconds)
+                    self._keep(job.point, result.tables)
+            self._store.flush_if_due()
+        self._progress.update(self._rows, self._rows)
+
+    def _next_job(self, pool: Pool[Job, JobResult]) -> Job | None:
+        if self._again:
+            return self._again.popleft()
+        while self._fresh:
+            teams = pool.teams if len(self._fresh) == 1 else 1  # only the last point's tail need be shared out
+            if job := self._fresh[0].next_job(max(self._job_s, pool.teams / _JOBS_PER_S), teams):
+                return job
+            self._fresh.popleft()
+        return None
+
+    def _keep(self, point: int, tables: Tables) -> None:
+        results, backlog = tables["results"], self._unfinished[point]
+        self._store.add(tables)
+        self._ledger.record(results)
+        if len(self._succeeded) < len(backlog.names):
+            self._succeeded.update(pc.unique(results["algorithm"].filter(pc.invert(results["failed"]))).to_pylist())
+        if results["error"].null_count < results.num_rows:
+            for row in results.filter(results["failed"]).select(["algorithm", "error"]).to_pylist():
+                if row["algorithm"] not in self._warned:
+                    self._warned.add(row["algorithm"])
+                    self._progress.note(f"{row['error']}. It is stored as failed, and the run goes on.")
+        backlog.missing_rows -= results.num_rows
+        self._missing_rows -= results.num_rows
+        if not backlog.missing_rows:
+            rows_before = backlog.rows
+            backlog.advance()
+            self._rows += backlog.rows - rows_before
+            self._missing_rows += backlog.missing_rows
+            if backlog.rows > rows_before:
+                self._goal_moved(backlog)
+            if not backlog.missing_rows:
+                del self._unfinished[point]
+            elif backlog not in self._fresh:
+                self._fresh.appendleft(backlog)
+
+    def _retry(self, job: Job, lost: Lost) -> None:
+        """Once as it is. After that in pieces, until a drop that keeps taking its team down stands alone."""
+        job = dataclasses.replace(job, strikes=job.strikes + lost.suspect, losses=job.losses + 1)
+        if job.losses > _MAX_LOSSES:
+            raise RunError(f"The same drops were lost {_MAX_LOSSES} times, last because {lost.cause}.")
+        if lost.suspect:
+            self._progress.note(f"A team was lost ({lost.cause}). Its {len(job.drops):,} drops will be run again.")
+        if job.strikes > 1 and len(job.drops) * len(job.algorithms) > 1:
+            pieces = np.array_split(job.drops, min(_PIECES, len(job.drops)))
+            self._again.extendleft(
+                dataclasses.replace(job, drops=drops, algorithms=(algorithm,), strikes=1)
+                for drops in pieces
+                for algorithm in job.algorithms
+            )
+        elif job.strikes < _MAX_STRIKES:
+            self._again.appendleft(job)
+        else:
+            (algorithm,) = job.algorithms
+            cause = f"its team was lost {_MAX_STRIKES} times, last with {lost.cause}"
+            self._keep(job.point, {"results": job.failure(algorithm, job.drops, cause)})
+            self._fatal_drops[algorithm.name] += 1
+            if self._fatal_drops[algorithm.name] >= _MAX_FATAL_DROPS and algorithm.name not in self._succeeded:
+                raise RunError(
+                    f"{algorithm.name} has crashed or hung on every drop so far. Mend it, or raise --timeout."
+                )

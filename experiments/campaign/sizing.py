@@ -1,0 +1,120 @@
+"""How much memory a network takes, and the refusal of runs that cannot fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from edgepad.actors.placements.shapes import TeamShape
+from edgepad.actors.runtime.machine import usable_memory_bytes
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.network.drops.batch import DropSource
+from edgepad.network.errors import InputError
+from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings
+
+_CENTRAL_JPAD_MAX_POWERS = 1000
+_TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
+_FAR_FIELD_BYTES_PER_CELL = 8000
+
+
+def gibibytes(size_bytes: float) -> str:
+    return f"{size_bytes / 2**30:,.1f} GiB"
+
+
+def near_cells(network: NetworkSettings, cells: int) -> int | None:
+    """How many other cells have exact links with the large-network channel; None for the dense one."""
+    large = network.channel == "large" or (network.channel == "auto" and cells > MAX_DENSE_CELLS)
+    return network.near_cells if large else None
+
+
+@dataclass(frozen=True)
+class Size:
+    cells: int
+    users: int
+    subchannels: int
+    near: int  # cells to which a user has exact links
+    large: bool
+
+    @classmethod
+    def of_source(cls, source: DropSource) -> Self:
+        topology = source.topology
+        return cls(
+            topology.cells, int(source.users_per_cell.sum()), source.subchannels, topology.near.shape[1], topology.large
+        )
+
+    @classmethod
+    def of_settings(cls, network: NetworkSettings, cells: int, users: int) -> Self:
+        near = near_cells(network, cells)
+        return cls(cells, users, network.subchannels, cells if near is None else min(cells, near + 1), near is not None)
+
+    def drop_bytes(self, *, prices: bool = False, links: LinkSettings | None = None) -> int:
+        """Working memory for one drop."""
+        gains = 4 * self.users * self.near * self.subchannels
+        by_cell, by_user = 8 * self.cells * self.subchannels, 8 * self.users * self.subchannels
+        messages = 3 * by_cell + prices * by_cell * self.near
+        in_flight = (
+            (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user)
+            if links and links != LinkSettings()
+            else 0
+        )
+        return gains * (1 + 2 * prices) + 3 * messages + 4 * by_user + in_flight
+
+    def fixed_bytes(self) -> int:
+        """Working memory for a batch, whatever its drops: the links' indices and the far field."""
+        return (
+            48 * self.users + _TOPOLOGY_BYTES_PER_LINK * self.cells
+        ) * self.near + self.large * self.cells * _FAR_FIELD_BYTES_PER_CELL
+
+    def __str__(self) -> str:
+        return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
+
+
+def _refuse(what: str, needed_bytes: int, remedy: str) -> None:
+    if needed_bytes > (available_bytes := usable_memory_bytes()):
+        raise InputError(
+            f"{what} needs about {gibibytes(needed_bytes)}, and {gibibytes(available_bytes)} is free. {remedy}"
+        )
+
+
+def _network_remedy(size: Size) -> str:
+    if not size.large and size.cells > MAX_DENSE_CELLS:
+        return "Set network.channel = large, whose memory grows in step with the cells."
+    fewer = "Lower network.cells, network.users_per_cell or network.subchannels"
+    return f"{fewer}, or spread it over a cluster with --placement packed --hosts K --address HOST:PORT."
+
+
+def check_network_fits(size: Size, *, on_cluster: bool) -> None:
+    """Before anything is built. For a cluster only the driver's share is judged here."""
+    needed_bytes = (
+        _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near if on_cluster else size.drop_bytes() + size.fixed_bytes()
+    )
+    _refuse(f"A drop of {size}", needed_bytes, _network_remedy(size))
+
+
+def check_dense_fits(size: Size) -> None:
+    needed_bytes = 3 * 4 * size.users * size.cells * size.subchannels + 8 * size.cells**2
+    _refuse(f"Writing out every gain of {size}", needed_bytes, "Draw a smaller network.")
+
+
+def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
+    """On this machine. Without a count of workers one team must fit, and the pool starts as many as do."""
+    if shape.placement == "node":
+        what = f"--placement node, with {shape.members + 1:,} actors for {size},"
+        _refuse(what, shape.memory_bytes, "Use --placement packed, which puts many users in one actor.")
+    remedy = "Lower --hosts." if shape.memory_bytes > 2 * shape.data_bytes else _network_remedy(size)
+    _refuse(f"A batch of {size}", shape.memory_bytes, f"{remedy} If you set --batch-size, lower it.")
+    if workers:
+        fewer = "Lower --workers" + ", or use --placement packed" * (shape.placement == "node")
+        _refuse(f"--workers {workers}", workers * shape.memory_bytes, f"{fewer}.")
+
+
+def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
+    names = {algorithm.name for algorithm in algorithms}
+    if "exact" in names:
+        from edgepad.algorithms.exact.optimum import check_exact_fits
+
+        check_exact_fits(size.users, size.cells, size.subchannels)
+    if "jpad-central" in names and size.cells * size.subchannels > _CENTRAL_JPAD_MAX_POWERS:
+        raise InputError(
+            f"jpad-central solves for at most {_CENTRAL_JPAD_MAX_POWERS:,} powers (cells times subchannels), "
+            f"and this network has {size}. Use jpad, or a smaller network."
+        )

@@ -1,0 +1,55 @@
+"""From a scenario to its drops."""
+
+import functools
+import hashlib
+from pathlib import Path
+
+from edgepad.experiments.campaign.sizing import Size, check_network_fits, near_cells
+from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.errors import InputError
+from edgepad.network.files.text import opened
+from edgepad.network.geometry.layout import Geometry, build_geometry
+from edgepad.network.geometry.neighbours import Topology, topology_of_sites
+from edgepad.network.scenario.keys import LinkSettings, NetworkSettings, Scenario
+
+
+def file_hashes(network: NetworkSettings) -> dict[str, str]:
+    """Of the contents of the site and user files, by key."""
+    hashes = {}
+    for key, path in (("network.sites", network.sites), ("network.users", network.users)):
+        if path:
+            with opened(Path(path)) as file:
+                hashes[key] = hashlib.sha256(file.read()).hexdigest()
+    return hashes
+
+
+@functools.lru_cache(maxsize=4)
+def _layout(network: NetworkSettings, contents: tuple[str, ...], on_cluster: bool) -> tuple[Geometry, Topology]:
+    """Shared by the points of a sweep. `contents` is there to renew the cache when a file changes."""
+    if not network.sites:
+        counts = network.users_per_cell
+        users = sum(counts) if isinstance(counts, tuple) else counts * network.cells
+        check_network_fits(Size.of_settings(network, network.cells, users), on_cluster=on_cluster)
+    geometry = build_geometry(network)
+    check_network_fits(
+        Size.of_settings(network, geometry.cells, int(geometry.users_per_cell.sum())), on_cluster=on_cluster
+    )
+    return geometry, topology_of_sites(geometry, near_cells(network, geometry.cells))
+
+
+def check_count(name: str, value: object, least: int, most: int = 2**63 - 2) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value.__index__() <= most:
+        limit = f"from {least} to {most:,}" if most < 2**62 else f"of at least {least} (and below 2^63 - 1)"
+        raise InputError(f"{name} {value} is not allowed: give a whole number {limit}.")
+
+
+def check_outage(links: LinkSettings, cells: int) -> None:
+    if links.outage_cell >= cells:
+        raise InputError(f"links.outage_cell = {links.outage_cell} is no cell: give one from 0 to {cells - 1}.")
+
+
+def drops_of(scenario: Scenario, seed: int, *, on_cluster: bool = False) -> RandomDrops:
+    check_count("--seed", seed, 0)
+    geometry, topology = _layout(scenario.network, tuple(file_hashes(scenario.network).values()), on_cluster)
+    check_outage(scenario.links, geometry.cells)
+    return RandomDrops(scenario, int(seed), geometry, topology)

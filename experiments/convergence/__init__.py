@@ -1,1 +1,0 @@
-"""Studies of how the distributed loops converge: in rounds, on imperfect links, and free running."""

@@ -1,0 +1,161 @@
+"""The report on any campaign, finished or not."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from edgepad.experiments.reports.curves import (
+    LOCAL_SHARE,
+    POWER,
+    SAVING,
+    Quantity,
+    Row,
+    Sweep,
+    against_sweep,
+    by_algorithm,
+)
+from edgepad.experiments.reports.distributions import distribution_plots, rows_at
+from edgepad.experiments.reports.drop_map import map_plots
+from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
+from edgepad.experiments.reports.style import look_of
+from edgepad.experiments.reports.tables import differences_table, means_table, settings_tables
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.results import Results
+from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.studies.convergence.free_report import write_free_report
+from edgepad.experiments.studies.convergence.free_store import FreeStudy
+from edgepad.experiments.studies.convergence.sections import convergence_sections
+from edgepad.experiments.studies.scaling import study as scaling
+from edgepad.experiments.studies.scaling.page import scaling_report
+from edgepad.network.scenario.loading import value_text
+
+_FAILURES_SHOWN = 3  # of each algorithm
+_MEANS = (
+    ("power", POWER, "The power of all users together."),
+    ("saving", SAVING, "The saving against every user computing locally."),
+    ("local-share", LOCAL_SHARE, "The share of users who compute locally."),
+    (
+        "certified-gap",
+        Quantity("certified_gap", "Above the lower bound (%)", 100),
+        "Total power above the certified lower bound. The distance from the optimum is at most this.",
+    ),
+)
+
+
+def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> Section:
+    stored = sum(row["drops"] + row["failed"] for row in summary)
+    counts = f"Rows stored: {stored:,}. Points: {len(manifest.points):,}. Algorithms: {', '.join(manifest.algorithms)}."
+    infeasible = Counter[str]()
+    for row in summary:
+        if row["feasible_share"] is not None:
+            infeasible[row["algorithm"]] += round(row["drops"] * (1 - row["feasible_share"]))
+    warnings = []
+    if missing := results.missing:
+        warnings.append(f"Unfinished. Rows still missing: {missing:,}. Points and algorithms may differ in drops.")
+    if manifest.shard[1] > 1:
+        warnings.append("This is shard {}/{} of a campaign. edgepad merge joins the shards.".format(*manifest.shard))
+    if results.failed:
+        warnings.append(f"Failed rows: {results.failed:,}. They are left out of every mean, which may bias it.")
+    if manifest.mixed_code_note:
+        warnings.append(manifest.mixed_code_note)
+    for name, count in (+infeasible).items():
+        cause = "It ignores interference by design" if name == "no-interference" else "They count in its means"
+        warnings.append(f"Infeasible allocations of {name}: {count:,}. {cause}, so its power cannot be achieved.")
+    return Section("Overview", [Paragraph(counts), *(Paragraph(text, warning=True) for text in warnings)])
+
+
+def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) -> Section:
+    known = [entry for entry in _MEANS if any(row[entry[1].column] is not None for row in summary)]
+    blocks: list[Block] = []
+    if sweep:
+        for name, quantity, caption in known:
+            # Computing locally is 0% saving and 100% local by definition, and would only stretch the axes.
+            rows = [row for row in summary if quantity is POWER or row["algorithm"] != "local"] or summary
+            figure = against_sweep(sweep, rows, quantity)
+            blocks.append(Plot(name, figure, f"{caption} Means with 95% intervals.{sweep.remark}"))
+    elif known:
+        figure = by_algorithm(summary, [quantity for _, quantity, _ in known[:3]])
+        blocks.append(Plot("means", figure, "Means with 95% intervals. The saving is against computing locally."))
+    return Section("Means", [*blocks, means_table(summary, swept)] if summary else [])
+
+
+def _differences(differences: Sequence[Row], swept: Sequence[str], sweep: Sweep | None, order: list[str]) -> Section:
+    paired = [row for row in differences if row["drops"]]
+    blocks: list[Block] = []
+    if compared := [row for row in paired if "local" not in (row["algorithm"], row["baseline"])]:
+        baseline = min((row["baseline"] for row in compared), key=order.index)
+        rows = [row for row in compared if row["baseline"] == baseline]
+        quantity = Quantity("relative_difference", f"Power above {look_of(baseline).label} (%)", 100)
+        figure = against_sweep(sweep, rows, quantity) if sweep else by_algorithm(rows, [quantity])
+        caption = f"Total power against that of {baseline} on the same drops, with 95% intervals."
+        blocks.append(Plot("differences", figure, caption + (sweep.remark if sweep else "")))
+    return Section("Paired differences", [*blocks, differences_table(paired, swept)] if paired else [])
+
+
+def _typical_point(summary: Sequence[Row]) -> int:
+    """The middle one of the points that have results of the most algorithms."""
+    algorithms = Counter(row["point"] for row in summary if row["drops"])
+    most = max(algorithms.values())
+    fullest = [point for point, count in algorithms.items() if count == most]
+    return int(fullest[len(fullest) // 2])
+
+
+def _at_one_point(folder: Path, manifest: Manifest, summary: Sequence[Row]) -> list[Section]:
+    if not any(row["drops"] for row in summary):
+        return []
+    point, order = _typical_point(summary), list(manifest.algorithms)
+    values = ", ".join(f"{key} = {value_text(value)}" for key, value in manifest.points[point].values.items())
+    where = [Paragraph(f"At {values}.")] if values else []
+    maps: Sequence[Block] = [Paragraph("Maps show the allocations of drop 0, and this folder holds none.")]
+    if (stored := rows_at(folder, "maps", point)) is not None:
+        maps = map_plots(stored, order, manifest.scenario_at(point).network)
+    return [
+        Section("Distributions", [*where, *distribution_plots(folder, point, order)]),
+        Section("Drop 0", [*where, *maps]),
+    ]
+
+
+def _failures(results: Results, summary: Sequence[Row]) -> Section:
+    counts = Counter[str]()
+    for row in summary:
+        counts[row["algorithm"]] += row["failed"]
+    examples: dict[str, list[Row]] = {name: [] for name in +counts}
+    for path in parts(results.folder, "results") if examples else ():
+        rows = read_part(path, ["algorithm", "failed", "error", "replay"])
+        rows = rows.filter(rows["failed"])
+        for name, shown in examples.items():
+            shown += rows.filter(pc.equal(rows["algorithm"], name)).slice(0, _FAILURES_SHOWN - len(shown)).to_pylist()
+    blocks: list[Block] = []
+    for name, shown in examples.items():
+        blocks.append(Paragraph(f"Failed rows of {name}: {counts[name]:,}. The first {len(shown)}:", warning=True))
+        for row in shown:
+            blocks += [Paragraph(row["error"]), Command(row["replay"])]
+    advice = "Each command replays its drop with the full traceback. edgepad run with --redo failed tries them again."
+    return Section("Failures", [Paragraph(advice), *blocks] if blocks else [])
+
+
+def report(folder: str | os.PathLike[str]) -> Path:
+    """Write report.html into a campaign's folder, and its figures as PDF and PNG into figures/. Returns the page."""
+    if not Manifest.is_in(Path(folder)) and FreeStudy.is_in(Path(folder)):
+        return write_free_report(Path(folder))
+    if not Manifest.is_in(Path(folder)) and Path(folder, scaling.FILE_NAME).exists():
+        return scaling_report(Path(folder))
+    results = Results(folder)
+    summary, differences = results.summary().to_pylist(), results.differences().to_pylist()
+    manifest = Manifest.read(results.folder)  # after the rows, so that it knows all of them
+    swept, sweep = manifest.swept_keys, Sweep.of([point.values for point in manifest.points], summary)
+    for rows in (summary, differences):  # a sweep that was extended is stored out of order
+        rows.sort(key=lambda row: [row[key] for key in swept])
+    sections = [
+        _overview(results, manifest, summary),
+        _means(summary, swept, sweep),
+        _differences(differences, swept, sweep, list(manifest.algorithms)),
+        *(convergence_sections(results) if manifest.trace else []),
+        *_at_one_point(results.folder, manifest, summary),
+        _failures(results, summary),
+        Section("Settings", settings_tables(manifest)),
+    ]
+    return write_page(results.folder, f"Campaign: {manifest.scenario.name}", sections)

@@ -1,1 +1,0 @@
-"""How time, memory, traffic and power grow with the network and with the workers."""

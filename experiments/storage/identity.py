@@ -1,0 +1,32 @@
+"""What decides the numbers in a folder, and so whether more may be added to it. Budgets are no part of that."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from edgepad.network.scenario.keys import Scenario
+from edgepad.network.scenario.loading import TEXT_KEYS, flattened, value_text
+
+
+@dataclass(frozen=True)
+class Identity:
+    scenario: Scenario
+    files: Mapping[str, str]  # SHA-256 by key: a file may move, but not change
+    algorithms: Mapping[str, str]  # fingerprints by name
+    terms: Mapping[str, Any] = field(default_factory=dict)  # the seed and the like; these override scenario keys
+
+    def _values(self) -> dict[str, Any]:
+        settings = {key: value for key, value in flattened(self.scenario).items() if key not in TEXT_KEYS}
+        contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
+        return settings | contents | dict(self.terms)
+
+    def differences(self, new: "Identity", remedy_for_edits: str = "") -> list[str]:
+        """Each as "key is this one's there, the new one's here". The remedy may hold {name}."""
+        there, here = self._values(), new._values()
+        found = [
+            f"{key} is {value_text(there.get(key, 'unset'))} there, {value_text(here.get(key, 'unset'))} here"
+            for key in there | here
+            if there.get(key) != here.get(key)
+        ]
+        edited = [name for name, source in new.algorithms.items() if self.algorithms.get(name, source) != source]
+        return found + [f"the policy {name} has been edited{remedy_for_edits.format(name=name)}" for name in edited]

@@ -1,0 +1,110 @@
+"""What a campaign's folder holds, and whether another run or folder may be added to it."""
+
+import functools
+import importlib.metadata
+import platform
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from edgepad.actors.runtime.installation import make_probe
+from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.schema import FORMAT_VERSION
+from edgepad.experiments.storage.stamped import read_stamped, write_stamped
+from edgepad.network.errors import InputError
+from edgepad.network.scenario.keys import Scenario
+from edgepad.network.scenario.loading import load_scenario
+
+_FILE_NAME = "manifest.json"
+_PACKAGES = ("edgepad", "numpy", "scipy", "numba", "ray", "cvxpy", "clarabel", "pyarrow")
+
+
+@functools.cache
+def package_versions() -> dict[str, str]:
+    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"python": platform.python_version(), "installation": make_probe()()} | versions
+
+
+class Point(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="strings")
+
+    values: dict[str, Any]  # of the swept keys
+    channel: Literal["dense", "large"]
+    drops: dict[str, int]  # asked for, by algorithm, over all shards
+
+
+class Manifest(BaseModel):
+    model_config = Point.model_config
+
+    format_version: int = FORMAT_VERSION
+    scenario: Scenario  # at the first point
+    seed: int
+    files: dict[str, str]  # SHA-256 of the site and user files, by key
+    points: list[Point]  # a row's `point` is an index into this
+    algorithms: dict[str, str]  # with the fingerprint of a user's policy, or ""
+    trace: bool
+    per_user: bool
+    shard: tuple[int, int]  # the folder holds the drops whose number is the first, modulo the second
+    versions: list[dict[str, str]]  # each set of packages that has added rows
+
+    @classmethod
+    def is_in(cls, folder: Path) -> bool:
+        return (folder / _FILE_NAME).exists()
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / _FILE_NAME
+        if not path.is_file():
+            raise InputError(f"{folder} holds no campaign: it has no {_FILE_NAME}. Give the folder that was --out.")
+        manifest = read_stamped(path, cls)
+        for point in manifest.points:
+            point.values = {key: float("inf") if value == "Infinity" else value for key, value in point.values.items()}
+        return manifest
+
+    def write(self, folder: Path) -> None:
+        write_stamped(folder / _FILE_NAME, self)
+
+    @property
+    def swept_keys(self) -> list[str]:
+        return list(self.points[0].values)
+
+    def scenario_at(self, point: int) -> Scenario:
+        return load_scenario(self.scenario, self.points[point].values)
+
+    @property
+    def mixed_code_note(self) -> str | None:
+        """Another release may have corrected a result, so its rows must not join older ones unnoticed."""
+        if len({versions["installation"] for versions in self.versions}) < 2:
+            return None
+        return (
+            f"These rows come from different installations of edgepad (see versions in {_FILE_NAME}). "
+            "If an algorithm changed between them, run again with --redo and its name."
+        )
+
+    def in_shard(self, drops: int) -> int:
+        """How many of the first `drops` belong in this folder."""
+        return len(range(self.shard[0], drops, self.shard[1]))
+
+    def _identity(self) -> Identity:
+        terms = {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
+        return Identity(self.scenario, self.files, self.algorithms, dict.fromkeys(self.swept_keys, "swept") | terms)
+
+    def differences(self, other: "Manifest") -> list[str]:
+        """Why rows of `other` cannot join these."""
+        return self._identity().differences(other._identity(), " (--redo {name} discards its old rows)")
+
+    def absorb(self, other: "Manifest") -> list[int]:
+        """Add what `other` asks for. Returns the index here of each of its points."""
+        index_of = {tuple(point.values.values()): index for index, point in enumerate(self.points)}
+        indices = []
+        for point in other.points:
+            values = {key: point.values[key] for key in self.swept_keys}
+            indices.append(index_of.setdefault(tuple(values.values()), len(self.points)))
+            if indices[-1] == len(self.points):
+                self.points.append(Point(values=values, channel=point.channel, drops={}))
+            asked = self.points[indices[-1]].drops
+            asked |= {name: max(drops, asked.get(name, 0)) for name, drops in point.drops.items()}
+        self.algorithms |= other.algorithms
+        self.versions += [versions for versions in other.versions if versions not in self.versions]
+        return indices

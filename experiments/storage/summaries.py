@@ -1,0 +1,131 @@
+"""A campaign's means and paired differences, worked out a file at a time so that memory stays small."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of
+from edgepad.experiments.storage.row_index import groups, grown
+from edgepad.experiments.storage.store import parts, read_part
+from edgepad.network.arrays import Floats
+
+# Stored column -> the name of its mean.
+_MEANS = {
+    "local_share": "local_share",
+    "rounds": "rounds",
+    "converged": "converged_share",
+    "feasible": "feasible_share",
+    "settling_rounds": "settling_rounds",
+    "short_before_settling": "short_before_settling",
+    "access_messages": "access_messages",
+    "access_bytes": "access_bytes",
+    "backhaul_messages": "backhaul_messages",
+    "backhaul_bytes": "backhaul_bytes",
+}
+_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "failed", *_MEANS]
+_WITH_INTERVALS = ("total_power_w", "saving", "local_share", "certified_gap")
+SUMMARY_COLUMNS = {
+    "algorithm": pa.string(),
+    "drops": pa.int64(),
+    "failed": pa.int64(),
+    **{f"{name}{suffix}": pa.float64() for name in _WITH_INTERVALS for suffix in ("", "_ci95")},
+    "all_local_power_w": pa.float64(),
+    **dict.fromkeys(_MEANS.values(), pa.float64()),
+}
+DIFFERENCE_COLUMNS = {
+    "algorithm": pa.string(),
+    "baseline": pa.string(),
+    "drops": pa.int64(),
+    **{f"{name}{suffix}": pa.float64() for name in ("difference_w", "relative_difference") for suffix in ("", "_ci95")},
+}
+
+
+def _paired(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """The values of the drops that both have."""
+    size = min(len(first), len(second))
+    both = ~(np.isnan(first[:size]) | np.isnan(second[:size]))
+    count = np.count_nonzero(both)
+    if both[:count].all():  # as in any complete campaign: no copies
+        return first[:count], second[:count]
+    return first[:size][both], second[:size][both]
+
+
+class PointSamples:
+    """Powers by drop, NaN where there is none, and running sums of the other columns."""
+
+    def __init__(self) -> None:
+        self._all_local_w = np.zeros(0)
+        self._totals_w: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
+        self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+
+    def add(self, algorithm: str, columns: dict[str, Floats]) -> None:
+        sums, good = self._sums[algorithm], columns["failed"] == 0
+        sums["failed"] += float((~good).sum())
+        drops = columns["drop"][good].astype(np.int64)
+        size = int(drops.max(initial=-1)) + 1
+        self._totals_w[algorithm] = grown(self._totals_w[algorithm], size, np.nan)
+        self._all_local_w = grown(self._all_local_w, size, np.nan)
+        self._totals_w[algorithm][drops] = columns["total_power_w"][good]
+        self._all_local_w[drops] = columns["all_local_power_w"][good]
+        sums["local_share_squared"] += float((columns["local_share"][good] ** 2).sum())
+        for name in _MEANS:
+            sums[name] += float(columns[name][good].sum())
+
+    def summary(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
+        for algorithm in (name for name in order if name in self._sums):
+            sums = self._sums[algorithm]
+            totals_w, all_local_w = _paired(self._totals_w[algorithm], self._all_local_w)
+            count = len(totals_w)
+            row: dict[str, Any] = {name: sums[column] / count if count else math.nan for column, name in _MEANS.items()}
+            row |= {"algorithm": algorithm, "drops": count, "failed": int(sums["failed"])}
+            row["all_local_power_w"] = mean_of(all_local_w).mean
+            row["total_power_w"], row["total_power_w_ci95"] = mean_of(totals_w)
+            spent, row["saving_ci95"] = ratio_of(totals_w, all_local_w)
+            row["saving"] = 1 - spent
+            variance = float(np.maximum(sums["local_share_squared"] - count * row["local_share"] ** 2, 0)) / max(
+                count - 1, 1
+            )
+            row["local_share_ci95"] = interval(row["local_share"], variance, count).half_width
+            # A gap certifies nothing about allocations that break a constraint.
+            if "bound" in self._sums and row["feasible_share"] == 1:
+                over_bound, row["certified_gap_ci95"] = ratio_of(
+                    *_paired(self._totals_w[algorithm], self._totals_w["bound"])
+                )
+                row["certified_gap"] = over_bound - 1
+            yield row
+
+    def differences(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
+        for baseline, algorithm in itertools.combinations((name for name in order if name in self._sums), 2):
+            totals_w, baseline_w = _paired(self._totals_w[algorithm], self._totals_w[baseline])
+            row: dict[str, Any] = {"algorithm": algorithm, "baseline": baseline, "drops": len(totals_w)}
+            row["difference_w"], row["difference_w_ci95"] = mean_of(totals_w - baseline_w)
+            ratio, row["relative_difference_ci95"] = ratio_of(totals_w, baseline_w)
+            yield row | {"relative_difference": ratio - 1}
+
+
+def _columns_by_group(path: Path) -> Iterator[tuple[int, str, dict[str, Floats]]]:
+    rows = read_part(path, ["point", "algorithm", *_NUMBERS])
+    for point, algorithm, indices in groups(rows):
+        yield point, algorithm, {name: rows[name].take(indices).cast(pa.float64()).to_numpy() for name in _NUMBERS}
+
+
+def samples_by_point(folder: Path) -> Iterator[tuple[int, PointSamples]]:
+    """Each point as soon as the last file that holds it has been read."""
+    paths = parts(folder, "results")
+    last_file = {point: path for path in paths for point in read_part(path, ["point"])["point"].unique().to_pylist()}
+    gathering: dict[int, PointSamples] = defaultdict(PointSamples)
+    for path in paths:
+        for point, algorithm, columns in _columns_by_group(path):
+            gathering[point].add(algorithm, columns)
+        pa.default_memory_pool().release_unused()
+        for point in list(gathering):
+            # A running campaign may have added to the last file since it was first read.
+            if last_file.get(point, paths[-1]) == path and path != paths[-1]:
+                yield point, gathering.pop(point)
+    yield from gathering.items()

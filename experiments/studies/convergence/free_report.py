@@ -1,0 +1,123 @@
+"""The tables and the page of a free-running study. Each says that it is not reproducible."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgepad.experiments.reports.page import Paragraph, Plot, Section, Table, write_page
+from edgepad.experiments.statistics.estimates import mean_of
+from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE, FreeStudy, read_runs
+from edgepad.experiments.studies.convergence.plots import panels, restyled
+from edgepad.experiments.studies.convergence.tables import figures
+from edgepad.network.scenario.loading import flattened, value_text
+
+_LABEL = "Free running, not reproducible"
+_MOST_DROPS_DRAWN = 6
+
+
+def _by(rows: pa.Table, column: str) -> Iterator[tuple[str, pa.Table]]:
+    for value in pc.unique(rows[column]).to_pylist():
+        yield value, rows.filter(pc.equal(rows[column], value))
+
+
+def _by_speed(updates: pa.Table, slow_cell: int | None) -> dict[str, pa.Table]:
+    if slow_cell is None:
+        return {"all": updates}
+    slow = pc.equal(updates["cell"], slow_cell)
+    groups = {"others": updates.filter(pc.invert(slow)), f"slow ({slow_cell})": updates.filter(slow)}
+    return {name: rows for name, rows in groups.items() if rows.num_rows}
+
+
+def _runs_table(runs: pa.Table) -> Table:
+    rows = []
+    for algorithm, table in _by(runs, "algorithm"):
+        column = {name: table[name].to_numpy() for name in table.column_names}
+        rows.append(
+            [
+                algorithm,
+                f"{table.num_rows:,}",
+                percent(column["converged"].mean()),
+                figures(np.median(column["wall_clock_s"])),
+                with_interval(*mean_of(column["total_power_w"])),
+                figures((column["access_bytes"] + column["backhaul_bytes"]).mean() / 1000),
+                f"{column['short_before_settling'].mean():.2f}",
+                percent(column["feasible"].mean()),
+            ]
+        )
+    headings = ["algorithm", "drops", "converged", "wall clock, median s", "power, W (95%)", "kB", "short", "feasible"]
+    caption = f"{_LABEL}. Short counts the users who would have missed their deadline without settling."
+    return Table(headings, rows, 1, caption)
+
+
+def _staleness_table(updates: pa.Table, slow_cell: int | None) -> Table:
+    rows = []
+    for algorithm, table in _by(updates, "algorithm"):
+        for stations, group in _by_speed(table, slow_cell).items():
+            station_runs = group.group_by(["drop", "cell"]).aggregate([]).num_rows
+            age_ms, missed = 1000 * group["staleness_s"].to_numpy(), group["updates_missed"].to_numpy()
+            numbers = (group.num_rows / station_runs, np.median(age_ms), age_ms.max(), np.median(missed), missed.max())
+            rows.append([algorithm, stations, *map(figures, numbers)])
+    headings = ["algorithm", "stations", "steps each", "staleness, median ms", "most", "updates missed, median", "most"]
+    return Table(headings, rows, 2, f"{_LABEL}. How old a station's notice was when its report came in.")
+
+
+def free_tables(folder: Path) -> list[Table]:
+    slow_cell = FreeStudy.read(folder).slow_cell
+    return [_runs_table(read_runs(folder)), _staleness_table(read_runs(folder, "updates"), slow_cell)]
+
+
+def _course_plot(updates: pa.Table, column: str, y_label: str, caption: str) -> Plot:
+    drops = list(_by(updates, "drop"))[:_MOST_DROPS_DRAWN]
+    with panels([f"Drop {drop} (not reproducible)" for drop, _ in drops], "Wall clock (s)", y_label) as (figure, grid):
+        for axes, (_, rows) in zip(grid, drops, strict=True):
+            for algorithm, run in _by(rows, "algorithm"):
+                style = restyled(algorithm, markevery=[-1], linewidth=0.8)
+                axes.step(run["time_s"].to_numpy(), run[column].to_numpy(), where="post", **style)
+    return Plot(f"free-running-{column}", figure, f"{caption} A marker ends each run. {_LABEL}.")
+
+
+def _staleness_plot(updates: pa.Table, column: str, x_label: str, slow_cell: int | None) -> Plot:
+    groups = _by_speed(updates, slow_cell)
+    titles = [f"Stations: {name} (not reproducible)" for name in groups]
+    with panels(titles, x_label, "Share of steps") as (figure, grid):
+        for axes, rows in zip(grid, groups.values(), strict=True):
+            for algorithm, steps in _by(rows, "algorithm"):
+                axes.ecdf(steps[column].to_numpy(), **restyled(algorithm, marker=""))
+        if column == "staleness_s":
+            grid[0].set_xscale("log")
+        else:
+            grid[0].set_xscale("symlog", linthresh=1, linscale=0.5)
+            grid[0].set_xlim(0, 2 * max(1, pc.max(updates[column]).as_py()))
+    return Plot(f"free-running-{column}", figure, f"{x_label}: the cumulative distribution over steps. {_LABEL}.")
+
+
+def write_free_report(folder: Path) -> Path:
+    study, updates = FreeStudy.read(folder), read_runs(folder, "updates")
+    runs_table, staleness_table = free_tables(folder)
+    terms = (
+        f"Each base station steps as fast as it can, until the network is at rest or {study.time_limit_s:g} s have "
+        "passed. Then the drop settles, in rounds, and is checked. Times are those of the machines that ran the "
+        "actors, not of a radio network."
+    )
+    if study.slow_cell is not None:
+        terms += f" The base station of cell {study.slow_cell} takes {study.slow_step_s:g} s longer over each step."
+    courses = [
+        _course_plot(updates, "total_power_w", "Total power (W)", "Total power after each update, before settling."),
+        _course_plot(updates, "users_short", "Users short", "Users short of their rate under the true interference."),
+    ]
+    staleness = [
+        _staleness_plot(updates, "staleness_s", "Staleness (s)", study.slow_cell),
+        _staleness_plot(updates, "updates_missed", "Updates missed", study.slow_cell),
+    ]
+    keys = [[key, value_text(value)] for key, value in flattened(study.scenario).items() if value not in (None, {})]
+    settings = Table(["key", "value"], [["seed", str(study.seed)], *keys, *study.versions.items()], 2, "Settings", True)
+    sections = [
+        Section("Runs", [Paragraph(NOT_REPRODUCIBLE, warning=True), Paragraph(terms), runs_table, *courses]),
+        Section("Staleness", [staleness_table, *staleness]),
+        Section("Scenario", [settings]),
+    ]
+    return write_page(folder, f"{study.scenario.name}: free running (not reproducible)", sections)

@@ -1,0 +1,50 @@
+"""Time to decide, from the link latencies that a user gives."""
+
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from edgepad.experiments.storage.schema import FORMAT_VERSION
+from edgepad.experiments.storage.stamped import read_stamped, write_stamped
+from edgepad.network.arrays import Floats, Ints
+from edgepad.network.errors import InputError
+
+_FILE_NAME = "latencies.json"
+_MAX_MS = 1e6
+
+
+class Latencies(BaseModel):
+    """One way, on each link. They are kept beside a campaign, whose numbers they do not change."""
+
+    format_version: int = FORMAT_VERSION
+    access_ms: float
+    backhaul_ms: float
+
+    @classmethod
+    def given(cls, access_ms: float | None, backhaul_ms: float | None) -> Self | None:
+        if access_ms is None and backhaul_ms is None:
+            return None
+        for flag, value in (("--access-latency-ms", access_ms), ("--backhaul-latency-ms", backhaul_ms)):
+            if value is None:
+                raise InputError(f"{flag} is missing: time to decide needs both links' latencies. Give it, even as 0.")
+            if not 0 <= value <= _MAX_MS:
+                raise InputError(f"{flag} {value:g} is not allowed: give milliseconds from 0 to {_MAX_MS:,.0f}.")
+        return cls.model_validate({"access_ms": access_ms, "backhaul_ms": backhaul_ms})
+
+    @classmethod
+    def read(cls, folder: Path) -> Self | None:
+        return read_stamped(folder / _FILE_NAME, cls) if (folder / _FILE_NAME).exists() else None
+
+    def write(self, folder: Path) -> None:
+        write_stamped(folder / _FILE_NAME, self)
+
+    def round_ms(self, *, asks_users: bool) -> float:
+        """A notice and a report; between them an offer and a request, if the users decide."""
+        return 2 * self.backhaul_ms + 2 * self.access_ms * asks_users
+
+    def decision_ms(self, rounds: Ints, settling_rounds: Ints, *, asks_users: bool) -> Floats:
+        """[drop]: the users' hello, the rounds, the settling rounds (on the backhaul alone), and the final order."""
+        settling_ms = settling_rounds * self.round_ms(asks_users=False)
+        return np.asarray(2 * self.access_ms + rounds * self.round_ms(asks_users=asks_users) + settling_ms)

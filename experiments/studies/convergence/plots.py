@@ -1,0 +1,178 @@
+"""The figures of a convergence study in rounds."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.stats import binomtest
+
+from edgepad.experiments.reports.page import Plot
+from edgepad.experiments.reports.style import journal_figure, key_label, legend_above, line_style, look_of, shortened
+from edgepad.experiments.studies.convergence.cases import OUTCOMES, PERCENTILES, Case, Key
+from edgepad.experiments.studies.convergence.latencies import Latencies
+from edgepad.experiments.studies.convergence.tables import LINK_LABELS, decision_ms
+from edgepad.network.arrays import Floats
+from edgepad.network.scenario.loading import value_text
+
+MOST_PANELS = 18
+_PANELS_ACROSS = 3
+_OUTCOME_COLOURS = ("#009E73", "#E69F00", "#BBBBBB")
+_LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9")
+
+
+def restyled(algorithm: str, **changes: Any) -> dict[str, Any]:
+    return line_style(algorithm) | changes
+
+
+def _title(values: Mapping[str, Any], per_line: int = 2) -> str:
+    words = [shortened(f"{key.rpartition('.')[2]} = {value_text(value)}") for key, value in values.items()]
+    return "\n".join(", ".join(words[start : start + per_line]) for start in range(0, len(words), per_line))
+
+
+def _grouped(cases: Sequence[Case], without: str = "") -> dict[str, list[Case]]:
+    """By the title of their panel: the swept values, less the one on the axis."""
+    groups = defaultdict(list)
+    for case in cases:
+        values = {key: value for key, value in case.values.items() if key != without}
+        groups[tuple(values.items())].append(case)
+    per_line = 2 if all(len(_title(dict(values), 2).partition("\n")[0]) <= 40 for values in groups) else 1
+    return {_title(dict(values), per_line): members for values, members in groups.items()}
+
+
+@contextmanager
+def panels(titles: Sequence[str], x_label: str, y_label: str) -> Iterator[tuple[Figure, Sequence[Axes]]]:
+    """A grid with shared axes, a panel for each title."""
+    columns = 2 if len(titles) == 4 else min(len(titles), _PANELS_ACROSS)
+    rows = math.ceil(len(titles) / columns)
+    with journal_figure(rows, columns, wide=columns > 1, sharex=True, sharey=True) as (figure, grid):
+        for index, axes in enumerate(grid):
+            if index >= len(titles):
+                axes.remove()
+                continue
+            axes.set_title(titles[index])
+            if index + columns >= len(titles):
+                axes.set_xlabel(x_label)
+                axes.tick_params(labelbottom=True)
+            if index % columns == 0:
+                axes.set_ylabel(y_label)
+        yield figure, grid[: len(titles)]
+        legend_above(figure)
+
+
+def _as_shares(axes: Axes) -> None:
+    axes.set_ylim(-0.03, 1.03)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def residual_plot(cases: Sequence[Case], residuals: Mapping[Key, Floats]) -> Plot:
+    groups, floor = _grouped(cases), min(case.scenario.solver.tolerance for case in cases) / 10
+    with panels(list(groups), "Round", "Residual") as (figure, grid):
+        for axes, members in zip(grid, groups.values(), strict=True):
+            for case in members:
+                low, median, high = np.maximum(residuals[case.point, case.algorithm], floor)
+                rounds, style = np.arange(1, len(median) + 1), restyled(case.algorithm, marker="")
+                axes.fill_between(rounds, low, high, color=style["color"], alpha=0.18, linewidth=0)
+                axes.plot(rounds, median, **style)
+            axes.axhline(members[0].scenario.solver.tolerance, color="black", lw=0.7, ls=":", label="Tolerance")
+            axes.set_yscale("log")
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    caption = (
+        f"Residual against round: the median, with a band from the {PERCENTILES[0]}th to the {PERCENTILES[-1]}th "
+        "percentile of all drops. Those that have converged stay in, at the floor. A round in which a station hears "
+        "no news also moves nothing, so a dip below the tolerance is not yet convergence."
+    )
+    if any(case.round_trip > 1 for case in cases):
+        caption += " Under a delay of d rounds, each drop shows its largest residual of the last 2d + 1."
+    return Plot("convergence-residual", figure, caption)
+
+
+def rounds_plot(cases: Sequence[Case]) -> Plot:
+    groups = _grouped(cases)
+    with panels(list(groups), "Round", "Drops converged") as (figure, grid):
+        for axes, members in zip(grid, groups.values(), strict=True):
+            for case in members:
+                counts = np.bincount(case.rounds[case.converged], minlength=max(m.rounds.max() for m in members) + 1)
+                known = len(counts) if case.converged.all() else case.rounds.max() + 1
+                shares = np.cumsum(counts[:known]) / len(case.rounds)
+                axes.step(np.arange(known), shares, where="post", **restyled(case.algorithm, marker=""))
+            _as_shares(axes)
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    caption = "The distribution of rounds to converge, as the share of all drops that have converged by each round."
+    return Plot("convergence-rounds", figure, caption)
+
+
+def share_plot(cases: Sequence[Case], key: str) -> Plot:
+    """Share converged against a swept key that has finite numbers for values."""
+    every = _grouped(cases, without=key)
+    groups = dict(list(every.items())[:MOST_PANELS])
+    with panels(list(groups), key_label(key), "Drops converged") as (figure, grid):
+        for axes, members in zip(grid, groups.values(), strict=True):
+            for algorithm in dict.fromkeys(case.algorithm for case in members):
+                line = sorted((c for c in members if c.algorithm == algorithm), key=lambda case: case.values[key])
+                tests = [binomtest(int(case.converged.sum()), len(case.rounds)) for case in line]
+                low, high = np.array([test.proportion_ci(method="wilson") for test in tests]).T
+                x, style = [case.values[key] for case in line], line_style(algorithm)
+                axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+                axes.plot(x, [test.statistic for test in tests], **style)
+            _as_shares(axes)
+            whole = isinstance(members[0].values[key], int)
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10]))
+    shown = f" The first {len(groups)} of {len(every)} panels." * (len(every) > len(groups))
+    return Plot(f"converged-by-{key}", figure, f"Share converged against {key}, with Wilson's 95% intervals.{shown}")
+
+
+@contextmanager
+def _rows(cases: Sequence[Case], x_label: str) -> Iterator[tuple[Figure, Axes]]:
+    """A row for each case, from the top."""
+    with journal_figure(wide=True, height_in=0.75 + 0.17 * len(cases)) as (figure, (axes,)):
+        labels = [
+            ": ".join(filter(None, (_title(case.values, 3).replace("\n", ", "), look_of(case.algorithm).label)))
+            for case in cases
+        ]
+        axes.set_yticks(range(len(cases)), [label if len(label) <= 80 else f"…{label[-79:]}" for label in labels])
+        axes.set(xlabel=x_label, ylim=(len(cases) - 0.4, -0.6))
+        axes.grid(visible=False, axis="y")
+        yield figure, axes
+        legend_above(figure)
+
+
+def _stack(axes: Axes, widths: Floats, labels: Sequence[str], colours: Sequence[str]) -> None:
+    """`widths` is [row, part]."""
+    starts = np.cumsum(widths, axis=1) - widths
+    for part, (label, colour) in enumerate(zip(labels, colours, strict=True)):
+        text = label.replace("-", " ").capitalize()
+        axes.barh(range(len(widths)), widths[:, part], 0.7, starts[:, part], label=text, color=colour)
+
+
+def outcome_plot(cases: Sequence[Case]) -> Plot:
+    with _rows(cases, "Share of drops") as (figure, axes):
+        _stack(axes, np.array([case.outcome_shares for case in cases]), OUTCOMES, _OUTCOME_COLOURS)
+        axes.set_xlim(0, 1)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    caption = "How the rounds ended. A cycling drop ran out of rounds while its subchannel assignment repeated itself."
+    return Plot("convergence-outcomes", figure, caption)
+
+
+def signalling_plot(cases: Sequence[Case]) -> Plot:
+    with _rows(cases, "Signalling in a drop (kB)") as (figure, axes):
+        _stack(axes, np.array([case.link_bytes / 1000 for case in cases]), LINK_LABELS, _LINK_COLOURS)
+    return Plot("convergence-signalling", figure, "Mean signalling by link: access in orange, backhaul in blue.")
+
+
+def time_plot(cases: Sequence[Case], latencies: Latencies) -> Plot:
+    with _rows(cases, "Time to decide (ms)") as (figure, axes):
+        for row, case in enumerate(cases):
+            low, median, high = np.percentile(decision_ms(case, latencies), PERCENTILES, method="inverted_cdf")
+            style = restyled(case.algorithm, linestyle="", label=None)
+            axes.errorbar(median, row, xerr=[[median - low], [high - median]], capsize=2, **style)
+        rows, deadlines_ms = np.arange(len(cases)), [case.deadline_ms for case in cases]
+        axes.vlines(deadlines_ms, rows - 0.5, rows + 0.5, color="black", linewidth=0.9, label="Task deadline")
+        axes.set_xlim(left=0)
+    caption = f"Time to decide: the median, and the {PERCENTILES[0]}th to {PERCENTILES[-1]}th percentile of drops."
+    return Plot("convergence-time-to-decide", figure, caption)

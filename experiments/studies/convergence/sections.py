@@ -1,0 +1,98 @@
+"""The report's sections on convergence, for any campaign with traces."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgepad.experiments.reports.page import Block, Paragraph, Section, Table, write_page
+from edgepad.experiments.reports.tables import settings_tables
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.results import Results
+from edgepad.experiments.studies.convergence import plots, tables
+from edgepad.experiments.studies.convergence.cases import Case, read_cases, read_residuals
+from edgepad.experiments.studies.convergence.latencies import Latencies
+
+_MOST_OPEN_ROWS = 40
+
+
+def _folded(table: Table, *, always: bool = False) -> Table:
+    return dataclasses.replace(table, folded=always or len(table.rows) > _MOST_OPEN_ROWS)
+
+
+def _spread(points: list[int]) -> list[int]:
+    """As many as the figures can show, with the first and the last."""
+    steps = min(len(points), plots.MOST_PANELS) - 1
+    return [points[step * (len(points) - 1) // max(steps, 1)] for step in range(steps + 1)]
+
+
+def _axes(cases: Sequence[Case]) -> list[str]:
+    """The swept keys that make a numeric axis."""
+    values = {key: {case.values[key] for case in cases} for key in cases[0].values}
+    return [
+        key
+        for key, found in values.items()
+        if len(found) > 1 and all(type(value) in (int, float) and math.isfinite(value) for value in found)
+    ]
+
+
+def _time_blocks(cases: Sequence[Case], shown: Sequence[Case], latencies: Latencies | None) -> list[Block]:
+    if latencies is None:
+        return [Paragraph("For this, give edgepad convergence both --access-latency-ms and --backhaul-latency-ms.")]
+    explanation = Paragraph(
+        "A round crosses the backhaul twice, and the access link twice if the users decide, as in C-PAD. A settling "
+        "round crosses the backhaul twice. The users' first message and the final order add one access latency "
+        "each. Computing takes no time here, and the time to decide is not taken off the time left to upload."
+    )
+    return [explanation, plots.time_plot(shown, latencies), _folded(tables.time_table(cases, latencies))]
+
+
+def convergence_sections(results: Results) -> list[Section]:
+    """None at all if the folder holds no traces."""
+    cases = read_cases(results.folder)
+    if not cases:
+        return []
+    every_point = list(dict.fromkeys(case.point for case in cases))
+    points = _spread(every_point)
+    shown = [case for case in cases if case.point in points]
+    introduction = (
+        "A drop has converged once every base station has acted on reports sent since the last change, so silence "
+        "never counts. A change is a residual at or above the tolerance: the largest relative move of a user's powers "
+        "or, with damping, the relative gap between the smoothed interference and the reported one, if that is more."
+    )
+    if len(points) < len(every_point):
+        introduction += f" Figures by point show {len(points)} of the {len(every_point):,} points; tables show all."
+    convergence: list[Block] = [
+        Paragraph(introduction),
+        _folded(tables.outcome_table(cases)),
+        plots.residual_plot(shown, read_residuals(results.folder, shown)),
+        plots.rounds_plot(shown),
+        *(plots.share_plot(cases, key) for key in _axes(cases)),
+        plots.outcome_plot(shown),
+    ]
+    settling = Paragraph(
+        "After its rounds every drop settles, on clean links whatever the scenario's links are: assignments freeze, "
+        "powers rise to meet the rates, and users who cannot be served compute locally. Powers in this report are "
+        "those after settling."
+    )
+    return [
+        Section("Convergence", convergence),
+        Section("Signalling", [plots.signalling_plot(shown), _folded(tables.signalling_table(cases), always=True)]),
+        Section("Without settling", [settling, _folded(tables.settling_table(cases))]),
+        Section("Time to decide", _time_blocks(cases, shown, Latencies.read(results.folder))),
+    ]
+
+
+def write_convergence_report(results: Results) -> Path:
+    """These sections alone. `edgepad report` writes a page that has them among all the others."""
+    manifest = Manifest.read(results.folder)
+    gaps = {
+        "Failed rows: {:,}. They are left out of every figure, which may bias it.": results.failed,
+        "Unfinished. Rows still missing: {:,}.": results.missing,
+    }
+    sections = [
+        Section("Gaps", [Paragraph(text.format(count), warning=True) for text, count in gaps.items() if count]),
+        *convergence_sections(results),
+        Section("Settings", settings_tables(manifest)),
+    ]
+    return write_page(results.folder, f"Convergence: {manifest.scenario.name}", sections)

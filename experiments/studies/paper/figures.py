@@ -1,0 +1,90 @@
+"""The paper's figures, for one preset."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from edgepad.experiments.reports.curves import LOCAL_SHARE, POWER, SAVING
+from edgepad.experiments.reports.page import Plot
+from edgepad.experiments.reports.style import curve, journal_figure, legend_above, look_of
+from edgepad.experiments.statistics.estimates import mean_of
+from edgepad.experiments.studies.paper.evidence import EDGE, NORMAL, Evidence, Measured
+from edgepad.experiments.studies.paper.study import BITS, DEADLINE, EDGE_FROM, PROPOSED, SWEEP_NAMES, USERS
+from edgepad.network.arrays import Floats
+
+# Key -> its label, the factor to that unit, and its name in a caption.
+_AXES = {
+    BITS: ("Task size (kbit)", 1e-3, "task size"),
+    DEADLINE: ("Deadline (ms)", 1e3, "deadline"),
+    USERS: ("Users per cell", 1, "users per cell"),
+}
+
+
+def _scaled(measured: Measured, key: str) -> Floats:
+    return np.array([value * _AXES[key][1] for value in measured.axes[key]], float)
+
+
+def _draw(axes: Axes, sweep: Measured, algorithm: str, samples: Floats) -> None:
+    (key,) = sweep.axes
+    curve(axes, algorithm, _scaled(sweep, key), *np.transpose([mean_of(sample) for sample in samples]))
+    if key == USERS:
+        axes.set_xticks(sweep.axes[key])
+
+
+def _power(sweep: Measured, label: str) -> Figure:
+    with journal_figure(height_in=2.5) as (figure, (axes,)):
+        for algorithm in sweep.algorithms:
+            _draw(axes, sweep, algorithm, sweep.of("total_power_w", algorithm))
+        axes.set(xlabel=label, ylabel=POWER.label)
+        if USERS in sweep.axes:
+            axes.set_ylim(bottom=0)
+        else:
+            axes.set_yscale("log")
+        legend_above(figure)
+    return figure
+
+
+def _saving(sweep: Measured, label: str) -> Figure:
+    with journal_figure(2, height_in=2.9, sharex=True) as (figure, (upper, lower)):
+        for algorithm in (name for name in sweep.algorithms if name not in ("local", "bound")):
+            _draw(upper, sweep, algorithm, 100 * sweep.saving(algorithm))
+            _draw(lower, sweep, algorithm, 100 * sweep.of("local_share", algorithm))
+        for axes, quantity in ((upper, SAVING), (lower, LOCAL_SHARE)):
+            axes.set(ylabel=quantity.label, ylim=(-6, 106), yticks=range(0, 101, 25))
+        lower.set_xlabel(label)
+        legend_above(figure)
+    return figure
+
+
+def _regions(regions: Measured) -> Figure:
+    sizes, deadlines = _scaled(regions, BITS), _scaled(regions, DEADLINE)
+    cases = [(algorithm, kind) for kind in (NORMAL, EDGE) for algorithm in PROPOSED]
+    with journal_figure(1, 4, wide=True, height_in=2.1, sharex=True, sharey=True) as (figure, panels):
+        for axes, (algorithm, kind) in zip(panels, cases, strict=True):
+            share = 100 * regions.offloading(algorithm, kind).mean(axis=-1).T
+            mesh = axes.pcolormesh(sizes, deadlines, share, vmin=0, vmax=100, cmap="viridis", lw=0.1, ec="face")
+            if (share < 50).any() and (share > 50).any():
+                axes.contour(sizes, deadlines, share, [50], colors="white", linewidths=0.9)
+            users = "normal" if kind == NORMAL else "cell-edge"
+            axes.set(title=f"{look_of(algorithm).label}, {users} users", xlabel=_AXES[BITS][0])
+            axes.grid(False)
+        panels[0].set_ylabel(_AXES[DEADLINE][0])
+        figure.colorbar(mesh, ax=panels, label="Users who offload (%)", pad=0.015)
+    return figure
+
+
+def paper_plots(evidence: Evidence) -> list[Plot]:
+    preset, plots = evidence.preset, []
+    for sweep in (evidence.by_size, evidence.by_deadline, evidence.by_users):
+        (key,) = sweep.axes
+        (label, _, words), name = _AXES[key], SWEEP_NAMES[key]
+        shares = f"Saving against computing locally, and the share of local users, against {words}."
+        plots += [
+            Plot(f"{preset}-power-by-{name}", _power(sweep, label), f"Total power against {words}."),
+            Plot(f"{preset}-saving-by-{name}", _saving(sweep, label), shares),
+        ]
+    caption = (
+        "Offloading regions. On the white line half of the users offload. "
+        f"Cell-edge users stand at least {EDGE_FROM:.0%} of the cell's radius from their base station."
+    )
+    return [*plots, Plot(f"{preset}-regions", _regions(evidence.regions), caption)]

@@ -1,0 +1,61 @@
+"""Power laws fitted to a scaling study, beside the paper's complexity table."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from edgepad.experiments.statistics.estimates import Estimate
+
+Row = Mapping[str, Any]
+QUANTITIES = {
+    "time_s": "time",
+    "memory_bytes": "memory",
+    "rounds": "rounds",
+    "messages": "messages",
+    "bytes": "bytes",
+    "power_per_user_w": "power per user",
+}
+# The paper's worst case for power allocation: Nc^4 F^3 N^3 (3F + N) for J-PAD, and with (2F + N) for C-PAD.
+_PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "network.subchannels": "3 to 4"}
+
+
+def series(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Row]]:
+    """By axis, algorithm and channel: the dense and the large-network channel follow different laws."""
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row["axis"], row["algorithm"], row["channel"]].append(row)
+    return {key: sorted(group, key=lambda row: row["value"]) for key, group in grouped.items()}
+
+
+def fitted_exponent(x: Sequence[float], y: Sequence[float]) -> Estimate:
+    """The slope of ln y on ln x by least squares, with its 95% interval if there are three points or more."""
+    if len(x) < 2 or not all(value > 0 for value in y):
+        return Estimate(math.nan, math.nan)
+    if len(set(y)) == 1:
+        return Estimate(0.0, math.nan)
+    fit = stats.linregress(np.log(x), np.log(y))
+    return Estimate(float(fit.slope), float(fit.stderr * stats.t.ppf(0.975, len(x) - 2)) if len(x) > 2 else math.nan)
+
+
+def _text(exponent: Estimate) -> str:
+    if math.isnan(exponent.mean):
+        return "-"
+    return f"{round(exponent.mean, 2) + 0:.2f}" + (
+        "" if math.isnan(exponent.half_width) else f" ± {exponent.half_width:.2f}"
+    )
+
+
+def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row of fitted exponents for each series. The first three columns are text."""
+    table = []
+    for (axis, algorithm, channel), group in series(rows).items():
+        values = [row["value"] for row in group]
+        fits = [_text(fitted_exponent(values, [row[name] for row in group])) for name in QUANTITIES]
+        paper = _PAPER_EXPONENTS.get(axis, "-") if algorithm in ("jpad", "cpad", "jpad-central") else "-"
+        span = f"{values[0]} to {values[-1]}" + (f", {channel}" if axis == "network.cells" else "")
+        table.append([axis.removeprefix("network."), algorithm, span, paper, *fits])
+    return ["against", "algorithm", "range", "paper's time", *QUANTITIES.values()], table

@@ -1,0 +1,83 @@
+"""The report on a scaling study."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section, Table, write_page
+from edgepad.experiments.reports.style import curve, journal_figure, key_label, legend_above
+from edgepad.experiments.studies.scaling.exponents import QUANTITIES, Row, exponent_table, series
+from edgepad.experiments.studies.scaling.study import WORKERS, read_study
+
+# Column -> label, and the factor to its unit.
+_PANELS = {
+    "time_s": ("Time per drop (ms)", 1e3),
+    "memory_bytes": ("Memory (MiB)", 2.0**-20),
+    "rounds": ("Rounds per drop", 1.0),
+    "messages": ("Messages per drop", 1.0),
+    "bytes": ("Signalling per drop (kB)", 1e-3),
+    "power_per_user_w": ("Power per user (W)", 1.0),
+}
+_LINEAR = ("rounds", "power_per_user_w")
+
+
+def _plot(axis: str, rows: Sequence[Row]) -> Plot:
+    values = sorted({row["value"] for row in rows})
+    with journal_figure(2, 3, wide=True, sharex=True) as (figure, panels):
+        for axes, (name, (label, factor)) in zip(panels, _PANELS.items(), strict=True):
+            for (_, algorithm, _), group in series(rows).items():
+                widths = [row.get(f"{name}_ci95", math.nan) for row in group]
+                curve(axes, algorithm, [row["value"] for row in group], [row[name] * factor for row in group], widths)
+            axes.set(xscale="log", ylabel=label)
+            if name in _LINEAR or not any(row[name] > 0 for row in rows):
+                axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+            else:
+                axes.set_yscale("log")
+                low, high = axes.get_ylim()
+                axes.set_ylim(min(low, high / 6), max(high, low * 2))  # room for a few labelled ticks
+            if values[-1] < 100 * values[0]:
+                axes.set_xticks(values, list(map(str, values)))
+                axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        for axes in panels[3:]:
+            axes.set_xlabel("Workers" if axis == WORKERS else key_label(axis))
+        legend_above(figure)
+    caption = "Time is for batched drops in one process. Memory is the peak of the arrays that one drop needs."
+    if axis == WORKERS:
+        caption = "Time is wall-clock, once the workers stand. Memory is their peak resident memory together."
+    elif len({row["channel"] for row in rows}) > 1:
+        caption += " The curves break where the large-network channel takes over from the dense one."
+    return Plot(f"scaling-{axis.removeprefix('network.')}", figure, f"{caption} The band on power is a 95% interval.")
+
+
+def _measurements(rows: Sequence[Row]) -> Table:
+    cells = [
+        [row["algorithm"], row["channel"], f"{row['value']:,}", f"{row['drops']:,}"]
+        + [f"{row[name] * _PANELS[name][1]:.4g}" for name in QUANTITIES]
+        for group in series(rows).values()
+        for row in group
+    ]
+    headings = ["Algorithm", "Channel", "Value", "Drops", *(_PANELS[name][0] for name in QUANTITIES)]
+    return Table(headings, cells, text_columns=2, caption="The measurements", folded=True)
+
+
+def scaling_report(folder: Path) -> Path:
+    rows, about = read_study(folder)
+    exponents: list[Block] = [
+        Paragraph(
+            f"Measured on {about['machine']}, with seed {about['seed']}. Each exponent is fitted: the slope of a "
+            "straight line through the logarithms, with its 95% interval. Times depend on the machine and its load."
+        ),
+        Table(*exponent_table(rows), text_columns=3),
+        Paragraph(
+            "The paper's column is its worst case for one interior-point solution over the whole network, with Nc "
+            "cells, F users a cell and N subchannels: Nc⁴F³N³(3F + N) for J-PAD, and Nc⁴F³N³(2F + N) for C-PAD. It "
+            "gives N·F·Nc for the subchannel assignment and Nc·F for C-PAD's decisions. Here each cell's step has a "
+            "closed form."
+        ),
+    ]
+    sections = [Section("Fitted exponents", exponents)]
+    for axis in dict.fromkeys(row["axis"] for row in rows):
+        own = [row for row in rows if row["axis"] == axis]
+        title = "workers" if axis == WORKERS else key_label(axis).lower()
+        sections.append(Section(f"Against {title}", [_plot(axis, own), _measurements(own)]))
+    return write_page(folder, f"Scaling: {about['scenario']['name']}", sections)

@@ -1,0 +1,125 @@
+"""The scaling study: its measurements, and the file that keeps them."""
+
+import json
+import math
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from edgepad.actors.runtime.machine import usable_cpus
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.experiments.campaign.request import sweep_points
+from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
+from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
+from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.manifest import Manifest, package_versions
+from edgepad.experiments.storage.schema import FORMAT_VERSION
+from edgepad.experiments.storage.store import locked, read_part
+from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
+from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.errors import InputError, suggest
+from edgepad.network.files.atomic import replacing
+from edgepad.network.scenario.keys import Scenario
+from edgepad.network.scenario.mistakes import idle_keys
+
+FILE_NAME = "scaling.parquet"
+WORKERS = "workers"
+DEFAULT_AXES: dict[str, Sequence[int]] = {
+    "network.cells": (7, 19, 61, 127, 331, 1027, 3169),  # whole rings, which can wrap around too
+    "network.users_per_cell": (2, 4, 8, 16),
+    "network.subchannels": (12, 25, 50, 100),
+}
+_LEAST_DROPS = 3
+
+
+def read_study(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The measurements, and what they were made on."""
+    table = read_part(folder / FILE_NAME)
+    about: dict[str, Any] = json.loads(table.schema.metadata[b"edgepad"])
+    if about["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{folder / FILE_NAME} has format {about['format_version']}. Upgrade edgepad to read it.")
+    return table.to_pylist(), about
+
+
+def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
+    """The measurements so far, and their algorithms' fingerprints."""
+    if Manifest.is_in(folder):
+        raise InputError(f"{folder} holds a campaign. Give another --out.")
+    if not (folder / FILE_NAME).exists():
+        return [], {}
+    rows, stored = read_study(folder)
+
+    def identity(study: Mapping[str, Any]) -> Identity:
+        terms = {"seed": study["seed"], "--drops": study["drops"]}
+        return Identity(Scenario.model_validate(study["scenario"]), study["files"], study["algorithms"], terms)
+
+    if differences := identity(stored).differences(identity(about)):
+        raise InputError(f"{folder} holds another study: {'; '.join(differences)}. Match it, or give another --out.")
+    return rows, stored["algorithms"]
+
+
+def _points(
+    scenario: Scenario, seed: int, axes: Mapping[str, Sequence[Any]], workers: Sequence[int] | None
+) -> list[tuple[str, int, RandomDrops]]:
+    """Each axis on its own, about the scenario. With neither axes nor workers given, the default ones of both."""
+    if not axes and workers is None:
+        axes = {key: values for key, values in DEFAULT_AXES.items() if key not in idle_keys(scenario)}
+        workers = sorted({2**power for power in range(usable_cpus().bit_length())} | {usable_cpus()})
+    points = []
+    for key, values in axes.items():
+        if key not in DEFAULT_AXES:
+            raise InputError(f"--sweep {key} is no size of the network. {suggest(key, DEFAULT_AXES)}")
+        points += [(key, swept[key], drops_of(at, seed)) for swept, at in sweep_points(scenario, {}, {key: values})]
+    for count in workers or ():
+        check_count("--workers", count, 1, 10**5)
+        points.append((WORKERS, count, drops_of(scenario, seed)))
+    return points
+
+
+def measure_scaling(
+    scenario: Scenario,
+    folder: Path,
+    algorithms: Sequence[Algorithm],
+    *,
+    axes: Mapping[str, Sequence[Any]],
+    workers: Sequence[int] | None,
+    drops: int,
+    seed: int,
+    address: str | None,
+    say: Callable[[str], None],
+) -> None:
+    """Make the measurements that the folder lacks. Larger networks get fewer drops, in proportion."""
+    check_count("--drops", drops, _LEAST_DROPS, 10**7)
+    points, base = _points(scenario, seed, axes, workers), Size.of_source(drops_of(scenario, seed))
+    if address and not any(axis == WORKERS for axis, _, _ in points):
+        raise InputError("--address is for the measurements against workers. Give --workers too, or drop it.")
+    for _, _, source in points:
+        check_algorithms_fit(algorithms, Size.of_source(source))
+    about: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "scenario": scenario.model_dump(mode="json"),
+        "files": file_hashes(scenario.network),
+        "algorithms": {algorithm.name: algorithm.fingerprint for algorithm in algorithms},
+        "seed": seed,
+        "drops": drops,
+        "versions": package_versions(),
+        "machine": f"{usable_cpus()} CPUs, {platform.machine()}, {platform.system()}",
+    }
+    with locked(folder):
+        rows, earlier = _resumed(folder, about)
+        about["algorithms"] = earlier | about["algorithms"]
+        wanted = [(axis, value, source, algorithm) for axis, value, source in points for algorithm in algorithms]
+        for number, (axis, value, source, algorithm) in enumerate(wanted, 1):
+            key = {"axis": axis, "value": value, "algorithm": algorithm.name}
+            if any(key.items() <= row.items() for row in rows):
+                continue
+            say(f"{number} of {len(wanted)}: {algorithm.name} at {axis} = {value}")
+            growth = max(1.0, Size.of_source(source).drop_bytes() / base.drop_bytes())
+            job = job_of(source, algorithm, max(_LEAST_DROPS, math.ceil(drops / growth)))
+            rows.append(key | (measure_on_workers(job, value, address) if axis == WORKERS else measure_here(job)))
+            with replacing(folder / FILE_NAME) as draft:
+                pq.write_table(pa.Table.from_pylist(rows, metadata={"edgepad": json.dumps(about)}), draft)

@@ -1,0 +1,156 @@
+"""Where drops come from: a scenario and a seed, or one given instance. Both hand out any slice on request."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Gains, Ints
+from edgepad.network.channel.gains import PathLoss, draw_gains, draw_positions
+from edgepad.network.channel.radio import Radio
+from edgepad.network.channel.randomness import Purpose, drop_keys
+from edgepad.network.drops.tasks import Tasks, draw_tasks, local_coefficient
+from edgepad.network.geometry.layout import Geometry
+from edgepad.network.geometry.neighbours import Topology, topology_of_gains
+from edgepad.network.instance import Instance
+from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
+
+
+class RandomDrops:
+    """The drops of a scenario. A user's id is its home site and its number there, whatever other cells hold."""
+
+    def __init__(self, scenario: Scenario, seed: int, geometry: Geometry, topology: Topology) -> None:
+        self.scenario, self.seed, self.geometry, self.topology = scenario, seed, geometry, topology
+        self.subchannels = scenario.network.subchannels
+        self.radio = Radio.of_settings(scenario.radio)
+        self.path_loss = PathLoss.of(scenario.propagation)
+        self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
+        self.users_per_cell = geometry.users_per_cell
+        self._coefficient = local_coefficient(scenario)
+        self._triangle_shares = geometry.triangle_shares()
+
+    def batches(self, drops: Ints) -> list["Batch"]:
+        """Group `drops` by who is served where: all together, unless users attach to the strongest site."""
+        first_user = _first_users(self.users_per_cell)
+        home = np.repeat(np.arange(self.topology.cells), self.users_per_cell)
+        ids = home * MAX_USERS_PER_CELL + np.arange(len(home)) - first_user[home]
+        if self.scenario.network.attach == "nearest":
+            return [Batch(self, drops, first_user, ids)]
+        batches = []
+        candidates = self.topology.near[home]
+        link_user = np.repeat(np.arange(len(ids)), candidates.shape[1])
+        for drop in drops.reshape(-1, 1):
+            slow = self._gains(drop, ids, link_user, candidates.ravel(), self.path_loss._replace(rayleigh=False), 1)
+            serving = candidates[np.arange(len(ids)), slow.reshape(candidates.shape).argmax(axis=1)]
+            counts = np.bincount(serving, minlength=self.topology.cells)
+            batches.append(Batch(self, drop, _first_users(counts), ids[np.argsort(serving, kind="stable")]))
+        return batches
+
+    def tasks(self, drops: Ints, ids: Ints) -> Tasks:
+        return draw_tasks(self.scenario, self._coefficient, drop_keys(self.seed, drops, Purpose.TASK), ids)
+
+    def positions(self, drops: Ints, ids: Ints) -> Floats | None:
+        return self._positions(drops, ids)
+
+    def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
+        return self._gains(drops, ids, link_user, link_cell, self.path_loss, self.subchannels)
+
+    def _positions(self, drops: Ints, ids: Ints) -> Floats:
+        geometry, home = self.geometry, ids // MAX_USERS_PER_CELL
+        if len(geometry.user_xy_m):
+            rows = _first_users(self.users_per_cell)[home] + ids % MAX_USERS_PER_CELL
+            return np.tile(geometry.user_xy_m[rows], (len(drops), 1, 1))
+        keys = drop_keys(self.seed, drops, Purpose.POSITION)
+        return draw_positions(keys, ids, home, geometry.site_xy_m, geometry.corners_xy_m, self._triangle_shares)
+
+    def _gains(
+        self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints, loss: PathLoss, subchannels: int
+    ) -> Gains:
+        keys, xy_m = drop_keys(self.seed, drops, Purpose.CHANNEL), self._positions(drops, ids)
+        sites, copies = self.geometry.site_xy_m, self.geometry.copies_xy_m
+        return draw_gains(keys, ids, xy_m, link_user, link_cell, sites, copies, loss, subchannels)
+
+
+class GivenDrop:
+    """An instance, as a source of its one drop. A user's id is its index in the instance."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.seed = instance, instance.seed
+        self.subchannels = instance.gain.shape[2]
+        self.radio = Radio.of_instance(instance)
+        self.server_rate_bps = instance.server_rate_bps
+        self.topology = topology_of_gains(instance.gain, instance.serving_cell, instance.neighbour_pairs)
+        self.users_per_cell = np.bincount(instance.serving_cell, minlength=self.topology.cells)
+
+    def batches(self, drops: Ints) -> list["Batch"]:
+        ids = np.argsort(self.instance.serving_cell, kind="stable")
+        return [Batch(self, drops, _first_users(self.users_per_cell), ids)]
+
+    def tasks(self, drops: Ints, ids: Ints) -> Tasks:
+        given = self.instance
+        columns = (given.bits, given.deadline_s, given.deadline_s, given.local_power_w)
+        return Tasks(*(column[ids][None] for column in columns))
+
+    def positions(self, drops: Ints, ids: Ints) -> Floats | None:
+        return None if self.instance.user_xy_m is None else self.instance.user_xy_m[ids][None]
+
+    def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
+        return self.instance.gain[ids[link_user], link_cell][None]
+
+
+DropSource = RandomDrops | GivenDrop
+
+
+def _first_users(users_per_cell: Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(users_per_cell)])
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Drops that are solved together. It holds no channels: each role draws the slice that it may know.
+
+    Users are numbered in the order of their serving cells.
+    """
+
+    source: DropSource
+    drops: Ints  # [drop], their numbers in the campaign
+    first_user: Ints  # [cell + 1]
+    user_ids: Ints  # [user], what the source calls them
+
+    @property
+    def cells(self) -> range:
+        return range(len(self.first_user) - 1)
+
+    @functools.cached_property
+    def serving_cell(self) -> Ints:
+        return np.repeat(np.arange(len(self.cells)), np.diff(self.first_user))
+
+    def users_of(self, cells: range) -> Ints:
+        return np.arange(self.first_user[cells.start], self.first_user[cells.stop])
+
+    def first_user_of(self, cells: range) -> Ints:
+        """[cell + 1], counted from the first user of `cells`."""
+        return np.asarray(self.first_user[cells.start : cells.stop + 1] - self.first_user[cells.start])
+
+    def tasks(self, users: Ints) -> Tasks:
+        return self.source.tasks(self.drops, self.user_ids[users])
+
+    def positions(self, users: Ints) -> Floats | None:
+        """[drop, user, 2], if the source has positions."""
+        return self.source.positions(self.drops, self.user_ids[users])
+
+    def gains(self, link_user: Ints, link_cell: Ints) -> Gains:
+        """[drop, link, subchannel]. `link_user` must ascend."""
+        first_of_user = np.diff(link_user, prepend=-1) > 0
+        ids = self.user_ids[link_user[first_of_user]]
+        return self.source.gains(self.drops, ids, np.cumsum(first_of_user) - 1, link_cell)
+
+    def own_gains(self, users: Ints) -> Gains:
+        """[drop, user, subchannel], to the serving cell."""
+        return self.gains(users, self.serving_cell[users])
+
+    def near_gains(self, users: Ints) -> Gains:
+        """[drop, user, near, subchannel], to the cells in the serving cell's row of `Topology.near`."""
+        near = self.source.topology.near[self.serving_cell[users]]
+        gain = self.gains(np.repeat(users, near.shape[1]), near.ravel())
+        return gain.reshape(len(self.drops), *near.shape, self.source.subchannels)

@@ -1,0 +1,155 @@
+"""The large-network channel's far field: distant cells act through their mean gain, grouped by distance.
+
+Sources are single cells, or the nodes of a binary tree over blocks of consecutive cells (Barnes and Hut's
+scheme). A receiver takes a node whole when the node is small for its distance and holds none of the cells
+whose links it has exactly. So every cell is counted exactly once, and a receiver has O(log cells) terms.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
+from edgepad.network.channel.gains import PathLoss, log_path_gain, squared_distance_m2
+from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.geometry.layout import BLOCK_CELLS
+
+_SEPARATION = 9.0  # a node is taken whole when distance^2 exceeds this many times its mean squared radius
+
+
+@dataclass(frozen=True, eq=False)
+class FarField:
+    """A sparse matrix of mean gains, a row for each receiving cell."""
+
+    first_term: Ints  # [receiver + 1]
+    source: Ints  # [term]: a cell, or the number of cells plus a node
+    mean_gain: Floats  # [term]
+
+
+def node_ranges(cells: int) -> tuple[Ints, Ints]:
+    """The cells [node, (start, stop)] and the children [node, 2] (-1 for none) of each node. Blocks come first."""
+    ranges = [(start, min(start + BLOCK_CELLS, cells)) for start in range(0, cells, BLOCK_CELLS)]
+    children = [(-1, -1)] * len(ranges)
+    level = list(range(len(ranges)))
+    while len(level) > 1:
+        parents = []
+        for left, right in zip(level[::2], level[1::2], strict=False):
+            parents.append(len(ranges))
+            ranges.append((ranges[left][0], ranges[right][1]))
+            children.append((left, right))
+        level = parents + level[2 * len(parents) :]
+    return np.array(ranges), np.array(children)
+
+
+def _patches(site_xy_m: Floats, scatter_m2: Floats, starts: Ints) -> Floats:
+    """[patch, (x, y, s, cells)] for runs of cells: their centre, and users' mean squared distance s from it."""
+    cells = np.diff(starts, append=len(site_xy_m))
+    centre_xy_m = np.add.reduceat(site_xy_m, starts) / cells[:, None]
+    squared_m2 = ((site_xy_m - np.repeat(centre_xy_m, cells, axis=0)) ** 2).sum(axis=1) + scatter_m2
+    return np.column_stack([centre_xy_m, np.add.reduceat(squared_m2, starts) / cells, cells])
+
+
+@inner_kernel
+def _mean_gain(x_m: float, y_m: float, patches: Floats, copies_xy_m: Floats, loss: PathLoss) -> float:
+    """From the users of `patches` to a site, averaged over shadowing and, to second order, over where they stand.
+
+    At a mean squared distance s from a centre d away, E[r^-a] = d^-a (1 + a^2 s / 4 d^2).
+    """
+    total, cells = 0.0, 0.0
+    for patch in range(len(patches)):
+        distance_m2 = squared_distance_m2(patches[patch, 0] - x_m, patches[patch, 1] - y_m, copies_xy_m)
+        scatter = 1 + loss.exponent**2 / 4 * min(patches[patch, 2] / distance_m2, 1.0)
+        total += patches[patch, 3] * scatter * math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers**2 / 2)
+        cells += patches[patch, 3]
+    return total / cells
+
+
+@kernel
+def _terms(
+    receivers: Ints,
+    first_exact: Ints,
+    exact: Ints,
+    items: Floats,
+    first_patch: Ints,
+    patches: Floats,
+    ranges: Ints,
+    children: Ints,
+    copies_xy_m: Floats,
+    loss: PathLoss,
+    first_term: Ints,
+    source: Ints,
+    mean_gain: Floats,
+) -> None:
+    """Walk the tree for each receiver. With empty `source`, only count, into `first_term`.
+
+    `items` holds each cell and then each node as one patch; `patches` holds them again, cut finer, for their gains.
+    """
+    cells = len(items) - len(ranges)
+    stack = np.empty(64 + BLOCK_CELLS, np.int64)
+    term = 0
+    for row in range(len(receivers)):
+        x_m, y_m = items[receivers[row], 0], items[receivers[row], 1]
+        stack[0], depth = len(items) - 1, 1
+        next_exact = first_exact[row]
+        while depth:
+            depth -= 1
+            item = stack[depth]
+            start, stop = (item, item + 1) if item < cells else (ranges[item - cells, 0], ranges[item - cells, 1])
+            # Items come off the stack in ascending order, so one cursor finds the exact cells among them.
+            while next_exact < first_exact[row + 1] and exact[next_exact] < start:
+                next_exact += 1
+            holds_exact = next_exact < first_exact[row + 1] and exact[next_exact] < stop
+            distance_m2 = squared_distance_m2(items[item, 0] - x_m, items[item, 1] - y_m, copies_xy_m)
+            if not holds_exact and (item < cells or distance_m2 > _SEPARATION * items[item, 2]):
+                if len(source):
+                    own_patches = patches[first_patch[item] : first_patch[item + 1]]
+                    source[term], mean_gain[term] = item, _mean_gain(x_m, y_m, own_patches, copies_xy_m, loss)
+                term += 1
+            elif item >= cells and children[item - cells, 0] >= 0:
+                stack[depth], stack[depth + 1] = cells + children[item - cells, 1], cells + children[item - cells, 0]
+                depth += 2
+            elif item >= cells:
+                for cell in range(stop - 1, start - 1, -1):
+                    stack[depth] = cell
+                    depth += 1
+        first_term[row + 1] = term
+
+
+def far_field(drops: RandomDrops, receivers: range) -> FarField:
+    """The terms that stand for every cell without exact links to each of `receivers`."""
+    geometry, near = drops.geometry, drops.topology.near
+    ranges, children = node_ranges(geometry.cells)
+    sites, scatter_m2 = geometry.site_xy_m, geometry.user_spread_m2()
+
+    def cut(start: int, stop: int, pieces: int) -> Floats:
+        return _patches(
+            sites[start:stop], scatter_m2[start:stop], np.unique(np.arange(pieces) * (stop - start) // pieces)
+        )
+
+    singles = cut(0, geometry.cells, geometry.cells)
+    items = np.vstack([singles, *(cut(start, stop, 1) for start, stop in ranges)])
+    finer = [cut(start, stop, BLOCK_CELLS) for start, stop in ranges]
+    first_patch = np.cumsum([0, *[1] * geometry.cells, *map(len, finer)])
+    sender, rank = np.nonzero((near >= receivers.start) & (near < receivers.stop))
+    order = np.argsort(near[sender, rank], kind="stable")
+    first_exact = np.searchsorted(near[sender, rank][order], np.arange(receivers.start, receivers.stop + 1))
+    tree = (items, first_patch, np.vstack([singles, *finer]), ranges, children)
+    given = (np.array(receivers), first_exact, sender[order], *tree, geometry.copies_xy_m, drops.path_loss)
+    first_term = np.zeros(len(receivers) + 1, np.int64)
+    _terms(*given, first_term, np.empty(0, np.int64), np.empty(0))
+    field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))
+    _terms(*given, field.first_term, field.source, field.mean_gain)
+    return field
+
+
+def mean_gain_matrix(drops: RandomDrops) -> Floats:
+    """[sender, receiver]: the far field written out, zero where links are exact."""
+    cells = drops.topology.cells
+    field, ranges = far_field(drops, range(cells)), node_ranges(cells)[0]
+    spans = np.vstack([np.arange(cells)[:, None] + [0, 1], ranges])[field.source]
+    matrix = np.zeros((cells, cells))
+    receivers = np.repeat(np.arange(cells), np.diff(field.first_term))
+    for receiver, (start, stop), mean_gain in zip(receivers, spans, field.mean_gain, strict=True):
+        matrix[start:stop, receiver] += mean_gain
+    return matrix

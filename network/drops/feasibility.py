@@ -1,0 +1,83 @@
+"""The feasibility check: constraints C1 to C4 and the power consumed, from an allocation and the true interference."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
+from edgepad.network.channel.radio import Radio, offloading_power_w
+from edgepad.network.drops.batch import Batch
+from edgepad.network.instance import Instance
+
+TOLERANCE = 1e-6  # relative, on each constraint
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    feasible: Bools  # [drop, cell]
+    consumed_w: Floats  # [drop, user]
+    tx_power_w: Floats  # [drop, user]
+    rate_bps: Floats  # [drop, user], achieved
+
+
+@kernel
+def _audit(
+    first_user: Ints,
+    gain: Gains,
+    needed_bps: Floats,
+    local_power_w: Floats,
+    server_rate_bps: Floats,
+    radio: Radio,
+    offload: Bools,
+    power_w: Floats,
+    interference_w: Floats,
+) -> tuple[Bools, Floats, Floats, Floats]:
+    drops, cells, subchannels = interference_w.shape
+    feasible = np.empty((drops, cells), np.bool_)
+    consumed_w, tx_power_w, rate_bps = np.empty(offload.shape), np.empty(offload.shape), np.empty(offload.shape)
+    user_on = np.empty(subchannels, np.int64)
+    for d in range(drops):
+        for cell in range(cells):
+            holds, load_bps = True, 0.0
+            user_on[:] = -1
+            for user in range(first_user[cell], first_user[cell + 1]):
+                sent_w, rate_nats = 0.0, 0.0
+                for n in range(subchannels):
+                    p = power_w[d, user, n]
+                    if p != 0:
+                        holds &= p > 0 and offload[d, user] and user_on[n] < 0  # C4; NaN fails too
+                        user_on[n] = user
+                        sent_w += p
+                        rate_nats += math.log1p(p * gain[d, user, n] / (radio.noise_w + interference_w[d, cell, n]))
+                tx_power_w[d, user], rate_bps[d, user] = sent_w, radio.bandwidth_hz * rate_nats / math.log(2)
+                consumed_w[d, user] = local_power_w[d, user]
+                if offload[d, user]:
+                    holds &= sent_w <= radio.max_tx_power_w * (1 + TOLERANCE)  # C1
+                    holds &= rate_bps[d, user] >= needed_bps[d, user] * (1 - TOLERANCE)  # C2
+                    load_bps += needed_bps[d, user]
+                    consumed_w[d, user] = offloading_power_w(sent_w, radio)
+            feasible[d, cell] = holds and load_bps <= server_rate_bps[cell] * (1 + TOLERANCE)  # C3
+    return feasible, consumed_w, tx_power_w, rate_bps
+
+
+class Auditor:
+    """Checks allocations in a region, against its own copy of the region's tasks and gains."""
+
+    def __init__(self, batch: Batch, region: range) -> None:
+        users = batch.users_of(region)
+        tasks = batch.tasks(users)
+        self.first_user, self.radio = batch.first_user_of(region), batch.source.radio
+        self.gain, self.needed_bps, self.local_power_w = batch.own_gains(users), tasks.rate_bps, tasks.local_power_w
+        self._server_rate_bps = batch.source.server_rate_bps[region.start : region.stop]
+
+    def audit(self, offload: Bools, power_w: Floats, interference_w: Floats) -> Audit:
+        """For `offload` [drop, user], `power_w` [drop, user, subchannel], `interference_w` [drop, cell, subchannel]."""
+        given = (self.first_user, self.gain, self.needed_bps, self.local_power_w, self._server_rate_bps, self.radio)
+        return Audit(*_audit(*given, offload, power_w, interference_w))
+
+
+def dense_interference_w(instance: Instance, power_w: Floats) -> Floats:
+    """[cell, subchannel] interference from `power_w` [user, subchannel], in the instance's order of users."""
+    foreign = instance.serving_cell[:, None] != np.arange(instance.gain.shape[1])
+    return np.ascontiguousarray(np.einsum("un,ucn,uc->cn", power_w, instance.gain, foreign))

@@ -1,0 +1,128 @@
+"""Interference at a region's base stations, from what the cells around it transmit."""
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
+from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.drops.far_field import far_field, node_ranges
+from edgepad.network.geometry.layout import BLOCK_CELLS
+
+
+@kernel
+def _put_targets_last(gain: Gains, targets_of_user: Ints, subchannels: int) -> None:
+    """Turn each user's [target, subchannel] in `gain` [drop, value] around, so that a round reads only what it uses."""
+    scratch = np.empty(subchannels * targets_of_user.max(), np.float32)
+    for d in range(len(gain)):
+        first = 0
+        for targets in targets_of_user:
+            block = gain[d, first : first + targets * subchannels]
+            for index in range(len(block)):
+                scratch[index] = block[index]
+            for n in range(subchannels):
+                for k in range(targets):
+                    block[np.uint64(n * targets + k)] = scratch[np.uint64(k * subchannels + n)]
+            first += len(block)
+
+
+@inner_kernel
+def _near_interference(
+    rows: Ints,
+    owner: Owners,
+    power_w: Floats,
+    first_target: Ints,
+    target: Ints,
+    first_link: Ints,
+    gain: Gains,
+    interference_w: Floats,
+) -> None:
+    """Add senders in ascending order, so that each sum is the same however the network is cut into regions."""
+    subchannels = owner.shape[2]
+    for d in range(len(rows)):
+        row = rows[d]
+        for sender in range(owner.shape[1]):
+            start = first_target[sender]
+            targets = first_target[sender + 1] - start
+            for n in range(subchannels):
+                sent_w = power_w[row, sender, n]
+                if sent_w > 0:
+                    first = (first_link[sender] + owner[row, sender, n] * targets) * subchannels + n * targets
+                    for k in range(targets):
+                        receiver = np.uint64(target[np.uint64(start + k)])  # unsigned: no test for a negative index
+                        interference_w[d, receiver, n] += sent_w * gain[row, np.uint64(first + k)]
+
+
+@inner_kernel
+def _far_interference(
+    sent_w: Floats, children: Ints, first_term: Ints, column: Ints, mean_gain: Floats, interference_w: Floats
+) -> None:
+    """`sent_w` [sender or node, subchannel] has room for the tree's upper nodes; the sum goes to [cell, subchannel]."""
+    first_node = len(sent_w) - len(children)
+    subchannels = sent_w.shape[1]
+    for node in range(len(children)):
+        if children[node, 0] >= 0:
+            left, right = first_node + children[node, 0], first_node + children[node, 1]
+            for n in range(subchannels):
+                sent_w[first_node + node, n] = sent_w[left, n] + sent_w[right, n]
+    for cell in range(len(interference_w)):
+        total_w = interference_w[cell]
+        for term in range(first_term[cell], first_term[cell + 1]):
+            source_w, gain = sent_w[column[term]], mean_gain[term]
+            for n in range(subchannels):
+                total_w[n] += gain * source_w[n]
+
+
+def block_power_w(power_w: Floats) -> Floats:
+    """[drop, block, subchannel] sums of [drop, cell, subchannel], for cells that start at a block's edge."""
+    totals_w = power_w[:, ::BLOCK_CELLS].copy()
+    for offset in range(1, BLOCK_CELLS):
+        members_w = power_w[:, offset::BLOCK_CELLS]
+        totals_w[:, : members_w.shape[1]] += members_w
+    return totals_w
+
+
+class Air:
+    """The cross gains into one region, for a batch of drops."""
+
+    def __init__(self, batch: Batch, region: range) -> None:
+        source, topology = batch.source, batch.source.topology
+        self._shape = (len(region), source.subchannels)
+        cells = np.arange(topology.cells)
+        in_region = (cells >= region.start) & (cells < region.stop)
+        reaches = in_region[topology.near] & (topology.near != cells[:, None])
+        self._far = far_field(source, region) if isinstance(source, RandomDrops) and topology.large else None
+
+        matters = in_region | reaches.any(axis=1)
+        matters[topology.near[in_region]] = True
+        matters[topology.neighbour_pairs[in_region[topology.neighbour_pairs[:, 0]], 1]] = True
+        if self._far:
+            matters[self._far.source[self._far.source < topology.cells]] = True
+            self._children = node_ranges(topology.cells)[1]
+            columns = np.concatenate([np.cumsum(matters) - 1, matters.sum() + np.arange(len(self._children))])
+            self._column = columns[self._far.source]
+        self.senders = np.flatnonzero(matters)  # the region's cells, and those around it that it must hear of
+        self.blocks = -(-topology.cells // BLOCK_CELLS) if self._far else 0
+
+        targets = reaches[self.senders].sum(axis=1)
+        self._first_target = np.concatenate([[0], np.cumsum(targets)])
+        self._target = topology.near[reaches] - region.start
+        self._first_link = np.concatenate([[0], np.cumsum(targets * np.diff(batch.first_user)[self.senders])])
+        link_user, rank = np.nonzero(reaches[batch.serving_cell])
+        gain = batch.gains(link_user, topology.near[batch.serving_cell[link_user], rank])
+        self._gain = gain.reshape(len(gain), -1)
+        _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], source.subchannels)
+
+    def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats) -> Floats:
+        """[row, cell of the region, subchannel]: I_cn = sum over other cells k of p_kn h(owner_kn -> c, n).
+
+        `owner` and `power_w` are [drop, sender, subchannel], and `blocks_w` is [drop, block, subchannel].
+        """
+        interference_w = np.zeros((len(rows), *self._shape))
+        links = (self._first_target, self._target, self._first_link, self._gain)
+        _near_interference(rows, owner, power_w, *links, interference_w)
+        if self._far:
+            upper_nodes_w = np.empty((len(self._children) - self.blocks, self._shape[1]))
+            for d, row in enumerate(rows):
+                sent_w = np.concatenate([power_w[row], blocks_w[row], upper_nodes_w])
+                terms = (self._far.first_term, self._column, self._far.mean_gain)
+                _far_interference(sent_w, self._children, *terms, interference_w[d])
+        return interference_w

@@ -1,0 +1,60 @@
+"""Users' tasks: their sizes and deadlines, the power to compute them, and the time left to upload them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Ints, Keys
+from edgepad.network.channel.randomness import uniforms
+from edgepad.network.scenario.keys import Scenario
+
+# Stands for "no time left": the rate needed is then beyond any channel, and still finite.
+_NO_TIME_S = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Tasks:
+    """All [drop, user]."""
+
+    bits: Floats
+    deadline_s: Floats
+    upload_time_s: Floats  # the deadline less edge processing and downlink
+    local_power_w: Floats
+
+    @property
+    def rate_bps(self) -> Floats:
+        return self.bits / self.upload_time_s
+
+
+def local_coefficient(scenario: Scenario) -> float:
+    """M in the local power M (L/T)^m, from whichever form the scenario gives.
+
+    From cycles per bit X ~ Gamma, with a clock that speeds up optimally as the task runs (the paper's
+    section II-B): M = capacitance (integral of P(X > x)^(1/m) from 0 to the completion quantile of X)^m.
+    """
+    local = scenario.local
+    if local.coefficient is not None:
+        return local.coefficient
+    if local.power_w is not None:
+        shares, bits, deadline_s = np.array(scenario.task.mix()).T
+        return float(local.power_w / (shares @ bits / (shares @ deadline_s)) ** local.exponent)
+    from scipy import integrate, stats
+
+    assert local.cycles_per_bit is not None
+    cycles = stats.gamma(local.cycles_shape, scale=local.cycles_per_bit / local.cycles_shape)
+    area, _ = integrate.quad(
+        lambda x: float(cycles.sf(x)) ** (1 / local.exponent), 0, float(cycles.ppf(local.completion_probability))
+    )
+    return float(local.capacitance * area**local.exponent)
+
+
+def draw_tasks(scenario: Scenario, coefficient: float, keys: Keys, user_ids: Ints) -> Tasks:
+    """Pick each user's class, then its size and deadline uniformly within `task.spread` of the class's means."""
+    numbers = uniforms(keys, user_ids, 0, 3)
+    shares, mean_bits, mean_deadline_s = np.array(scenario.task.mix()).T
+    chosen = np.searchsorted(np.cumsum(shares)[:-1], numbers[..., 2])
+    factors = 1 + scenario.task.spread * (2 * numbers[..., :2] - 1)
+    bits, deadline_s = mean_bits[chosen] * factors[..., 0], mean_deadline_s[chosen] * factors[..., 1]
+    left_s = deadline_s - bits / scenario.server.processing_bps - scenario.server.downlink_delay_s
+    local_power_w = coefficient * (bits / deadline_s) ** scenario.local.exponent
+    return Tasks(bits, deadline_s, np.maximum(left_s, _NO_TIME_S), local_power_w)

@@ -1,0 +1,85 @@
+"""Which cells border each other, and which links between them are drawn exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Gains, Ints
+from edgepad.network.geometry.layout import Geometry
+
+_BORDER_CANDIDATES = 12
+_NEIGHBOURS_BY_GAIN = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    near: Ints  # [cell, near], ascending: the cells to which this cell's users have exact links, its own included
+    neighbour_pairs: Ints  # [pair, 2], sorted, each border in both directions
+    colour: Ints  # [cell], different for neighbours
+    large: bool  # whether cells beyond `near` act through the far field
+
+    @property
+    def cells(self) -> int:
+        return len(self.near)
+
+
+def _topology(near: Ints, pairs: Ints, large: bool) -> Topology:
+    cells = len(near)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    codes = np.unique(np.concatenate([pairs @ [cells, 1], pairs @ [1, cells]]))
+    pairs = np.column_stack([codes // cells, codes % cells])
+    first = np.searchsorted(pairs[:, 0], np.arange(cells + 1))
+    colour = np.full(cells, -1)
+    for cell in range(cells):
+        taken = set(colour[pairs[first[cell] : first[cell + 1], 1]].tolist())
+        colour[cell] = min(set(range(len(taken) + 1)) - taken)
+    return Topology(near, pairs, colour, large)
+
+
+def _all_cells(cells: int) -> Ints:
+    return np.tile(np.arange(cells), (cells, 1))
+
+
+def _nearest(geometry: Geometry, count: int) -> tuple[Ints, Floats]:
+    """For each site the `count` nearest sites or copies of sites [cell, count], and their offsets [cell, count, 2]."""
+    from scipy.spatial import KDTree
+
+    points = (geometry.copies_xy_m[:7, None] + geometry.site_xy_m).reshape(-1, 2)
+    count = min(count, len(points))
+    found = np.reshape(KDTree(points).query(geometry.site_xy_m, count)[1], (geometry.cells, count))
+    return found % geometry.cells, points[found] - geometry.site_xy_m[:, None]
+
+
+def _borders(geometry: Geometry) -> Ints:
+    """Pairs of sites with no third site in the circle between them (the Gabriel graph)."""
+    found, offsets = _nearest(geometry, _BORDER_CANDIDATES + 1)
+    products = np.einsum("cix,cjx->cij", offsets, offsets)
+    blocked = (products > 1.000001 * np.einsum("cjj->cj", products)[:, None]).any(axis=2)
+    cell, rank = np.nonzero(~blocked)
+    return np.column_stack([cell, found[cell, rank]])
+
+
+def topology_of_sites(geometry: Geometry, near_cells: int | None) -> Topology:
+    """Exact links to all cells, or, for the large-network channel, to each site's `near_cells` nearest."""
+    cells = geometry.cells
+    if near_cells is None or near_cells + 1 >= cells:
+        near = _all_cells(cells)
+    elif len(geometry.copies_xy_m) > 1 and cells < 4 * near_cells:
+        # On a small wrapped network the nearest points include several copies of one cell.
+        found = _nearest(geometry, 7 * cells)[0]
+        near = np.array([list(dict.fromkeys(row.tolist()))[: near_cells + 1] for row in found])
+    else:
+        near = _nearest(geometry, near_cells + 1)[0]
+    return _topology(np.sort(near, axis=1), _borders(geometry), large=near_cells is not None)
+
+
+def topology_of_gains(gain: Gains, serving_cell: Ints, neighbour_pairs: Ints | None) -> Topology:
+    """For an instance, `gain` [user, cell, subchannel]. Unless given, a cell's neighbours are those it reaches best."""
+    cells = gain.shape[1]
+    if neighbour_pairs is None:
+        reach = np.zeros((cells, cells))
+        np.add.at(reach, serving_cell, np.log(gain.mean(axis=2, dtype=np.float64) + 1e-300))
+        np.fill_diagonal(reach, -np.inf)
+        best = np.argsort(-reach, axis=1, kind="stable")[:, :_NEIGHBOURS_BY_GAIN]
+        neighbour_pairs = np.column_stack([np.repeat(np.arange(cells), best.shape[1]), best.ravel()])
+    return _topology(_all_cells(cells), neighbour_pairs, large=False)

@@ -1,0 +1,86 @@
+"""What is wrong with a scenario, in one line."""
+
+import difflib
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from edgepad.network.errors import suggest
+from edgepad.network.scenario.keys import SERVICE_DEADLINES_S, Scenario, Section, TaskClass
+
+_TYPE_REMEDIES = {
+    "finite_number": "give a finite number",
+    "float_type": "give a number, such as 2000, 0.1 or 2e3, without quotes or a unit",
+    "int_type": "give a whole number",
+    "bool_type": "give true or false",
+    "string_type": "give text",
+    "dict_type": "this is a table: set the keys under it",
+    "model_type": "this is a table: set the keys under it",
+}
+_BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
+
+
+def _sections() -> dict[str, type[Section]]:
+    kinds = {name: field.annotation for name, field in Scenario.model_fields.items()}
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Section)}
+
+
+def known_keys() -> list[str]:
+    return ["name", *(f"{name}.{key}" for name, section in _sections().items() for key in section.model_fields)]
+
+
+def _unknown(path: Sequence[str], value: Any) -> str:
+    while isinstance(value, dict) and value:  # a misspelt table: name its first key in full
+        name, value = next(iter(value.items()))
+        path = [*path, name]
+    key, keys = ".".join(path), known_keys()
+    if list(path[:2]) == ["task", "classes"]:
+        return f"Unknown key {key}. {suggest(path[-1], TaskClass.model_fields)}"
+    if key in ("preset", "base", "extend", "extends"):
+        return f'Unknown key {key}. To build on a preset, begin the file with extends = "{value}".'
+    exact = [known for known in keys if known.rpartition(".")[2] == path[-1].lower()]
+    siblings = [known for known in keys if known.startswith(f"{path[0]}.")]
+    close = difflib.get_close_matches(key.lower(), exact, 1, 0) or difflib.get_close_matches(key.lower(), keys, 1, 0.75)
+    if close:
+        return f"Unknown key {key}. Did you mean {close[0]}?"
+    by_last_part = {known.rpartition(".")[2]: known for known in siblings or keys}
+    if close := difflib.get_close_matches(path[-1].lower(), by_last_part, 1):
+        return f"Unknown key {key}. Did you mean {by_last_part[close[0]]}?"
+    return f"Unknown key {key}. Choose from {', '.join(siblings or (f'{name}.*' for name in _sections()))}."
+
+
+def explain(error: ValidationError) -> str:
+    problems = error.errors()
+    # A value that may be a count or a list fails as both: speak of the form that was meant.
+    problem = next((p for p in problems if p["type"] not in ("int_type", "tuple_type")), problems[0])
+    path = [str(part) for part in problem["loc"]]
+    if problem["type"] == "extra_forbidden":
+        return _unknown(path, problem["input"])
+    context = problem.get("ctx", {})
+    if problem["type"] == "value_error":
+        return f"{str(context['error']).rstrip('.?')}{'?' if str(context['error']).endswith('?') else '.'}"
+    key = ".".join(path if path[:2] == ["task", "classes"] else path[:2])
+    if problem["type"] == "literal_error":
+        choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return f"{key} = {problem['input']!r} is not known. {suggest(str(problem['input']), choices)}"
+    bounds = [f"give a number {words} {context[name]:g}" for name, words in _BOUNDS.items() if name in context]
+    remedy = bounds[0] if bounds else _TYPE_REMEDIES.get(problem["type"], problem["msg"].lower())
+    return f"{key} = {problem['input']!r} is not allowed: {remedy}."
+
+
+def idle_keys(scenario: Scenario) -> dict[str, str]:
+    """The keys that other settings leave without effect, each with the reason."""
+    idle, classes = {}, scenario.task.classes
+    if scenario.network.sites:
+        idle["network.cells"] = "network.sites gives the cells"
+    if scenario.network.users:
+        idle |= dict.fromkeys(("network.users_per_cell", "network.cell_radius_m"), "network.users gives the users")
+    if classes and all(given.bits for given in classes.values()):
+        idle["task.bits"] = "every task class has its own bits"
+    if classes and all(given.deadline_s or name in SERVICE_DEADLINES_S for name, given in classes.items()):
+        idle["task.deadline_s"] = "every task class has its own deadline"
+    if scenario.local.cycles_per_bit is None:
+        cycle_keys = ("local.cycles_shape", "local.completion_probability", "local.capacitance")
+        idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
+    return idle

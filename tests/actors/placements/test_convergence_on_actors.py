@@ -1,0 +1,79 @@
+"""Imperfect links in every placement, and free running, on real Ray actors."""
+
+import numpy as np
+import pytest
+import ray
+from support import batch_of
+from watched_runs import EVERYTHING, PAPERS, assert_identical
+
+from edgepad.actors.placements.free_running import run_free
+from edgepad.actors.placements.node import RemoteCells
+from edgepad.actors.placements.packed import PackedHosts
+from edgepad.actors.protocol.convergence import Pace
+from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.protocol.team import SingleHost
+from edgepad.algorithms.catalogue import find_algorithms
+
+TINY = {"network.cells": 3, "network.users_per_cell": [2, 0, 1], "network.subchannels": 4}
+ROUGH = {"links.loss": 0.3, "links.delay_rounds": 2}
+EVERY_IMPAIRMENT = ROUGH | {
+    "links.jitter_rounds": 1,
+    "links.quantiser_bits": 6,
+    "links.noise_db": 0.5,
+    "links.station_outage_rounds": 3,
+    "links.coordinator_outage_rounds": 2,
+    "links.outage_start_round": 9,
+    "solver.schedule": "random",
+    "solver.damping": 0.3,
+    "solver.hysteresis": 0.05,
+}
+
+
+@pytest.fixture(scope="module")
+def teams(shared_ray):
+    here = ray.get_runtime_context().get_node_id()
+    return {"node": SingleHost(RemoteCells([here] * 3, [here] * 3)), "packed": PackedHosts([here] * 2)}
+
+
+def solved(team, algorithm, batch):
+    solver = BatchSolver(team, batch, batch.source.scenario.solver, batch.source.scenario.links)
+    return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
+
+
+@pytest.mark.parametrize("algorithm", PAPERS)
+@pytest.mark.parametrize(
+    ("placement", "changes"), [("packed", ROUGH), ("packed", EVERY_IMPAIRMENT), ("node", TINY | EVERY_IMPAIRMENT)]
+)
+def test_imperfect_links_are_the_same_in_every_placement(teams, algorithm, placement, changes):
+    batch = batch_of("loaded", changes | {"solver.max_rounds": 24}, drops=4)
+    outcome = solved(teams[placement], algorithm, batch)
+    assert outcome.verdict.offload.any()
+    assert outcome.verdict.audit.feasible.all()
+    assert_identical(outcome, solved(SingleHost(), algorithm, batch))
+
+
+def test_mail_that_goes_in_several_pieces_arrives_whole(teams):
+    batch = batch_of("loaded", {"solver.max_rounds": 3}, drops=300)  # over 200 kB a round from each host
+    assert_identical(solved(teams["packed"], "cpad", batch), solved(SingleHost(), "cpad", batch))
+
+
+@pytest.mark.parametrize("algorithm", PAPERS)
+def test_free_running_reaches_the_one_fixed_point_that_rounds_reach(teams, algorithm):
+    """One subchannel, and a user a cell: the fixed point is unique, whatever the order of updates."""
+    changes = {"network.cells": 3, "network.users_per_cell": 1, "network.subchannels": 1, "task.bits": 20e3}
+    batch = batch_of("loaded", changes | {"local.power_w": 5.0, "solver.tolerance": 1e-5}, seed=1)
+    scenario, make_policy = batch.source.scenario, find_algorithms(algorithm)[0].make_policy
+    run = run_free(teams["node"], batch, scenario.solver, scenario.links, make_policy, Pace(120.0, 1, 0.03))
+    in_rounds, course = solved(SingleHost(), algorithm, batch), run.outcome.course
+    assert in_rounds.course.rounds[0] > 3
+    assert in_rounds.verdict.offload.all()
+    assert course.converged[0]
+    assert run.outcome.verdict.audit.feasible.all()
+    np.testing.assert_allclose(run.outcome.verdict.audit.tx_power_w, in_rounds.verdict.audit.tx_power_w, rtol=2e-3)
+
+    last_change = max(update.update for update in run.updates if update.residual >= 1e-5)
+    heard = {update.cell: update.update - 1 - update.updates_missed for update in run.updates}
+    assert sorted(heard) == [0, 1, 2]
+    assert min(heard.values()) >= last_change
+    asked = len(run.updates) * (algorithm == "cpad")
+    assert course.traffic[0, :, 0].tolist() == [3 + asked, asked, len(run.updates), len(run.updates)]

@@ -1,0 +1,128 @@
+"""The embedded Ray: what its processes are given, where they listen, and that none outlives the command."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from ipaddress import ip_address
+from pathlib import Path
+
+import psutil
+import pytest
+from support import EDGEPAD, wait_until
+
+import edgepad
+
+
+def plain_environment(home):
+    home.mkdir()
+    return {name: value for name, value in os.environ.items() if not name.startswith("RAY_")} | {"HOME": str(home)}
+
+
+def stored_rows(folder):
+    return edgepad.Results(folder).table(["drop"]).num_rows if (folder / "manifest.json").exists() else 0
+
+
+@contextmanager
+def long_run(tmp_path):
+    """A run in mid-flight, with all the processes under it."""
+    words = [*EDGEPAD, "run", "paper", "--drops", "50000000", "--workers", "1", "--out", tmp_path / "out"]
+    environment = plain_environment(tmp_path / "home")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(words, env=environment, start_new_session=True, **pipes) as driver:
+        try:
+            wait_until(lambda: stored_rows(tmp_path / "out") or driver.poll() is not None)
+            yield driver, psutil.Process(driver.pid).children(recursive=True)
+        finally:
+            driver.kill()
+
+
+def survivors(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            alive += [process.cmdline()] * (process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    return alive
+
+
+def is_loopback(address):
+    parsed = ip_address(address.ip)
+    return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
+
+
+def test_ray_is_confined_and_ctrl_c_leaves_nothing_behind(tmp_path):
+    with long_run(tmp_path) as (driver, family):
+        by_name = {process.name(): process for process in family}
+        asker = next(process for process in family if "dashboard.py" in " ".join(process.cmdline()))
+        for process in (by_name["gcs_server"], by_name["raylet"], asker):
+            environment = process.environ()
+            assert Path(environment["HOME"], "ray_bootstrap_config.yaml").is_file()
+            assert environment["RAY_USAGE_STATS_ENABLED"] == "0"
+            assert environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
+            assert environment["RAY_AUTH_MODE"] == "token"
+        sockets = [s for process in (psutil.Process(driver.pid), *family) for s in process.net_connections("inet")]
+        assert sum(s.status == psutil.CONN_LISTEN for s in sockets) >= 3
+        assert [s for s in sockets if not is_loopback(s.laddr) or (s.raddr and not is_loopback(s.raddr))] == []
+
+        os.killpg(driver.pid, signal.SIGINT)  # as a terminal does: to the group that this test started
+        output, errors = driver.communicate(timeout=60)
+        assert driver.returncode == 130
+        assert "To resume: edgepad run paper --drops 50000000" in errors
+        assert output == ""
+        assert [line for line in errors.splitlines() if " rows (" not in line][:-1] == ["Stopped by SIGINT."]
+        assert survivors(family) == []
+    assert not Path(environment["HOME"]).exists()
+    assert list((tmp_path / "home").iterdir()) == []
+    assert stored_rows(tmp_path / "out") > 0
+
+
+def test_sigterm_keeps_what_is_done_and_says_how_to_resume(tmp_path):
+    with long_run(tmp_path) as (driver, family):
+        before = stored_rows(tmp_path / "out")
+        driver.terminate()
+        errors = driver.communicate(timeout=60)[1]
+        assert driver.returncode == 143
+        assert "To resume" in errors
+        assert survivors(family) == []
+    assert stored_rows(tmp_path / "out") >= before > 0
+
+
+SCRIPT = """
+import os, sys
+import psutil, ray  # imported first, as in a notebook, so Ray has already read its settings
+import edgepad
+from edgepad.actors.runtime.ray_session import ray_session
+
+before = dict(os.environ)
+assert edgepad.run("paper", sys.argv[1], drops=3, workers=1).table().num_rows == 6
+assert not ray.is_initialized() and psutil.Process().children(recursive=True) == []
+try:
+    with ray_session(None, 1):
+        assert ray.nodes()[0]["NodeManagerAddress"] == "127.0.0.1"
+        family = psutil.Process().children(recursive=True)
+        raise KeyError
+except KeyError:
+    assert family and not [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+changed = {name for name in before | dict(os.environ) if before.get(name) != os.environ.get(name)}
+assert not changed, changed
+"""
+
+
+def test_success_and_errors_leave_no_process_and_the_environment_as_it_was(tmp_path):
+    environment = plain_environment(tmp_path / "home")
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, tmp_path / "out"], env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    assert list((tmp_path / "home").iterdir()) == []
+
+
+@pytest.mark.usefixtures("shared_ray")
+def test_a_running_ray_is_used_and_left_running(tmp_path):
+    import ray
+
+    job = ray.get_runtime_context().get_job_id()
+    edgepad.run("paper", tmp_path, drops=2, workers=1)
+    assert ray.get_runtime_context().get_job_id() == job
+    assert ray.get(ray.remote(lambda: 7).remote()) == 7

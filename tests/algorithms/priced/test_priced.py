@@ -1,0 +1,274 @@
+"""The priced algorithm: its parts against brute force and CVXPY, and whole runs against optima and other algorithms."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from small_networks import (
+    assert_feasible,
+    flat_network,
+    grid_optimum_w,
+    network,
+    networks,
+    optimum_without_interference_w,
+)
+from support import outcome_of
+
+from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.protocol.team import SingleHost
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.policy import Cells, Demand, Plan, Prices
+from edgepad.algorithms.priced.admission import best_admission
+from edgepad.algorithms.priced.annealing import choose
+from edgepad.algorithms.priced.cell import Market, pour_weighted
+from edgepad.algorithms.priced.policy import Priced
+from edgepad.algorithms.priced.search import search
+from edgepad.network.channel.radio import Radio
+from edgepad.network.drops.batch import GivenDrop
+from edgepad.network.instance import Allocation
+from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+
+quick = settings(derandomize=True, deadline=None, max_examples=40)
+seeds = st.integers(0, 10**6)
+
+
+def solve(instance, policy=Priced, **solver):
+    (batch,) = GivenDrop(instance).batches(np.array([0]))
+    outcome = BatchSolver(SingleHost(), batch, SolverSettings(**solver), LinkSettings()).solve(
+        Algorithm("priced", "", policy), Records(powers=True)
+    )
+    order = np.argsort(batch.user_ids)
+    allocation = Allocation(
+        total_power_w=outcome.total_power_w[0],
+        offload=outcome.verdict.offload[0][order],
+        power_w=outcome.verdict.power_w[0][order],
+        rounds=outcome.course.rounds[0],
+        converged=outcome.course.converged[0],
+    )
+    assert_feasible(instance, allocation, tolerance=1e-6)
+    return allocation
+
+
+def random_market(seed, users, subchannels, load=0.0):
+    rng = np.random.default_rng(seed)
+    weight = 1 + rng.exponential(size=(users, subchannels))
+    floor_w = weight * rng.lognormal(-6, 1.5, (users, subchannels))
+    rate_nats, worth_w = rng.uniform(1, 5, users), rng.uniform(0.01, 0.3, users)
+    return Market(weight, floor_w, np.log(floor_w), rate_nats, worth_w, load * rng.uniform(0.5, 1.5, users), 1e3)
+
+
+def spent_w(market, owner, user):
+    """Weighted power, as the least over the numbers of best subchannels that can all be in use."""
+    floors_w = np.sort(market.floor_w[user, np.asarray(owner) == user])
+    counts = np.arange(1, len(floors_w) + 1)
+    levels_w = np.exp((market.rate_nats[user] + np.log(floors_w).cumsum()) / counts)
+    return (counts * levels_w - floors_w.cumsum())[levels_w >= floors_w].min()
+
+
+def net_cost_w(market, owner):
+    users = sorted(set(owner) - {-1})
+    if market.load[users].sum() > 1:
+        return np.inf
+    return sum(spent_w(market, owner, user) - market.worth_w[user] for user in users)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_weighted_water_filling_matches_cvxpy(seed):
+    market, power_w = random_market(seed, 1, 8), np.empty(8)
+    pour_weighted(market, np.zeros(8, np.int16), power_w)
+    sinr = cp.Variable(8, nonneg=True)
+    problem = cp.Problem(cp.Minimize(1e3 * market.floor_w[0] @ sinr), [cp.sum(cp.log1p(sinr)) >= market.rate_nats[0]])
+    assert market.weight[0] @ power_w == pytest.approx(problem.solve(cp.CLARABEL) / 1e3, rel=1e-5)
+    assert np.log1p(power_w * market.weight[0] / market.floor_w[0]).sum() == pytest.approx(market.rate_nats[0])
+
+
+@quick
+@given(seeds, st.integers(1, 12), st.integers(1, 12), st.sampled_from([0.0, 0.15, 0.4, np.inf]))
+def test_admission_is_the_best_of_all_sets(seed, users, max_users, scale):
+    rng = np.random.default_rng(seed)
+    size = rng.uniform(0.5, 1.5, users)
+    saving_w, load = size**3 - 0.2, scale * size
+    sets = np.array(list(itertools.product([False, True], repeat=users)))
+    allowed = sets[(np.where(sets, load, 0).sum(axis=1) <= 1) & (sets.sum(axis=1) <= max_users)]
+    admitted = best_admission(saving_w, load, max_users)
+    assert (allowed == admitted).all(axis=1).any()
+    assert saving_w @ admitted == pytest.approx((allowed @ saving_w).max())
+
+
+def test_admission_of_a_crowd_ends_near_the_fractional_bound():
+    load = np.random.default_rng(0).uniform(0.01, 0.02, 500)
+    admitted = best_admission(load.copy(), load, 500)  # equal ratios: nothing can be pruned
+    assert 0.999 < load @ admitted <= 1 + 1e-12
+
+
+@quick
+@given(seeds, st.integers(1, 5), st.integers(1, 9), st.sampled_from([0.0, 0.4]))
+def test_no_move_or_swap_improves_on_the_search(seed, users, subchannels, load):
+    market, owner = random_market(seed, users, subchannels, load), np.zeros(subchannels, np.int16)
+    start_w = net_cost_w(market, owner)
+    search(market, owner)
+    found_w, offloading = net_cost_w(market, owner), set(owner) - {-1}
+    assert found_w <= start_w + 1e-12
+    slack_w = 1e-3 * sum(spent_w(market, owner, user) for user in offloading)
+    changes = [{n: user} for n in range(subchannels) for user in offloading]
+    changes += [{n: owner[m], m: owner[n]} for n, m in itertools.combinations(range(subchannels), 2)]
+    for change in changes:
+        other = [change.get(n, user) for n, user in enumerate(owner)]
+        if set(other) - {-1} == offloading:
+            assert net_cost_w(market, other) >= found_w - slack_w
+
+
+@quick
+@given(seeds, st.integers(1, 3), st.integers(1, 3), st.sampled_from([0.0, 0.6]))
+def test_a_small_cell_finds_its_best_assignment_once_cold(seed, users, subchannels, load):
+    market, owner = random_market(seed, users, subchannels, load), np.full(subchannels, -1, np.int16)
+    near_gain, heard = (market.weight[:, None] - 1).astype(np.float32), np.ones((1, subchannels))
+    choose(market, near_gain, heard, 2.0, np.uint64(seed), np.zeros(64), np.nan, owner)
+    best_w = min(net_cost_w(market, other) for other in itertools.product(range(-1, users), repeat=subchannels))
+    assert net_cost_w(market, owner) == pytest.approx(best_w)
+
+
+def test_a_price_is_the_derivative_of_the_networks_power_by_the_interference():
+    gain, published = np.array([[4.0, 0.5, 0.25], [0.5, 3.0, 0.75], [0.25, 1.0, 5.0]]), []
+
+    class Watched(Priced):
+        def decide_batch(self, cells):
+            super().decide_batch(cells)
+            published.append(cells.prices.published[0, :, 0].copy())
+
+    allocation = solve(flat_network(gain[..., None], np.log(2)), Watched, tolerance=1e-9, max_rounds=1000)
+    assert allocation.offload.all()
+    # At SINR 1, h_c p_c - sum_e g_ec p_e = noise + extra_c.
+    response = np.linalg.inv(2 * np.diag(np.diag(gain)) - gain.T)
+    assert published[-1] == pytest.approx(response.sum(axis=0), rel=1e-6)
+
+
+@pytest.mark.parametrize("subchannels", [3, 7])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_cell_reaches_its_optimum(seed, subchannels):
+    instance = network(seed, [2], subchannels, rate_bps=4e5 * subchannels)
+    assert solve(instance).total_power_w == pytest.approx(optimum_without_interference_w(instance), rel=2e-3)
+
+
+def test_admission_beats_the_greedy_choice():
+    rate_nats = 1e-3 * np.array([6.0, 5.0, 5.0])
+    changes = {"serving_cell": np.zeros(3, int), "local_power_w": np.array([7.0, 5.0, 5.0])}
+    instance = flat_network(np.ones((3, 1, 8)), rate_nats, server_rate_bps=np.array([0.0101 / np.log(2)]), **changes)
+    assert solve(instance).offload.tolist() == [False, True, True]
+
+
+def test_two_small_cells_come_close_to_the_global_optimum():
+    instances = [network(seed, [2, 2], 2, rate_bps=1e6) for seed in range(16)]
+    optimum_w = sum(grid_optimum_w(instance, points=51) for instance in instances)
+    assert 0.999 * optimum_w < sum(solve(instance).total_power_w for instance in instances) < 1.05 * optimum_w
+
+
+def test_a_rate_that_one_subchannel_could_never_carry_is_spread_over_many():
+    assert solve(flat_network(np.full((1, 1, 200), 1e4), 800.0)).offload.all()
+
+
+def test_a_minute_rate_gets_a_positive_power():
+    allocation = solve(flat_network(np.ones((1, 1, 8)), 1e-20))
+    assert allocation.power_w.sum() == pytest.approx(1e-20, rel=2e-3, abs=0)
+
+
+class Checked(Priced):
+    """Asserts in every round what the other roles rely on."""
+
+    def decide_batch(self, cells):
+        before = cells.plan.owner.copy()
+        super().decide_batch(cells)
+        demand, (offload, owner, power_w) = cells.demand, cells.plan
+        assert (owner == before)[~cells.due].all()
+        assert ((power_w > 0) == (owner >= 0)).all()
+        assert ((cells.prices.published >= 0) & np.isfinite(cells.prices.published)).all()
+        for c, (a, b) in enumerate(itertools.pairwise(demand.first_user)):
+            sent_w = (owner[0, c] == np.arange(b - a)[:, None]) @ power_w[0, c]
+            assert ((sent_w > 0) == offload[0, a:b]).all()
+            assert (sent_w <= demand.radio.max_tx_power_w * (1 + 1e-9)).all()
+            assert demand.rate_bps[0, a:b] @ offload[0, a:b] <= demand.server_rate_bps[c] * (1 + 1e-9)
+
+
+@settings(quick, max_examples=80)
+@given(networks(max_users=12, max_subchannels=10), st.sampled_from(["default", "simultaneous", "random"]))
+def test_every_round_keeps_the_invariants(instance, schedule):
+    allocation = solve(instance, Checked, schedule=schedule, max_rounds=30)
+    assert allocation.total_power_w <= instance.local_power_w.sum() * (1 + 1e-3)
+
+
+def play(drops, numbers, subchannels):
+    """Some cells in some drops of one made-up network, which hear the same whatever they send."""
+    rng, counts = np.random.default_rng(0), np.array([2, 0, 7, 3])
+    cell = np.repeat(np.arange(4), counts)
+    users, first_user = np.flatnonzero(np.isin(cell, numbers)), np.append(0, counts[numbers].cumsum())
+    near_gain = rng.lognormal(3, 2, (3, len(cell), 4, subchannels)).astype(np.float32)
+    gain = 30 * np.ascontiguousarray(near_gain[:, np.arange(len(cell)), cell][np.ix_(drops, users)])
+    by_user, grid = (len(drops), len(users)), (len(drops), len(numbers), subchannels)
+    plan, published, memory = (
+        Plan(np.zeros(by_user, bool), np.full(grid, -1, np.int16), np.zeros(grid)),
+        np.zeros(grid),
+        {},
+    )
+    everyone, history = np.ones(grid[:2], bool), []
+    for round_number in range(1, 13):
+        impairment_w = 1 + rng.exponential(size=(3, 4, subchannels))[np.ix_(drops, numbers)]
+        heard = rng.exponential(0.005, (3, 4, 4, subchannels))[np.ix_(drops, numbers)]
+        tasks = (np.full(by_user, 4.0), np.full(by_user, 0.5), np.full(len(numbers), 17.0))
+        demand = Demand(first_user, gain, *tasks, impairment_w, Radio(1.0, 1.0, 0.2, 0.1, 0.4))
+        prices = Prices(np.tile(np.arange(4), (len(numbers), 1)), near_gain[np.ix_(drops, users)], heard, published)
+        flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=12)
+        Priced().decide_batch(Cells(round_number, np.array(numbers), demand, plan, *flags, solver, 1, memory, prices))
+        history.append([plan.owner.copy(), plan.power_w.copy(), published.copy()])
+    return np.array(history)  # [round, array, drop, cell, subchannel]
+
+
+@pytest.mark.parametrize("subchannels", [4, 12])
+def test_a_cell_acts_the_same_whatever_shares_its_call(subchannels):
+    together = play([0, 1, 2], [0, 1, 2, 3], subchannels)
+    assert together[-1, 1, :, [0, 2, 3]].any(axis=-1).all()
+    for drop, cell in itertools.product(range(3), range(4)):
+        assert (play([drop], [cell], subchannels)[:, :, 0, 0] == together[:, :, drop, cell]).all()
+
+
+def test_it_converges_far_below_cpad_where_interference_decides():
+    priced, cpad = (outcome_of("loaded", name, drops=50) for name in ("priced", "cpad"))
+    assert priced.verdict.audit.feasible.all()
+    assert priced.course.converged.mean() >= 0.98
+    assert priced.total_power_w.mean() < 0.85 * cpad.total_power_w.mean()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"solver.schedule": "simultaneous"},
+        {"solver.schedule": "sequential"},
+        {"solver.schedule": "random"},
+        {"solver.max_rounds": 24},
+        {"links.delay_rounds": 3},
+        {"links.loss": 0.3},
+        {"links.station_outage_rounds": 40},
+    ],
+    ids=str,
+)
+def test_other_schedules_and_poor_links_cost_little(changes):
+    impaired, clean = (outcome_of("loaded", "priced", chosen, drops=6) for chosen in (changes, None))
+    assert impaired.verdict.audit.feasible.all()
+    assert impaired.total_power_w.mean() < 1.06 * clean.total_power_w.mean()
+
+
+@pytest.mark.parametrize(
+    "changes", [{"network.users_per_cell": 30}, {"network.cells": 91, "network.channel": "large"}], ids=str
+)
+def test_crowded_and_large_networks_converge_below_cpad(changes):
+    priced, cpad = (outcome_of("loaded", name, changes) for name in ("priced", "cpad"))
+    assert priced.verdict.audit.feasible.all()
+    assert priced.course.converged.all()
+    assert priced.total_power_w[0] < 0.9 * cpad.total_power_w[0]
+
+
+def test_lightly_loaded_cells_skip_the_warm_up():
+    assert outcome_of("paper", "priced", drops=20).course.rounds.mean() < 18

@@ -1,0 +1,57 @@
+"""The examples run as they stand, and the cluster files are valid."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import edgepad
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.mark.usefixtures("shared_ray")
+@pytest.mark.parametrize(
+    ("script", "expected"), [("sweep.py", r"3000 bits  cpad  saves 6\d\.\d%"), ("one_drop.py", r"priced \d\.\d+ W")]
+)
+def test_scripts(tmp_path, monkeypatch, capsys, script, expected):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / script))
+    assert re.search(expected, capsys.readouterr().out)
+
+
+def test_the_policy_on_the_scenario(tmp_path):
+    policy = f"{EXAMPLES / 'my_policy.py'}:Stripes"
+    results = edgepad.run(EXAMPLES / "mixed-services.toml", tmp_path, drops=2, algorithms=policy, placement="inline")
+    (row,) = results.summary().to_pylist()
+    assert (row["feasible_share"], row["saving"] > 0.3) == (1, True)
+
+
+def test_rays_own_validator_accepts_the_cluster_file_and_it_demands_a_token():
+    from ray.autoscaler._private.util import prepare_config, validate_config
+
+    config = yaml.safe_load((ROOT / "cluster.yaml").read_text())
+    validate_config(prepare_config(config))
+    starts = [line for key in ("head", "worker") for line in config[f"{key}_start_ray_commands"] if " start " in line]
+    assert ["RAY_AUTH_MODE=token" in line for line in starts] == [True, True]
+    assert "~/.ray/auth_token" in config["file_mounts"]
+    with pytest.raises(Exception, match="worker_start_commands"):
+        validate_config(prepare_config(config | {"worker_start_commands": []}))
+
+
+def test_the_array_script_runs_its_shard(tmp_path):
+    environment = os.environ | {"SLURM_ARRAY_TASK_ID": "3", "SLURM_CPUS_PER_TASK": "1"}
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+    words = ["bash", EXAMPLES / "slurm-array.sh", tmp_path, "paper", "--drops", "40", "--placement", "inline"]
+    subprocess.run(words, env=environment, check=True, capture_output=True)
+    assert edgepad.Results(tmp_path / "shard-3").table()["drop"].unique().to_pylist() == [3, 19, 35]
+
+
+def test_the_ray_script_is_valid_shell():
+    assert subprocess.run(["bash", "-n", EXAMPLES / "slurm-ray.sh"]).returncode == 0

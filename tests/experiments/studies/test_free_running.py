@@ -1,0 +1,117 @@
+"""Free running: its test of convergence, its command and its files."""
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from typer.testing import CliRunner
+
+import edgepad
+from edgepad.actors.protocol.convergence import Rest
+from edgepad.cli import app
+
+RESTLESS = """
+import edgepad
+
+class Restless(edgepad.Policy):
+    def decide(self, cell):
+        return 0 * cell.power_w + 0.01 * (1 + cell.round % 2)
+"""
+
+
+def convergence(*words):
+    return CliRunner().invoke(app, ["convergence", *map(str, words)], catch_exceptions=False)
+
+
+def test_rest_waits_for_a_station_that_acted_on_old_news():
+    rest = Rest(2, tolerance=0.01)
+    reports = [(0, 0, 1.0), (1, 0, 0.0), (0, 1, 0.0), (0, 3, 0.0), (1, 2, 0.0)]  # cell, updates heard, move
+    reached = []
+    for update, report in enumerate(reports, 1):
+        rest.note(update, *report, lag=0.0)
+        reached.append(rest.reached)
+    assert reached == [False, False, False, False, True]
+
+
+def test_rest_is_not_fooled_by_a_fast_station_that_creeps():
+    rest = Rest(2, tolerance=0.01)
+    for update in range(1, 101):
+        rest.note(update, 0, update - 1, 0.001, 0.0)
+    rest.note(101, 1, 0, 0.0, 0.0)
+    assert not rest.reached
+
+
+def test_a_station_that_knows_itself_unfinished_breaks_the_rest():
+    rest = Rest(1, tolerance=0.01)
+    rest.note(1, 0, 0, 0.0, 1.0)
+    assert not rest.reached
+
+
+def test_a_slow_station_holds_nobody_up(shared_ray, tmp_path):
+    (tmp_path / "restless.py").write_text(RESTLESS)
+    out = tmp_path / "out"
+    words = ["paper", "--out", out, "--free-running", "--drops", 1, "--algorithms", f"{tmp_path}/restless.py:Restless"]
+    words += ["--set", "network.cells=3", "--set", "network.users_per_cell=1", "--time-limit-s", 1.2]
+    words += ["--slow-cell", 1, "--slow-step-s", 0.7]
+    printed = convergence(*words).stdout
+
+    table, (run,) = pq.read_table(out / "updates"), pq.read_table(out / "runs").to_pylist()
+    updates = {name: table[name].to_numpy() for name in table.column_names}
+    steps = np.bincount(updates["cell"])
+    assert steps[1] <= 2
+    assert min(steps[0], steps[2]) >= 5 * steps[1]
+    for cell in range(3):  # a station gets its next notice as soon as it has reported
+        mine = updates["cell"] == cell
+        np.testing.assert_array_equal(updates["step"][mine], np.arange(1, steps[cell] + 1))
+        np.testing.assert_array_equal(updates["updates_missed"][mine], np.diff(updates["update"][mine], prepend=0) - 1)
+    assert updates["staleness_s"][updates["cell"] == 1].min() >= 0.7
+    assert (run["converged"], run["feasible"], run["updates"]) == (False, True, steps.sum())
+    assert run["wall_clock_s"] == updates["time_s"].max()
+    assert run["settling_rounds"] >= 1
+
+    assert run["reproducible"] is False
+    assert table.schema.metadata[b"edgepad_format_version"] == b"1"
+    assert "Not reproducible" in printed
+    assert "Not reproducible" in (out / "report.html").read_text()
+
+    with pytest.raises(edgepad.InputError, match=r"--slow-step-s is 0\.7 there, 0\.5 here"):
+        convergence(*words[:-1], 0.5)
+    with pytest.raises(edgepad.InputError, match="holds free runs"):
+        convergence("paper", "--out", out, "--placement", "inline")
+    assert convergence(*words).stdout == printed  # nothing is run again
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--set links.loss=0.1",
+        "--set links.delay_rounds=0",
+        "--set links.station_outage_rounds=2",
+        "--set solver.schedule=sequential",
+        "--set solver.max_rounds=50",
+        "--sweep task.bits=1,2",
+        "--placement inline",
+        "--workers 2",
+        "--hosts 2",
+        "--batch-size 4",
+        "--timeout 5",
+        "--redo failed",
+        "--access-latency-ms 1",
+        "--algorithms bound",
+        "--slow-cell 1",
+        "--slow-step-s 1 --slow-cell 7",
+        "--slow-step-s nan",
+        "--time-limit-s 0",
+        "--drops 0",
+    ],
+)
+def test_what_has_no_meaning_without_rounds_is_refused_by_name(tmp_path, words):
+    flag, value = words.split()[-2:]
+    with pytest.raises(edgepad.InputError, match=value.partition("=")[0] if flag == "--set" else flag):
+        convergence("paper", "--out", tmp_path / "out", "--free-running", *words.split())
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_scenario_file_with_lossy_links_is_refused_too(tmp_path):
+    (tmp_path / "lossy.toml").write_text("links.loss = 0.2\n")
+    with pytest.raises(edgepad.InputError, match=r"links\.loss = 0\.2"):
+        convergence(tmp_path / "lossy.toml", "--out", tmp_path / "out", "--free-running")

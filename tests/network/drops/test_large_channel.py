@@ -1,0 +1,86 @@
+"""The large-network channel, against dense arithmetic."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from small_networks import assert_feasible
+from support import batch_of
+
+import edgepad
+from edgepad.actors.placements.packed import regions
+from edgepad.network.drops.far_field import far_field, mean_gain_matrix
+from edgepad.network.drops.interference import Air, block_power_w
+
+SMALL = {"network.users_per_cell": 2, "network.subchannels": 3, "network.channel": "large", "network.near_cells": 18}
+
+
+@pytest.mark.parametrize("wrap_around", [False, True])
+def test_every_cell_counts_once_and_far_ones_at_their_mean_gain(wrap_around):
+    batch = batch_of(
+        "loaded", {"network.cells": 919, "network.wrap_around": wrap_around, "network.users_per_cell": 1}, drops=30
+    )
+    geometry, matrix = batch.source.geometry, mean_gain_matrix(batch.source)
+    exact = np.zeros(matrix.shape, bool)
+    np.put_along_axis(exact, batch.source.topology.near, True, axis=1)
+    np.testing.assert_array_equal(matrix > 0, ~exact)
+    receivers, xy_m = np.arange(0, 919, 40), batch.positions(batch.users_of(batch.cells)).reshape(-1, 2)
+    distance_m = np.min([cdist(xy_m, geometry.site_xy_m[receivers] + copy) for copy in geometry.copies_xy_m], axis=0)
+    mean_gain = (10**-12.81 * (distance_m / 1000) ** -3.76).reshape(30, 919, -1).mean(axis=0)
+    mean_gain *= np.exp((0.8 * np.log(10)) ** 2 / 2) * ~exact[:, receivers]
+    np.testing.assert_allclose(matrix[:, receivers].sum(axis=0), mean_gain.sum(axis=0), rtol=0.025)
+
+
+def test_the_far_fields_terms_grow_in_step_with_the_cells():
+    def terms_per_cell(cells):
+        source = batch_of("loaded", {"network.cells": cells, "network.wrap_around": True}).source
+        return len(far_field(source, range(cells)).source) / cells
+
+    assert terms_per_cell(3600) < 1.4 * terms_per_cell(900)
+
+
+@pytest.mark.parametrize("hosts", [1, 3])
+def test_each_regions_interference_is_that_of_the_drop_written_out(hosts):
+    settings = SMALL | {"network.cells": 300}
+    batch, gain = batch_of("loaded", settings), edgepad.draw("loaded", 0, settings=settings).gain.astype(float)
+    rng = np.random.default_rng(0)
+    owner, power_w = rng.integers(0, 2, (1, 300, 3)).astype(np.int16), rng.random((1, 300, 3))
+    used = np.take_along_axis(gain.reshape(300, 2, 300, 3), owner[0][:, None, None], axis=1)[:, 0]
+    expected_w = np.einsum("kn,kcn,kc->cn", power_w[0], used, 1 - np.eye(300))
+    for region in regions(batch.source.topology, hosts):
+        air = Air(batch, region)
+        heard = (np.ascontiguousarray(array[:, air.senders]) for array in (owner, power_w))
+        found_w = air.interference_w(np.arange(1), *heard, block_power_w(power_w))
+        np.testing.assert_allclose(found_w[0], expected_w[region.start : region.stop], rtol=1e-6)
+
+
+def test_a_host_hears_of_its_surroundings_only():
+    batch = batch_of("loaded", SMALL | {"network.cells": 4000})
+    assert max(len(Air(batch, region).senders) for region in regions(batch.source.topology, 8)) < 2000
+
+
+def test_near_links_are_those_of_the_dense_channel():
+    settings = SMALL | {"network.cells": 61}
+    large, dense = (
+        edgepad.draw("loaded", 0, settings=settings | {"network.channel": c}).gain for c in ("large", "dense")
+    )
+    assert ((large == dense).all(axis=2).sum(axis=1) == 19).all()
+
+
+@pytest.mark.parametrize("algorithm", ["jpad", "cpad", "equal-power", "priced"])
+def test_allocations_hold_under_the_far_field(algorithm):
+    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.experiments.campaign.single_drops import replay
+
+    scenario = edgepad.load_scenario("loaded", SMALL | {"network.cells": 100, "task.bits": 8e4, "local.power_w": 0.5})
+    allocation = replay(scenario, 0, 0, find_algorithms(algorithm)[0])
+    assert allocation.offload.mean() > 0.3
+    assert_feasible(edgepad.draw(scenario, 0), allocation, tolerance=1e-6)
+
+
+def test_the_channel_is_chosen_by_size_and_recorded(tmp_path):
+    sweep = {"network.cells": [200, 201], "network.channel": ["auto", "dense", "large"]}
+    settings = {"network.users_per_cell": 1, "network.subchannels": 1}
+    rows = edgepad.run(
+        "paper", tmp_path, drops=1, algorithms="local", sweep=sweep, settings=settings, placement="inline"
+    ).table()
+    assert rows["channel"].to_pylist() == ["dense", "dense", "large", "large", "dense", "large"]

@@ -1,0 +1,240 @@
+import csv
+import gzip
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from edgepad.network.errors import InputError
+from edgepad.network.files.position_files import Positions, read_positions, to_metres
+
+DEGREES = [[144.975, -37.815], [144.95, -37.8]]
+METRES = [[1250.5, -300.0], [0.0, 12000.0]]
+OPENCELLID = "GSM,505,1,801,86355,0,144.975,-37.815,1000,7,1,1,2,0\nLTE,505,1,801,1795,,144.95,-37.8,5716,9,1,1,2,0\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="sites.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_positions(tmp_path / name)
+
+    return read
+
+
+def geographic(rows):
+    return Positions(np.array(rows, dtype=float), geographic=True)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "lat,lon\n-37.815,144.975\n-37.8,144.95",
+        "id,LNG,name,Lat\n1,144.975,a,-37.815\n2,144.95,b,-37.8\n",
+        "Latitude (deg);Longitude (deg)\n-37,815;144,975\n-37,8;144,95\n",
+        "Latitude (°N)\tLong [°E]\r\n-37.815\t144.975\r\n-37.8\t144.95\r\n".encode("utf-16"),
+        "Längengrad;Breitengrad\n144,975;-37,815\n144,95;-37,8\n".encode("cp1252"),
+        "sep=;\nsite_lat;site_lon\n-37.815;144.975\n-37.8;144.95\n",
+        "sep=:\ndecimalLatitude:decimalLongitude\n-37.815:144.975\n-37.8:144.95\n",
+        "| lat | lon |\n|---|---|\n| -37.815 | 144.975 |\n| -37.8 | 144.95 |\n",
+        'name  Lat (deg)  Lon (deg)\n"a b"  -37,815   144,975\n  c \t -37,8  144,95\n',
+        "lat\t\tlon\n-37.815\t144.975\n-37.8\t144.95\n",
+        "# lon lat\n1.44975e+02 -3.7815e+01\n1.4495e+02 -3.78e+01\n",
+        "#,lat,lon\n1,-37.815,144.975\n2,-37.8,144.95\n",
+        '"lat","lon"\n"-37,815","144,975"\n"-37,8","144,95"\n',
+        'name,lat,lon\n"Roof, ""north""\n1,2,3",-37.815,144.975\n5" dish,-37.8,144.95\n',
+        "Sites by latitude and longitude\nExported,2024\n\nlat,lon\n,\n-37.815,144.975\n\n-37.8,144.95\n,,\n",
+        "Longitude, latitude\nlat;lon\n-37.815;144.975\n-37.8;144.95\n",
+        "# it's \"ours\nlat,lon\n# lon,lat\n-37.815,144.975\n#-37.0,144.0\n-37.8,144.95\n",
+        "lat,lon,note\n-37.815,144.975\nlat,lon,note\n-37.8,144.95,a,\n",
+        "long name,lat,lat_error,lon,lon_error,x,y\na,-37.815,1,144.975,1,5,6\nb,-37.8,1,144.95,1,7,8\n",
+        'lat;lon\n\u221237.815°;="144.975"\n\'-37.8;+144.95\u00a0\n',
+        "lat,lon\n37.815 S,E144.975\n37°48'00\"S,144°57'E\n",
+        OPENCELLID,
+        "Cells in Melbourne\n" + OPENCELLID.replace(",", ";").replace(".", ","),
+        OPENCELLID.replace(",505,", ",505.0,"),
+        gzip.compress(b"radio,mcc,net,area,cell,unit,lon,lat,range,samples,a,b,c,d\n" + OPENCELLID.encode()),
+    ],
+    ids=lambda content: content[:30] if isinstance(content, str) else "bytes",
+)
+def test_forms_of_degrees(read, content):
+    positions = read(content)
+    assert positions.geographic
+    assert positions.coordinates.tolist() == DEGREES
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "x,y\n1250.5,-300\n0,12000\n",
+        "Y_M;X_M\n-300;1250,5\n12000;0\n",
+        "Easting (m);Northing (m)\n1.250,5;-300\n0;12.000\n",
+        'POINT_X,POINT_Y\n"1,250.5",-300\n0,"12,000"\n',
+        "x\ty\n1\u00a0250,5\t-300\n0\t12 000\n",
+        "x;y\n1'250.5 m;-300 m\n0 m;12'000 m\n",
+        "x y\n1250.500 -300.000\n0.000 12000.000\n",
+    ],
+)
+def test_forms_of_metres(read, content):
+    positions = read(content)
+    assert not positions.geographic
+    assert positions.coordinates.tolist() == METRES
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("x,y\n1.234,500\n", [[1.234, 500]]),
+        ("x_m,y_m\n144.975,-37.815\n144.95,-37.8\n", DEGREES),
+        ("x,y\n0,0\n", [[0, 0]]),
+        ("x,y\n0,0\n50.5,20\n", [[0, 0], [50.5, 20]]),
+    ],
+)
+def test_small_metres_that_are_not_ambiguous(read, content, expected):
+    assert read(content).coordinates.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("\n,,\n", "is empty"),
+        ("lat,lon\n", "line 1: no rows"),
+        ("-37.8,144.9\n-37.7,144.8\n", "line 1: '-37.8,144.9' does not name.*Put a header"),
+        ("Our sites\nlat,height\n1,2\n", "line 2: 'lat,height' does not name"),
+        ("-37.8,144.9\nlat,lon\n-37.7,144.8\n", "line 1: .*above the header"),
+        ("lat,lon,Latitude\n1,2,3\n", r"line 1: both 'lat' \(column 1\) and 'Latitude' \(column 3\)"),
+        ("site_lat,site_lon,user_lat,user_lon\n1,2,3,4\n", "both 'site_lon'.*'user_lon'"),
+        ("x1,y1,x2,y2\n1,2,3,4\n", "both 'x1'.*'x2'"),
+        ("lat_deg,lat_min,lon_deg,lon_min\n37,48,144,57\n", "'lat_min' may hold a part"),
+        ("lat,N/S,lon,E/W\n37.8,S,144.9,E\n", "'N/S' may hold a part"),
+        ("x_km,y_km\n1,2\n", "'x_km' is marked 'km'"),
+        ("lat (rad),lon (rad)\n1,2\n", "marked 'rad'"),
+        ("lat,lon (°W)\n40,74\n", "marked 'w'"),
+        ("x,y\n144.975,-37.815\n144.95,-37.8\n", "line 2: x is '144.975'.*look like degrees.*x_m"),
+        ("x,y\n52.52012,13.40495\n40.4168,-3.7038\n", "look like degrees"),
+        ("x;y\n500;20\n1.234;700\n", "line 3: x is '1.234'.*decimals or thousands"),
+        ('x,y\n"1,234",500\n', "line 2: x is '1,234'.*decimals or thousands"),
+        ("x;y\n100.5;200.5\n300,5;400\n", "line 3: x is '300,5'.*another decimal mark"),
+        ("x,y\n1e999,0\n", "line 2: x is '1e999'"),
+        ("x,y\n1_000,0\n", "line 2: x is '1_000', not a number"),
+        ("name,x,y\na,100,200\nb,300,400\nTotal,400,600\n", "line 4: .*summary"),
+        ("lat,lon\n144.9,-37.8\n", "line 2: lat is '144.9'.*swap"),
+        ("lat,lon\n1,2\n\n1,181\n", "line 4: lon is '181', out of range"),
+        ("lat,lon\n5812000,320000\n", "x_m and y_m"),
+        ("lat,lon\nnan,2\n1,2\n", "line 2: lat is 'nan'"),
+        ("lat,lon\n1,2\n#N/A,#N/A\n", "line 3: lon is '#N/A'"),
+        ("id,lat,lon\n1,,2\n", "line 2: lat is empty"),
+        ("lat;lon\n-37.815.170;144.9\n", "lat is '-37.815.170'"),
+        ("lat,lon\n-37.8 S,144.9\n", "lat is '-37.8 S'"),
+        ("lat,lon\n37.8 E,44.9\n", "lat is '37.8 E'"),
+        ("lat,lon\n37°61',44.9\n", "lat is"),
+        ("lat,lon\n-37,81,144,96\n", "line 2: .*2 columns but 4"),
+        ("lat,lon,a,b\n-37,81,144,96,,\n", "line 2: .*4 columns but 6"),
+        ("lat,lon\n1,2\n3\n", "line 3: .*2 columns but 1"),
+        ("id lat lon height\n1 2 3 4\n2 3 4\n", "line 3: .*4 columns but 3"),
+        ('lat,lon,name\n1,2,"a\n3,4,b\n', "line 2: .*not closed"),
+        ('lat,lon,name\n1,2,"a\n3,4,"b"\n', "line 2: .*not closed"),
+        ('name,lat,lon\n"a\nb",1,2\nc,x,4\n', "line 4: lat is 'x'"),
+        ("id,lat,lon\n1,2,3\n#2,3,4\n", "line 3: .*a comment or a row"),
+        (OPENCELLID.replace("144.975", ""), "line 1: lon is empty"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_refused(read, content, message):
+    with pytest.raises(InputError, match=r"sites\.csv.*" + message) as error:
+        read(content)
+    assert "\n" not in str(error.value)
+
+
+@settings(derandomize=True, deadline=None)
+@given(
+    rows=st.lists(
+        st.tuples(st.floats(-180, 180), st.floats(-90, 90), st.text('aé ,;|\t"1.', max_size=6)), min_size=1, max_size=4
+    ),
+    order=st.permutations(range(3)),
+    separator=st.sampled_from(",;\t|"),
+    decimal_mark=st.sampled_from(".,"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    encoding=st.sampled_from(["utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+)
+def test_any_written_table_is_read_exactly(tmp_path_factory, rows, order, separator, decimal_mark, quoting, encoding):
+    text = io.StringIO()
+    cells = [(*(repr(angle).replace(".", decimal_mark) for angle in row[:2]), row[2]) for row in rows]
+    table = [[row[column] for column in order] for row in [("lon", "lat", "name"), *cells]]
+    csv.writer(text, delimiter=separator, quoting=quoting).writerows(table)
+    path = tmp_path_factory.getbasetemp() / "any-table.csv"
+    path.write_bytes(text.getvalue().encode(encoding))
+    assert read_positions(path).coordinates.tolist() == [list(row[:2]) for row in rows]
+
+
+def ground_distance_m(a, b):
+    """The length of the straight line in longitude and latitude, by the WGS 84 radii of curvature. For short lines."""
+    latitude = np.radians(a[1] + b[1]) / 2
+    squeeze = 1 - 0.00669437999014 * np.sin(latitude) ** 2
+    east = np.radians((b[0] - a[0] + 180) % 360 - 180) * np.cos(latitude) * 6378137 / squeeze**0.5
+    north = np.radians(b[1] - a[1]) * 6335439.327 / squeeze**1.5
+    return np.hypot(east, north)
+
+
+@pytest.mark.parametrize("centre", [(0, 0), (144.96, -37.81), (180, -16.8), (15.6, 78.2)])
+@pytest.mark.parametrize(("radius_km", "tolerance"), [(10, 1e-6), (100, 5e-5), (950, 0.004)])
+def test_links_keep_their_length(centre, radius_km, tolerance):
+    random = np.random.default_rng(0)
+    offsets = random.uniform(-0.6, 0.6, (20, 2)) * radius_km / 111 / (np.cos(np.radians(centre[1])), 1)
+    sites = centre + np.vstack([offsets, -offsets])
+    users = sites + random.uniform(-0.003, 0.003, sites.shape)
+    for points in (sites, users):
+        points[:, 0] = (points[:, 0] + 180) % 360 - 180
+    site_xy_m, user_xy_m = to_metres(geographic(sites), geographic(users))
+    expected_m = ground_distance_m(sites.T, users.T)
+    np.testing.assert_allclose(np.linalg.norm(user_xy_m - site_xy_m, axis=1), expected_m, rtol=tolerance)
+
+
+def test_x_is_east_and_y_is_north_of_the_centre():
+    sites, users = to_metres(geographic([[0, 0]]), geographic([[0.01, 0], [0, -0.01]]))
+    np.testing.assert_allclose(np.vstack([sites, users]), [[0, 0], [1113.195, 0], [0, -1105.743]], atol=1e-3)
+
+
+def test_around_a_pole():
+    sites, _ = to_metres(geographic([[0, 89.99], [180, 89.99]]), None)
+    assert np.linalg.norm(sites[0] - sites[1]) == pytest.approx(2233.88, abs=0.01)
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.integers(1, 40), st.integers(0, 2**32))
+def test_order_and_repeats_change_no_bit(count, seed):
+    random = np.random.default_rng(seed)
+    sites = random.uniform((-170, -80), (170, 80)) + random.normal(0, 0.05, (count, 2))
+    rows = random.permutation(np.append(np.arange(count), random.integers(count, size=9)))
+    clean, _ = to_metres(geographic(sites), None)
+    shuffled, at_last_mast = to_metres(geographic(sites[rows]), geographic(sites[-1:]))
+    assert shuffled.tobytes() == clean[rows].tobytes()
+    assert at_last_mast.tobytes() == clean[-1].tobytes()
+
+
+def test_both_names_of_the_180th_meridian_are_one_place():
+    sites, _ = to_metres(geographic([[180, -16.8], [-180, -16.8], [179.99, -16.8]]), None)
+    assert sites[0].tobytes() == sites[1].tobytes()
+
+
+def test_metres_keep_their_origin(read):
+    sites, users = to_metres(read("x,y\n320000,5812000\n"), read("x,y\n320100,5812050\n"))
+    assert (sites.tolist(), users.tolist()) == ([[320000, 5812000]], [[320100, 5812050]])
+
+
+@pytest.mark.parametrize(
+    ("sites", "users", "message"),
+    [
+        ("lat,lon\n52.5,13.4", "x,y\n100,200", r"sites\.csv is in degrees but .*users\.csv is in metres"),
+        ("x,y\n100,200", "lat,lon\n52.5,13.4", "is in metres but .* is in degrees"),
+        ("lat,lon\n52.5,13.4", "lat,lon\n13.4,52.5", r"users\.csv, line 2: the user at latitude 13.4.*swap"),
+        ("x,y\n320000,5812000", "x,y\n5812000,320000", "swap"),
+        ("lat,lon\n52.5,13.4", "lat,lon\n-52.5,-166.6", "belong together"),
+        ("lat,lon\n52.5,13.4", "lat,lon\n52.5,13.4\n\n0,0", r"users\.csv, line 4: .*Correct or delete"),
+        ("lat,lon\n52.5,13.4\n0,0\n52.6,13.4", "lat,lon\n52.5,13.4", r"sites\.csv, line 3: the site at latitude 0"),
+    ],
+)
+def test_files_that_do_not_fit_together(read, sites, users, message):
+    with pytest.raises(InputError, match=message):
+        to_metres(read(sites), read(users, "users.csv"))
