@@ -1,18 +1,39 @@
-"""The Coordinator role: it turns the stations' reports into interference per subchannel. It also plays the air."""
+"""The Coordinator role, the paper's centralised unit: it turns stations' reports into interference per subchannel.
 
-from typing import Any
+A large network's coordinator is cut into shards, one for each region. After each round a shard tells the others of
+its cells that they can hear, in a `BorderReport`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edgepad.actors.board import Board
-from edgepad.actors.links import Inbox, coordinator_awake, distort, is_perfect
-from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport
-from edgepad.actors.schedules import Rules, take
-from edgepad.network.arrays import Bools, Floats, Ints, kernel
-from edgepad.network.channel.randomness import Purpose
+from edgepad.actors.messages import Notice, Report, Rounds, SettlingNotice, SettlingReport
+from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel, take
 from edgepad.network.drops.batch import Batch
-from edgepad.network.drops.interference import Air
+from edgepad.network.drops.interference import CrossGains, block_power_w
+from edgepad.network.geometry.layout import BLOCK_CELLS
+
+
+class CellTable(NamedTuple):
+    """The last report of each cell. Its columns are the cells in and around a region, `CrossGains.senders`."""
+
+    owner: Owners  # [drop, column, subchannel]
+    power_w: Floats  # [drop, column, subchannel]
+    price: Floats  # [drop, column, subchannel], or no subchannels if the policy uses no prices
+    sent_in: Rounds  # [drop, column], 0 until the first
+    distress: Floats  # [drop, column], in the settling phase
+
+
+@dataclass(frozen=True, eq=False)
+class BorderReport:
+    rows: Ints
+    cells: Ints
+    table: CellTable  # [row, cell, ...]
+    blocks: slice  # the far field's blocks in the sender's region
+    blocks_w: Floats  # [row, block, subchannel], their powers
 
 
 @kernel
@@ -28,52 +49,76 @@ def _worst_of_neighbourhood(distress: Floats, pairs: Ints) -> Bools:
 
 
 class Coordinator:
-    """One region's shard of the coordinator, for one algorithm on one batch.
+    """One region's shard of the coordinator, for one algorithm on one batch."""
 
-    As the air it knows what is really sent (`true`). As the coordinator it acts on what reached it (`heard`).
-    """
-
-    def __init__(self, batch: Batch, region: range, rules: Rules, air: Air) -> None:
-        self._batch, self._links, self._cells = batch, rules.links, np.array(region)
-        topology, shape = batch.source.topology, (len(batch.drops), batch.source.subchannels)
-        self._near = np.searchsorted(air.senders, topology.near[self._cells])
+    def __init__(self, batch: Batch, region: range, cross_gains: CrossGains, *, uses_prices: bool) -> None:
+        # What it is given. Cells are known by their columns.
+        topology, senders = batch.source.topology, cross_gains.senders
+        self._cross_gains, self._uses_prices = cross_gains, uses_prices
+        self.own = slice(*np.searchsorted(senders, (region.start, region.stop)).tolist())
+        self._own_blocks = slice(region.start // BLOCK_CELLS, -(-region.stop // BLOCK_CELLS))
+        self._near = np.searchsorted(senders, topology.near[region.start : region.stop])
         pairs = topology.neighbour_pairs
-        self._pairs = np.searchsorted(air.senders, pairs[(pairs[:, 0] >= region.start) & (pairs[:, 0] < region.stop)])
-        self.true = self._heard = Board(air, region, *shape, prices=rules.uses_prices)
-        self.boards = [self.true]
-        self._reported = ("owner", "power_w", "price") if rules.uses_prices else ("owner", "power_w")
-        self._inbox = None
-        if not is_perfect(rules.links, Purpose.STATION_TO_COORDINATOR):
-            self._heard = Board(air, region, *shape, prices=rules.uses_prices)
-            self.boards.append(self._heard)
-            silence = [self.true.entries[name][:, self.true.own].copy() for name in self._reported]
-            self._inbox = Inbox(rules.links, Purpose.STATION_TO_COORDINATOR, batch, self._cells, silence)
+        self._pairs = np.searchsorted(senders, pairs[(pairs[:, 0] >= region.start) & (pairs[:, 0] < region.stop)])
+        # What it has been told. At first nobody sends.
+        drops, columns, subchannels = grid = batch.grid(senders)
+        self.table = CellTable(
+            owner=np.full(grid, -1, np.int16),
+            power_w=np.zeros(grid),
+            price=np.zeros((drops, columns, subchannels * uses_prices)),
+            sent_in=np.zeros((drops, columns), np.int32),
+            distress=np.zeros((drops, columns)),
+        )
+        self._blocks_w = np.zeros((drops, cross_gains.blocks, subchannels))
+        self._unshared_rows: Ints | None = None
+
+    def interference_w(self, rows: Ints) -> Floats:
+        """[row, cell, subchannel]: the paper's I, from the last reports."""
+        return self._cross_gains.interference_w(rows, self.table.owner, self.table.power_w, self._blocks_w)
 
     def notify(self, round_number: int, rows: Ints) -> Notice:
-        heard, shape = self._heard, (len(rows), len(self._cells))
-        interference_w = distort(heard.interference_w(rows), self._links, self._batch, round_number, rows, self._cells)
-        basis = np.full(shape, round_number - 1, np.int32)
-        if self._inbox:
-            basis = take(heard.entries["round"], rows).take(self._near, axis=1).min(axis=2)
+        """The last line of Algorithms 1 and 2: update I, and send it to the base stations."""
+        basis = take(self.table.sent_in, rows).T[self._near].min(axis=1).T
         prices = None
-        if "price" in heard.entries:
-            prices = take(heard.entries["price"], rows).take(self._near, axis=1)
-            prices[:, self._near == np.arange(heard.own.start, heard.own.stop)[:, None]] = 0
-        sent = np.full(shape, coordinator_awake(self._links, round_number))
-        return Notice(round_number, rows, sent, basis, interference_w, prices, self._links.quantiser_bits)
+        if self._uses_prices:
+            prices = take(self.table.price, rows).take(self._near, axis=1)
+            prices[:, self._near == np.arange(self.own.start, self.own.stop)[:, None]] = 0  # no cell pays itself
+        return Notice(round_number, rows, np.ones(basis.shape, bool), basis, self.interference_w(rows), prices)
 
-    def collect(self, report: Report) -> None:
-        entries: dict[str, NDArray[Any]] = {name: getattr(report, name) for name in self._reported}
-        self.true.post(report.rows, **entries)
-        if self._inbox:
-            listening = coordinator_awake(self._links, report.round)
-            heard = self._inbox.carry(report.round, report.rows, report.sent, listening, list(entries.values()))
-            entries = dict(zip(entries, heard, strict=True))
-            self._heard.post(report.rows, round=self._inbox.heard_round[report.rows], **entries)
+    def collect(self, report: Report, sent_in: Rounds | int) -> None:
+        """`sent_in` [row, cell] is the round of each cell's report, which may have come late."""
+        self._record_powers(report)
+        self.table.sent_in[report.rows, self.own] = sent_in
+        if report.price is not None:
+            self.table.price[report.rows, self.own] = report.price
 
     def notify_settling(self, round_number: int, rows: Ints) -> SettlingNotice:
-        worst = _worst_of_neighbourhood(take(self.true.entries["distress"], rows), self._pairs)
-        return SettlingNotice(round_number, rows, self.true.interference_w(rows), worst[:, self.true.own].copy())
+        """Only the worst-off cell of a neighbourhood may shed a user, since that may save the others'."""
+        worst = _worst_of_neighbourhood(take(self.table.distress, rows), self._pairs)
+        return SettlingNotice(round_number, rows, self.interference_w(rows), worst[:, self.own].copy())
 
     def collect_settling(self, report: SettlingReport) -> None:
-        self.true.post(report.rows, owner=report.owner, power_w=report.power_w, distress=report.distress)
+        self._record_powers(report)
+        self.table.distress[report.rows, self.own] = report.distress
+
+    def report_borders(self, wanted: Sequence[Ints]) -> list[BorderReport | None]:
+        """For each other shard, which wants to hear of the cells given: the news since the last call, if any."""
+        rows, self._unshared_rows = self._unshared_rows, None
+        return [None if rows is None else self._border_report(rows, cells) for cells in wanted]
+
+    def collect_border(self, report: BorderReport) -> None:
+        where = np.ix_(report.rows, np.searchsorted(self._cross_gains.senders, report.cells))
+        for name in CellTable._fields:
+            getattr(self.table, name)[where] = getattr(report.table, name)
+        self._blocks_w[report.rows, report.blocks] = report.blocks_w
+
+    def _record_powers(self, report: Report | SettlingReport) -> None:
+        rows = self._unshared_rows = report.rows
+        self.table.owner[rows, self.own], self.table.power_w[rows, self.own] = report.owner, report.power_w
+        if self._cross_gains.blocks:
+            self._blocks_w[rows, self._own_blocks] = block_power_w(report.power_w)
+
+    def _border_report(self, rows: Ints, cells: Ints) -> BorderReport:
+        where = np.ix_(rows, np.searchsorted(self._cross_gains.senders, cells))
+        table = CellTable._make(column[where] for column in self.table)
+        return BorderReport(rows, cells, table, self._own_blocks, self._blocks_w[rows, self._own_blocks])

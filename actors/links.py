@@ -1,18 +1,22 @@
-"""Imperfect links between the roles: delay, jitter, loss, outages, and coarse or noisy interference reports."""
+"""Imperfect links between the roles: delay, jitter, loss, outages, and coarse or noisy interference reports.
+
+The roles know nothing of these. Whoever carries a message from one to the next passes it through a `Link`.
+"""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.actors.messages import Broadcast, Notice, RoundMessage
+from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings
 
 _BACKHAUL = (Purpose.COORDINATOR_TO_STATION, Purpose.STATION_TO_COORDINATOR)
+Carried = TypeVar("Carried", bound=RoundMessage)
 
 
 def stations_awake(links: LinkSettings, round_number: int, cells: Ints) -> Bools:
@@ -24,67 +28,57 @@ def coordinator_awake(links: LinkSettings, round_number: int) -> bool:
     return not 0 <= round_number - links.outage_start_round < links.coordinator_outage_rounds
 
 
-def _unreliable(links: LinkSettings, direction: Purpose) -> bool:
-    chosen = links.impaired in ("all", "backhaul" if direction in _BACKHAUL else "access")
-    return chosen and bool(links.delay_rounds or links.jitter_rounds or links.loss)
+class Link(Generic[Carried]):
+    """The links in one direction, one for each of `nodes`. Each receiver keeps the newest message that reached it."""
 
-
-def is_perfect(links: LinkSettings, direction: Purpose) -> bool:
-    """Whether every message in this direction arrives at once, so that the receiver needs no `Inbox`."""
-    # An outage costs the access link no message: a station that is out makes no offer, and so gets no answer.
-    outage = direction in _BACKHAUL and (links.station_outage_rounds or links.coordinator_outage_rounds)
-    return not (_unreliable(links, direction) or outage)
-
-
-class Inbox:
-    """The receiving end of one link for each of `nodes`. It keeps the newest message that has arrived on each."""
-
-    def __init__(
-        self, links: LinkSettings, direction: Purpose, batch: Batch, nodes: Ints, initial: Sequence[NDArray[Any]]
-    ) -> None:
-        """`initial` holds the arrays [drop, node, ...] that the receiver assumes until it hears anything."""
-        self._links = links if _unreliable(links, direction) else LinkSettings()
+    def __init__(self, links: LinkSettings, direction: Purpose, batch: Batch, nodes: Ints) -> None:
+        backhaul = direction in _BACKHAUL
+        impaired = links.impaired in ("all", "backhaul" if backhaul else "access")
+        self._delay_rounds, self._jitter_rounds = impaired * links.delay_rounds, impaired * links.jitter_rounds
+        self._loss = impaired * links.loss
+        # An outage costs the access link no message: a station that is out makes no offer, and so gets no answer.
+        outage = backhaul and (links.station_outage_rounds or links.coordinator_outage_rounds)
+        self.perfect = not (self._delay_rounds or self._jitter_rounds or self._loss or outage)
         self._keys, self._nodes = drop_keys(batch.source.seed, batch.drops, direction), nodes
-        self._heard = list(initial)
-        self.heard_round = np.zeros((len(batch.drops), len(nodes)), np.int32)
-        self._in_flight: deque[tuple[int, Ints, Ints, list[NDArray[Any]]]] = deque(
-            maxlen=1 + self._links.delay_rounds + self._links.jitter_rounds
-        )
+        self._in_flight: deque[tuple[Carried, Ints]] = deque(maxlen=1 + self._delay_rounds + self._jitter_rounds)
+        self._newest: Carried | None = None
+        self.sent_in = np.zeros((len(batch.drops), len(nodes)), np.int32)  # the round of each receiver's newest
 
-    def carry(
-        self, round_number: int, rows: Ints, sent: Bools, listening: Bools | bool, arrays: Sequence[NDArray[Any]]
-    ) -> list[Any]:
-        """Post this round's `arrays` [row, node, ...], deliver what is due, and return what was last heard."""
-        luck = uniforms(self._keys[rows], self._nodes, round_number, 2)
-        delay = self._links.delay_rounds + (luck[..., 1] * (self._links.jitter_rounds + 1)).astype(np.int64)
-        arrival = np.where(sent & (luck[..., 0] >= self._links.loss), round_number + delay, -1)
-        self._in_flight.append((round_number, rows, arrival, [array.copy() for array in arrays]))
-        receptive = np.zeros(self.heard_round.shape, bool)  # older messages may be for drops that have finished since
+    def carry(self, message: Carried, listening: Bools | bool = True) -> Carried:
+        """Send this round's message, deliver all that is due, and return what the receivers then hold."""
+        if self.perfect:
+            return message
+        # Each user's copy has its own fate, and the sender may change its arrays while a message is on its way.
+        message = message.for_users(slice(None)) if isinstance(message, Broadcast) else message.mapped(np.copy)
+        rows, luck = message.rows, uniforms(self._keys[message.rows], self._nodes, message.round, 2)
+        arrival = message.round + self._delay_rounds + (luck[..., 1] * (self._jitter_rounds + 1)).astype(np.int64)
+        self._in_flight.append((message, np.where(message.sent & (luck[..., 0] >= self._loss), arrival, -1)))
+        self._newest = self._newest or message.silence()  # the first round has every drop
+        receptive = np.zeros(self.sent_in.shape, bool)  # older messages may be for drops that have finished since
         receptive[rows] = listening
-        for sent_round, sent_rows, arrival, contents in self._in_flight:
-            news = (arrival == round_number) & receptive[sent_rows] & (sent_round > self.heard_round[sent_rows])
-            d, node = np.nonzero(news)
-            self.heard_round[sent_rows[d], node] = sent_round
-            for heard, content in zip(self._heard, contents, strict=True):
-                heard[sent_rows[d], node] = content[d, node]
-        return [heard[rows] for heard in self._heard]
+        for earlier, arrival in self._in_flight:
+            newer = earlier.round > self.sent_in[earlier.rows]
+            d, node = np.nonzero((arrival == message.round) & receptive[earlier.rows] & newer)
+            self.sent_in[earlier.rows[d], node] = earlier.round
+            for held, content in zip(self._newest.arrays().values(), earlier.arrays().values(), strict=True):
+                held[earlier.rows[d], node] = content[d, node]
+        return self._newest.mapped(lambda array: array[rows], round=message.round, rows=rows)
 
 
-def distort(
-    interference_w: Floats, links: LinkSettings, batch: Batch, round_number: int, rows: Ints, cells: Ints
-) -> Floats:
-    """Interference [row, cell, subchannel] as reported: with log-normal noise, then quantised.
+def as_sent(notice: Notice, links: LinkSettings, batch: Batch, cells: Ints) -> Notice:
+    """A notice as it leaves the coordinator: not at all in an outage, with log-normal noise, and then quantised.
 
     The quantiser rounds the rise over noise, 10 log10(1 + I / noise), to 2^bits even levels from 0 dB to its range.
     """
+    interference_w, sent = notice.interference_w, notice.sent & coordinator_awake(links, notice.round)
     if links.noise_db:
         from scipy.special import ndtri
 
-        keys = drop_keys(batch.source.seed, batch.drops[rows], Purpose.REPORT_NOISE)
-        error_db = links.noise_db * ndtri(uniforms(keys, cells, round_number, interference_w.shape[2]))
+        keys = drop_keys(batch.source.seed, batch.drops[notice.rows], Purpose.REPORT_NOISE)
+        error_db = links.noise_db * ndtri(uniforms(keys, cells, notice.round, interference_w.shape[2]))
         interference_w = interference_w * 10 ** (error_db / 10)
     if links.quantiser_bits:
         noise_w, top = batch.source.radio.noise_w, 2**links.quantiser_bits - 1
         step = links.quantiser_range_db / top * np.log(10) / 10
         interference_w = noise_w * np.expm1(step * np.minimum(np.rint(np.log1p(interference_w / noise_w) / step), top))
-    return interference_w
+    return replace(notice, sent=sent, interference_w=interference_w, quantiser_bits=links.quantiser_bits)

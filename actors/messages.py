@@ -5,13 +5,11 @@
     settling    coordinator --SettlingNotice--> station --SettlingReport--> coordinator
     once        station --Order--> user --Transmission--> the feasibility check
 
-One object stands for many messages: every array is [drop, node, ...], for the drops in `rows` of the batch, and
-`sent` marks those that exist. `basis` is the round of the oldest report behind a message, or -1 if there is none.
-A drop has converged only when every cell has acted on reports sent since the last change, so silence never counts.
+One object stands for many messages: every array is [drop, node, ...], for the drops in `rows` of the batch.
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
@@ -22,6 +20,8 @@ from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners
 
 Rounds = NDArray[np.int32]
 LINKS = ("user_to_station", "station_to_user", "station_to_coordinator", "coordinator_to_station")
+TRAFFIC_COLUMNS = tuple(f"{link}_{unit}" for link in LINKS for unit in ("messages", "bytes"))
+_ADDRESSES = ("rows", "copy_of_user")  # they say whom the arrays are for, and are not sent
 _HEADER_BYTES = 4  # the round number
 
 
@@ -30,17 +30,43 @@ class Message:
     round: int
     rows: Ints
 
-    def arrays(self) -> Iterator[tuple[str, NDArray[Any]]]:
-        return ((name, value) for name, value in vars(self).items() if name != "rows" and isinstance(value, np.ndarray))
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: v for name, v in vars(self).items() if name not in _ADDRESSES and isinstance(v, np.ndarray)}
+
+    def mapped(self, change: Callable[[NDArray[Any]], Any], **others: Any) -> Self:
+        return dataclasses.replace(self, **{name: change(array) for name, array in self.arrays().items()} | others)
 
     def for_node(self, node: int) -> Self:
-        changes: dict[str, Any] = {name: value[:, node : node + 1] for name, value in self.arrays()}
-        return dataclasses.replace(self, **changes)
+        return self.mapped(lambda array: array[:, node : node + 1])
 
     def size_bytes(self) -> int:
         """Of one node's message in one drop."""
-        payload = (value for name, value in self.arrays() if name != "sent")
+        payload = (value for name, value in self.arrays().items() if name != "sent")
         return _HEADER_BYTES + sum(value.itemsize * int(np.prod(value.shape[2:])) for value in payload)
+
+
+@dataclass(frozen=True, eq=False)
+class RoundMessage(Message):
+    """One of a round's four. Only these cross imperfect links."""
+
+    sent: Bools  # [drop, node]: whether the message exists
+    basis: Rounds  # [drop, node]: the round of the oldest report behind it, or -1 if there is none
+
+    def silence(self) -> Self:
+        """What a receiver assumes until it hears anything: no interference, no powers and no subchannel in use."""
+        nothing = {name: np.full_like(a, -1) for name, a in self.arrays().items() if name in ("basis", "owner")}
+        return self.mapped(np.zeros_like, **nothing)
+
+
+@dataclass(frozen=True, eq=False)
+class Broadcast(Message):
+    """From stations to their users. A cell's users share one copy, until a link or an actor takes them apart."""
+
+    copy_of_user: Ints  # [user], an index along the axis of nodes
+
+    def for_users(self, users: slice) -> Self:
+        copies = self.copy_of_user[users]
+        return self.mapped(lambda array: array.take(copies, axis=1), copy_of_user=np.arange(len(copies)))
 
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
@@ -48,7 +74,7 @@ AnyMessage = TypeVar("AnyMessage", bound=Message)
 
 def join(messages: Sequence[AnyMessage]) -> AnyMessage:
     """Several nodes' messages as one."""
-    names = [name for name, _ in messages[0].arrays()]
+    names = messages[0].arrays()
     changes: dict[str, Any] = {name: np.concatenate([getattr(m, name) for m in messages], axis=1) for name in names}
     return dataclasses.replace(messages[0], **changes)
 
@@ -70,12 +96,10 @@ class Hello(Message):
 
 
 @dataclass(frozen=True, eq=False)
-class Notice(Message):
-    sent: Bools
-    basis: Rounds
+class Notice(RoundMessage):
     interference_w: Floats  # [drop, cell, subchannel]
     prices: Floats | None  # [drop, cell, near, subchannel]
-    quantiser_bits: int
+    quantiser_bits: int = 0
 
     def size_bytes(self) -> int:
         subchannels: int = self.interference_w.shape[2]
@@ -84,26 +108,18 @@ class Notice(Message):
 
 
 @dataclass(frozen=True, eq=False)
-class Offer(Message):
-    """Every user of a cell gets a copy."""
-
-    sent: Bools
-    basis: Rounds
+class Offer(Broadcast, RoundMessage):
     owner: Owners  # [drop, cell, subchannel]
     impairment_w: Floats  # [drop, cell, subchannel]
 
 
 @dataclass(frozen=True, eq=False)
-class Request(Message):
-    sent: Bools
-    basis: Rounds
+class Request(RoundMessage):
     saving_w: Floats  # [drop, user]; zero is the decision to compute locally
 
 
 @dataclass(frozen=True, eq=False)
-class Report(Message):
-    sent: Bools
-    basis: Rounds
+class Report(RoundMessage):
     owner: Owners
     power_w: Floats  # [drop, cell, subchannel]
     price: Floats | None  # [drop, cell, subchannel]
@@ -125,10 +141,8 @@ class SettlingReport(Message):
 
 
 @dataclass(frozen=True, eq=False)
-class Order(Message):
-    """The final allocation. Every user of a cell gets a copy."""
-
-    owner: Owners
+class Order(Broadcast):
+    owner: Owners  # of the final allocation
     power_w: Floats
 
 

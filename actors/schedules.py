@@ -1,11 +1,11 @@
-"""The terms on which one algorithm runs: its policy, its schedule and its links."""
+"""The rules on which one algorithm runs, and whose turn it is under them."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from edgepad.actors.links import stations_awake
 from edgepad.algorithms.policy import Policy
 from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
@@ -14,9 +14,14 @@ from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
 
+class Turn(NamedTuple):
+    awake: Bools  # [row, cell]: the base station is in service
+    due: Bools  # [row, cell]: and may update its allocation in this round
+
+
 @dataclass(frozen=True)
 class Rules:
-    """What every role is told. The policy itself goes to the base stations alone."""
+    """What holds throughout one algorithm's run. The policy itself goes to the base stations alone."""
 
     solver: SolverSettings
     links: LinkSettings
@@ -38,21 +43,10 @@ class Rules:
         max_rounds = solver.max_rounds or policy.turns * period
         return cls(solver, links, schedule, period, max_rounds, policy.uses_prices, policy.hears_interference)
 
-    def due(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Bools:
-        """[row, cell]: whose turn it is."""
+    def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
+        awake = np.tile(stations_awake(self.links, round_number, cells), (len(rows), 1))
         if self.schedule == "random":
             keys = drop_keys(batch.source.seed, batch.drops[rows], Purpose.SCHEDULE)
-            return uniforms(keys, cells, round_number, 1)[..., 0] < self.solver.update_share
+            return Turn(awake, awake & (uniforms(keys, cells, round_number, 1)[..., 0] < self.solver.update_share))
         slot = batch.source.topology.colour[cells] if self.schedule == "colouring" else cells
-        return np.tile((slot + 1 - round_number) % self.period == 0, (len(rows), 1))
-
-
-def take(array: NDArray[Any], rows: Ints) -> Any:
-    """The drops still in play. While that is all of them, this is the array itself, not a copy."""
-    return array if len(rows) == len(array) else array.take(rows, axis=0)
-
-
-def put(array: NDArray[Any], rows: Ints, values: NDArray[Any]) -> None:
-    """Undo `take`."""
-    if values is not array:
-        array[rows] = values
+        return Turn(awake, awake & ((slot + 1 - round_number) % self.period == 0))

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, put, take
 from edgepad.network.channel.radio import Radio
 from edgepad.network.scenario.keys import SolverSettings
 
@@ -31,12 +31,19 @@ class Plan(NamedTuple):
     owner: Owners  # [drop, cell, subchannel], the user's index within its cell, or -1
     power_w: Floats  # [drop, cell, subchannel]
 
+    def take(self, rows: Ints) -> "Plan":
+        return Plan(take(self.offload, rows), take(self.owner, rows), take(self.power_w, rows))
+
+    def put(self, rows: Ints, taken: "Plan") -> None:
+        put(self.offload, rows, taken.offload)
+        put(self.owner, rows, taken.owner)
+        put(self.power_w, rows, taken.power_w)
+
 
 @dataclass(frozen=True, eq=False)
 class Prices:
     """What a policy with `uses_prices` gets besides. `near` runs over a cell's row of `Topology.near`."""
 
-    near: Ints  # [cell, near], cell numbers, the cell's own among them
     near_gain: Gains  # [drop, user, near, subchannel]
     heard: Floats  # [drop, cell, near, subchannel], the prices that those cells published; zero for the cell itself
     published: Floats  # [drop, cell, subchannel], this cell's own: update in place

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from edgepad.experiments.campaign.running import run as run
     from edgepad.experiments.campaign.single_drops import draw as draw
     from edgepad.experiments.campaign.single_drops import solve as solve
-    from edgepad.experiments.reports.campaign_report import report as report
     from edgepad.experiments.reports.export import export as export
     from edgepad.experiments.storage.results import Results as Results
+    from edgepad.experiments.studies.report import report as report
     from edgepad.network.errors import InputError as InputError
     from edgepad.network.errors import RunError as RunError
     from edgepad.network.instance import Allocation as Allocation
@@ -37,7 +37,7 @@ _HOMES = {
     "export": "experiments.reports.export",
     "load_scenario": "network.scenario.loading",
     "merge": "experiments.campaign.merging",
-    "report": "experiments.reports.campaign_report",
+    "report": "experiments.studies.report",
     "run": "experiments.campaign.running",
     "solve": "experiments.campaign.single_drops",
 }

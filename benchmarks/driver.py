@@ -11,7 +11,7 @@ import pyarrow as pa
 from harness import drop_s, measured_command, show, target
 
 import edgepad
-from edgepad.actors.protocol.team import SingleHost
+from edgepad.actors.placements.host import Host
 from edgepad.experiments.campaign import jobs, scheduler
 from edgepad.experiments.campaign import running as campaign
 from edgepad.experiments.campaign.sources import drops_of
@@ -32,7 +32,7 @@ def driver_cost_s(real_drop_s, drops):
     def instant(team, job):
         if not made:
             sample = dataclasses.replace(job, drops=np.arange(1, 40_001), batch_drops=1000, source=source)
-            made.append(jobs.run_job(SingleHost(), sample).tables["results"])
+            made.append(jobs.run_job(Host(), sample).tables["results"])
         rows = pa.concat_tables([made[0]] * (len(job.drops) // 40_000 + 1))[: len(job.drops)]
         rows = rows.set_column(1, "drop", [job.drops])
         return jobs.JobResult({"results": rows}, real_drop_s * len(job.drops))

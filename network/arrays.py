@@ -1,4 +1,4 @@
-"""Array types, and the decorator that compiles hot loops."""
+"""Array types, taking some drops of a batch, and the decorators that compile hot loops."""
 
 import functools
 import hashlib
@@ -20,6 +20,17 @@ Keys = NDArray[np.uint64]
 Owners = NDArray[np.int16]  # for each subchannel, its user's index within the cell, or -1
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def take(array: NDArray[Any], rows: Ints) -> Any:
+    """The drops still in play. While that is all of them, this is the array itself, not a copy."""
+    return array if len(rows) == len(array) else array.take(rows, axis=0)
+
+
+def put(array: NDArray[Any], rows: Ints, values: NDArray[Any]) -> None:
+    """Undo `take`."""
+    if values is not array:
+        array[rows] = values
 
 
 @functools.cache

@@ -12,3 +12,10 @@ def shared_ray():
 
     with ray_session(None, cpus=4):
         yield
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared_ray" in item.fixturenames:
+            item.add_marker(pytest.mark.ray)

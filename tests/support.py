@@ -7,9 +7,9 @@ import time
 import numpy as np
 
 import edgepad
+from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import find_algorithms
 from edgepad.experiments.campaign.sources import drops_of
 
@@ -30,7 +30,7 @@ def outcome_of(preset, algorithm, settings=None, drops=1, seed=0, records=None):
     """One batch, solved in this process without storing anything."""
     batch = batch_of(preset, settings, drops, seed)
     scenario = batch.source.scenario
-    solver = BatchSolver(SingleHost(), batch, scenario.solver, scenario.links)
+    solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
     return solver.solve(find_algorithms(algorithm)[0], records or Records(powers=True))
 
 

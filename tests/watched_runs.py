@@ -6,9 +6,9 @@ import numpy as np
 from support import batch_of
 
 import edgepad
+from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import Algorithm, find_algorithms
 
 PAPERS = ("jpad", "cpad")
@@ -20,7 +20,7 @@ class Watched(NamedTuple):
     """One drop. The first axis of each array is the round, from round 1."""
 
     instance: edgepad.Instance
-    course: object
+    history: object
     due: np.ndarray  # [round, cell]
     heard_w: np.ndarray  # [round, cell, subchannel], the interference that stations acted on
     power_w: np.ndarray  # [round, user, subchannel], as sent after the round
@@ -65,13 +65,13 @@ def watch(name, settings, *, seed=0, preset="loaded"):
 
     assert not scenario.solver.hysteresis, "it would overrule the powers recorded"
     policy.decide_batch = recording
-    solver = BatchSolver(SingleHost(), batch, scenario.solver, scenario.links)
-    course = solver.solve(Algorithm(name, name, lambda: policy), EVERYTHING).course
-    return Watched(instance, course, np.array(due), np.array(heard_w), np.array(power_w))
+    solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
+    history = solver.solve(Algorithm(name, name, lambda: policy), EVERYTHING).history
+    return Watched(instance, history, np.array(due), np.array(heard_w), np.array(power_w))
 
 
 def assert_identical(ours, theirs):
     """Two outcomes, to the last bit, traces included."""
-    np.testing.assert_equal(vars(ours.course), vars(theirs.course))
-    np.testing.assert_array_equal(ours.verdict.power_w, theirs.verdict.power_w)
+    np.testing.assert_equal(vars(ours.history), vars(theirs.history))
+    np.testing.assert_array_equal(ours.allocation.power_w, theirs.allocation.power_w)
     np.testing.assert_array_equal(ours.total_power_w, theirs.total_power_w)

@@ -17,11 +17,9 @@ def in_words(error: BaseException) -> str:
     if isinstance(error, RemoteError):
         return str(error)
     frames = list(traceback.walk_tb(error.__traceback__))
-    names = [frame.f_code.co_name for frame, _ in frames]
-    inside = [index for index, name in enumerate(names) if name == "decide"][1:]  # the first is the base station's
-    place = ""
-    if inside:
-        filename = frames[inside[0]][0].f_code.co_filename
-        line = [line for frame, line in frames if frame.f_code.co_filename == filename][-1]
-        place = f" ({Path(filename).name}, line {line})"
+    foreign = (frame.f_code for frame, _ in frames if not frame.f_globals.get("__name__", "").startswith("edgepad."))
+    files, place = [code.co_filename for code in foreign if code.co_name == "decide"], ""
+    if files:
+        line = [line for frame, line in frames if frame.f_code.co_filename == files[0]][-1]
+        place = f" ({Path(files[0]).name}, line {line})"
     return " ".join(f"{type(error).__name__}: {error}{place}".split())

@@ -15,21 +15,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import ray
 
-from edgepad.actors.messages import Notice, Report, join
-from edgepad.actors.placements import remote as wire
+from edgepad.actors.messages import LINKS, Notice, Report, join
+from edgepad.actors.placements import remote
 from edgepad.actors.placements.node import RemoteCells
-from edgepad.actors.protocol.convergence import Pace, Rest
-from edgepad.actors.protocol.outcome import Course, Outcome
-from edgepad.actors.protocol.region import Host
+from edgepad.actors.protocol.convergence import FreeConvergence
+from edgepad.actors.protocol.outcome import History, Outcome
+from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.rounds import settle
-from edgepad.actors.protocol.team import SingleHost, Team
+from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import Cells, MakePolicy, Policy
-from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
 _ROWS = np.arange(1)  # one drop at a time: drops that shared messages would share their timing too
+
+
+@dataclass(frozen=True)
+class Timing:
+    time_limit_s: float  # after which no station gets another notice
+    slow_cell: int | None = None
+    slow_step_s: float = 0.0  # what that cell's base station adds to each step, between hearing and reporting
 
 
 class Update(NamedTuple):
@@ -53,107 +59,98 @@ class FreeRun:
     last_change_s: float
 
 
-class _Errand(NamedTuple):
+class _SentNotice(NamedTuple):
     cell: int
     notice: Notice
     sent_s: float
     updates_before: int
 
 
-def _slowed(make_policy: MakePolicy, pace: Pace) -> Policy:
+def _slowed(make_policy: MakePolicy, timing: Timing) -> Policy:
     policy = copy.copy(make_policy())
     decide_batch = policy.decide_batch
 
     def after_a_pause(cells: Cells) -> None:
-        if cells.numbers[0] == pace.slow_cell:
-            time.sleep(pace.slow_step_s)
+        if cells.numbers[0] == timing.slow_cell:
+            time.sleep(timing.slow_step_s)
         decide_batch(cells)
 
     vars(policy)["decide_batch"] = after_a_pause
     return policy
 
 
-def _silence(report: Report) -> Report:
-    """Of a station that has not reported yet."""
-    zeros: dict[str, Any] = {name: np.zeros_like(value) for name, value in report.arrays()}
-    zeros["owner"] -= 1
-    return dataclasses.replace(report, **zeros)
-
-
-class _Exchange:
+class _FreeLoop:
     """The coordinator's side of the loop."""
 
-    def __init__(self, host: Host, stations: list[Any], tolerance: float, traffic: Ints) -> None:
-        self._host, self._stations, self._started_s = host, stations, time.perf_counter()
+    def __init__(self, region: Region, tolerance: float) -> None:
+        assert isinstance(region.cells, RemoteCells)
+        self._region, self._stations, self._started_s = region, region.cells.stations, time.perf_counter()
         self._standing: list[Report] = []  # each station's last report
-        self._errands: dict[Any, _Errand] = {}
-        self.steps, self.rest = np.zeros(len(stations), np.int64), Rest(len(stations), tolerance)
-        self.traffic, self.updates = traffic, list[Update]()
+        self._pending: dict[Any, _SentNotice] = {}
+        self.steps = np.zeros(len(self._stations), np.int64)
+        self.convergence = FreeConvergence(len(self._stations), tolerance)
+        self.traffic, self.updates = np.zeros((1, len(LINKS), 2), np.int64), list[Update]()
 
     def _now_s(self) -> float:
         return time.perf_counter() - self._started_s
 
     def run(self, time_limit_s: float) -> None:
-        """Steps in progress are always awaited, and one that breaks the rest sets everyone going again."""
+        """Steps in progress are always awaited, and one that makes a change sets everyone going again."""
         idle = list(range(len(self._stations)))
         while True:
-            if not self.updates or (not self.rest.reached and self._now_s() < time_limit_s):
+            if not self.updates or (not self.convergence.reached and self._now_s() < time_limit_s):
                 while idle:
                     self._send(idle.pop(0))
-            if not self._errands:
+            if not self._pending:
                 return
-            idle.append(self._receive(ray.wait(list(self._errands))[0][0]))
+            idle.append(self._receive(ray.wait(list(self._pending))[0][0]))
 
     def _send(self, cell: int) -> None:
-        notice = self._host.coordinator.notify(int(self.steps[cell]) + 1, _ROWS).for_node(cell)
-        errand = _Errand(cell, notice, self._now_s(), len(self.updates))
-        self._errands[self._stations[cell].call.remote(wire.pack(("respond", (notice,))))] = errand
+        notice = self._region.notify(int(self.steps[cell]) + 1, _ROWS).for_node(cell)
+        sent = _SentNotice(cell, notice, self._now_s(), len(self.updates))
+        self._pending[self._stations[cell].call.remote(remote.pack(("respond", (notice,))))] = sent
 
     def _receive(self, reference: Any) -> int:
-        cell, notice, sent_s, before = self._errands.pop(reference)
-        ((report, counts),) = wire.results([reference])
+        cell, notice, sent_s, before = self._pending.pop(reference)
+        ((report, counts),) = remote.results([reference])
         now_s, number = self._now_s(), len(self.updates) + 1
-        self._standing = self._standing or [_silence(report)] * len(self._stations)
+        self._standing = self._standing or [report.silence()] * len(self._stations)
         self._standing[cell] = report
-        tally = self._host.record(notice, join(self._standing), counts)
+        summary = self._region.collect(notice, join(self._standing), counts)
         self._standing[cell] = dataclasses.replace(report, sent=np.zeros_like(report.sent))
-        self.traffic = self.traffic + tally.traffic
+        self.traffic += summary.traffic
         self.steps[cell] += 1
-        moved, lag = float(tally.movement.residual[0]), float(report.lag[0, 0])
-        self.rest.note(number, cell, before, moved, lag)
-        consumed_w, short = self._host.measure(_ROWS)
+        moved, lag = float(summary.movement.residual[0]), float(report.lag[0, 0])
+        self.convergence.note(number, cell, before, moved, lag)
+        consumed_w, short = self._region.measure(_ROWS)
         state = (max(moved, lag), float(consumed_w.sum()), int(short[0]))
         self.updates.append(Update(number, now_s, cell, notice.round, now_s - sent_s, number - 1 - before, *state))
         return cell
 
 
 def run_free(
-    team: Team, batch: Batch, solver: SolverSettings, links: LinkSettings, make_policy: MakePolicy, pace: Pace
+    team: Team, batch: Batch, solver: SolverSettings, links: LinkSettings, make_policy: MakePolicy, timing: Timing
 ) -> FreeRun:
-    """Run one policy on a batch of one drop until it is at rest or out of time, then settle and check it."""
-    assert isinstance(team, SingleHost)
-    assert isinstance(team.cells, RemoteCells)
-    host, senders = team.host, team.load(batch)
-    rules = Rules.of(
-        make_policy(), solver.model_copy(update={"schedule": "simultaneous"}), links, batch.source.topology
-    )
-    # One round that is thrown away, so that the clock does not time the actors' imports.
-    host.begin(rules, make_policy, senders)
-    host.play(1, _ROWS)
-    host.measure(_ROWS)
+    """Run one policy on a batch of one drop until it has converged or is out of time, then settle and check it."""
+    solver = solver.model_copy(update={"schedule": "simultaneous"})
+    rules = Rules.of(make_policy(), solver, links, batch.source.topology)
+    team.load(batch)
+    team.begin(rules, make_policy)
+    team.each(Region.play, 1, _ROWS)  # one round that is thrown away, so that the clock does not time imports
+    team.each(Region.measure, _ROWS)
 
-    hellos = host.begin(rules, functools.partial(_slowed, make_policy, pace), senders)
-    exchange = _Exchange(host, team.cells.stations, solver.tolerance, hellos)
-    exchange.run(pace.time_limit_s)
+    team.begin(rules, functools.partial(_slowed, make_policy, timing))
+    (loop,) = team.each(_FreeLoop, solver.tolerance)  # the `node` team's one region is in this process
+    loop.run(timing.time_limit_s)
 
-    updates, rest, zero = exchange.updates, exchange.rest, np.zeros(1, np.int64)
-    course = Course(
-        rounds=exchange.steps.min(keepdims=True),
-        converged=np.array([rest.reached]),
-        period=zero,
-        settling_rounds=settle(team, 1) if rules.settles else zero,
+    updates, last_change = loop.updates, loop.convergence.last_change
+    history = History(
+        rounds=loop.steps.min(keepdims=True),
+        converged=np.array([loop.convergence.reached]),
+        period=np.zeros(1, np.int64),
+        settling_rounds=settle(team, 1, rules),
         short_before_settling=np.array([updates[-1].users_short]),
-        traffic=exchange.traffic,
+        traffic=loop.traffic,
     )
-    last_change_s = updates[rest.last_change - 1].time_s if rest.last_change else 0.0
-    return FreeRun(Outcome.of(course, host.finish(False)), updates, last_change_s)
+    outcome = Outcome.of(history, team.each(Region.finish, False), axis=1)
+    return FreeRun(outcome, updates, updates[last_change - 1].time_s if last_change else 0.0)

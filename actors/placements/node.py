@@ -1,11 +1,13 @@
-"""The `node` placement: an actor for each user and each base station. The team's lead is the coordinator."""
+"""The `node` placement: an actor for each user and each base station. The team's worker is the coordinator."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from edgepad.actors.messages import (
+    Broadcast,
     Hello,
     Notice,
     Offer,
@@ -17,7 +19,8 @@ from edgepad.actors.messages import (
     Transmission,
     join,
 )
-from edgepad.actors.placements import remote as wire
+from edgepad.actors.placements import remote
+from edgepad.actors.placements.host import Host, MakeCells
 from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
@@ -26,66 +29,73 @@ from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch
 
 
-class UserActor(wire.Served):
+class UserActor(remote.Actor):
     def __init__(self) -> None:
-        self.target = User()
+        super().__init__(User)
 
 
 class RemoteUsers:
-    """A base station's way to its users. It holds all the team's user actors, as batches may attach them anew."""
+    """A base station's way to its users."""
 
     def __init__(self, actors: Sequence[Any]) -> None:
-        self._everyone = actors
+        self._actors = actors
 
-    def load(self, batch: Batch, cells: range, users: Ints) -> None:
-        self._actors, self._nobody = [self._everyone[user] for user in users], User()
-        self._nobody.load(batch, cells, users[:0])  # gives messages of the right shape when the cell is empty
-        wire.call_each(self._actors, "load", [(batch, cells, user) for user in users.reshape(-1, 1)])
-
-    def hello(self, rules: Rules) -> Hello:
-        replies: list[Hello] = wire.call_all(self._actors, "hello", rules)
-        return join(replies or [self._nobody.hello(rules)])
+    def hello(self, with_near_gains: bool) -> Hello:
+        return join(list[Hello](remote.call_all(self._actors, "hello", with_near_gains)))
 
     def answer(self, offer: Offer) -> Request:
-        replies: list[Request] = wire.call_all(self._actors, "answer", offer)
-        return join(replies or [self._nobody.answer(offer)])
+        return join(list[Request](self._broadcast("answer", offer)))
 
     def obey(self, order: Order) -> Transmission:
-        replies: list[Transmission] = wire.call_all(self._actors, "obey", order)
-        return join(replies or [self._nobody.obey(order)])
+        return join(list[Transmission](self._broadcast("obey", order)))
+
+    def _broadcast(self, method: str, message: Broadcast) -> list[Any]:
+        copies = [(message.for_users(slice(user, user + 1)),) for user in range(len(self._actors))]
+        return remote.call_each(self._actors, method, copies)
 
 
-class BaseStationActor(wire.Served):
-    def __init__(self, users: Sequence[Any]) -> None:
-        self.target = CellGroup(RemoteUsers(users))
+class BaseStationActor(remote.Actor):
+    """It holds all the team's user actors, as each batch may attach them anew."""
+
+    def __init__(self, user_actors: Sequence[Any]) -> None:
+        def make(batch: Batch, cell: range, rules: Rules, make_policy: MakePolicy) -> CellGroup:
+            own = batch.users_of(cell)
+            users = RemoteUsers([user_actors[user] for user in own]) if len(own) else User(batch, own)
+            return CellGroup(users, batch, cell, rules, make_policy)
+
+        super().__init__(make)
 
 
 class RemoteCells:
     """The coordinator's way to the base stations, which work in parallel."""
 
-    def __init__(self, station_nodes: Sequence[str], user_nodes: Sequence[str]) -> None:
-        self._users = [wire.start(UserActor, node) for node in user_nodes]
-        self._everyone = [wire.start(BaseStationActor, node, self._users) for node in station_nodes]
-        wire.results([actor.ready.remote() for actor in self._users + self._everyone])
-
-    def load(self, batch: Batch, cells: range) -> None:
-        self.stations = self._everyone[: len(cells)]
-        wire.call_each(self.stations, "load", [(batch, range(cell, cell + 1)) for cell in cells])
-
-    def begin(self, rules: Rules, make_policy: MakePolicy) -> Ints:
-        return np.asarray(np.sum(wire.call_all(self.stations, "begin", rules, make_policy), axis=0))
-
-    def _scatter(self, method: str, notice: Notice | SettlingNotice) -> list[Any]:
-        return wire.call_each(self.stations, method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
+    def __init__(self, stations: Sequence[Any], batch: Batch, rules: Rules, make_policy: MakePolicy) -> None:
+        self.stations = stations
+        remote.call_each(stations, remote.RENEW, [(batch, range(c, c + 1), rules, make_policy) for c in batch.cells])
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
         reports, counts = zip(*self._scatter("respond", notice), strict=True)
         return join(reports), np.sum(counts, axis=0)
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
-        reports: list[SettlingReport] = self._scatter("settle", notice)
-        return join(reports)
+        return join(list[SettlingReport](self._scatter("settle", notice)))
 
     def finish(self) -> Transmission:
-        transmissions: list[Transmission] = wire.call_all(self.stations, "finish")
-        return join(transmissions)
+        return join(list[Transmission](remote.call_all(self.stations, "finish")))
+
+    def _scatter(self, method: str, notice: Notice | SettlingNotice) -> list[Any]:
+        return remote.call_each(self.stations, method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
+
+
+def node_team(station_nodes: Sequence[str], user_nodes: Sequence[str]) -> Host:
+    """Start the actors on those Ray nodes. A smaller network leaves some of them idle."""
+    users = [remote.start(UserActor, node) for node in user_nodes]
+    stations = [remote.start(BaseStationActor, node, users) for node in station_nodes]
+    remote.results([actor.ready.remote() for actor in users + stations])
+
+    def draw_cells(batch: Batch, cells: range) -> MakeCells:
+        singly = batch.users_of(cells).reshape(-1, 1)
+        remote.call_each(users[: len(singly)], remote.RENEW, [(batch, user) for user in singly])
+        return functools.partial(RemoteCells, stations[: len(cells)], batch)
+
+    return Host(draw_cells)

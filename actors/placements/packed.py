@@ -1,15 +1,16 @@
 """The `packed` placement: each host actor draws and keeps one region, with its shard of the coordinator."""
 
+import functools
 import itertools
 import queue
-from collections.abc import Callable, Sequence
-from typing import Any, Concatenate
+from collections.abc import Sequence
+from typing import Any
 
-from edgepad.actors.placements import remote as wire
-from edgepad.actors.protocol.cell_group import CellGroup
-from edgepad.actors.protocol.region import Host
-from edgepad.actors.protocol.team import Arguments, Result
-from edgepad.actors.user import User
+from edgepad.actors.placements import remote
+from edgepad.actors.placements.host import Host
+from edgepad.actors.protocol.team import Arguments, Result, Step
+from edgepad.actors.schedules import Rules
+from edgepad.algorithms.policy import MakePolicy
 from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch
 from edgepad.network.geometry.layout import BLOCK_CELLS
@@ -26,62 +27,72 @@ def regions(topology: Topology, hosts: int) -> list[range]:
     return [range(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
-class HostActor(wire.Served):
-    """Mail goes from host to host, past the lead. A second thread takes it in while the first waits for it."""
+class HostActor(remote.Actor):
+    """Border reports go straight from host to host. A second thread takes them in while the first waits for them."""
 
     def __init__(self) -> None:
-        self.target = Host(CellGroup(User()))
-        self._letters: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
+        super().__init__(Host)
+        self._peers: Sequence[Any] = ()
+        self._wanted: Sequence[Ints] = ()  # by each peer: the cells of this region that it must hear of
+        self._arrived: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
 
-    def meet(self, hosts: list[Any], own_index: int) -> None:
-        self._hosts, self._own_index = hosts, own_index
+    def meet(self, peers: Sequence[Any], wanted: Sequence[Ints]) -> None:
+        self._peers, self._wanted = peers, wanted
 
     def deliver(self, step: int, *pieces: bytes) -> None:
-        self._letters.put((step, b"".join(pieces)))
+        self._arrived.put((step, b"".join(pieces)))
 
-    def _read_mail(self, step: int, letters: int) -> None:
-        """A quick host's next letter may overtake a slow one's. Older ones are left over from an error or a batch."""
+    def take_step(self, packed: bytes, step: int, reporting_peers: int) -> tuple[bytes, bool]:
+        """Hear the borders as the last step left them, make the call, and say whether it changed this region's."""
+        self._collect_borders(step - 1, reporting_peers)
+        result = self.call(packed)
+        by_coordinator = [shard.report_borders(self._wanted) for shard in self.target.region.coordinators]
+        changed = any(map(any, by_coordinator))
+        for peer, *reports in zip(self._peers, *by_coordinator, strict=True) if changed else ():
+            whole = remote.pack(reports)
+            peer.deliver.remote(step, *(whole[at : at + _PIECE_BYTES] for at in range(0, len(whole), _PIECE_BYTES)))
+        return result, changed
+
+    def _collect_borders(self, step: int, awaited: int) -> None:
+        """A quick host's next report may overtake a slow one's. Older ones are left over from an error."""
         early = []
-        while letters:
-            sent_at, letter = self._letters.get()
-            if sent_at == step:
-                self.target.receive(wire.unpack(letter))
-                letters -= 1
-            elif sent_at > step:
-                early.append((sent_at, letter))
+        while awaited:
+            sent_at, packed = self._arrived.get()
+            if sent_at > step:
+                early.append((sent_at, packed))
+            elif sent_at == step:
+                awaited -= 1
+                for shard, report in zip(self.target.region.coordinators, remote.unpack(packed), strict=True):
+                    if report:
+                        shard.collect_border(report)
         for entry in early:
-            self._letters.put(entry)
-
-    def exchange(self, packed: bytes, step: int, letters: int) -> tuple[bytes, bool]:
-        """Read the `letters` of the step before, make the call, and say whether that gave mail for the others."""
-        self._read_mail(step - 1, letters)
-        result, outgoing = self.call(packed), self.target.outgoing()
-        for index, mail in enumerate(outgoing):
-            if index != self._own_index:
-                letter = wire.pack(mail)
-                pieces = (letter[start : start + _PIECE_BYTES] for start in range(0, len(letter), _PIECE_BYTES))
-                self._hosts[index].deliver.remote(step, *pieces)
-        return result, bool(outgoing)
+            self._arrived.put(entry)
 
 
-class PackedHosts:
+class PackedTeam:
     def __init__(self, host_nodes: Sequence[str]) -> None:
-        self._everyone, self._step = [wire.start(HostActor, node, threads=2) for node in host_nodes], 0
-        wire.fetch([host.meet.remote(self._everyone, index) for index, host in enumerate(self._everyone)])
+        self._everyone = self._hosts = [remote.start(HostActor, node, threads=2) for node in host_nodes]
+        self._step, self._reported = 0, list[bool]()  # which hosts sent border reports in that step
+        remote.call_all(self._everyone, remote.RENEW)
 
-    def load(self, batch: Batch) -> list[Ints]:
+    def load(self, batch: Batch) -> None:
         shares = regions(batch.source.topology, len(self._everyone))
-        self._hosts, self._posted = self._everyone[: len(shares)], [False] * len(shares)
-        return wire.call_each(self._hosts, "load", [(batch, region) for region in shares])
+        hosts = self._hosts = self._everyone[: len(shares)]
+        heard = remote.call_each(hosts, "load_region", [(batch, region) for region in shares])
+        meetings = []
+        for own, region in enumerate(shares):
+            wanted = [c[(c >= region.start) & (c < region.stop)] for c in heard[:own] + heard[own + 1 :]]
+            meetings.append(hosts[own].meet.remote(hosts[:own] + hosts[own + 1 :], wanted))
+        remote.fetch(meetings)
 
-    def each(
-        self, method: Callable[Concatenate[Host, Arguments], Result], *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> list[Result]:
-        packed, posters = wire.pack((method.__name__, args)), sum(self._posted)
+    def begin(self, rules: Rules, make_policy: MakePolicy) -> None:
+        self._reported = [False] * len(self._hosts)
+        remote.call_all(self._hosts, "begin", rules, make_policy)
+
+    def each(self, step: Step[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Result]:
+        packed, reports = remote.pack(("each", (functools.partial(step, **kwargs), *args))), sum(self._reported)
         self._step += 1
-        hosts = zip(self._hosts, self._posted, strict=True)
-        replies = wire.fetch([host.exchange.remote(packed, self._step, posters - posted) for host, posted in hosts])
-        self._posted = [False] * len(replies)  # after an error, the mail is void
-        results = [wire.unpack(result) for result, _ in replies]
-        self._posted = [posted for _, posted in replies]
-        return results
+        hosts = zip(self._hosts, self._reported, strict=True)
+        replies = remote.fetch([host.take_step.remote(packed, self._step, reports - own) for host, own in hosts])
+        self._reported = [changed for _, changed in replies]
+        return [remote.unpack(result)[0] for result, _ in replies]

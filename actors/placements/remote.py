@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import pickle
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ray
@@ -20,6 +20,8 @@ from edgepad.actors.placements.failures import RemoteError, TeamLostError, in_wo
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.fingerprint import is_users_own, reachable
 from edgepad.network.errors import InputError
+
+RENEW = "renew"
 
 
 def pack(value: object) -> bytes:
@@ -40,10 +42,12 @@ def _remote(actor_class: type) -> Any:
     return ray.remote(actor_class)
 
 
-class Served:
-    """The base of every actor: it runs the methods of one plain object."""
+class Actor:
+    """The base of every actor: it runs the methods of one plain object. The call `RENEW` makes that, or replaces it."""
 
-    target: Any
+    def __init__(self, make: Callable[..., Any]) -> None:
+        self._make = make
+        self.target: Any = None
 
     def ready(self) -> bytes:
         return pack(None)
@@ -51,7 +55,11 @@ class Served:
     def call(self, packed: bytes) -> bytes:
         try:
             method, args = pickle.loads(packed)
-            return pack(getattr(self.target, method)(*args))
+            if method != RENEW:
+                return pack(getattr(self.target, method)(*args))
+            self.target = None  # free the last one's arrays first
+            self.target = self._make(*args)
+            return pack(None)
         except TeamLostError as error:
             return pack(error)
         except MemoryError:

@@ -10,7 +10,7 @@ ACTOR_BYTES = 110 * 2**20  # an actor's private memory, with Ray, NumPy and its 
 
 @dataclass(frozen=True)
 class TeamShape:
-    """One team holds one network at a time. Its lead conducts, and takes a CPU."""
+    """One team holds one network at a time. Its worker runs the round loop, and takes a CPU."""
 
     placement: Placement
     data_bytes: int  # for the largest batch, over the whole team
@@ -20,7 +20,7 @@ class TeamShape:
 
     @property
     def members(self) -> int:
-        """Actors besides the lead."""
+        """Actors besides the worker."""
         return {"node": self.cells + self.users, "packed": self.hosts}.get(self.placement, 0)
 
     @property
@@ -32,27 +32,27 @@ class TeamShape:
         return self.hosts if self.placement == "packed" else 1
 
 
-class Room(NamedTuple):
-    """What a machine has left."""
+class Resources(NamedTuple):
+    """What a machine has left, or an actor takes."""
 
     cpus: float
     memory_bytes: float
 
 
-def claims(shape: TeamShape) -> list[Room]:
-    """What the lead takes, and then each member. In `packed` the lead only waits, so its CPU is the first host's."""
+def claims(shape: TeamShape) -> list[Resources]:
+    """What the worker takes, then each member. In `packed` the worker only waits, so its CPU is the first host's."""
     if shape.placement == "packed":
         share = ACTOR_BYTES + shape.data_bytes / shape.hosts
-        return [Room(1, ACTOR_BYTES), Room(0, share), *[Room(1, share)] * (shape.hosts - 1)]
-    return [Room(1, ACTOR_BYTES + shape.data_bytes), *[Room(0, ACTOR_BYTES)] * shape.members]
+        return [Resources(1, ACTOR_BYTES), Resources(0, share), *[Resources(1, share)] * (shape.hosts - 1)]
+    return [Resources(1, ACTOR_BYTES + shape.data_bytes), *[Resources(0, ACTOR_BYTES)] * shape.members]
 
 
-def less(room: Room, claim: Room) -> Room:
-    return Room(room.cpus - claim.cpus, room.memory_bytes - claim.memory_bytes)
+def less(room: Resources, claim: Resources) -> Resources:
+    return Resources(room.cpus - claim.cpus, room.memory_bytes - claim.memory_bytes)
 
 
-def place(shape: TeamShape, free: dict[str, Room], *, first: bool) -> list[str] | None:
-    """A machine for the lead and each member, or None if they do not fit. Members stay by the last one placed.
+def place(shape: TeamShape, free: dict[str, Resources], *, first: bool) -> list[str] | None:
+    """A machine for the worker and each member, or None if they do not fit. Members stay by the last one placed.
 
     The `first` team's hosts may share CPUs, so that a run with more hosts than CPUs is slow, but runs.
     """

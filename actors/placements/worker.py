@@ -1,36 +1,41 @@
-"""The actor that leads a team. It starts the other members, which die with it, and runs jobs on them."""
+"""The actor that runs a team's jobs. It starts the team's other actors, which die with it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from edgepad.actors.placements import remote as wire
-from edgepad.actors.placements.node import RemoteCells
-from edgepad.actors.placements.packed import PackedHosts
+from edgepad.actors.placements import remote
+from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.node import node_team
+from edgepad.actors.placements.packed import PackedTeam
 from edgepad.actors.placements.shapes import TeamShape
-from edgepad.actors.protocol.team import SingleHost, Team
-
-Work = Callable[[Team, Any], Any]
+from edgepad.actors.protocol.team import Team
 
 
-class Lead:
-    def assemble(self, shape: TeamShape, member_nodes: Sequence[str], work: Work, rehearsal: object) -> None:
-        """Rehearse a tiny job alone first: it compiles the kernels once, which every member would otherwise do."""
-        self._work = work
-        work(SingleHost(), rehearsal)
-        self._team: Team
+class TeamPlan(NamedTuple):
+    shape: TeamShape
+    work: Callable[[Team, Any], Any]  # what a team does with each job
+    warm_up: Callable[[Team], Any]  # the worker runs it alone first, to compile what each actor else would
+
+
+class Worker:
+    def __init__(self, plan: TeamPlan, nodes: Sequence[str]) -> None:
+        """`nodes` are Ray's, one for each of the other actors."""
+        shape, self._work = plan.shape, plan.work
+        self._team: Team = Host()
+        plan.warm_up(self._team)
         if shape.placement == "node":
-            self._team = SingleHost(RemoteCells(member_nodes[: shape.cells], member_nodes[shape.cells :]))
-        else:
-            self._team = PackedHosts(member_nodes) if shape.placement == "packed" else SingleHost()
+            self._team = node_team(nodes[: shape.cells], nodes[shape.cells :])
+        elif shape.placement == "packed":
+            self._team = PackedTeam(nodes)
 
     def run(self, job: object) -> Any:
         return self._work(self._team, job)
 
 
-class WorkerActor(wire.Served):
+class WorkerActor(remote.Actor):
     def __init__(self) -> None:
-        self.target = Lead()
+        super().__init__(Worker)
 
 
 class CoordinatorActor(WorkerActor):
-    """A lead, under the name by which process lists and Ray's tools should show it in the `node` placement."""
+    """A worker, under the name by which process lists and Ray's tools should show it in the `node` placement."""

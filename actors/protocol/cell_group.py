@@ -1,10 +1,11 @@
-"""Base stations wired to their users, wherever those live."""
+"""Base stations joined to their users, wherever those live, and the links into both."""
 
 from typing import Protocol
 
 import numpy as np
 
 from edgepad.actors.base_station import BaseStation
+from edgepad.actors.links import Link
 from edgepad.actors.messages import (
     Hello,
     Notice,
@@ -19,48 +20,52 @@ from edgepad.actors.messages import (
 )
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
+from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
 from edgepad.network.arrays import Ints
+from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 
 
 class UsersLike(Protocol):
-    def load(self, batch: Batch, cells: range, users: Ints) -> None: ...
-    def hello(self, rules: Rules) -> Hello: ...
+    def hello(self, with_near_gains: bool) -> Hello: ...
     def answer(self, offer: Offer) -> Request: ...
     def obey(self, order: Order) -> Transmission: ...
 
 
 class CellsLike(Protocol):
-    """`Ints` results are the traffic between users and stations, [drop, link, (messages, bytes)]."""
-
-    def load(self, batch: Batch, cells: range) -> None: ...
-    def begin(self, rules: Rules, make_policy: MakePolicy) -> Ints: ...
     def respond(self, notice: Notice) -> tuple[Report, Ints]: ...
     def settle(self, notice: SettlingNotice) -> SettlingReport: ...
     def finish(self) -> Transmission: ...
 
 
 class CellGroup:
-    def __init__(self, users: UsersLike) -> None:
-        self._users = users
+    """Some cells, for one algorithm on one batch."""
 
-    def load(self, batch: Batch, cells: range) -> None:
-        self._batch, self._cells, self._users_per_cell = batch, cells, np.diff(batch.first_user_of(cells))
-        self._users.load(batch, cells, batch.users_of(cells))
-
-    def begin(self, rules: Rules, make_policy: MakePolicy) -> Ints:
-        hello = self._users.hello(rules)
-        self._station = BaseStation(self._batch, self._cells, rules, make_policy(), hello)
-        return traffic("user_to_station", np.full(len(hello.rows), hello.gain.shape[1]), hello.size_bytes())
+    def __init__(self, users: UsersLike, batch: Batch, cells: range, rules: Rules, make_policy: MakePolicy) -> None:
+        self._users, self._batch, self._rules, self._numbers = users, batch, rules, np.array(cells)
+        self._users_per_cell = np.diff(batch.first_user_of(cells))
+        hello, policy = users.hello(rules.uses_prices), make_policy()
+        self._asks_users, self._hello_bytes = policy.asks_users, hello.size_bytes()
+        algorithm = StabilisedPolicy(policy, rules.solver, batch.source.radio.noise_w, batch.grid(cells))
+        self._station = BaseStation(batch, cells, rules, algorithm, hello)
+        self._notices: Link[Notice] = Link(rules.links, Purpose.COORDINATOR_TO_STATION, batch, self._numbers)
+        self._offers: Link[Offer] = Link(rules.links, Purpose.STATION_TO_USER, batch, batch.users_of(cells))
+        self._requests: Link[Request] = Link(rules.links, Purpose.USER_TO_STATION, batch, batch.users_of(cells))
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
-        offer = self._station.hear(notice)
-        if offer is None:
-            return self._station.decide(None), traffic("station_to_user", np.zeros_like(notice.rows), 0)
-        request = self._users.answer(offer)
-        counts = traffic("station_to_user", np.dot(offer.sent, self._users_per_cell), offer.size_bytes())
-        counts += traffic("user_to_station", request.sent.sum(axis=1), request.size_bytes())
-        return self._station.decide(request), counts
+        """The cells' part of a round, and its traffic on the access link. The first round's includes the hellos."""
+        station, turn = self._station, self._rules.turn(self._batch, notice.round, notice.rows, self._numbers)
+        hellos = np.full(len(notice.rows), self._users_per_cell.sum() * (notice.round == 1))
+        counts = traffic("user_to_station", hellos, self._hello_bytes)
+        known = station.hear(self._notices.carry(notice, turn.awake), turn)
+        if self._asks_users:
+            offer = station.offer(known)
+            request = self._users.answer(self._offers.carry(offer))  # on a poor link, users repeat their last answer
+            listening = turn.awake.take(offer.copy_of_user, axis=1)
+            known = station.hear_users(known, offer, self._requests.carry(request, listening))
+            counts += traffic("station_to_user", np.dot(offer.sent, self._users_per_cell), offer.size_bytes())
+            counts += traffic("user_to_station", request.sent.sum(axis=1), request.size_bytes())
+        return station.decide(known), counts
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
         return self._station.settle(notice)

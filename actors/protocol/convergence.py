@@ -1,19 +1,78 @@
-"""The terms of a run without rounds, and its test of convergence."""
+"""When a drop has converged: once every cell has acted on reports sent since the last change.
 
-from dataclasses import dataclass
+A residual of zero is not enough, because a cell that hears nothing moves nothing either.
+"""
+
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
+from edgepad.actors.messages import Rounds
+from edgepad.actors.protocol.observer import Movement
+from edgepad.network.arrays import Bools, Floats, Ints, Keys
 
-@dataclass(frozen=True)
-class Pace:
-    time_limit_s: float  # after which no station gets another notice
-    slow_cell: int | None = None
-    slow_step_s: float = 0.0  # what that cell's base station adds to each step, between hearing and reporting
+_SIGNATURES_KEPT = 512
+_MIN_CYCLE_EVIDENCE_ROUNDS = 10
 
 
-class Rest:
-    """The network is at rest once every station has acted on a notice sent since the last change.
+class RoundSummary(NamedTuple):
+    """A round in a region, or in several, in a few numbers for each drop."""
+
+    movement: Movement
+    residual: Floats  # the movement's, or the largest lag that a cell reports; a changed decision gives at least 1
+    basis: Rounds  # the oldest that a cell's allocation rests on
+    traffic: Ints  # [drop, link, (messages, bytes)]
+
+    def joined(self, other: "RoundSummary") -> "RoundSummary":
+        """Only maxima, minima and integer sums, so that the result is the same however the network is cut up."""
+        (moved, *counts), (other_moved, *other_counts) = self.movement, other.movement
+        movement = Movement(np.maximum(moved, other_moved), *map(np.add, counts, other_counts))
+        residual, basis = np.maximum(self.residual, other.residual), np.minimum(self.basis, other.basis)
+        return RoundSummary(movement, residual, basis, self.traffic + other.traffic)
+
+
+class Convergence:
+    """Follows a batch through its rounds. Arrays are [drop]."""
+
+    def __init__(self, drops: int, tolerance: float) -> None:
+        self.rows, self.rounds = np.arange(drops), np.zeros(drops, np.int64)  # `rows` have not converged yet
+        self._tolerance, self._last_change = tolerance, np.zeros(drops, np.int64)
+        self._signatures: deque[Keys] = deque(maxlen=_SIGNATURES_KEPT)
+
+    def note(self, round_number: int, summary: RoundSummary) -> None:
+        rows = self.rows
+        self.rounds[rows] = round_number
+        self._signatures.append(np.zeros(len(self.rounds), np.uint64))
+        self._signatures[-1][rows] = summary.movement.signature
+        self._last_change[rows[summary.residual >= self._tolerance]] = round_number
+        self.rows = rows[summary.basis < self._last_change[rows]]
+
+    def ending(self) -> tuple[Bools, Ints]:
+        """Whether each drop has converged, and if not, the period of its cycle or 0."""
+        converged, period = np.ones(len(self.rounds), bool), np.zeros_like(self.rounds)
+        if len(self.rows):
+            converged[self.rows], period[self.rows] = False, cycle_periods(np.array(self._signatures)[:, self.rows])
+        return converged, period
+
+
+def cycle_periods(signatures: Keys) -> Ints:
+    """For `signatures` [round, drop]: the shortest period with which each ends by repeating itself, else 0.
+
+    The repeat must span two periods and ten rounds. An assignment that stands still is no cycle.
+    """
+    period = np.zeros(signatures.shape[1], np.int64)
+    for candidate in range(len(signatures) // 2, 1, -1):
+        span = max(2 * candidate, _MIN_CYCLE_EVIDENCE_ROUNDS)
+        if span <= len(signatures):
+            window = signatures[-span:]
+            repeats = (window[candidate:] == window[:-candidate]).all(axis=0)
+            period[repeats & (window != window[0]).any(axis=0)] = candidate
+    return period
+
+
+class FreeConvergence:
+    """Without rounds, a drop has converged once every station has acted on a notice sent since the last change.
 
     A station's moves add up until they make a change. Judged one by one, a fast station could creep any distance in
     small steps while a slow one took a single step.

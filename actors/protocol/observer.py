@@ -30,7 +30,7 @@ def movement(
     owner: Owners,
     power_w: Floats,
 ) -> Movement:
-    """Compare [row, cell, subchannel] with a board's [drop, column, subchannel], from `first_column`."""
+    """Compare [row, cell, subchannel] with a coordinator's [drop, column, subchannel], from `first_column`."""
     drops, cells, subchannels = owner.shape
     residual, signature = np.zeros(drops), np.zeros(drops, np.uint64)
     decisions, reassigned = np.zeros(drops, np.int64), np.zeros(drops, np.int64)

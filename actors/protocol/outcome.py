@@ -1,5 +1,6 @@
 """What one algorithm made of one batch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.actors.messages import LINKS
-from edgepad.actors.protocol.region import Verdict
 from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.network.drops.feasibility import CheckedAllocation
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Records:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class History:
     """How the rounds went. All are [drop], unless marked."""
 
     rounds: Ints
@@ -42,11 +43,13 @@ class Course:
 class Outcome:
     total_power_w: Floats  # [drop]
     all_local_power_w: Floats  # [drop]
-    course: Course
-    verdict: Verdict | None  # None for a bound, which allocates nothing
+    history: History
+    allocation: CheckedAllocation | None  # None for a bound, which allocates nothing
     optimality_gap: Floats | None = None  # [drop]
 
     @classmethod
-    def of(cls, course: Course, verdict: Verdict, optimality_gap: Floats | None = None) -> Self:
-        totals_w = verdict.audit.consumed_w.sum(axis=1), verdict.local_power_w.sum(axis=1)
-        return cls(*totals_w, course, verdict, optimality_gap)
+    def of(cls, history: History, parts: Sequence[CheckedAllocation], axis: int, gap: Floats | None = None) -> Self:
+        """From the allocations of several drops (axis 0), or of several regions (axis 1)."""
+        joined = (None if arrays[0] is None else np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True))
+        whole = parts[0] if len(parts) == 1 else CheckedAllocation._make(joined)
+        return cls(whole.consumed_w.sum(axis=1), whole.local_power_w.sum(axis=1), history, whole, gap)

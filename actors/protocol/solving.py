@@ -2,11 +2,10 @@
 
 from edgepad.actors.protocol.central import solve_centrally
 from edgepad.actors.protocol.outcome import Outcome, Records
-from edgepad.actors.protocol.rounds import conduct
+from edgepad.actors.protocol.rounds import run_rounds
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.catalogue import Algorithm
-from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
@@ -16,12 +15,13 @@ class BatchSolver:
 
     def __init__(self, team: Team, batch: Batch, solver: SolverSettings, links: LinkSettings) -> None:
         self._team, self._batch, self._solver, self._links = team, batch, solver, links
-        self._senders: list[Ints] | None = None
+        self._loaded = False
 
     def solve(self, algorithm: Algorithm, records: Records) -> Outcome:
         if algorithm.make_policy is None:
             return solve_centrally(algorithm.name, self._batch, self._solver)
-        if self._senders is None:
-            self._senders = self._team.load(self._batch)
+        if not self._loaded:
+            self._team.load(self._batch)
+            self._loaded = True
         rules = Rules.of(algorithm.make_policy(), self._solver, self._links, self._batch.source.topology)
-        return conduct(self._team, self._senders, rules, algorithm.make_policy, records)
+        return run_rounds(self._team, len(self._batch.drops), rules, algorithm.make_policy, records)

@@ -5,8 +5,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from edgepad.actors.placements import remote as wire
-from edgepad.actors.placements.shapes import Room
+from edgepad.actors.placements import remote
+from edgepad.actors.placements.shapes import Resources
 from edgepad.actors.runtime.installation import make_probe
 from edgepad.network.errors import RunError
 
@@ -19,10 +19,10 @@ class Machines:
         self._probe = ray.remote(num_cpus=0, max_retries=0)(make_probe())
         self._probing: dict[str, Any] = {}
         self._verdicts: dict[str, bool] = {}
-        self.rooms: dict[str, Room] = {}
+        self.offered: dict[str, Resources] = {}
 
     def refresh(self, wait_s: float = 0) -> list[str]:
-        """Update `rooms`. Returns a complaint for each node newly found unfit."""
+        """Update `offered`. Returns a complaint for each node newly found unfit."""
         try:
             nodes = ray.nodes()
         except RayError as error:
@@ -32,7 +32,7 @@ class Machines:
             if self._expected is None:
                 self._verdicts[node_id] = True
             else:
-                self._probing[node_id] = self._probe.options(scheduling_strategy=wire.on_node(node_id)).remote()
+                self._probing[node_id] = self._probe.options(scheduling_strategy=remote.on_node(node_id)).remote()
         probes, complaints = list(self._probing.values()), []
         answered = set(ray.wait(probes, num_returns=len(probes), timeout=wait_s)[0]) if probes else set()
         for node_id in [node_id for node_id, probe in self._probing.items() if probe in answered]:
@@ -47,8 +47,8 @@ class Machines:
                     f"Node {node['NodeManagerHostname']} ({node['NodeManagerAddress']}, {node_id[:8]}) has {found}, "
                     f"but the driver has {self._expected}. Install the same there."
                 )
-        self.rooms = {
-            node_id: Room(node["Resources"]["CPU"], node["Resources"].get("memory", 0))
+        self.offered = {
+            node_id: Resources(node["Resources"]["CPU"], node["Resources"].get("memory", 0))
             for node_id, node in alive.items()
             if self._verdicts.get(node_id)
         }

@@ -9,14 +9,13 @@ from typing import Any, Generic
 
 import ray
 
-from edgepad.actors.placements import remote as wire
+from edgepad.actors.placements import remote
 from edgepad.actors.placements.failures import RemoteError, TeamLostError
-from edgepad.actors.placements.shapes import Room, TeamShape, claims, less, place
-from edgepad.actors.placements.worker import CoordinatorActor, WorkerActor
-from edgepad.actors.protocol.team import Team
+from edgepad.actors.placements.shapes import Resources, claims, less, place
+from edgepad.actors.placements.worker import CoordinatorActor, TeamPlan, WorkerActor
 from edgepad.actors.runtime.cluster import Machines
 from edgepad.actors.runtime.machine import usable_cpus, usable_memory_bytes
-from edgepad.actors.runtime.pool import Done, Job, Lost
+from edgepad.actors.runtime.pool import AnyJob, Done, Lost
 from edgepad.actors.runtime.ray_session import is_running, ray_session
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.network.errors import InputError, RunError
@@ -30,39 +29,34 @@ _MAX_FAILED_STARTS = 5
 
 
 @dataclass(eq=False)
-class _Team(Generic[Job]):
-    lead: Any
+class _Team(Generic[AnyJob]):
+    worker: Any
     nodes: list[str]
     starting: Any  # the reference to wait for, then None
     since_s: float  # when the job at the head of the queue began
-    jobs: deque[tuple[Any, Job, float]] = field(default_factory=deque)  # reference, job, timeout
+    jobs: deque[tuple[Any, AnyJob, float]] = field(default_factory=deque)  # reference, job, timeout
 
 
-class RayPool(Generic[Job, Done]):
+class RayPool(Generic[AnyJob, Done]):
+    """At most `workers` teams. `memory_here_bytes` is given if Ray was started for them."""
+
     def __init__(
-        self,
-        work: Callable[[Team, Job], Done],
-        rehearsal: Job,
-        shape: TeamShape,
-        workers: int | None,
-        memory_here_bytes: int | None,
-        warn: Callable[[str], Any],
+        self, plan: TeamPlan, workers: int | None, memory_here_bytes: int | None, warn: Callable[[str], Any]
     ) -> None:
-        """`memory_here_bytes` is given when Ray was started here for this run."""
-        self._work, self._shape, self._workers, self._warn = work, shape, workers, warn
-        self._rehearsal, self._memory_here_bytes = rehearsal, memory_here_bytes
+        self._plan, self._shape, self._workers, self._warn = plan, plan.shape, workers, warn
+        self._memory_here_bytes = memory_here_bytes
         self._machines = Machines(trusted=memory_here_bytes is not None)
-        self._teams: list[_Team[Job]] = []
-        self._with_room: deque[_Team[Job]] = deque()  # a team is listed once for each job that it can take
+        self._teams: list[_Team[AnyJob]] = []
+        self._with_room: deque[_Team[AnyJob]] = deque()  # a team is listed once for each job that it can take
         self._portable: dict[str, Algorithm] = {}
         self._started = self._failed_starts = 0
         self._refreshed_s = self._last_team_s = time.monotonic()
         self._warned_idle = False
         if complaints := self._machines.refresh(_FIRST_PROBE_S):
             raise InputError(" ".join(complaints))
-        if self._machines.rooms and place(shape, self._free(), first=True) is None:
+        if self._machines.offered and place(plan.shape, self._free(), first=True) is None:
             raise InputError(
-                f"A team needs {shape.memory_bytes / 2**30:.1f} GiB, which the cluster's nodes cannot hold. "
+                f"A team needs {plan.shape.memory_bytes / 2**30:.1f} GiB, which the cluster's nodes cannot hold. "
                 "Use --placement packed with more --hosts, a smaller network, or more nodes."
             )
 
@@ -72,20 +66,20 @@ class RayPool(Generic[Job, Done]):
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         if algorithm.name not in self._portable:
-            self._portable[algorithm.name] = wire.portable(algorithm)
+            self._portable[algorithm.name] = remote.portable(algorithm)
         return self._portable[algorithm.name]
 
     def has_room(self) -> bool:
         return bool(self._with_room)
 
-    def submit(self, job: Job, timeout_s: float) -> None:
+    def submit(self, job: AnyJob, timeout_s: float) -> None:
         team = self._with_room.popleft()
         if not team.jobs:
             team.since_s = time.monotonic()
-        team.jobs.append((team.lead.call.remote(wire.pack(("run", (job,)))), job, timeout_s))
+        team.jobs.append((team.worker.call.remote(remote.pack(("run", (job,)))), job, timeout_s))
 
-    def collect(self, teams_wanted: int) -> list[tuple[Job, Done | Lost]]:
-        returned: list[tuple[Job, Done | Lost]] = []
+    def collect(self, teams_wanted: int) -> list[tuple[AnyJob, Done | Lost]]:
+        returned: list[tuple[AnyJob, Done | Lost]] = []
         if not self._teams or time.monotonic() > self._refreshed_s + _REFRESH_S:
             returned += self._review(teams_wanted)
         awaited = {team.starting or team.jobs[0][0]: team for team in self._teams if team.starting or team.jobs}
@@ -98,14 +92,14 @@ class RayPool(Generic[Job, Done]):
 
     def close(self) -> None:
         for team in self._teams:
-            ray.kill(team.lead)
+            ray.kill(team.worker)
 
-    def _receive(self, team: _Team[Job], reference: Any) -> list[tuple[Job, Done | Lost]]:
+    def _receive(self, team: _Team[AnyJob], reference: Any) -> list[tuple[AnyJob, Done | Lost]]:
         try:
-            (result,) = wire.results([reference])
+            (result,) = remote.results([reference])
         except (TeamLostError, RemoteError) as error:
             self._refresh_machines()
-            suspect = all(node in self._machines.rooms for node in team.nodes)
+            suspect = all(node in self._machines.offered for node in team.nodes)
             self._failed_starts += bool(team.starting and suspect)
             if self._failed_starts >= _MAX_FAILED_STARTS + len(self._teams):
                 raise RunError(f"Teams keep failing to start: {error}") from error
@@ -123,8 +117,8 @@ class RayPool(Generic[Job, Done]):
             self._with_room.appendleft(team)  # an idle team is served before anyone's queue is filled
         return [(job, result)]
 
-    def _disband(self, team: _Team[Job], lost: Lost) -> list[tuple[Job, Done | Lost]]:
-        ray.kill(team.lead)
+    def _disband(self, team: _Team[AnyJob], lost: Lost) -> list[tuple[AnyJob, Done | Lost]]:
+        ray.kill(team.worker)
         self._teams.remove(team)
         self._started -= not team.starting
         self._with_room = deque(other for other in self._with_room if other is not team)
@@ -134,13 +128,13 @@ class RayPool(Generic[Job, Done]):
         for complaint in self._machines.refresh():
             self._warn(f"{complaint} The run goes on without it.")
 
-    def _review(self, teams_wanted: int) -> list[tuple[Job, Done | Lost]]:
+    def _review(self, teams_wanted: int) -> list[tuple[AnyJob, Done | Lost]]:
         """Drop teams that hang or have lost a machine, and start as many as are wanted and fit."""
         self._refresh_machines()
         now_s = self._refreshed_s = time.monotonic()
         returned = []
         for team in list(self._teams):
-            if any(node not in self._machines.rooms for node in team.nodes):
+            if any(node not in self._machines.offered for node in team.nodes):
                 returned += self._disband(team, Lost("its node left the cluster", suspect=False))
             elif team.jobs and now_s > team.since_s + team.jobs[0][2] and not ray.wait([team.jobs[0][0]], timeout=0)[0]:
                 returned += self._disband(team, Lost(f"no answer in {team.jobs[0][2]:g} s", suspect=True))
@@ -156,40 +150,35 @@ class RayPool(Generic[Job, Done]):
             self._warn("No team is running yet: waiting for the cluster to offer free CPUs.")
         return returned
 
-    def _free(self) -> dict[str, Room]:
+    def _free(self) -> dict[str, Resources]:
         free = {
-            node: Room(room.cpus, self._memory_here_bytes or room.memory_bytes)
-            for node, room in self._machines.rooms.items()
+            node: Resources(offer.cpus, self._memory_here_bytes or offer.memory_bytes)
+            for node, offer in self._machines.offered.items()
         }
         for team in self._teams:
             self._claim(free, team.nodes)
         return free
 
-    def _claim(self, free: dict[str, Room], nodes: list[str]) -> None:
+    def _claim(self, free: dict[str, Resources], nodes: list[str]) -> None:
         for node, claim in zip(nodes, claims(self._shape), strict=True):
             free[node] = less(free[node], claim)
 
     def _grow(self, teams: int) -> None:
-        free, lead_class = self._free(), CoordinatorActor if self._shape.placement == "node" else WorkerActor
+        free, actor_class = self._free(), CoordinatorActor if self._shape.placement == "node" else WorkerActor
         while len(self._teams) < teams and (nodes := place(self._shape, free, first=not self._teams)):
-            lead = wire.start(lead_class, nodes[0], cpus=1)
-            starting = lead.call.remote(wire.pack(("assemble", (self._shape, nodes[1:], self._work, self._rehearsal))))
-            self._teams.append(_Team(lead, nodes, starting, time.monotonic()))
+            worker = remote.start(actor_class, nodes[0], cpus=1)
+            starting = worker.call.remote(remote.pack((remote.RENEW, (self._plan, nodes[1:]))))
+            self._teams.append(_Team(worker, nodes, starting, time.monotonic()))
             self._claim(free, nodes)
 
 
 @contextmanager
 def open_ray_pool(
-    work: Callable[[Team, Job], Done],
-    rehearsal: Job,
-    shape: TeamShape,
-    workers: int | None,
-    address: str | None,
-    warn: Callable[[str], Any],
-) -> Iterator[RayPool[Job, Done]]:
+    plan: TeamPlan, workers: int | None, address: str | None, warn: Callable[[str], Any]
+) -> Iterator[RayPool[Any, Any]]:
     memory_here_bytes = None if address or is_running() else usable_memory_bytes()
-    with ray_session(address, workers * shape.cpus if workers else usable_cpus()):
-        pool = RayPool(work, rehearsal, shape, workers, memory_here_bytes, warn)
+    with ray_session(address, workers * plan.shape.cpus if workers else usable_cpus()):
+        pool = RayPool[Any, Any](plan, workers, memory_here_bytes, warn)
         try:
             yield pool
         finally:

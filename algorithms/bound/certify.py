@@ -14,6 +14,7 @@ from edgepad.algorithms.bound.cluster_dual import Cluster, greatest_joint_saving
 from edgepad.algorithms.steps.waterfilling import fill
 from edgepad.algorithms.steps.whole_drop import WholeDrop
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
+from edgepad.network.channel.radio import Radio
 from edgepad.network.drops.feasibility import TOLERANCE
 from edgepad.network.instance import Allocation, Instance
 
@@ -31,18 +32,9 @@ def lower_bound(instance: Instance) -> Allocation:
         server_rate_bps=instance.server_rate_bps * (1 + SLACK),
     )
     drop = WholeDrop(lenient)
-    bounds_w = cell_bounds_w(
-        instance.gain[drop.order, drop.cell],
-        drop.first_user,
-        (instance.bits / instance.deadline_s)[drop.order],
-        drop.local_power_w,
-        instance.server_rate_bps,
-        noise_w=instance.noise_w,
-        bandwidth_hz=instance.bandwidth_hz,
-        max_tx_power_w=instance.max_tx_power_w,
-        circuit_power_w=instance.circuit_power_w,
-        amplifier_efficiency=instance.amplifier_efficiency,
-    )
+    gain, rate_bps = instance.gain[drop.order, drop.cell], (instance.bits / instance.deadline_s)[drop.order]
+    radio = Radio.of_instance(instance)
+    bounds_w = cell_bounds_w(drop.first_user, gain, rate_bps, drop.local_power_w, instance.server_rate_bps, radio)
     total_w, able = float(bounds_w.sum()), drop.could_gain()
     for cells in _clusters(drop, able):
         inside = np.isin(drop.cell, cells)
@@ -95,17 +87,7 @@ def _cluster(drop: WholeDrop, users: Ints) -> Cluster:
 
 
 def cell_bounds_w(
-    own_gain: Gains,
-    first_user: Ints,
-    rate_bps: Floats,
-    local_power_w: Floats,
-    server_rate_bps: Floats,
-    *,
-    noise_w: float,
-    bandwidth_hz: float,
-    max_tx_power_w: float,
-    circuit_power_w: float,
-    amplifier_efficiency: float,
+    first_user: Ints, own_gain: Gains, rate_bps: Floats, local_power_w: Floats, server_rate_bps: Floats, radio: Radio
 ) -> Floats:
     """[cell]: a lower bound on the power of each cell's users, whatever the other cells do.
 
@@ -117,14 +99,14 @@ def cell_bounds_w(
         np.ascontiguousarray(own_gain),
         np.ascontiguousarray(first_user, np.int64),
         np.ascontiguousarray(rate_bps, np.float64),
-        (np.asarray(local_power_w, np.float64) - circuit_power_w) * amplifier_efficiency,
+        (np.asarray(local_power_w, np.float64) - radio.circuit_power_w) * radio.amplifier_efficiency,
         np.asarray(server_rate_bps, np.float64) * (1 + SLACK),
-        float(noise_w),
-        math.log(2) / bandwidth_hz * (1 - SLACK),
-        float(max_tx_power_w) * (1 + SLACK),
+        radio.noise_w,
+        math.log(2) / radio.bandwidth_hz * (1 - SLACK),
+        radio.max_tx_power_w * (1 + SLACK),
     )
     all_local_w = np.bincount(np.repeat(np.arange(cells), np.diff(first_user)), local_power_w, cells)
-    bounds_w: Floats = np.maximum(0.0, all_local_w * (1 - ROUNDING) - savings_w / amplifier_efficiency)
+    bounds_w: Floats = np.maximum(0.0, all_local_w * (1 - ROUNDING) - savings_w / radio.amplifier_efficiency)
     return bounds_w
 
 

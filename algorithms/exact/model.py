@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyscipopt as scip
 
-from edgepad.algorithms.steps.whole_drop import ROUNDING, Plan, WholeDrop
+from edgepad.algorithms.steps.whole_drop import ROUNDING, RelaxedPlan, WholeDrop
 
 TANGENTS = 12
 
@@ -35,7 +35,7 @@ class _Link:
 class Search:
     """What SCIP found and proved. Its plan meets the constraints only to SCIP's tolerances."""
 
-    plan: Plan | None
+    plan: RelaxedPlan | None
     lower_bound_w: float
     finished: bool
 
@@ -43,7 +43,7 @@ class Search:
 class ExactModel:
     """The programme for one drop, with a feasible `start` as its first incumbent."""
 
-    def __init__(self, drop: WholeDrop, start: Plan) -> None:
+    def __init__(self, drop: WholeDrop, start: RelaxedPlan) -> None:
         self._drop, self._start = drop, start
         self._model = scip.Model()
         self._model.hideOutput()
@@ -63,7 +63,7 @@ class ExactModel:
             drop.local_power_w[user] * (1 - s) + drop.circuit_power_w * s for user, s in self._offloads.items()
         )
         total_w += scip.quicksum(link.unit_w / drop.efficiency * link.power for link in self._links)
-        self._unit_w = drop.total_power_w(start.share, start.power_w)
+        self._unit_w = drop.total_power_w(start)
         self._model.setObjective(total_w / self._unit_w)
 
     def _variable(self, start: float, **options: Any) -> Any:
@@ -149,8 +149,8 @@ class ExactModel:
         bound_w = model.getDualbound() * self._unit_w if trusted else 0.0
         return Search(plan, bound_w, finished=status in ("optimal", "gaplimit"))
 
-    def _plan(self, solution: Any) -> Plan:
-        plan = Plan(np.zeros(self._drop.users), np.zeros_like(self._drop.own_per_w))
+    def _plan(self, solution: Any) -> RelaxedPlan:
+        plan = RelaxedPlan(np.zeros(self._drop.users), np.zeros_like(self._drop.own_per_w))
         for user, offloads in self._offloads.items():
             plan.share[user] = round(solution[offloads])
         for link in self._links:

@@ -7,7 +7,7 @@ import numpy as np
 from edgepad.algorithms.bound.certify import lower_bound
 from edgepad.algorithms.paper.central_jpad import central_plan
 from edgepad.algorithms.paper.central_step import ConvexStep
-from edgepad.algorithms.steps.whole_drop import Plan, WholeDrop
+from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 from edgepad.network.errors import InputError
 from edgepad.network.instance import Allocation, Instance
 
@@ -42,10 +42,7 @@ def exact(instance: Instance, *, time_limit_s: float) -> Allocation:
     from edgepad.algorithms.exact.model import ExactModel
 
     drop = WholeDrop(instance)
-
-    def total_w(plan: Plan) -> float:
-        return drop.total_power_w(plan.share, plan.power_w)
-
+    total_w = drop.total_power_w
     start = central_plan(drop, by_turns=True).plan
     certified_w = lower_bound(instance).total_power_w
     best, proven_w, finished = start, certified_w, True
@@ -59,7 +56,7 @@ def exact(instance: Instance, *, time_limit_s: float) -> Allocation:
     return drop.allocation(best, rounds=0, converged=finished and gap <= CONVERGED_GAP, gap=gap)
 
 
-def _repairs(drop: WholeDrop, raw: Plan | None) -> list[Plan]:
+def _repairs(drop: WholeDrop, raw: RelaxedPlan | None) -> list[RelaxedPlan]:
     """Feasible versions of SCIP's answer. Where it is just over the power cap, a convex step brings it back under."""
     if raw is None or not raw.power_w.any():
         return []

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgepad.algorithms.paper.central_step import CAP_MARGIN, ConvexStep
 from edgepad.algorithms.steps.assignment import assign, weakest_first
-from edgepad.algorithms.steps.whole_drop import ROUNDING, Plan, WholeDrop
+from edgepad.algorithms.steps.whole_drop import ROUNDING, RelaxedPlan, WholeDrop
 from edgepad.network.arrays import Bools, Floats
 from edgepad.network.instance import Allocation, Instance
 
@@ -26,7 +26,7 @@ SOLVER_NOISE = 1e-6  # in s
 class Descent:
     """Where some convex steps led."""
 
-    plan: Plan
+    plan: RelaxedPlan
     steps: int
     converged: bool  # the last step was solved accurately and changed the objective by less than the tolerance
 
@@ -57,11 +57,11 @@ def central_plan(drop: WholeDrop, by_turns: bool) -> Descent:
         if not in_the_way.any():
             break
         takers &= ~in_the_way
-    best = min(results, key=lambda result: drop.total_power_w(result.plan.share, result.plan.power_w))
+    best = min(results, key=lambda result: drop.total_power_w(result.plan))
     return Descent(best.plan, sum(result.steps for result in results), best.converged)
 
 
-def _undecided(plan: Plan) -> Bools:
+def _undecided(plan: RelaxedPlan) -> Bools:
     return np.minimum(plan.share, 1 - plan.share) >= WHOLE
 
 
@@ -81,7 +81,7 @@ def _decide(drop: WholeDrop, owned: Bools, by_turns: bool) -> tuple[Descent, Boo
         share = stage.plan.share
         server_full = drop.load_bps(share) > drop.server_rate_bps * (1 - SOLVER_NOISE)
         stays = (share >= WHOLE) & ~(held & (server_full[drop.cell] | (share <= np.quantile(share[held], 0.25))))
-        plan = Plan(share * stays, stage.plan.power_w * stays[:, None])
+        plan = RelaxedPlan(share * stays, stage.plan.power_w * stays[:, None])
         if not _undecided(plan).any():
             return Descent(plan, steps, stage.converged), owned
         owned = assign_free(drop, owned & stays[:, None], stays, plan.power_w, by_turns)
@@ -117,7 +117,7 @@ def assign_free(drop: WholeDrop, owned: Bools, takers: Bools, power_w: Floats, b
     return owned
 
 
-def feasible_start(drop: WholeDrop, owned: Bools) -> Plan:
+def feasible_start(drop: WholeDrop, owned: Bools) -> RelaxedPlan:
     """A point that meets the relaxed constraints, with each s as near 1/2 as its server and its link allow."""
     share = np.where(owned.any(axis=1), 0.5, 0.0)
     load_bps, server_bps = drop.load_bps(share)[drop.cell], drop.server_rate_bps[drop.cell]
@@ -128,13 +128,13 @@ def feasible_start(drop: WholeDrop, owned: Bools) -> Plan:
         carried = np.minimum(share, np.log1p(drop.sinr(power_w)).sum(axis=1) / drop.rate_nats)
         over_cap = power_w.sum(axis=1) > carried * drop.max_tx_power_w * (1 - CAP_MARGIN)
         if not over_cap.any():
-            return Plan(carried, power_w)
+            return RelaxedPlan(carried, power_w)
         # Rate is concave in power, so less power carries more for each watt.
         power_w[over_cap] *= 0.5 if halvings < 20 else 0.0
         halvings += 1
 
 
-def descend_powers(drop: WholeDrop, owned: Bools, plan: Plan) -> Descent:
+def descend_powers(drop: WholeDrop, owned: Bools, plan: RelaxedPlan) -> Descent:
     """Lower the powers of a feasible plan, in which just the owners of subchannels offload."""
     if not owned.any():
         return Descent(plan, 0, converged=True)
@@ -143,22 +143,19 @@ def descend_powers(drop: WholeDrop, owned: Bools, plan: Plan) -> Descent:
 
 
 def descend(
-    drop: WholeDrop, programme: ConvexStep, plan: Plan, penalty_w: Floats, max_steps: int, tolerance: float
+    drop: WholeDrop, programme: ConvexStep, plan: RelaxedPlan, penalty_w: Floats, max_steps: int, tolerance: float
 ) -> Descent:
     """Take convex steps from a feasible plan for as long as they are verified to be feasible and no worse."""
 
-    def objective_w(plan: Plan) -> float:
-        return drop.total_power_w(plan.share, plan.power_w) + float(penalty_w @ (plan.share - plan.share**2))
+    def objective_w(plan: RelaxedPlan) -> float:
+        return drop.total_power_w(plan) + float(penalty_w @ (plan.share - plan.share**2))
 
     for steps in range(1, max_steps + 1):
         step = programme.solve(plan, penalty_w)
         proposal = None if step is None else verified(drop, step.plan)
         if step is None or proposal is None:
             return Descent(plan, steps, converged=False)
-        fall_w, small_w = (
-            objective_w(plan) - objective_w(proposal),
-            tolerance * drop.total_power_w(plan.share, plan.power_w),
-        )
+        fall_w, small_w = objective_w(plan) - objective_w(proposal), tolerance * drop.total_power_w(plan)
         if fall_w >= 0:
             plan = proposal
         if fall_w <= small_w:
@@ -166,7 +163,7 @@ def descend(
     return Descent(plan, max_steps, converged=False)
 
 
-def verified(drop: WholeDrop, raw: Plan) -> Plan | None:
+def verified(drop: WholeDrop, raw: RelaxedPlan) -> RelaxedPlan | None:
     """A solver's answer with its rates met exactly, or None if it then breaks a constraint."""
     share = np.where(raw.share < WHOLE, 0.0, np.minimum(raw.share, 1.0))
     power_w = drop.meet_rates(share, np.maximum(raw.power_w, 0.0))
@@ -174,4 +171,4 @@ def verified(drop: WholeDrop, raw: Plan) -> Plan | None:
         return None
     over_cap = power_w.sum(axis=1) > np.minimum(share + SOLVER_NOISE, 1.0) * drop.max_tx_power_w
     overloaded = drop.load_bps(share) > drop.server_rate_bps * (1 + SOLVER_NOISE)
-    return None if over_cap.any() or overloaded.any() else Plan(share, power_w)
+    return None if over_cap.any() or overloaded.any() else RelaxedPlan(share, power_w)

@@ -18,7 +18,7 @@ from cvxpy.atoms.affine.binary_operators import multiply
 from cvxpy.atoms.elementwise.log import log
 from scipy import sparse
 
-from edgepad.algorithms.steps.whole_drop import Plan, WholeDrop
+from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 from edgepad.network.arrays import Bools, Floats, Ints
 
 CAP_MARGIN = 1e-6  # the solver aims this far under the power cap, so that its own error does not break C1
@@ -28,7 +28,7 @@ CAP_MARGIN = 1e-6  # the solver aims this far under the power cap, so that its o
 class Step:
     """The solver's answer as it came."""
 
-    plan: Plan
+    plan: RelaxedPlan
     accurate: bool  # Clarabel reached its full tolerances
 
 
@@ -64,7 +64,7 @@ class ConvexStep:
         load = drop.rate_bps[self._owners] / drop.server_rate_bps[cell]
         self._server_load = _sums(cell, drop.cells, load)[limited]
 
-    def solve(self, at: Plan, penalty_w: Floats) -> Step | None:
+    def solve(self, at: RelaxedPlan, penalty_w: Floats) -> Step | None:
         """The step from `at` with lambda = `penalty_w` [user]. None if the solver found no answer."""
         drop, owners = self._drop, self._owners
         power_w = at.power_w[self._user, self._n]
@@ -90,7 +90,7 @@ class ConvexStep:
                 constraints.append(self._server_load @ share <= 1)
         else:
             # Asking for eight digits of a negligible radio power would only make the solver stall.
-            scale_w = max(power_w.sum(), 1e-3 * drop.total_power_w(at.share, at.power_w)) / len(owners)
+            scale_w = max(power_w.sum(), 1e-3 * drop.total_power_w(at)) / len(owners)
             objective = (unit_w / scale_w) @ power
 
         problem = cp.Problem(cp.Minimize(objective), constraints)
@@ -103,7 +103,7 @@ class ConvexStep:
             except cp.SolverError:
                 continue
             if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                plan = Plan(np.zeros(drop.users), np.zeros_like(at.power_w))
+                plan = RelaxedPlan(np.zeros(drop.users), np.zeros_like(at.power_w))
                 plan.share[owners] = share.value if self._relaxed else 1.0
                 plan.power_w[self._user, self._n] = unit_w * np.asarray(power.value)
                 step = Step(plan, accurate=problem.status == cp.OPTIMAL)

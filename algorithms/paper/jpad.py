@@ -75,6 +75,5 @@ class JPad(Policy):
             step = CvxpyStep(demand, cells.due, offered)
         else:
             step = ClosedFormStep(demand, cells.due, offered)
-        commit(
-            cells, offered, decisions(demand, cells.due, step) * (demand.local_power_w - demand.radio.circuit_power_w)
-        )
+        stake_w = demand.local_power_w - demand.radio.circuit_power_w
+        commit(cells, offered, decisions(demand, cells.due, step) * stake_w)

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from edgepad.algorithms.priced.admission import FULL_LOAD
-from edgepad.algorithms.priced.cell import Market, poured_w, stake_w, weighted_fill
+from edgepad.algorithms.priced.cell import PricedCell, poured_w, stake_w, weighted_fill
 from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.randomness import uniform
 
@@ -34,7 +34,7 @@ def option_counts(users: Ints, subchannels: int) -> Ints:
 
 
 @kernel
-def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_w: float) -> Floats:
+def _subset_costs_w(cell: PricedCell, near_gain: Gains, heard: Floats, harm_scale_w: float) -> Floats:
     """[user, subset of subchannels as bits]: power plus harm less worth; inf if C1 breaks or a subchannel stays dry.
 
     A harm x to one cell on one subchannel counts as s ln(1 + x / s), for s = `harm_scale_w`; as x if s is 0.
@@ -45,11 +45,11 @@ def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_
         for subset in range(1, 1 << subchannels):
             for n in range(subchannels):
                 owner[n] = user if subset >> n & 1 else -1
-            fill = weighted_fill(market, owner, user)
-            total_w = -market.worth_w[user] if fill.excess_w == 0 else np.inf
+            fill = weighted_fill(cell, owner, user)
+            total_w = -cell.worth_w[user] if fill.excess_w == 0 else np.inf
             for n in range(subchannels):
                 if owner[n] == user and total_w < np.inf:
-                    power_w = poured_w(market, fill, user, n)
+                    power_w = poured_w(cell, fill, user, n)
                     total_w += power_w if power_w > 0 else np.inf
                     for near in range(nears):
                         harm_w = heard[near, n] * near_gain[user, near, n] * power_w
@@ -59,9 +59,9 @@ def _subset_costs_w(market: Market, near_gain: Gains, heard: Floats, harm_scale_
 
 
 @kernel
-def _option_costs_w(market: Market, subset_cost_w: Floats) -> Floats:
+def _option_costs_w(cell: PricedCell, subset_cost_w: Floats) -> Floats:
     """[option]: relative to everyone computing locally; inf if it breaks a constraint."""
-    users, subchannels = market.weight.shape
+    users, subchannels = cell.weight.shape
     cost_w, subsets = np.zeros((users + 1) ** subchannels), np.zeros(users + 1, np.int64)
     for option in range(len(cost_w)):
         digits, load = option, 0.0
@@ -71,7 +71,7 @@ def _option_costs_w(market: Market, subset_cost_w: Floats) -> Floats:
         for user in range(users):
             if subsets[user + 1]:
                 cost_w[option] += subset_cost_w[user, subsets[user + 1]]
-                load, subsets[user + 1] = load + market.load[user], 0
+                load, subsets[user + 1] = load + cell.load[user], 0
         if load > FULL_LOAD:
             cost_w[option] = np.inf
     return cost_w
@@ -84,7 +84,7 @@ def _between(ends: tuple[float, float], progress: float) -> float:
 
 @kernel
 def choose(
-    market: Market,
+    cell: PricedCell,
     near_gain: Gains,
     heard: Floats,
     progress: float,
@@ -98,10 +98,10 @@ def choose(
     `regret_w` [option] learns from `expected_w`, what the present assignment was to cost if it is new, else NaN.
     Returns the same for the choice. `near_gain` is [user, near, subchannel], `heard` [near, subchannel].
     """
-    base, scale_w = len(market.load) + 1, stake_w(market)
+    base, scale_w = len(cell.load) + 1, stake_w(cell)
     warm_w = scale_w if progress < 1 else 0.0
-    subset_cost_w = _subset_costs_w(market, near_gain, heard, warm_w * _between(_HARM_SCALE, progress))
-    cost_w, temperature_w = _option_costs_w(market, subset_cost_w), warm_w * _between(_TEMPERATURE, progress)
+    subset_cost_w = _subset_costs_w(cell, near_gain, heard, warm_w * _between(_HARM_SCALE, progress))
+    cost_w, temperature_w = _option_costs_w(cell, subset_cost_w), warm_w * _between(_TEMPERATURE, progress)
     present = 0
     for n in range(len(owner)):
         present += (owner[n] + 1) * base**n

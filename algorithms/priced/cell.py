@@ -18,7 +18,7 @@ OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find i
 _MAX_EXPONENT = 200.0  # beyond it costs grow as a square: finite, and still falling with each subchannel gained
 
 
-class Market(NamedTuple):
+class PricedCell(NamedTuple):
     weight: Floats  # [user, subchannel]
     floor_w: Floats  # [user, subchannel], weighted; inf where the gain is zero
     log_floor: Floats  # [user, subchannel]
@@ -43,14 +43,11 @@ def worth_w(demand: Demand, d: int, user: int) -> float:
 
 
 @kernel
-def market_of(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, rate_share: float) -> Market:
+def priced_cell(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, rate_share: float) -> PricedCell:
     """Cell `c` in drop `d`. `near_gain` is [user of the cell, near, subchannel], `heard` [near, subchannel]."""
     first, (users, nears, subchannels) = demand.first_user[c], near_gain.shape
-    weight, floor_w, log_floor = (
-        np.ones((users, subchannels)),
-        np.empty((users, subchannels)),
-        np.empty((users, subchannels)),
-    )
+    shape = (users, subchannels)
+    weight, floor_w, log_floor = np.ones(shape), np.empty(shape), np.empty(shape)
     rate_nats, worths_w, load = np.empty(users), np.empty(users), np.empty(users)
     for user in range(users):
         for near in range(nears):
@@ -62,31 +59,31 @@ def market_of(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats, r
         rate_nats[user] = rate_share * nats(demand.rate_bps[d, first + user], demand.radio)
         worths_w[user] = worth_w(demand, d, first + user)
         load[user] = demand.rate_bps[d, first + user] / demand.server_rate_bps[c]
-    return Market(weight, floor_w, log_floor, rate_nats, worths_w, load, demand.radio.max_tx_power_w)
+    return PricedCell(weight, floor_w, log_floor, rate_nats, worths_w, load, demand.radio.max_tx_power_w)
 
 
 @inner_kernel
-def stake_w(market: Market) -> float:
+def stake_w(cell: PricedCell) -> float:
     """The scale of the cell's decisions: its users' mean worth, each counted between zero and the power cap."""
     total_w = 0.0
-    for user_w in market.worth_w:
-        total_w += min(max(user_w, 0.0), market.max_tx_power_w)
-    return total_w / len(market.worth_w)
+    for user_w in cell.worth_w:
+        total_w += min(max(user_w, 0.0), cell.max_tx_power_w)
+    return total_w / len(cell.worth_w)
 
 
 @large_inner_kernel
-def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
+def weighted_fill(cell: PricedCell, owner: Owners, user: int) -> Fill:
     """Carry `user`'s rate on its subchannels in `owner` [subchannel] at the least weighted power."""
-    log_floor, floor_w = market.log_floor, market.floor_w
+    log_floor, floor_w = cell.log_floor, cell.floor_w
     best, lowest = 0, np.inf
     for n in range(len(owner)):
         if owner[n] == user and log_floor[user, n] < lowest:
             best, lowest = n, log_floor[user, n]
     if lowest == np.inf:
         return Fill(np.inf, 0.0, 0.0, 0.0, 0.0)
-    depth = market.rate_nats[user]
+    depth = cell.rate_nats[user]
     while True:  # each pass drops the subchannels that lie above the water
-        used, log_sum, steps_w, highest = 0, market.rate_nats[user], 0.0, 0.0
+        used, log_sum, steps_w, highest = 0, cell.rate_nats[user], 0.0, 0.0
         for n in range(len(owner)):
             step = log_floor[user, n] - lowest
             if owner[n] == user and step <= depth:
@@ -97,11 +94,11 @@ def weighted_fill(market: Market, owner: Owners, user: int) -> Fill:
             break
     rise_w = floor_w[user, best] * math.expm1(min(depth, _MAX_EXPONENT)) * max(1.0, depth / _MAX_EXPONENT) ** 2
     cost_w, level_w, sent_w = used * rise_w - steps_w, floor_w[user, best] + rise_w, 0.0
-    if cost_w > market.max_tx_power_w:  # weights are at least 1
+    if cost_w > cell.max_tx_power_w:  # weights are at least 1
         for n in range(len(owner)):
             if owner[n] == user:
-                sent_w += max(0.0, level_w - floor_w[user, n]) / market.weight[user, n]
-    return Fill(cost_w, max(0.0, sent_w - market.max_tx_power_w), lowest, depth, level_w)
+                sent_w += max(0.0, level_w - floor_w[user, n]) / cell.weight[user, n]
+    return Fill(cost_w, max(0.0, sent_w - cell.max_tx_power_w), lowest, depth, level_w)
 
 
 @inner_kernel
@@ -110,22 +107,22 @@ def penalised_w(fill: Fill) -> float:
 
 
 @inner_kernel
-def poured_w(market: Market, fill: Fill, user: int, n: int) -> float:
+def poured_w(cell: PricedCell, fill: Fill, user: int, n: int) -> float:
     """The power on subchannel `n`, if it is one of those filled."""
-    rate_nats = fill.depth - (market.log_floor[user, n] - fill.lowest)
-    return float(market.floor_w[user, n] / market.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
+    rate_nats = fill.depth - (cell.log_floor[user, n] - fill.lowest)
+    return float(cell.floor_w[user, n] / cell.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
 
 
 @large_inner_kernel
-def pour_weighted(market: Market, owner: Owners, power_w: Floats) -> None:
+def pour_weighted(cell: PricedCell, owner: Owners, power_w: Floats) -> None:
     """Water-fill every user in `owner`, and free the subchannels that stay dry or whose user breaks C1."""
     power_w[:] = 0.0
-    for user in range(len(market.rate_nats)):
-        fill = weighted_fill(market, owner, user)
+    for user in range(len(cell.rate_nats)):
+        fill = weighted_fill(cell, owner, user)
         if fill.cost_w < np.inf and fill.excess_w == 0:
             for n in range(len(owner)):
                 if owner[n] == user:
-                    power_w[n] = poured_w(market, fill, user, n)
+                    power_w[n] = poured_w(cell, fill, user, n)
     for n in range(len(owner)):
         if power_w[n] == 0:
             owner[n] = -1

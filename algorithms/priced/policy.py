@@ -1,6 +1,6 @@
 """Priced: each cell minimises its own power plus the harm that it does, at the prices that other cells publish.
 
-In every round a cell follows the interference with its powers, and publishes prices. In its turn it also drafts a new
+In every round a cell follows the interference with its powers, and publishes prices. In its turn it also seeks a new
 allocation, and adopts it if that pays. Interference prices are from Huang, Berry and Honig, IEEE JSAC 24(5), 2006.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.priced.annealing import MAX_SUBCHANNELS, choose, option_counts
-from edgepad.algorithms.priced.cell import Market, market_of, pour_weighted, stake_w, worth_w
+from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w, worth_w
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import least_power
@@ -83,25 +83,27 @@ def _publish(
 
 
 @kernel
-def _net_cost_w(market: Market, owner: Owners, power_w: Floats) -> float:
+def _net_cost_w(cell: PricedCell, owner: Owners, power_w: Floats) -> float:
     """Weighted power less the worth of those who offload."""
-    total_w, counted = 0.0, np.zeros(len(market.load), np.bool_)
+    total_w, counted = 0.0, np.zeros(len(cell.load), np.bool_)
     for n in range(len(owner)):
         user = owner[n]
         if user >= 0:
-            total_w += market.weight[user, n] * power_w[n] - (0.0 if counted[user] else market.worth_w[user])
+            total_w += cell.weight[user, n] * power_w[n] - (0.0 if counted[user] else cell.worth_w[user])
             counted[user] = True
     return total_w
 
 
 @kernel
-def _rescale(market: Market, gain: Gains, impairment_w: Floats, offload: Bools, owner: Owners, power_w: Floats) -> None:
+def _rescale(
+    cell: PricedCell, gain: Gains, impairment_w: Floats, offload: Bools, owner: Owners, power_w: Floats
+) -> None:
     """Scale each user's powers to its rate. Whoever then breaks C1, or would do better locally, goes local."""
     scratch = np.empty(len(owner))
     for user in range(len(offload)):
         if offload[user]:
-            tx_w = least_power(gain[user], impairment_w, owner, user, market.rate_nats[user], False, scratch, power_w)
-            if not tx_w <= min(market.max_tx_power_w, market.worth_w[user]):
+            tx_w = least_power(gain[user], impairment_w, owner, user, cell.rate_nats[user], False, scratch, power_w)
+            if not tx_w <= min(cell.max_tx_power_w, cell.worth_w[user]):
                 send_local(user, offload, owner, power_w)
 
 
@@ -126,7 +128,7 @@ def _take_turns(
                 continue
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
             rate_share = 1.0 if small[c] else 1 - (1 - _FIRST_RATE_SHARE) * (1 - min(progress[d, c], 1.0))
-            market = market_of(demand, d, c, near_gain[d, a:b], heard[d, c], rate_share)
+            cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], rate_share)
             for n in range(len(owner)):
                 new_owner[n] = owner[n]
                 power_w[n] *= demand.impairment_w[d, c, n] / memory.impairment_w[d, c, n]
@@ -135,15 +137,15 @@ def _take_turns(
             if small[c]:
                 key = child(child(np.uint64(0), numbers[c]), round_number)
                 known = (memory.regret_w[d, c], memory.expected_w[d, c])
-                expected_w = choose(market, near_gain[d, a:b], heard[d, c], progress[d, c], key, *known, new_owner)
+                expected_w = choose(cell, near_gain[d, a:b], heard[d, c], progress[d, c], key, *known, new_owner)
             else:
-                search(market, new_owner)
-            pour_weighted(market, new_owner, new_power_w)
+                search(cell, new_owner)
+            pour_weighted(cell, new_owner, new_power_w)
             if progress[d, c] > 1:
-                _rescale(market, demand.gain[d, a:b], demand.impairment_w[d, c], offload, owner, power_w)
-                saving_w = _net_cost_w(market, owner, power_w) - _net_cost_w(market, new_owner, new_power_w)
+                _rescale(cell, demand.gain[d, a:b], demand.impairment_w[d, c], offload, owner, power_w)
+                saving_w = _net_cost_w(cell, owner, power_w) - _net_cost_w(cell, new_owner, new_power_w)
                 threshold = memory.threshold[d, c]
-                if saving_w <= threshold * (power_w.sum() + _THRESHOLD_BASE * stake_w(market)):
+                if saving_w <= threshold * (power_w.sum() + _THRESHOLD_BASE * stake_w(cell)):
                     if not small[c]:  # its jumps are so large that a falling threshold would let them cycle
                         memory.threshold[d, c] = max(threshold * _THRESHOLD_DECAY, min(threshold, _RESTING_THRESHOLD))
                     memory.expected_w[d, c] = np.nan
@@ -206,7 +208,7 @@ class Priced(Policy):
         assert prices is not None
         options = option_counts(np.diff(demand.first_user), plan.owner.shape[2])
         small, memory = options > 0, _recall(cells, int(options.max()))
-        progress = _warm_up_progress(cells, has_neighbours=prices.near.shape[1] > 1)
+        progress = _warm_up_progress(cells, has_neighbours=prices.heard.shape[2] > 1)
         cells.unfinished[:] = progress <= 1
         _follow_interference(demand, plan, cells.awake, memory.impairment_w)
         _take_turns(

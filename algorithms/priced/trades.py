@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.priced.cell import OVER_CAP_PENALTY, Fill, Market, penalised_w, weighted_fill
+from edgepad.algorithms.priced.cell import OVER_CAP_PENALTY, Fill, PricedCell, penalised_w, weighted_fill
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
 
 _MAX_PASSES = 8
 _LEAST_GAIN = 1e-4  # of the cost of the two users who trade
 
 
-class Draft(NamedTuple):
+class Assignment(NamedTuple):
     """An assignment under revision."""
 
     owner: Owners  # [subchannel]
@@ -25,13 +25,13 @@ class Draft(NamedTuple):
 
 
 @kernel
-def empty_draft(users: int, subchannels: int) -> Draft:
+def nobody_assigned(users: int, subchannels: int) -> Assignment:
     owner = np.full(subchannels, -1, np.int16)
-    return Draft(owner, np.zeros(users, np.bool_), np.zeros(users), np.zeros((users, subchannels)))
+    return Assignment(owner, np.zeros(users, np.bool_), np.zeros(users), np.zeros((users, subchannels)))
 
 
 @large_inner_kernel
-def copy_draft(source: Draft, target: Draft) -> None:
+def copy_into(source: Assignment, target: Assignment) -> None:
     for n in range(len(source.owner)):
         target.owner[n] = source.owner[n]
     for user in range(len(source.offload)):
@@ -42,55 +42,55 @@ def copy_draft(source: Draft, target: Draft) -> None:
 
 
 @inner_kernel
-def _holder(draft: Draft, n: int) -> int:
-    return int(np.int64(draft.owner[n]))  # Numba's int() alone keeps 16 bits, and would compile each callee twice
+def _holder(trial: Assignment, n: int) -> int:
+    return int(np.int64(trial.owner[n]))  # Numba's int() alone keeps 16 bits, and would compile each callee twice
 
 
 @large_inner_kernel
-def record(market: Market, draft: Draft, user: int, fill: Fill) -> None:
-    draft.offload[user], draft.cost_w[user] = True, penalised_w(fill)
+def record(cell: PricedCell, trial: Assignment, user: int, fill: Fill) -> None:
+    trial.offload[user], trial.cost_w[user] = True, penalised_w(fill)
     urgency = 1 + OVER_CAP_PENALTY * (fill.excess_w > 0)
-    for n in range(len(draft.owner)):
-        rate_nats = fill.depth - (market.log_floor[user, n] - fill.lowest)
-        value_w = fill.level_w * (rate_nats - 1) + market.floor_w[user, n]
-        draft.value_w[user, n] = urgency * value_w if rate_nats > 0 else 0.0
+    for n in range(len(trial.owner)):
+        rate_nats = fill.depth - (cell.log_floor[user, n] - fill.lowest)
+        value_w = fill.level_w * (rate_nats - 1) + cell.floor_w[user, n]
+        trial.value_w[user, n] = urgency * value_w if rate_nats > 0 else 0.0
 
 
 @inner_kernel
-def dismiss(draft: Draft, user: int) -> None:
-    draft.offload[user], draft.cost_w[user] = False, 0.0
-    for n in range(len(draft.owner)):
-        draft.value_w[user, n] = 0.0
-        if draft.owner[n] == user:
-            draft.owner[n] = -1
+def dismiss(trial: Assignment, user: int) -> None:
+    trial.offload[user], trial.cost_w[user] = False, 0.0
+    for n in range(len(trial.owner)):
+        trial.value_w[user, n] = 0.0
+        if trial.owner[n] == user:
+            trial.owner[n] = -1
 
 
 @inner_kernel
-def net_cost_w(market: Market, draft: Draft) -> float:
+def net_cost_w(cell: PricedCell, trial: Assignment) -> float:
     """Relative to everyone computing locally."""
     total_w = 0.0
-    for user in range(len(draft.offload)):
-        if draft.offload[user]:
-            total_w += draft.cost_w[user] - market.worth_w[user]
+    for user in range(len(trial.offload)):
+        if trial.offload[user]:
+            total_w += trial.cost_w[user] - cell.worth_w[user]
     return total_w
 
 
 @large_inner_kernel
-def _trade(market: Market, draft: Draft, taker: int, n: int, returned: int) -> bool:
+def _trade(cell: PricedCell, trial: Assignment, taker: int, n: int, returned: int) -> bool:
     """Give subchannel `n` to `taker`, and `returned` (unless it is `n`) to the one who held `n`, if that pays."""
-    owner, giver = draft.owner, _holder(draft, n)
+    owner, giver = trial.owner, _holder(trial, n)
     owner[returned] = giver
     owner[n] = taker
-    taken = weighted_fill(market, owner, taker)
-    given, before_w, after_w = taken, draft.cost_w[taker], penalised_w(taken)
+    taken = weighted_fill(cell, owner, taker)
+    given, before_w, after_w = taken, trial.cost_w[taker], penalised_w(taken)
     if giver >= 0:
-        given = weighted_fill(market, owner, giver)
-        before_w, after_w = before_w + draft.cost_w[giver], after_w + penalised_w(given)
+        given = weighted_fill(cell, owner, giver)
+        before_w, after_w = before_w + trial.cost_w[giver], after_w + penalised_w(given)
     pays = after_w < before_w * (1 - _LEAST_GAIN)
     if pays:
-        record(market, draft, taker, taken)
+        record(cell, trial, taker, taken)
         if giver >= 0:
-            record(market, draft, giver, given)
+            record(cell, trial, giver, given)
     else:
         owner[returned] = taker
         owner[n] = giver
@@ -98,23 +98,23 @@ def _trade(market: Market, draft: Draft, taker: int, n: int, returned: int) -> b
 
 
 @large_inner_kernel
-def rearrange(market: Market, draft: Draft) -> None:
+def rearrange(cell: PricedCell, trial: Assignment) -> None:
     """Move and swap subchannels among those who offload."""
-    owner, value_w = draft.owner, draft.value_w
+    owner, value_w = trial.owner, trial.value_w
     unchanged = 0
     for step in range(_MAX_PASSES * len(owner)):
         n, unchanged = step % len(owner), unchanged + 1
         for taker in range(len(value_w)):
             giver = owner[n]
             gain_w = value_w[taker, n] - (value_w[giver, n] if giver >= 0 else 0.0)
-            if not gain_w > _LEAST_GAIN * draft.cost_w[taker]:
+            if not gain_w > _LEAST_GAIN * trial.cost_w[taker]:
                 continue
-            if _trade(market, draft, taker, n, n):
+            if _trade(cell, trial, taker, n, n):
                 unchanged = 0
             elif giver >= 0:
                 for m in range(len(owner)):
                     promising = owner[m] == taker and gain_w + value_w[giver, m] > value_w[taker, m]
-                    if promising and _trade(market, draft, taker, n, m):
+                    if promising and _trade(cell, trial, taker, n, m):
                         unchanged = 0
                         break
         if unchanged >= len(owner):
@@ -122,27 +122,27 @@ def rearrange(market: Market, draft: Draft) -> None:
 
 
 @large_inner_kernel
-def enter(market: Market, draft: Draft, user: int) -> bool:
+def enter(cell: PricedCell, trial: Assignment, user: int) -> bool:
     """Give a local user the best subchannel that another can spare, then more while that pays. False if none."""
-    owner, first = draft.owner, -1
+    owner, first = trial.owner, -1
     for n in range(len(owner)):
-        if market.log_floor[user, n] < (market.log_floor[user, first] if first >= 0 else np.inf):
+        if cell.log_floor[user, n] < (cell.log_floor[user, first] if first >= 0 else np.inf):
             held = 0
             for m in range(len(owner)):
-                held += owner[m] == owner[n] and owner[n] >= 0 and market.log_floor[owner[n], m] < np.inf
+                held += owner[m] == owner[n] and owner[n] >= 0 and cell.log_floor[owner[n], m] < np.inf
             if held != 1:
                 first = n
     if first < 0:
         return False
-    giver, owner[first] = _holder(draft, first), user
-    record(market, draft, user, weighted_fill(market, owner, user))
+    giver, owner[first] = _holder(trial, first), user
+    record(cell, trial, user, weighted_fill(cell, owner, user))
     if giver >= 0:
-        record(market, draft, giver, weighted_fill(market, owner, giver))
+        record(cell, trial, giver, weighted_fill(cell, owner, giver))
     while True:
         best, best_w = -1, 0.0
         for n in range(len(owner)):
-            gain_w = draft.value_w[user, n] - (draft.value_w[owner[n], n] if owner[n] >= 0 else 0.0)
+            gain_w = trial.value_w[user, n] - (trial.value_w[owner[n], n] if owner[n] >= 0 else 0.0)
             if gain_w > best_w:
                 best, best_w = n, gain_w
-        if best < 0 or not _trade(market, draft, user, best, best):
+        if best < 0 or not _trade(cell, trial, user, best, best):
             return True

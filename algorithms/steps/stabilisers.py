@@ -1,15 +1,19 @@
-"""Hysteresis for any policy: a cell keeps its allocation, and only scales its powers, unless changing saves enough.
+"""Damping and hysteresis, for any policy. Neither is in the paper.
 
+Under hysteresis a cell keeps its allocation, and only scales its powers, unless changing saves enough.
 Scaling alone is power control with a standard interference function, which converges wherever it is
 feasible. Water-filling afresh need not, even on fixed subchannels: neighbours can swap their powers back and forth.
 """
 
+import copy
+
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, kernel
+from edgepad.network.arrays import Bools, Floats, Ints, kernel, put, take
 from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.network.scenario.keys import SolverSettings
 
 _GROWTH = 1.3  # of a cell's threshold with each change, which ends cycles of changes that all seem to pay
 
@@ -48,3 +52,35 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
                     plan.owner[d, c, n], plan.power_w[d, c, n] = owner[n], power_w[n]
             else:
                 threshold[d, c] = min(threshold[d, c] * _GROWTH, 1.0)
+
+
+class StabilisedPolicy:
+    """A policy as base stations run it. `grid` is (drops, cells, subchannels), and `rows` picks some of those drops."""
+
+    def __init__(self, policy: Policy, solver: SolverSettings, noise_w: float, grid: tuple[int, int, int]) -> None:
+        self.policy, self._noise_w, self._damping = policy, noise_w, solver.damping
+        self._smoothed_w = np.full(grid, noise_w) if solver.damping else None
+        self._threshold = np.full(grid[:2], float(solver.hysteresis)) if solver.hysteresis else None
+
+    def perceive(self, rows: Ints, interference_w: Floats, due: Bools) -> tuple[Floats, Floats]:
+        """The noise plus interference J to act on, and [row, cell] its largest relative gap to what was heard.
+
+        With damping d, a cell that is due takes J = d J + (1 - d) (noise + I).
+        """
+        heard_w = self._noise_w + (interference_w if self.policy.hears_interference else 0 * interference_w)
+        if self._smoothed_w is None:
+            return heard_w, np.zeros(due.shape)
+        smoothed_w = self._smoothed_w[rows]
+        smoothed_w += (1 - self._damping) * (heard_w - smoothed_w) * due[..., None]
+        self._smoothed_w[rows] = smoothed_w
+        return smoothed_w, due * abs(smoothed_w / heard_w - 1).max(axis=2)
+
+    def decide(self, rows: Ints, cells: Cells) -> None:
+        """Update `cells.plan` in place."""
+        if self._threshold is None:
+            self.policy.decide_batch(cells)
+            return
+        before, threshold = copy.deepcopy(cells.plan), take(self._threshold, rows)
+        self.policy.decide_batch(cells)
+        keep_unless_better(cells.demand, cells.plan, before, cells.due, threshold)
+        put(self._threshold, rows, threshold)

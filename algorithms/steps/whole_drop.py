@@ -13,6 +13,14 @@ ROUNDING = 1e-10  # relative room for floating-point error in a constraint that 
 TINY_NATS = 1e-30  # stands in for the rate of an empty task, since rates are divided by
 
 
+@dataclass(frozen=True, eq=False)
+class RelaxedPlan:
+    """Decisions, which may be relaxed, and powers."""
+
+    share: Floats  # [user], s in [0, 1]
+    power_w: Floats  # [user, subchannel]
+
+
 class WholeDrop:
     """Sorting by cell makes every result independent of how the users of different cells were interleaved."""
 
@@ -51,10 +59,10 @@ class WholeDrop:
         """The left side of C3, [cell], when each user offloads `share` [user] of its task."""
         return np.bincount(self.cell, share * self.rate_bps, self.cells).astype(np.float64)
 
-    def total_power_w(self, share: Floats | Bools, power_w: Floats) -> float:
+    def total_power_w(self, plan: RelaxedPlan) -> float:
         """sum (1 - s) P_local + s P_c + sum p / eta."""
-        fixed_w = (1.0 - share) * self.local_power_w + share * self.circuit_power_w
-        return float(fixed_w.sum() + power_w.sum() / self.efficiency)
+        fixed_w = (1.0 - plan.share) * self.local_power_w + plan.share * self.circuit_power_w
+        return float(fixed_w.sum() + plan.power_w.sum() / self.efficiency)
 
     def water_fill(self, usable: Bools, rate_nats: Floats) -> Floats:
         """Least powers [user, subchannel] on `usable` subchannels without interference; zero if a user has none."""
@@ -101,7 +109,7 @@ class WholeDrop:
             return None
         return met_w if (np.log1p(self.sinr(met_w)).sum(axis=1) >= needed_nats * (1 - ROUNDING)).all() else None
 
-    def make_feasible(self, offload: Bools, power_w: Floats) -> "Plan":
+    def make_feasible(self, offload: Bools, power_w: Floats) -> RelaxedPlan:
         """Turn a solver's nearly feasible answer into a feasible one. Users who stand in the way go local."""
         offload = offload.copy()
         while True:
@@ -118,25 +126,17 @@ class WholeDrop:
                     self.max_tx_power_w * (1 + ROUNDING), self.stake_w * self.efficiency
                 )
                 if not (blame[offload] > 0).any():
-                    return Plan(offload.astype(np.float64), met_w)
+                    return RelaxedPlan(offload.astype(np.float64), met_w)
             offload[np.argmax(np.where(offload, blame, -np.inf))] = False
 
-    def allocation(self, plan: "Plan", *, rounds: int, converged: bool, gap: float | None = None) -> Allocation:
+    def allocation(self, plan: RelaxedPlan, *, rounds: int, converged: bool, gap: float | None = None) -> Allocation:
         """A plan with whole shares, in the instance's own order of users."""
         back = np.argsort(self.order)
         return Allocation(
-            total_power_w=self.total_power_w(plan.share, plan.power_w),
+            total_power_w=self.total_power_w(plan),
             offload=plan.share[back] > 0,
             power_w=plan.power_w[back],
             rounds=rounds,
             converged=converged,
             optimality_gap=gap,
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Decisions, which may be relaxed, and powers."""
-
-    share: Floats  # [user], s in [0, 1]
-    power_w: Floats  # [user, subchannel]

@@ -1,10 +1,11 @@
-"""The commands run, status and merge. Imports wait until a command runs, so that --help is quick."""
+"""The commands run, status and merge."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+import edgepad
 from edgepad.cli import options
 
 
@@ -25,9 +26,7 @@ def run(
     shard: Annotated[str | None, Option(metavar="I/N", help="Run only the drops numbered I modulo N.")] = None,
     trace: Annotated[bool, Option("--trace", help="Store a row for each round too.")] = False,
     per_user: Annotated[bool, Option("--per-user", help="Store a row for each user too.")] = False,
-    redo: Annotated[
-        str | None, Option(metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
-    ] = None,
+    redo: options.Redo = None,
     placement: options.Placement = "worker",
     workers: options.Workers = None,
     hosts: options.Hosts = None,
@@ -37,27 +36,14 @@ def run(
 ) -> None:
     """Run a Monte Carlo campaign. The same command resumes it; more drops, algorithms or sweep values extend it."""
     from edgepad.cli.terminal import print_results
-    from edgepad.experiments.campaign import running as campaign
+    from edgepad.experiments.campaign.execution import Execution
+    from edgepad.experiments.campaign.request import CampaignRequest
+    from edgepad.experiments.campaign.running import run_campaign
 
-    where: dict[str, Any] = {"placement": placement, "workers": workers, "hosts": hosts, "address": address}
-    results = campaign.run(
-        scenario,
-        out,
-        drops=drops,
-        seed=seed,
-        algorithms=algorithms,
-        settings=options.parse_settings(settings),
-        sweep=options.parse_sweep(sweep),
-        precision=precision,
-        shard=shard,
-        trace=trace,
-        per_user=per_user,
-        redo=redo,
-        batch_size=batch_size,
-        timeout_s=timeout,
-        progress=True,
-        **where,
-    )
+    changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
+    request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo, precision, shard, trace, per_user)
+    execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
+    results = run_campaign(request, execution, out)
     print_results(results)
     raise Exit(1 if results.failed else 0)
 
@@ -65,9 +51,8 @@ def run(
 def status(folder: options.FolderArgument) -> None:
     """Show how far a campaign is, with its means so far. It may still be running."""
     from edgepad.cli.terminal import print_results
-    from edgepad.experiments.storage.results import Results
 
-    print_results(Results(folder))
+    print_results(edgepad.Results(folder))
 
 
 def merge(
@@ -75,8 +60,7 @@ def merge(
 ) -> None:
     """Join shards into one campaign."""
     from edgepad.cli.terminal import print_results
-    from edgepad.experiments.campaign import merging
 
-    results = merging.merge(folders, out)
+    results = edgepad.merge(folders, out)
     print_results(results)
     raise Exit(1 if results.failed or results.missing else 0)

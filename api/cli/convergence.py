@@ -1,4 +1,4 @@
-"""The command convergence. Imports wait until it runs, so that --help is quick."""
+"""The command convergence."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,6 +10,8 @@ from edgepad.cli import options
 from edgepad.network.errors import InputError
 
 if TYPE_CHECKING:
+    from edgepad.experiments.campaign.execution import Execution
+    from edgepad.experiments.campaign.request import CampaignRequest
     from edgepad.experiments.reports.page import Table
 
 _TIME, _FREE = "Time to decide", "Free running (not reproducible)"
@@ -29,7 +31,7 @@ def _print(tables: Iterable["Table"]) -> None:
         print(f"{table.caption}\n")
 
 
-def _in_rounds(scenario: str, out: Path, latencies_ms: Iterable[float | None], **arguments: Any) -> None:
+def _in_rounds(request: "CampaignRequest", execution: "Execution", out: Path, *latencies_ms: float | None) -> None:
     from edgepad.experiments.studies.convergence import tables
     from edgepad.experiments.studies.convergence.cases import read_cases
     from edgepad.experiments.studies.convergence.latencies import Latencies
@@ -37,8 +39,8 @@ def _in_rounds(scenario: str, out: Path, latencies_ms: Iterable[float | None], *
     from edgepad.experiments.studies.convergence.study import run_study
 
     given = Latencies.given(*latencies_ms)
-    latencies = given or Latencies.read(out)
-    results = run_study(scenario, out, **arguments)
+    latencies = given or Latencies.kept_in(out)
+    results = run_study(request, execution, out)
     if given:
         given.write(out)
     if cases := read_cases(out):
@@ -51,14 +53,12 @@ def _in_rounds(scenario: str, out: Path, latencies_ms: Iterable[float | None], *
         raise Exit(1)
 
 
-def _free_running(scenario: str, out: Path, **arguments: Any) -> None:
-    from edgepad.experiments.studies.convergence.free_study import run_free_study
-
-    run_free_study(scenario, out, **arguments)
-
+def _free_running(request: "CampaignRequest", execution: "Execution", out: Path, **timing: Any) -> None:
     from edgepad.experiments.studies.convergence.free_report import free_tables, write_free_report
     from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE
+    from edgepad.experiments.studies.convergence.free_study import run_free_study
 
+    run_free_study(request, execution, out, **timing)
     _print(free_tables(out))
     print(f"{NOT_REPRODUCIBLE}\nReport: {write_free_report(out)}")
 
@@ -75,9 +75,7 @@ def convergence(
     ] = "jpad,cpad",
     settings: options.Set = None,
     sweep: options.Sweep = None,
-    redo: Annotated[
-        str | None, Option(metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
-    ] = None,
+    redo: options.Redo = None,
     access_latency_ms: Annotated[
         float | None, Option(metavar="MS", help="One way, between a user and its base station.", rich_help_panel=_TIME)
     ] = None,
@@ -113,8 +111,11 @@ def convergence(
     timeout: options.Timeout = None,
 ) -> None:
     """Measure how the distributed loops converge, and report it. Without --sweep, over a grid of loss and delay."""
-    common: dict[str, Any] = {"drops": drops, "seed": seed, "algorithms": algorithms, "address": address}
-    common |= {"settings": options.parse_settings(settings), "progress": True}
+    from edgepad.experiments.campaign.execution import Execution
+    from edgepad.experiments.campaign.request import CampaignRequest
+
+    changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
+    request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo)
     if free_running:
         latencies = {"--access-latency-ms": access_latency_ms, "--backhaul-latency-ms": backhaul_latency_ms}
         _refuse(latencies, "gives rounds a length, and --free-running has none: it measures the time. Remove it.")
@@ -125,10 +126,11 @@ def convergence(
         teams = {"--placement": None if placement == "node" else placement, "--hosts": hosts}
         teams |= {"--workers": None if workers == 1 else workers, "--batch-size": batch_size}
         _refuse(teams, "cannot go with --free-running, which runs one drop at a time on one node team. Remove it.")
-        _free_running(scenario, out, time_limit_s=time_limit_s, slow_cell=slow_cell, slow_step_s=slow_step_s, **common)
+        execution = Execution("node", address=address, progress=True)
+        _free_running(request, execution, out, time_limit_s=time_limit_s, slow_cell=slow_cell, slow_step_s=slow_step_s)
         return
-    pace = {"--slow-cell": slow_cell, "--slow-step-s": slow_step_s, "--time-limit-s": time_limit_s}
-    _refuse(pace, "means nothing in rounds. Add --free-running, or remove it.")
-    common |= {"placement": "worker" if placement is None else placement, "workers": workers, "hosts": hosts}
-    common |= {"sweep": options.parse_sweep(sweep), "redo": redo, "batch_size": batch_size, "timeout_s": timeout}
-    _in_rounds(scenario, out, (access_latency_ms, backhaul_latency_ms), **common)
+    timing = {"--slow-cell": slow_cell, "--slow-step-s": slow_step_s, "--time-limit-s": time_limit_s}
+    _refuse(timing, "means nothing in rounds. Add --free-running, or remove it.")
+    placement = "worker" if placement is None else placement
+    execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
+    _in_rounds(request, execution, out, access_latency_ms, backhaul_latency_ms)

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -40,8 +40,8 @@ def solve(
     from edgepad.experiments.campaign.single_drops import solve_all
     from edgepad.network.files.instance_files import read_instance, write_allocation
 
-    where: dict[str, Any] = {"placement": placement, "workers": workers, "hosts": hosts, "address": address}
-    execution, chosen, by_stem = Execution(**where), find_algorithms(algorithms), dict[str, Path]()
+    execution = Execution(placement, workers, hosts, address)
+    chosen, by_stem = find_algorithms(algorithms), dict[str, Path]()
     for path in instances:
         if by_stem.setdefault(path.stem, path) != path:
             raise InputError(f"{by_stem[path.stem]} and {path} would be written to the same file. Solve them apart.")
@@ -49,8 +49,8 @@ def solve(
         raise InputError(f"--out {out} is a file, or lies under one. Give a folder.")
     paths, failed = list(by_stem.values()), False
     given = [read_instance(path) for path in paths]
-    for index, algorithm, answer in solve_all(given, chosen, options.parse_settings(settings), execution):
-        path = paths[index]
+    for problem, answer in solve_all(given, chosen, options.parse_settings(settings), execution):
+        path, algorithm = paths[problem.index], problem.algorithm
         if isinstance(answer, RunError):
             print(f"{path}: {answer}", file=sys.stderr)
             failed = True

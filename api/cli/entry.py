@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import io
+import itertools
 import shlex
 import signal
 import sys
@@ -54,11 +55,7 @@ def _end(status: int, message: str, *, resumable: bool = False) -> NoReturn:
     if resumable and sys.argv[1] in _RESUMABLE:
         words = sys.argv[1:]
         # Running --redo again would discard the rows that were just made.
-        kept = [
-            w
-            for before, w in zip(["", *words], words, strict=False)
-            if before != "--redo" and not w.startswith("--redo")
-        ]
+        kept = [w for last, w in itertools.pairwise(["", *words]) if last != "--redo" and not w.startswith("--redo")]
         print(f"What was done is kept. To resume: {shlex.join(['edgepad', *kept])}", file=sys.stderr)
     sys.exit(status)
 

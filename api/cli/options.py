@@ -26,6 +26,9 @@ Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Cha
 Sweep = Annotated[
     list[str] | None, Option("--sweep", metavar="KEY=V1,V2", help="Run each value; repeat it for all combinations.")
 ]
+Redo = Annotated[
+    str | None, Option("--redo", metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
+]
 Placement = Annotated[
     str, Option("--placement", metavar="P", help="worker, node, packed or inline.", rich_help_panel=_WHERE)
 ]

@@ -1,26 +1,22 @@
 """The commands report, export and reproduce."""
 
-import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
+import edgepad
 from edgepad.cli import options
 from edgepad.network.errors import InputError
 
 
 def report(folder: options.FolderArgument) -> None:
     """Write DIR/report.html, and its figures as PDF and PNG. The campaign may still be running."""
-    from edgepad.experiments.reports import campaign_report as report
-
-    print(report.report(folder))
+    print(edgepad.report(folder))
 
 
 def export(folder: options.FolderArgument) -> None:
     """Write a campaign's tables to DIR/export/, as CSV and for MATLAB or Octave."""
-    from edgepad.experiments.reports import export
-
-    print(*export.export(folder), sep="\n")
+    print(*edgepad.export(folder), sep="\n")
 
 
 def reproduce(
@@ -41,8 +37,7 @@ def reproduce(
         raise InputError(f"--quick means --drops {study.QUICK_DROPS}, so it cannot go with --drops {drops}. Keep one.")
     if drops is None:
         drops = study.QUICK_DROPS if quick else study.FULL_DROPS
-    where: dict[str, Any] = {"placement": placement, "workers": workers, "address": address}
-    done = reproduce.reproduce(out, drops, seed, Execution(**where), lambda text: print(text, file=sys.stderr))
+    done = reproduce.reproduce(out, drops, seed, Execution(placement, workers, address=address, progress=True))
     verdicts = [[row[1], row[3], row[5]] for row in done.claims.rows]
     print_table(["does the claim hold under the preset", "paper", "loaded"], verdicts, text_columns=3)
     print(f"\nFigures and claims: {done.page}\nThe claims as Markdown: {done.claims_file}")

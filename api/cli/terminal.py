@@ -11,8 +11,8 @@ from rich.text import Text
 
 from edgepad.experiments.statistics.formatting import percent, with_interval
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import first_failures
 from edgepad.experiments.storage.results import Results
-from edgepad.experiments.storage.store import parts, read_part
 from edgepad.network.scenario.loading import value_text
 
 _FAILURES_SHOWN = 3
@@ -67,11 +67,7 @@ def _print_differences(differences: list[dict[str, Any]], swept: list[str], base
 
 def _print_failures(results: Results) -> None:
     print(f"\n{results.failed:,} rows failed, and are left out of the means above. The first:", file=sys.stderr)
-    shown: list[dict[str, str]] = []
-    for path in parts(results.folder, "results"):
-        rows = read_part(path, ["failed", "error", "replay"])
-        shown += rows.filter(rows["failed"]).slice(0, _FAILURES_SHOWN - len(shown)).to_pylist()
-    for row in shown:
+    for row in first_failures(results.folder, _FAILURES_SHOWN):
         print(f"  {row['error']}\n    {row['replay']}", file=sys.stderr)
     print("To run them again, repeat the command with --redo failed.", file=sys.stderr)
 

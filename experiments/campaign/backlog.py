@@ -8,7 +8,7 @@ import numpy as np
 
 from edgepad.experiments.campaign.jobs import Job
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
-from edgepad.experiments.storage.row_index import Ledger
+from edgepad.experiments.storage.row_index import RowIndex
 
 _GROWTH = 8  # of a job over the largest that has been timed
 _SCAN_DROPS = 2**16
@@ -29,12 +29,12 @@ class Backlog:
         self,
         template: Job,
         limits: JobLimits,
-        ledger: Ledger,
+        stored: RowIndex,
         drops: int,
         shard: tuple[int, int],
         precision: float | None,
     ) -> None:
-        self.point, self._template, self._limits, self._ledger = template.point, template, limits, ledger
+        self.point, self._template, self._limits, self._stored = template.point, template, limits, stored
         self._most_drops, self._shard, self._precision = drops, shard, precision
         self.drops = min(drops, FIRST_CHECK_DROPS) if precision else drops  # the goal for now
         self.names = [algorithm.name for algorithm in template.algorithms]
@@ -58,7 +58,7 @@ class Backlog:
         return math.ceil(min(len(self._goal) - self._cursor, self.missing_rows) / self._limits.first_drops)
 
     def _count_missing(self) -> None:
-        self.missing_rows = self.rows - sum(self._ledger.count(self.point, name, self._goal) for name in self.names)
+        self.missing_rows = self.rows - sum(self._stored.count(self.point, name, self._goal) for name in self.names)
 
     def advance(self) -> None:
         """With a precision target, move the goal on whenever it is reached and the intervals are still too wide."""
@@ -72,14 +72,14 @@ class Backlog:
     def _next_check(self) -> int:
         if not self._precision:
             return self.drops
-        samples = (self._ledger.totals_w(self.point, name, self.drops) for name in self.names)
+        samples = (self._stored.totals_w(self.point, name, self.drops) for name in self.names)
         return next_check(samples, self.drops, self._precision)
 
     def next_job(self, target_s: float, teams: int) -> Job | None:
         """The next drops that lack the same algorithms: about `target_s` of work, and no more than a team's share."""
         while self.missing_rows and (window := self._goal[self._cursor : self._cursor + self._size(target_s, teams)]):
             drops = np.arange(window.start, window.stop, window.step)
-            lacking = np.array([~self._ledger.done(self.point, name, drops) for name in self.names])
+            lacking = np.array([~self._stored.done(self.point, name, drops) for name in self.names])
             open_drops = np.flatnonzero(lacking.any(axis=0))
             if not len(open_drops):
                 self._cursor += len(drops)
@@ -99,7 +99,7 @@ class Backlog:
     def _skip_done(self) -> None:
         while window := self._goal[self._cursor : self._cursor + _SCAN_DROPS]:
             drops = np.arange(window.start, window.stop, window.step)
-            done = np.all([self._ledger.done(self.point, name, drops) for name in self.names], axis=0)
+            done = np.all([self._stored.done(self.point, name, drops) for name in self.names], axis=0)
             self._cursor += len(drops) if done.all() else int(done.argmin())
             if not done.all():
                 return

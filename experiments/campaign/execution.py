@@ -1,18 +1,22 @@
 """How a run is carried out. None of this changes a number in its results."""
 
+import functools
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from typing import Any, cast
 
 from edgepad.actors.placements.shapes import PLACEMENTS, Placement, TeamShape
-from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.protocol.team import Team
+from edgepad.actors.runtime.pool import AnyJob, Done, InlinePool, Pool
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.backlog import JobLimits
+from edgepad.experiments.campaign.jobs import Job, run_job
 from edgepad.experiments.campaign.sizing import Size, check_teams_fit
 from edgepad.experiments.campaign.sources import check_count
 from edgepad.network.errors import InputError, suggest
-from edgepad.network.scenario.keys import LinkSettings, Scenario
 
 _BATCH_BYTES = 96 * 2**20
 _MAX_BATCH_DROPS = 1024
@@ -28,12 +32,13 @@ def uses_prices(algorithms: Sequence[Algorithm]) -> bool:
 
 @dataclass(frozen=True)
 class Execution:
-    placement: Placement
+    placement: str = "worker"
     workers: int | None = None
     hosts: int | None = None
     address: str | None = None
     batch_size: int | None = None
     timeout_s: float | None = None
+    progress: bool = False
 
     def __post_init__(self) -> None:
         if self.placement not in PLACEMENTS:
@@ -66,20 +71,17 @@ class Execution:
         """How long a job should take. Every round costs actors the same calls, however many drops share it."""
         return {"node": 30.0, "packed": 5.0}.get(self.placement, 1.0)
 
-    def batch_drops(self, size: Size, links: LinkSettings, *, prices: bool) -> int:
-        fitting = _BATCH_BYTES // size.drop_bytes(prices=prices, links=links)
-        return self.batch_size or max(1, min(fitting, _MAX_BATCH_DROPS))
+    def batch_drops(self, drop_bytes: int) -> int:
+        return self.batch_size or max(1, min(_BATCH_BYTES // drop_bytes, _MAX_BATCH_DROPS))
 
-    def job_limits(
-        self, size: Size, scenario: Scenario, algorithms: Sequence[Algorithm], records: Records, batch_drops: int
-    ) -> JobLimits:
-        rows = 1 + records.trace * (scenario.solver.max_rounds or 100) + records.users * size.users
+    def job_limits(self, job: Job) -> JobLimits:
+        scenario, algorithms, records = job.source.scenario, job.algorithms, job.records
+        users, batch_drops = int(job.source.users_per_cell.sum()), job.batch_drops
+        rows = 1 + records.trace * (scenario.solver.max_rounds or 100) + records.users * users
         most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows * len(algorithms)))
-        slow = scenario.solver.jpad_step == "cvxpy" or any(
-            a.make_policy is None and a.name != "bound" for a in algorithms
-        )
+        by_solver = any(a.make_policy is None and a.name != "bound" for a in algorithms)
         first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
-        if slow or scenario.network.attach == "strongest":
+        if by_solver or scenario.solver.jpad_step == "cvxpy" or scenario.network.attach == "strongest":
             first = 1
         elif any(algorithm.fingerprint for algorithm in algorithms):
             first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
@@ -90,7 +92,19 @@ class Execution:
         largest, batch_bytes = max(needs, key=lambda need: need[1] + need[0].fixed_bytes())
         cells, users = max(size.cells for size, _ in needs), max(size.users for size, _ in needs)
         hosts = min(self.hosts or _DEFAULT_HOSTS, cells)
-        shape = TeamShape(self.placement, batch_bytes + largest.fixed_bytes(), cells, users, hosts)
+        shape = TeamShape(cast(Placement, self.placement), batch_bytes + largest.fixed_bytes(), cells, users, hosts)
         if not self.on_cluster:
             check_teams_fit(shape, largest, self.workers)
         return shape
+
+    def open_pool(
+        self, work: Callable[[Team, AnyJob], Done], shape: TeamShape, warm_up: Job, warn: Callable[[str], Any]
+    ) -> AbstractContextManager[Pool[AnyJob, Done]]:
+        """Teams of that shape, which run `work`, a module's function, on each job."""
+        if self.placement == "inline":
+            return nullcontext(InlinePool(work))
+        from edgepad.actors.placements.worker import TeamPlan
+        from edgepad.actors.runtime.ray_pool import open_ray_pool
+
+        plan = TeamPlan(shape, work, functools.partial(run_job, job=warm_up))
+        return open_ray_pool(plan, self.workers, self.address, warn)

@@ -1,4 +1,4 @@
-"""The unit of work: some drops of one point, under some algorithms. `run_job` runs wherever a team's lead lives."""
+"""The unit of work: some drops of one point, under some algorithms. `run_job` runs in a team's worker."""
 
 import dataclasses
 import shlex
@@ -84,12 +84,12 @@ def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) 
             raised.append(algorithm)
             continue
         yield "results", rows.results(batch.drops, outcome)
-        if outcome.course.trace:
-            yield "traces", rows.traces(batch.drops, outcome.course.trace)
-        if outcome.verdict and job.records.users:
-            yield "users", rows.users(batch, outcome.verdict)
-        if outcome.verdict and mapped:
-            yield "maps", rows.map(batch, outcome.verdict)
+        if outcome.history.trace:
+            yield "traces", rows.traces(batch.drops, outcome.history.trace)
+        if outcome.allocation and job.records.users:
+            yield "users", rows.users(batch, outcome.allocation)
+        if outcome.allocation and mapped:
+            yield "maps", rows.map(batch, outcome.allocation)
     if raised and len(batch.drops) > 1:
         for half in np.array_split(batch.drops, 2):
             yield from _solve(team, job, dataclasses.replace(batch, drops=half), raised)
@@ -105,7 +105,7 @@ def run_job(team: Team, job: Job) -> JobResult:
     return JobResult(tables, time.perf_counter() - started_s)
 
 
-def rehearsal(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> Job:
+def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> Job:
     """A tiny job that calls the same kernels as the real ones."""
     settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
     settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import groups, keep_matching, parts, read_part
 from edgepad.experiments.storage.results import Results
-from edgepad.experiments.storage.row_index import Ledger, groups
+from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.schema import TABLES, schema_of
-from edgepad.experiments.storage.store import Store, keep_matching, locked, parts, read_part
+from edgepad.experiments.storage.store import Store, locked
 from edgepad.network.errors import InputError
 
 
-def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, ledger: Ledger) -> None:
+def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, stored: RowIndex) -> None:
     def renumbered(table: str, name: str) -> pa.Table:
         rows = read_part(source / table / name)
         rows = rows.set_column(0, "point", pa.array(indices, pa.int64()).take(rows["point"]))
@@ -26,12 +27,12 @@ def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Sto
         results = renumbered("results", path.name)
         new = np.zeros(results.num_rows, bool)
         for point, algorithm, rows in groups(results):
-            new[rows] = ~ledger.done(point, algorithm, results["drop"].to_numpy()[rows])
+            new[rows] = ~stored.done(point, algorithm, results["drop"].to_numpy()[rows])
         if new.any():
             results = results.filter(new)
             sides = [table for table in TABLES[1:] if (source / table / path.name).exists()]
             store.add({"results": results} | {t: keep_matching(renumbered(t, path.name), results) for t in sides})
-            ledger.record(results)
+            stored.record(results)
 
 
 def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> Results:
@@ -58,10 +59,8 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
             raise InputError(f"{folder} holds results but no manifest. Give another --out.")
         manifest, indices = joint(folder if Manifest.is_in(folder) else sources[0])
         manifest.write(folder)
-        store, ledger = Store(folder, manifest.points[0].values), Ledger(folder)
-        try:
+        with Store(folder, manifest.points[0].values) as store:
+            stored = RowIndex(folder)
             for source, own_indices in zip(sources, indices, strict=True):
-                _add_folder(source, own_indices, manifest, store, ledger)
-        finally:
-            store.flush()
+                _add_folder(source, own_indices, manifest, store, stored)
     return Results(folder)

@@ -1,46 +1,79 @@
 """Everything about a campaign that can be worked out, and refused, before its folder is touched."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from edgepad.algorithms.catalogue import Algorithm
+import numpy as np
+
+from edgepad.actors.protocol.outcome import Records
+from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution, uses_prices
-from edgepad.experiments.campaign.request import sweep_points
+from edgepad.experiments.campaign.jobs import Job
+from edgepad.experiments.campaign.request import CampaignRequest, parse_precision, parse_shard, sweep_points
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
-from edgepad.experiments.campaign.sources import drops_of
-from edgepad.experiments.storage.manifest import Point
+from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
+from edgepad.experiments.storage.manifest import Manifest, Point
+from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.scenario.loading import ScenarioLike
+from edgepad.network.errors import InputError, suggest
+
+_DEFAULT_DROPS = 1000
+_DEFAULT_MOST_DROPS = 1_000_000  # with a precision target
+_MAX_DROPS = 2_000_000_000
 
 
-@dataclass(frozen=True)
-class PlannedPoint:
+class PlannedPoint(NamedTuple):
     values: dict[str, Any]  # of the swept keys
     source: RandomDrops
     size: Size
     batch_drops: int
     batch_bytes: int
 
-    def for_manifest(self) -> Point:
-        return Point(values=self.values, channel="large" if self.size.large else "dense", drops={})
 
+class CampaignPlan:
+    """A request, checked and sized. Bad input raises InputError here."""
 
-def plan_points(
-    scenario: ScenarioLike,
-    settings: Mapping[str, Any],
-    sweep: Mapping[str, Iterable[Any]],
-    seed: int,
-    drops: int,
-    algorithms: tuple[Algorithm, ...],
-    execution: Execution,
-) -> list[PlannedPoint]:
-    planned, prices = [], uses_prices(algorithms)
-    for values, loaded in sweep_points(scenario, settings, sweep):
-        source = drops_of(loaded, seed, on_cluster=execution.on_cluster)
-        size = Size.of_source(source)
-        check_algorithms_fit(algorithms, size)
-        batch_drops = min(drops, execution.batch_drops(size, loaded.links, prices=prices))
-        batch_bytes = batch_drops * size.drop_bytes(prices=prices, links=loaded.links)
-        planned.append(PlannedPoint(values, source, size, batch_drops, batch_bytes))
-    return planned
+    def __init__(self, request: CampaignRequest, execution: Execution) -> None:
+        self.request, self.execution = request, execution
+        self.algorithms, self.precision = find_algorithms(request.algorithms), parse_precision(request.precision)
+        if self.precision and request.shard is not None:
+            raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
+        default_drops = _DEFAULT_MOST_DROPS if self.precision else _DEFAULT_DROPS
+        self.drops = check_count("--drops", default_drops if request.drops is None else request.drops, 1, _MAX_DROPS)
+        choices = ["failed", *(algorithm.name for algorithm in self.algorithms)]
+        if (redo := request.redo) is not None and redo not in choices:
+            raise InputError(f"--redo {redo} is none of this run's algorithms. {suggest(redo, choices)}")
+        self.points = list(self._planned_points())
+        self.shape = execution.team_shape([(point.size, point.batch_bytes) for point in self.points])
+        first = self.points[0].source
+        self.manifest = Manifest(
+            scenario=first.scenario,
+            seed=first.seed,
+            files=file_hashes(first.scenario.network),
+            points=[Point(values=p.values, channel=p.source.topology.channel, drops={}) for p in self.points],
+            algorithms={algorithm.name: algorithm.fingerprint for algorithm in self.algorithms},
+            trace=request.trace,
+            per_user=request.per_user,
+            shard=parse_shard(request.shard),
+            versions=[],
+        )
+
+    def _planned_points(self) -> Iterator[PlannedPoint]:
+        request, prices = self.request, uses_prices(self.algorithms)
+        for values, scenario in sweep_points(request.scenario, request.settings, request.sweep):
+            source = drops_of(scenario, request.seed, on_cluster=self.execution.on_cluster)
+            size = Size.of_source(source)
+            check_algorithms_fit(self.algorithms, size)
+            drop_bytes = size.drop_bytes(prices=prices, links=scenario.links)
+            batch_drops = min(self.drops, self.execution.batch_drops(drop_bytes))
+            yield PlannedPoint(values, source, size, batch_drops, batch_drops * drop_bytes)
+
+    def backlogs(self, manifest: Manifest, stored: RowIndex) -> Iterator[Backlog]:
+        """Add this plan's points to the folder's `manifest`, and give what each of them lacks."""
+        records = Records(manifest.trace, manifest.per_user)
+        for index, point in zip(manifest.absorb(self.manifest), self.points, strict=True):
+            swept = manifest.points[index].values
+            template = Job(index, swept, point.source, self.algorithms, np.arange(0), records, point.batch_drops)
+            limits = self.execution.job_limits(template)
+            yield Backlog(template, limits, stored, self.drops, manifest.shard, self.precision)

@@ -1,16 +1,35 @@
-"""The points of a sweep, and the other options that say which drops a campaign holds."""
+"""Which rows a campaign is to hold: the points of its sweep, its drops and its algorithms."""
 
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
 
 _MAX_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class CampaignRequest:
+    """The options of `edgepad run` that decide what is stored, as the user gave them. `Execution` has the others."""
+
+    scenario: ScenarioLike
+    algorithms: AlgorithmLike | Sequence[AlgorithmLike] = ("jpad", "cpad")
+    drops: int | None = None
+    seed: int = 0
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    sweep: Mapping[str, Iterable[Any]] = field(default_factory=dict)
+    redo: str | None = None
+    precision: float | str | None = None
+    shard: str | None = None
+    trace: bool = False
+    per_user: bool = False
 
 
 def sweep_points(

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from edgepad.actors.protocol.outcome import Outcome
-from edgepad.actors.protocol.region import Verdict
 from edgepad.experiments.storage.schema import schema_of
-from edgepad.network.arrays import Floats, Ints
+from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.drops.feasibility import CheckedAllocation
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling")
 
@@ -28,9 +28,8 @@ class Rows:
     def _table(self, name: str, drops: Ints, columns: Mapping[str, Any]) -> pa.Table:
         """A column may be one value for all rows, or left out for nulls."""
         schema = schema_of(name, self.swept)
-        channel = "large" if self.source.topology.large else "dense"
-        given = {"point": self.point, "drop": drops, "algorithm": self.algorithm, "channel": channel}
-        given |= {**self.swept, **columns}
+        given = {"point": self.point, "drop": drops, "algorithm": self.algorithm}
+        given |= {"channel": self.source.topology.channel, **self.swept, **columns}
         arrays = [
             pa.array(value, field.type)
             if isinstance(value := given.get(field.name), np.ndarray | list | pa.Array)
@@ -45,19 +44,19 @@ class Rows:
             "all_local_power_w": outcome.all_local_power_w,
             "failed": False,
         }
-        if outcome.verdict is None:
+        if outcome.allocation is None:
             return self._table("results", drops, columns | {"outcome": "bound"})
-        course = outcome.course
-        access, backhaul = course.traffic[:, :2].sum(axis=1), course.traffic[:, 2:].sum(axis=1)
+        history = outcome.history
+        access, backhaul = history.traffic[:, :2].sum(axis=1), history.traffic[:, 2:].sum(axis=1)
         allocated = {
-            "local_share": (~outcome.verdict.offload).mean(axis=1),
-            "rounds": course.rounds,
-            "converged": course.converged,
-            "feasible": outcome.verdict.audit.feasible.all(axis=1),
-            "outcome": pa.array(_OUTCOMES).take(course.converged + 2 * (course.period > 0)),
-            "cycle_period": pa.array(course.period.astype(np.int32), mask=course.period == 0),
-            "settling_rounds": course.settling_rounds,
-            "short_before_settling": course.short_before_settling,
+            "local_share": (~outcome.allocation.offload).mean(axis=1),
+            "rounds": history.rounds,
+            "converged": history.converged,
+            "feasible": outcome.allocation.feasible.all(axis=1),
+            "outcome": pa.array(_OUTCOMES).take(history.converged + 2 * (history.period > 0)),
+            "cycle_period": pa.array(history.period.astype(np.int32), mask=history.period == 0),
+            "settling_rounds": history.settling_rounds,
+            "short_before_settling": history.short_before_settling,
             "access_messages": access[:, 0],
             "access_bytes": access[:, 1],
             "backhaul_messages": backhaul[:, 0],
@@ -77,13 +76,13 @@ class Rows:
             "traces", drops[trace["row"][order]], {name: values[order] for name, values in trace.items()}
         )
 
-    def users(self, batch: Batch, verdict: Verdict) -> pa.Table:
-        users, audit, geometry = batch.users_of(batch.cells), verdict.audit, self.source.geometry
-        tasks, xy_m = batch.tasks(users), self._positions(batch)
+    def users(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
+        users, geometry = batch.users_of(batch.cells), self.source.geometry
+        tasks, xy_m = batch.tasks(users), self.source.positions(batch.drops, batch.user_ids)
         offsets_m = (xy_m - geometry.site_xy_m[batch.serving_cell])[:, :, None] + geometry.copies_xy_m
         with np.errstate(divide="ignore"):
             edge_s = tasks.deadline_s - tasks.upload_time_s
-            delay_s = np.where(verdict.offload, tasks.bits / audit.rate_bps + edge_s, tasks.deadline_s)
+            delay_s = np.where(allocation.offload, tasks.bits / allocation.rate_bps + edge_s, tasks.deadline_s)
         columns = {
             "user": np.tile(users, len(batch.drops)),
             "cell": np.tile(batch.serving_cell, len(batch.drops)),
@@ -92,20 +91,24 @@ class Rows:
             "distance_m": np.linalg.norm(offsets_m, axis=3).min(axis=2),
             "bits": tasks.bits,
             "deadline_s": tasks.deadline_s,
-            "offload": verdict.offload,
-            "power_w": audit.consumed_w,
-            "tx_power_w": audit.tx_power_w,
+            "offload": allocation.offload,
+            "power_w": allocation.consumed_w,
+            "tx_power_w": allocation.tx_power_w,
             "local_power_w": tasks.local_power_w,
-            "rate_bps": audit.rate_bps,
+            "rate_bps": allocation.rate_bps,
             "delay_s": delay_s,
         }
         flat = {name: np.ravel(values) for name, values in columns.items()}
         return self._table("users", np.repeat(batch.drops, len(users)), flat)
 
-    def map(self, batch: Batch, verdict: Verdict) -> pa.Table:
+    def map(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
         """The batch's first drop in full, in one row. The grids are [cell, subchannel], flattened."""
-        assert verdict.power_w is not None
-        site_xy_m, user_xy_m, power_w = self.source.geometry.site_xy_m, self._positions(batch)[0], verdict.power_w[0]
+        assert allocation.power_w is not None
+        site_xy_m, user_xy_m, power_w = (
+            self.source.geometry.site_xy_m,
+            self.source.positions(batch.drops[:1], batch.user_ids)[0],
+            allocation.power_w[0],
+        )
         grid_user = np.full((len(site_xy_m), power_w.shape[1]), -1, np.int32)
         user, subchannel = np.nonzero(power_w)
         grid_user[batch.serving_cell[user], subchannel] = user
@@ -115,15 +118,9 @@ class Rows:
             "user_x_m": user_xy_m[:, 0],
             "user_y_m": user_xy_m[:, 1],
             "cell": batch.serving_cell.astype(np.int32),
-            "offload": verdict.offload[0],
-            "tx_power_w": verdict.audit.tx_power_w[0],
+            "offload": allocation.offload[0],
+            "tx_power_w": allocation.tx_power_w[0],
             "grid_user": grid_user,
             "grid_power_w": np.where(grid_user >= 0, power_w[grid_user, np.arange(power_w.shape[1])], 0.0),
         }
         return self._table("maps", batch.drops[:1], {name: [np.ravel(values)] for name, values in columns.items()})
-
-    @staticmethod
-    def _positions(batch: Batch) -> Floats:
-        xy_m = batch.positions(batch.users_of(batch.cells))
-        assert xy_m is not None
-        return xy_m

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 
 from edgepad.actors.runtime.pool import Lost, Pool
 from edgepad.experiments.campaign.backlog import Backlog
+from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
 from edgepad.experiments.campaign.progress import Progress
-from edgepad.experiments.storage.row_index import Ledger
+from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import RunError
 
@@ -28,15 +29,14 @@ class Scheduler:
     def __init__(
         self,
         backlogs: Sequence[Backlog],
+        execution: Execution,
         store: Store,
-        ledger: Ledger,
+        stored: RowIndex,
         progress: Progress,
         goal_moved: Callable[[Backlog], None],
-        job_s: float,
-        timeout_s: float | None,
     ) -> None:
-        self._store, self._ledger, self._progress, self._goal_moved = store, ledger, progress, goal_moved
-        self._job_s, self._timeout_s = job_s, timeout_s
+        self._store, self._stored, self._progress, self._goal_moved = store, stored, progress, goal_moved
+        self._job_s, self._timeout_s = execution.job_s, execution.timeout_s
         self._unfinished = {backlog.point: backlog for backlog in backlogs if backlog.missing_rows}
         self._fresh = deque(self._unfinished.values())  # those that may have drops not yet handed out
         self._again: deque[Job] = deque()
@@ -79,7 +79,7 @@ class Scheduler:
     def _keep(self, point: int, tables: Tables) -> None:
         results, backlog = tables["results"], self._unfinished[point]
         self._store.add(tables)
-        self._ledger.record(results)
+        self._stored.record(results)
         if len(self._succeeded) < len(backlog.names):
             self._succeeded.update(pc.unique(results["algorithm"].filter(pc.invert(results["failed"]))).to_pylist())
         if results["error"].null_count < results.num_rows:

@@ -1,23 +1,25 @@
 """Drawing one drop, and solving given ones."""
 
+import functools
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from edgepad.actors.placements.failures import TeamLostError, in_words
-from edgepad.actors.placements.shapes import Placement
+from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.shapes import Placement, TeamShape
 from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.actors.protocol.team import SingleHost, Team
-from edgepad.actors.runtime.pool import Lost, open_pool
+from edgepad.actors.protocol.team import Team
+from edgepad.actors.runtime.pool import Lost, run_each
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
 from edgepad.experiments.campaign.execution import Execution, uses_prices
-from edgepad.experiments.campaign.jobs import rehearsal
+from edgepad.experiments.campaign.jobs import warm_up_job
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_dense_fits
 from edgepad.experiments.campaign.sources import check_count, check_outage, drops_of
 from edgepad.network.drops.batch import Batch, DropSource, GivenDrop
@@ -29,6 +31,7 @@ from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 
+Answer = TypeVar("Answer")
 _ATTEMPTS = 3
 _TIMEOUT_S = 3600.0
 
@@ -39,22 +42,21 @@ class Problem:
     drop: int
     algorithm: Algorithm
     scenario: Scenario  # only its solver and links count
-    index: int = 0
-    attempt: int = 1
+    index: int = 0  # for the caller to know it by
 
 
 def _allocation(batch: Batch, outcome: Outcome) -> Allocation:
-    total_w, verdict = float(outcome.total_power_w[0]), outcome.verdict
-    if verdict is None or verdict.power_w is None:
+    total_w, checked = float(outcome.total_power_w[0]), outcome.allocation
+    if checked is None or checked.power_w is None:
         return Allocation(total_power_w=total_w)
     given_order = np.argsort(batch.user_ids)
     return Allocation(
         total_power_w=total_w,
-        offload=verdict.offload[0, given_order],
-        power_w=verdict.power_w[0, given_order],
-        rounds=int(outcome.course.rounds[0]),
-        converged=bool(outcome.course.converged[0]),
-        feasible=bool(verdict.audit.feasible.all()),
+        offload=checked.offload[0, given_order],
+        power_w=checked.power_w[0, given_order],
+        rounds=int(outcome.history.rounds[0]),
+        converged=bool(outcome.history.converged[0]),
+        feasible=bool(checked.feasible.all()),
         optimality_gap=None if outcome.optimality_gap is None else float(outcome.optimality_gap[0]),
     )
 
@@ -65,9 +67,9 @@ def solve_problem(team: Team, problem: Problem) -> Allocation:
     return _allocation(batch, solver.solve(problem.algorithm, Records(powers=True)))
 
 
-def _attempt(team: Team, problem: Problem) -> Allocation | RunError:
+def _attempt(work: Callable[[Team, Problem], Answer], team: Team, problem: Problem) -> Answer | RunError:
     try:
-        return solve_problem(team, problem)
+        return work(team, problem)
     except TeamLostError:
         raise
     except Exception as error:
@@ -76,42 +78,48 @@ def _attempt(team: Team, problem: Problem) -> Allocation | RunError:
         return failure
 
 
+def team_for(problems: Sequence[Problem], execution: Execution) -> TeamShape:
+    """Refuses a problem that cannot run."""
+    needs = []
+    for problem in problems:
+        size, links = Size.of_source(problem.source), problem.scenario.links
+        check_algorithms_fit([problem.algorithm], size)
+        check_outage(links, size.cells)
+        needs.append((size, size.drop_bytes(prices=uses_prices([problem.algorithm]), links=links)))
+    return execution.team_shape(needs)
+
+
+def answer_each(
+    work: Callable[[Team, Problem], Answer],
+    problems: Sequence[Problem],
+    execution: Execution,
+    timeout_s: float,
+    warn: Callable[[str], Any],
+) -> Generator[tuple[Problem, Answer | RunError], None, None]:
+    """Each problem with what `work` made of it, or why it failed, as they come."""
+    algorithms = list({problem.algorithm.name: problem.algorithm for problem in problems}.values())
+    warm_up = warm_up_job(algorithms, problems[0].scenario, large=problems[0].source.topology.large)
+    with execution.open_pool(functools.partial(_attempt, work), team_for(problems, execution), warm_up, warn) as pool:
+        portable = [replace(problem, algorithm=pool.portable(problem.algorithm)) for problem in problems]
+        for problem, answer in run_each(pool, portable, timeout_s, attempts=_ATTEMPTS):
+            if isinstance(answer, Lost):
+                where = f"{_ATTEMPTS} times on drop {problem.drop}"
+                answer = RunError(f"{problem.algorithm.name} lost its team {where}: {answer.cause}")
+            yield problem, answer
+
+
 def solve_all(
     instances: Sequence[Instance], algorithms: Sequence[Algorithm], settings: Mapping[str, Any], execution: Execution
-) -> Iterator[tuple[int, Algorithm, Allocation | RunError]]:
-    """Each instance's index with each algorithm's answer, as they come."""
+) -> Iterator[tuple[Problem, Allocation | RunError]]:
+    """Each algorithm on each instance. A problem's `index` is its instance's."""
     scenario = load_scenario("paper", settings)
     for key in settings:
         if not key.startswith(("solver", "links")):
-            raise InputError(
-                f"{key} cannot be set: the instance gives the network. Set solver.* and links.* keys only."
-            )
-    sources, prices, needs = [GivenDrop(instance) for instance in instances], uses_prices(algorithms), []
-    for size in map(Size.of_source, sources):
-        check_algorithms_fit(algorithms, size)
-        check_outage(scenario.links, size.cells)
-        needs.append((size, size.drop_bytes(prices=prices, links=scenario.links)))
-    shape, warm_up = execution.team_shape(needs), rehearsal(algorithms, scenario, large=False)
-    first = Problem(warm_up.source, 0, (warm_up.algorithms or find_algorithms("local"))[0], warm_up.source.scenario)
-    options: dict[str, Any] = {"workers": execution.workers, "address": execution.address, "warn": warnings.warn}
-    with open_pool(_attempt, first, shape, **options) as pool:
-        waiting = [
-            Problem(source, source.instance.drop, pool.portable(algorithm), scenario, index)
-            for index, source in enumerate(sources)
-            for algorithm in algorithms
-        ]
-        left = len(waiting)
-        while left:
-            while waiting and pool.has_room():
-                pool.submit(waiting.pop(0), _TIMEOUT_S + scenario.solver.exact_time_limit_s)
-            for problem, answer in pool.collect(left):
-                if isinstance(answer, Lost) and problem.attempt < _ATTEMPTS:
-                    waiting.append(replace(problem, attempt=problem.attempt + answer.suspect))
-                    continue
-                if isinstance(answer, Lost):
-                    answer = RunError(f"{problem.algorithm.name} lost its team {_ATTEMPTS} times: {answer.cause}")
-                left -= 1
-                yield problem.index, problem.algorithm, answer
+            raise InputError(f"{key} cannot be set: the instance gives the network. Set only solver.* and links.*.")
+    sources = enumerate(map(GivenDrop, instances))
+    problems = [Problem(s, s.instance.drop, a, scenario, index) for index, s in sources for a in algorithms]
+    timeout_s = _TIMEOUT_S + scenario.solver.exact_time_limit_s
+    return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
 
 
 def solve(
@@ -126,7 +134,7 @@ def solve(
     """Run one algorithm on an Instance, or on its .npz or .mat file. `settings` may hold solver.* and links.* keys."""
     given = checked(instance) if isinstance(instance, Instance) else read_instance(Path(instance))
     execution = Execution(placement, hosts=hosts, address=address)
-    ((_, _, answer),) = solve_all([given], find_algorithms([algorithm]), settings or {}, execution)
+    ((_, answer),) = solve_all([given], find_algorithms([algorithm]), settings or {}, execution)
     if isinstance(answer, RunError):
         raise answer
     return answer
@@ -145,4 +153,4 @@ def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> Al
     check_count("--drop", drop, 0)
     source = drops_of(scenario, seed)
     check_algorithms_fit([algorithm], Size.of_source(source))
-    return solve_problem(SingleHost(), Problem(source, drop, algorithm, scenario))
+    return solve_problem(Host(), Problem(source, drop, algorithm, scenario))

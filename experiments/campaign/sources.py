@@ -37,10 +37,11 @@ def _layout(network: NetworkSettings, contents: tuple[str, ...], on_cluster: boo
     return geometry, topology_of_sites(geometry, near_cells(network, geometry.cells))
 
 
-def check_count(name: str, value: object, least: int, most: int = 2**63 - 2) -> None:
+def check_count(name: str, value: object, least: int, most: int = 2**63 - 2) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value.__index__() <= most:
         limit = f"from {least} to {most:,}" if most < 2**62 else f"of at least {least} (and below 2^63 - 1)"
         raise InputError(f"{name} {value} is not allowed: give a whole number {limit}.")
+    return int(value.__index__())
 
 
 def check_outage(links: LinkSettings, cells: int) -> None:

@@ -1,11 +1,8 @@
 """The report on any campaign, finished or not."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-
-import pyarrow.compute as pc
 
 from edgepad.experiments.reports.curves import (
     LOCAL_SHARE,
@@ -17,19 +14,14 @@ from edgepad.experiments.reports.curves import (
     against_sweep,
     by_algorithm,
 )
-from edgepad.experiments.reports.distributions import distribution_plots, rows_at
+from edgepad.experiments.reports.distributions import distribution_plots
 from edgepad.experiments.reports.drop_map import map_plots
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
 from edgepad.experiments.reports.style import look_of
 from edgepad.experiments.reports.tables import differences_table, means_table, settings_tables
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import first_failures, rows_at
 from edgepad.experiments.storage.results import Results
-from edgepad.experiments.storage.store import parts, read_part
-from edgepad.experiments.studies.convergence.free_report import write_free_report
-from edgepad.experiments.studies.convergence.free_store import FreeStudy
-from edgepad.experiments.studies.convergence.sections import convergence_sections
-from edgepad.experiments.studies.scaling import study as scaling
-from edgepad.experiments.studies.scaling.page import scaling_report
 from edgepad.network.scenario.loading import value_text
 
 _FAILURES_SHOWN = 3  # of each algorithm
@@ -122,28 +114,18 @@ def _failures(results: Results, summary: Sequence[Row]) -> Section:
     counts = Counter[str]()
     for row in summary:
         counts[row["algorithm"]] += row["failed"]
-    examples: dict[str, list[Row]] = {name: [] for name in +counts}
-    for path in parts(results.folder, "results") if examples else ():
-        rows = read_part(path, ["algorithm", "failed", "error", "replay"])
-        rows = rows.filter(rows["failed"])
-        for name, shown in examples.items():
-            shown += rows.filter(pc.equal(rows["algorithm"], name)).slice(0, _FAILURES_SHOWN - len(shown)).to_pylist()
     blocks: list[Block] = []
-    for name, shown in examples.items():
-        blocks.append(Paragraph(f"Failed rows of {name}: {counts[name]:,}. The first {len(shown)}:", warning=True))
+    for name, count in (+counts).items():
+        shown = first_failures(results.folder, _FAILURES_SHOWN, name)
+        blocks.append(Paragraph(f"Failed rows of {name}: {count:,}. The first {len(shown)}:", warning=True))
         for row in shown:
             blocks += [Paragraph(row["error"]), Command(row["replay"])]
     advice = "Each command replays its drop with the full traceback. edgepad run with --redo failed tries them again."
     return Section("Failures", [Paragraph(advice), *blocks] if blocks else [])
 
 
-def report(folder: str | os.PathLike[str]) -> Path:
-    """Write report.html into a campaign's folder, and its figures as PDF and PNG into figures/. Returns the page."""
-    if not Manifest.is_in(Path(folder)) and FreeStudy.is_in(Path(folder)):
-        return write_free_report(Path(folder))
-    if not Manifest.is_in(Path(folder)) and Path(folder, scaling.FILE_NAME).exists():
-        return scaling_report(Path(folder))
-    results = Results(folder)
+def write_campaign_report(results: Results, study_sections: Sequence[Section]) -> Path:
+    """A study's sections come after the means and their differences."""
     summary, differences = results.summary().to_pylist(), results.differences().to_pylist()
     manifest = Manifest.read(results.folder)  # after the rows, so that it knows all of them
     swept, sweep = manifest.swept_keys, Sweep.of([point.values for point in manifest.points], summary)
@@ -153,7 +135,7 @@ def report(folder: str | os.PathLike[str]) -> Path:
         _overview(results, manifest, summary),
         _means(summary, swept, sweep),
         _differences(differences, swept, sweep, list(manifest.algorithms)),
-        *(convergence_sections(results) if manifest.trace else []),
+        *study_sections,
         *_at_one_point(results.folder, manifest, summary),
         _failures(results, summary),
         Section("Settings", settings_tables(manifest)),

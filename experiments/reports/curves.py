@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,6 +24,7 @@ from edgepad.network.arrays import Floats
 from edgepad.network.scenario.loading import value_text
 
 Row = Mapping[str, Any]
+Item = TypeVar("Item")
 
 _UNJOINED: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.9}
 _MOST_PANELS = 6
@@ -63,7 +64,7 @@ def _on_a_scale(values: Sequence[Any]) -> bool:
     return len(values) > 1 and all(not isinstance(value, str | bool) and math.isfinite(value) for value in values)
 
 
-def _grouped(rows: Sequence[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+def grouped(rows: Sequence[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
     groups = defaultdict(list)
     for row in rows:
         groups[key(row)].append(row)
@@ -108,7 +109,7 @@ def _short_value(value: Any) -> str:
 
 
 def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> None:
-    for algorithm, own in _grouped(rows, lambda row: row["algorithm"]).items():
+    for algorithm, own in grouped(rows, lambda row: row["algorithm"]).items():
         by_value = {row[sweep.key]: row for row in own}
         ordered = [by_value.get(value, {}) for value in sweep.values]
         curve(axes, algorithm, sweep.values, quantity.of(ordered), quantity.of(ordered, "_ci95"))
@@ -124,7 +125,7 @@ def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quan
 
 def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity, order: list[str]) -> None:
     place = {value: index for index, value in enumerate(sweep.values)}
-    for algorithm, own in _grouped(rows, lambda row: row["algorithm"]).items():
+    for algorithm, own in grouped(rows, lambda row: row["algorithm"]).items():
         shift = (order.index(algorithm) - (len(order) - 1) / 2) * min(0.12, 0.6 / len(order))
         x = [place[row[sweep.key]] + shift for row in own]
         axes.errorbar(x, quantity.of(own), quantity.of(own, "_ci95"), **(line_style(algorithm) | _UNJOINED))
@@ -143,7 +144,7 @@ def draw_panel(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity
     if _on_a_scale(sweep.values):
         _draw_on_scale(axes, sweep, rows, quantity)
     else:
-        _draw_side_by_side(axes, sweep, rows, quantity, list(_grouped(rows, lambda row: row["algorithm"])))
+        _draw_side_by_side(axes, sweep, rows, quantity, list(grouped(rows, lambda row: row["algorithm"])))
     if quantity.may_be_log and spans_decades(quantity.of(rows)):
         axes.set_yscale("log")
 
@@ -153,7 +154,7 @@ def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figu
     columns = 2 if count == 4 else min(count, 3)
     lines = math.ceil(count / columns)
     height_in = 0.6 + lines * (1.7 + 0.15 * len(sweep.other_keys))
-    by_panel = _grouped(rows, lambda row: tuple(row[key] for key in sweep.other_keys))
+    by_panel = grouped(rows, lambda row: tuple(row[key] for key in sweep.other_keys))
     with journal_figure(lines, columns, wide=count > 1, height_in=height_in, sharey=True) as (figure, panels):
         for index, (axes, panel) in enumerate(zip(panels, sweep.panels, strict=False)):
             draw_panel(axes, sweep, by_panel.get(panel, []), quantity)

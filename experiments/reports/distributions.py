@@ -12,21 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from edgepad.experiments.reports.curves import spans_decades
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, legend_above, line_style
-from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.storage.parts import rows_at
 from edgepad.network.arrays import Floats
 
 _MOST_STEPS = 1000  # of a drawn distribution; print shows no finer
 _MARKERS = 6
-
-
-def rows_at(folder: Path, table: str, point: int, columns: Sequence[str] | None = None) -> pa.Table | None:
-    """One point's rows, without holding those of the others. None if there are none."""
-    pieces = []
-    for path in parts(folder, table):
-        if pc.any(pc.equal(read_part(path, ["point"])["point"], point)).as_py():
-            rows = read_part(path, None if columns is None else ["point", *columns])
-            pieces.append(rows.filter(pc.equal(rows["point"], point)))
-    return pa.concat_tables(pieces) if pieces else None
 
 
 def dbm(power_w: Floats) -> Floats:

@@ -29,7 +29,7 @@ def _write_csv(table: pa.Table, path: Path) -> Path:
         if column.type == pa.string() and pc.any(pc.match_substring_regex(column.unique(), _FORMULA_START)).as_py():
             guarded = pc.replace_substring_regex(column, _FORMULA_START, r"'\1", max_replacements=1)
             table = table.set_column(index, table.field(index), guarded)
-    with replacing(path) as draft, draft.open("wb") as file:
+    with replacing(path) as partial, partial.open("wb") as file:
         pyarrow.csv.write_csv(table, file)
     return path
 
@@ -79,8 +79,8 @@ def _write_mat(table: pa.Table, folder: Path, name: str) -> list[Path]:
     paths = [folder / (f"{name}-{n + 1}.mat" if len(starts) > 1 else f"{name}.mat") for n in range(len(starts))]
     for start, path in zip(starts, paths, strict=True):
         variables = {name: _struct(table.slice(start, rows), labels), **common}
-        with replacing(path) as draft:
-            scipy.io.savemat(str(draft), variables, appendmat=False, long_field_names=True, do_compression=True)
+        with replacing(path) as partial:
+            scipy.io.savemat(str(partial), variables, appendmat=False, long_field_names=True, do_compression=True)
     for path in set(folder.iterdir()) - set(paths):  # an earlier export may have been split differently
         if re.fullmatch(rf"{name}(-\d+)?\.mat", path.name):
             path.unlink()

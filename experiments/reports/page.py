@@ -63,8 +63,8 @@ class _Picture:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(content)
+    with replacing(path) as partial:
+        partial.write_bytes(content)
 
 
 def _saved(plot: Plot, folder: Path, taken: set[str]) -> _Picture:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, flattened, value_text
 
@@ -30,3 +32,8 @@ class Identity:
         ]
         edited = [name for name, source in new.algorithms.items() if self.algorithms.get(name, source) != source]
         return found + [f"the policy {name} has been edited{remedy_for_edits.format(name=name)}" for name in edited]
+
+
+def refuse_another(kind: str, folder: Path, differences: list[str]) -> None:
+    if differences:
+        raise InputError(f"{folder} holds another {kind}: {'; '.join(differences)}. Match it, or give another --out.")

@@ -10,13 +10,11 @@ from pydantic import BaseModel, ConfigDict
 
 from edgepad.actors.runtime.installation import make_probe
 from edgepad.experiments.storage.identity import Identity
-from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.experiments.storage.stamped import read_stamped, write_stamped
+from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import load_scenario
 
-_FILE_NAME = "manifest.json"
 _PACKAGES = ("edgepad", "numpy", "scipy", "numba", "ray", "cvxpy", "clarabel", "pyarrow")
 
 
@@ -34,10 +32,10 @@ class Point(BaseModel):
     drops: dict[str, int]  # asked for, by algorithm, over all shards
 
 
-class Manifest(BaseModel):
+class Manifest(Stamped):
     model_config = Point.model_config
+    file_name = "manifest.json"
 
-    format_version: int = FORMAT_VERSION
     scenario: Scenario  # at the first point
     seed: int
     files: dict[str, str]  # SHA-256 of the site and user files, by key
@@ -49,21 +47,13 @@ class Manifest(BaseModel):
     versions: list[dict[str, str]]  # each set of packages that has added rows
 
     @classmethod
-    def is_in(cls, folder: Path) -> bool:
-        return (folder / _FILE_NAME).exists()
-
-    @classmethod
     def read(cls, folder: Path) -> Self:
-        path = folder / _FILE_NAME
-        if not path.is_file():
-            raise InputError(f"{folder} holds no campaign: it has no {_FILE_NAME}. Give the folder that was --out.")
-        manifest = read_stamped(path, cls)
+        if not (folder / cls.file_name).is_file():
+            raise InputError(f"{folder} holds no campaign: it has no {cls.file_name}. Give the folder that was --out.")
+        manifest = super().read(folder)
         for point in manifest.points:
             point.values = {key: float("inf") if value == "Infinity" else value for key, value in point.values.items()}
         return manifest
-
-    def write(self, folder: Path) -> None:
-        write_stamped(folder / _FILE_NAME, self)
 
     @property
     def swept_keys(self) -> list[str]:
@@ -78,7 +68,7 @@ class Manifest(BaseModel):
         if len({versions["installation"] for versions in self.versions}) < 2:
             return None
         return (
-            f"These rows come from different installations of edgepad (see versions in {_FILE_NAME}). "
+            f"These rows come from different installations of edgepad (see versions in {self.file_name}). "
             "If an algorithm changed between them, run again with --redo and its name."
         )
 

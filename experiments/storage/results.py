@@ -9,8 +9,8 @@ from typing import Any
 import pyarrow as pa
 
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.schema import KEY, schema_of
-from edgepad.experiments.storage.store import parts, read_part
 from edgepad.experiments.storage.summaries import DIFFERENCE_COLUMNS, SUMMARY_COLUMNS, samples_by_point
 from edgepad.network.errors import InputError, suggest
 from edgepad.network.scenario.keys import Scenario

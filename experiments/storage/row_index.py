@@ -1,6 +1,5 @@
-"""Which drops are done."""
+"""Which rows a folder holds. It is read from the parts themselves, so there is no journal to fall out of step."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,19 +7,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.network.arrays import Bools, Floats, Ints
-
-
-def groups(results: pa.Table) -> Iterator[tuple[int, str, Ints]]:
-    """Each point and algorithm in a table, with the indices of its rows."""
-    encoded = results["algorithm"].combine_chunks().dictionary_encode()
-    names = encoded.dictionary.to_pylist()
-    codes = results["point"].to_numpy() * len(names) + encoded.indices.to_numpy()
-    order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
-        point, algorithm = divmod(int(codes[rows[0]]), len(names))
-        yield point, names[algorithm], rows
 
 
 def grown(array: NDArray[Any], size: int, filler: float) -> NDArray[Any]:
@@ -30,7 +18,7 @@ def grown(array: NDArray[Any], size: int, filler: float) -> NDArray[Any]:
     return np.concatenate([array, np.full(max(size - len(array), len(array) // 4), filler, array.dtype)])
 
 
-class Ledger:
+class RowIndex:
     """A byte for each stored row; with `with_totals` also its total power, which a precision target needs."""
 
     def __init__(self, folder: Path, *, with_totals: bool = False) -> None:

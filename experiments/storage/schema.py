@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from edgepad.actors.messages import LINKS
+from edgepad.actors.messages import TRAFFIC_COLUMNS
 
 FORMAT_VERSION = 1
 KEY = ("point", "drop", "algorithm")
@@ -39,7 +39,7 @@ _COLUMNS = {
         "decisions_changed": pa.int32(),
         "subchannels_changed": pa.int32(),
         "users_short": pa.int32(),
-        **{f"{link}_{unit}": pa.int64() for link in LINKS for unit in ("messages", "bytes")},
+        **dict.fromkeys(TRAFFIC_COLUMNS, pa.int64()),
     },
     "users": {
         "user": pa.int32(),

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, Self
 
 from pydantic import BaseModel
 
@@ -10,20 +10,29 @@ from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
 
-Model = TypeVar("Model", bound=BaseModel)
 
+class Stamped(BaseModel):
+    """A folder holds at most one of each subclass, under its `file_name`."""
 
-def write_stamped(path: Path, content: BaseModel) -> None:
-    with replacing(path) as draft:
-        draft.write_text(content.model_dump_json(indent=1) + "\n", encoding="utf-8")
+    file_name: ClassVar[str]
+    format_version: int = FORMAT_VERSION
 
+    @classmethod
+    def is_in(cls, folder: Path) -> bool:
+        return (folder / cls.file_name).exists()
 
-def read_stamped(path: Path, model: type[Model]) -> Model:
-    try:
-        stored = json.loads(path.read_bytes())
-        if (version := stored["format_version"]) <= FORMAT_VERSION:
-            return model.model_validate(stored)
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not as edgepad wrote it"
-        raise InputError(f"{path} cannot be read: {cause}. Restore it, or use another folder.") from error
-    raise InputError(f"{path} has format {version}, and this edgepad reads up to {FORMAT_VERSION}. Upgrade it.")
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / cls.file_name
+        try:
+            stored = json.loads(path.read_bytes())
+            if (version := stored["format_version"]) <= FORMAT_VERSION:
+                return cls.model_validate(stored)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not as edgepad wrote it"
+            raise InputError(f"{path} cannot be read: {cause}. Restore it, or use another folder.") from error
+        raise InputError(f"{path} has format {version}, and this edgepad reads up to {FORMAT_VERSION}. Upgrade it.")
+
+    def write(self, folder: Path) -> None:
+        with replacing(folder / self.file_name) as partial:
+            partial.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")

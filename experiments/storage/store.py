@@ -10,40 +10,20 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import filelock
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from edgepad.actors.runtime.signals import uninterrupted
-from edgepad.experiments.storage.schema import KEY, TABLES, schema_of
+from edgepad.experiments.storage.parts import keep_matching, parts, read_part
+from edgepad.experiments.storage.schema import TABLES, schema_of
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
 
 _PART_BYTES = 16 * 2**20  # in memory, over all tables
 _FLUSH_S = 2.0
-
-
-def parts(folder: Path, table: str) -> list[Path]:
-    return sorted((folder / table).glob("part-*.parquet"))
-
-
-def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
-    """Through one open file, which a writer that replaces it meanwhile does not disturb."""
-    try:
-        with pq.ParquetFile(path) as file:
-            return file.read(columns, use_threads=False)
-    except (OSError, pa.ArrowException) as error:
-        remedy = "Move it out of the folder and run again, which redoes its drops."
-        raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error
-
-
-def keep_matching(rows: pa.Table, keys: pa.Table, *, invert: bool = False) -> pa.Table:
-    """The rows whose (point, drop, algorithm) is among `keys`, or with `invert` is not, in their order."""
-    numbered = rows.select(KEY).append_column("row", pa.array(range(rows.num_rows), pa.int64()))
-    found = numbered.join(keys.select(KEY), list(KEY), join_type="left anti" if invert else "left semi")
-    return rows.take(found["row"].combine_chunks().sort())
 
 
 @contextmanager
@@ -64,12 +44,13 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class Store:
-    """Hold `locked(folder)` while using it, and `flush` before letting go, after an error too."""
+    """Hold `locked(folder)`, and add rows in a `with` block. However that ends, they are on disk afterwards."""
 
     def __init__(self, folder: Path, swept: Mapping[str, Any]) -> None:
         self.folder, self._swept = folder, swept
         self._open: dict[str, list[pa.Table]] = {name: [] for name in TABLES}
         self._unwritten: set[str] = set()
+        self._writer = ThreadPoolExecutor(1)  # encoding Parquet is most of the driver's work on a large cluster
         self._writing: Future[None] | None = None
         self._open_bytes, self._flushed_s = 0, time.monotonic()
         names = {path.name for path in parts(folder, "results")}
@@ -82,6 +63,14 @@ class Store:
             self._reopen()
         else:
             self._write(self._path("results"), schema_of("results", swept).empty_table())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with uninterrupted(), self._writer:
+            self._start_writing()
+            self._finish_writing()
 
     def _path(self, table: str) -> Path:
         return self.folder / table / f"part-{self._number:07d}.parquet"
@@ -100,8 +89,8 @@ class Store:
     def _write(self, path: Path, rows: pa.Table) -> None:
         # Dictionaries and statistics cost more time than they save on columns of random numbers.
         repetitive = [field.name for field in rows.schema if field.type == pa.string() or field.name in self._swept]
-        with replacing(path) as draft:
-            pq.write_table(rows, draft, use_dictionary=repetitive, write_statistics=["point", "drop"])
+        with replacing(path) as partial:
+            pq.write_table(rows, partial, use_dictionary=repetitive, write_statistics=["point", "drop"])
 
     def _write_in_order(self, files: Mapping[Path, pa.Table]) -> None:
         for path, rows in files.items():
@@ -120,26 +109,17 @@ class Store:
         if time.monotonic() > self._flushed_s + _FLUSH_S:
             self._start_writing()
 
-    def flush(self) -> None:
-        """Returns when all that was added is on disk."""
-        with uninterrupted():
-            self._start_writing()
-            self._finish_writing()
-
     def _finish_writing(self) -> None:
         """A write that failed raises on every call, so that no later part is written after a broken one."""
         if self._writing:
             self._writing.result()
 
     def _start_writing(self) -> None:
-        """In a thread, one part at a time: encoding Parquet is most of the driver's work on a large cluster."""
         with uninterrupted():
             self._finish_writing()
             due = [table for table in reversed(TABLES) if table in self._unwritten]
             files = {self._path(table): pa.concat_tables(self._open[table]) for table in due}
-            writer = ThreadPoolExecutor(1)
-            self._writing = writer.submit(self._write_in_order, files)
-            writer.shutdown(wait=False)
+            self._writing = self._writer.submit(self._write_in_order, files)
             self._unwritten.clear()
             if self._open_bytes >= _PART_BYTES:
                 self._number, self._open_bytes, self._open = self._number + 1, 0, {name: [] for name in TABLES}

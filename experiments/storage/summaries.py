@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of
-from edgepad.experiments.storage.row_index import groups, grown
-from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.storage.parts import groups, parts, read_part
+from edgepad.experiments.storage.row_index import grown
 from edgepad.network.arrays import Floats
 
 # Stored column -> the name of its mean.

@@ -1,14 +1,17 @@
 """Where drops come from: a scenario and a seed, or one given instance. Both hand out any slice on request."""
 
 import functools
+from collections.abc import Sized
 from dataclasses import dataclass
 
 import numpy as np
 
 from edgepad.network.arrays import Floats, Gains, Ints
-from edgepad.network.channel.gains import PathLoss, draw_gains, draw_positions
+from edgepad.network.channel.gains import draw_gains
+from edgepad.network.channel.path_loss import PathLoss
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import Purpose, drop_keys
+from edgepad.network.drops.positions import draw_positions
 from edgepad.network.drops.tasks import Tasks, draw_tasks, local_coefficient
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.geometry.neighbours import Topology, topology_of_gains
@@ -49,13 +52,10 @@ class RandomDrops:
     def tasks(self, drops: Ints, ids: Ints) -> Tasks:
         return draw_tasks(self.scenario, self._coefficient, drop_keys(self.seed, drops, Purpose.TASK), ids)
 
-    def positions(self, drops: Ints, ids: Ints) -> Floats | None:
-        return self._positions(drops, ids)
-
     def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
         return self._gains(drops, ids, link_user, link_cell, self.path_loss, self.subchannels)
 
-    def _positions(self, drops: Ints, ids: Ints) -> Floats:
+    def positions(self, drops: Ints, ids: Ints) -> Floats:
         geometry, home = self.geometry, ids // MAX_USERS_PER_CELL
         if len(geometry.user_xy_m):
             rows = _first_users(self.users_per_cell)[home] + ids % MAX_USERS_PER_CELL
@@ -66,7 +66,7 @@ class RandomDrops:
     def _gains(
         self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints, loss: PathLoss, subchannels: int
     ) -> Gains:
-        keys, xy_m = drop_keys(self.seed, drops, Purpose.CHANNEL), self._positions(drops, ids)
+        keys, xy_m = drop_keys(self.seed, drops, Purpose.CHANNEL), self.positions(drops, ids)
         sites, copies = self.geometry.site_xy_m, self.geometry.copies_xy_m
         return draw_gains(keys, ids, xy_m, link_user, link_cell, sites, copies, loss, subchannels)
 
@@ -124,6 +124,10 @@ class Batch:
     @functools.cached_property
     def serving_cell(self) -> Ints:
         return np.repeat(np.arange(len(self.cells)), np.diff(self.first_user))
+
+    def grid(self, cells: Sized) -> tuple[int, int, int]:
+        """The shape [drop, cell, subchannel]."""
+        return len(self.drops), len(cells), self.source.subchannels
 
     def users_of(self, cells: range) -> Ints:
         return np.arange(self.first_user[cells.start], self.first_user[cells.stop])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
-from edgepad.network.channel.gains import PathLoss, log_path_gain, squared_distance_m2
+from edgepad.network.channel.path_loss import PathLoss, log_path_gain, squared_distance_m2
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.geometry.layout import BLOCK_CELLS
 

@@ -1,28 +1,30 @@
 """The feasibility check: constraints C1 to C4 and the power consumed, from an allocation and the true interference."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
 from edgepad.network.channel.radio import Radio, offloading_power_w
-from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.batch import Batch, GivenDrop
 from edgepad.network.instance import Instance
 
 TOLERANCE = 1e-6  # relative, on each constraint
 
 
-@dataclass(frozen=True, eq=False)
-class Audit:
+class CheckedAllocation(NamedTuple):
     feasible: Bools  # [drop, cell]
-    consumed_w: Floats  # [drop, user]
-    tx_power_w: Floats  # [drop, user]
-    rate_bps: Floats  # [drop, user], achieved
+    consumed_w: Floats  # [drop, user], as are the next four
+    tx_power_w: Floats
+    rate_bps: Floats  # achieved
+    offload: Bools
+    local_power_w: Floats
+    power_w: Floats | None  # [drop, user, subchannel]; None where it is not wanted
 
 
 @kernel
-def _audit(
+def _check(
     first_user: Ints,
     gain: Gains,
     needed_bps: Floats,
@@ -61,7 +63,7 @@ def _audit(
     return feasible, consumed_w, tx_power_w, rate_bps
 
 
-class Auditor:
+class FeasibilityCheck:
     """Checks allocations in a region, against its own copy of the region's tasks and gains."""
 
     def __init__(self, batch: Batch, region: range) -> None:
@@ -71,13 +73,18 @@ class Auditor:
         self.gain, self.needed_bps, self.local_power_w = batch.own_gains(users), tasks.rate_bps, tasks.local_power_w
         self._server_rate_bps = batch.source.server_rate_bps[region.start : region.stop]
 
-    def audit(self, offload: Bools, power_w: Floats, interference_w: Floats) -> Audit:
+    def check(self, offload: Bools, power_w: Floats, interference_w: Floats) -> CheckedAllocation:
         """For `offload` [drop, user], `power_w` [drop, user, subchannel], `interference_w` [drop, cell, subchannel]."""
         given = (self.first_user, self.gain, self.needed_bps, self.local_power_w, self._server_rate_bps, self.radio)
-        return Audit(*_audit(*given, offload, power_w, interference_w))
+        return CheckedAllocation(
+            *_check(*given, offload, power_w, interference_w), offload, self.local_power_w, power_w
+        )
 
 
-def dense_interference_w(instance: Instance, power_w: Floats) -> Floats:
-    """[cell, subchannel] interference from `power_w` [user, subchannel], in the instance's order of users."""
+def check_on_instance(instance: Instance, offload: Bools, power_w: Floats) -> CheckedAllocation:
+    """For `offload` [user] and `power_w` [user, subchannel] in the instance's order. The result is sorted by cell."""
     foreign = instance.serving_cell[:, None] != np.arange(instance.gain.shape[1])
-    return np.ascontiguousarray(np.einsum("un,ucn,uc->cn", power_w, instance.gain, foreign))
+    interference_w = np.ascontiguousarray(np.einsum("un,ucn,uc->cn", power_w, instance.gain, foreign))
+    (batch,) = GivenDrop(instance).batches(np.array([instance.drop]))
+    by_cell = batch.user_ids[None]
+    return FeasibilityCheck(batch, batch.cells).check(offload[by_cell], power_w[by_cell], interference_w[None])

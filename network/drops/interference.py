@@ -80,7 +80,7 @@ def block_power_w(power_w: Floats) -> Floats:
     return totals_w
 
 
-class Air:
+class CrossGains:
     """The cross gains into one region, for a batch of drops."""
 
     def __init__(self, batch: Batch, region: range) -> None:

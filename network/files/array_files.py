@@ -1,8 +1,5 @@
 """Named arrays in NumPy's .npz and MATLAB's .mat files. Nothing here unpickles."""
 
-import contextlib
-import os
-import uuid
 import warnings
 import zipfile
 from collections.abc import Collection, Mapping
@@ -11,7 +8,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from edgepad.network.errors import InputError
+from edgepad.network.errors import InputError, RunError
+from edgepad.network.files.atomic import replacing
 from edgepad.network.files.text import GZIP_SIGNATURE, opened
 
 _SAVE_AS_V7 = "Save it again with save('-v7', 'name.mat')."
@@ -55,22 +53,14 @@ def read_arrays(path: Path, wanted: Collection[str]) -> dict[str, Any]:
 def write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
     """Write the whole file, or leave what was there."""
     matlab = is_matlab(path)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("xb") as file:
+        with replacing(path, unique=True) as partial, partial.open("xb") as file:
             if matlab:
                 _write_mat(file, arrays, path)
             else:
                 np.savez(file, allow_pickle=False, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+    except RunError as error:  # here the place is the user's argument
+        raise InputError(str(error)) from None
 
 
 def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str, Any]:

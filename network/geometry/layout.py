@@ -103,7 +103,8 @@ def _users_per_cell(network: NetworkSettings, cells: int) -> Ints:
 def _deployment(network: NetworkSettings, sites_file: Path) -> Geometry:
     from scipy.spatial import KDTree
 
-    from edgepad.network.files.position_files import read_positions, to_metres
+    from edgepad.network.files.position_files import read_positions
+    from edgepad.network.geometry.real_sites import to_metres
 
     users_file = read_positions(Path(network.users)) if network.users else None
     rows_xy_m, user_xy_m = to_metres(read_positions(sites_file), users_file)

@@ -1,6 +1,7 @@
 """Which cells border each other, and which links between them are drawn exactly."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Topology:
     @property
     def cells(self) -> int:
         return len(self.near)
+
+    @property
+    def channel(self) -> Literal["dense", "large"]:
+        return "large" if self.large else "dense"
 
 
 def _topology(near: Ints, pairs: Ints, large: bool) -> Topology:

@@ -11,14 +11,14 @@ from small_networks import assert_feasible, flat_network, network, networks, rat
 from support import outcome_of
 
 import edgepad
-from edgepad.actors.protocol.central import _checked
-from edgepad.actors.protocol.region import Host
-from edgepad.actors.protocol.team import SingleHost
+from edgepad.actors.placements.host import Host
+from edgepad.actors.protocol.region import Region
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
 from edgepad.algorithms.paper.cpad import CPad
 from edgepad.algorithms.steps import settling
 from edgepad.network.drops.batch import GivenDrop
+from edgepad.network.drops.feasibility import check_on_instance
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
 
@@ -95,8 +95,8 @@ def test_in_cpad_the_user_decides_and_in_jpad_it_is_not_asked(monkeypatch):
         return dataclasses.replace(request, saving_w=request.saving_w * (np.arange(35) != 4))
 
     monkeypatch.setattr(User, "answer", refuse)
-    assert np.flatnonzero(~outcome_of("paper", "cpad").verdict.offload[0]).tolist() == [4]
-    assert outcome_of("paper", "jpad").verdict.offload.all()
+    assert np.flatnonzero(~outcome_of("paper", "cpad").allocation.offload[0]).tolist() == [4]
+    assert outcome_of("paper", "jpad").allocation.offload.all()
 
 
 def test_the_check_catches_each_broken_constraint():
@@ -106,8 +106,7 @@ def test_the_check_catches_each_broken_constraint():
     load_bps = np.bincount(instance.serving_cell, good.offload * instance.bits / instance.deadline_s)
 
     def feasible(changes=None, offload=good.offload, power_w=good.power_w):
-        allocation = dataclasses.replace(good, offload=offload, power_w=power_w)
-        return _checked(dataclasses.replace(instance, **changes or {}), allocation).audit.feasible.all()
+        return check_on_instance(dataclasses.replace(instance, **changes or {}), offload, power_w).feasible.all()
 
     def edited(subchannel, value_w):
         power_w = good.power_w.copy()
@@ -115,7 +114,8 @@ def test_the_check_catches_each_broken_constraint():
         return power_w
 
     assert feasible({"server_rate_bps": load_bps})
-    np.testing.assert_allclose(_checked(instance, good).audit.rate_bps[0], rates_bps(instance, good.power_w))
+    checked = check_on_instance(instance, good.offload, good.power_w)
+    np.testing.assert_allclose(checked.rate_bps[0], rates_bps(instance, good.power_w))
     assert not feasible({"max_tx_power_w": good.power_w.sum(axis=1).max() * 0.9999})
     assert not feasible(
         {
@@ -132,22 +132,23 @@ def test_the_check_catches_each_broken_constraint():
 
 @pytest.mark.parametrize("settings", [{"network.cells": 400}, {"network.cells": 19, "network.cell_radius_m": 60}])
 def test_settling_comes_to_rest_by_itself_in_large_and_dense_networks(settings):
-    assert outcome_of("loaded", "cpad", settings, drops=3).course.settling_rounds.max() < settling.MAX_ROUNDS / 3
+    assert outcome_of("loaded", "cpad", settings, drops=3).history.settling_rounds.max() < settling.MAX_ROUNDS / 3
 
 
 def test_settlings_last_round_leaves_a_feasible_allocation():
     instance = edgepad.draw("loaded", 0)
-    team, (batch,) = SingleHost(), GivenDrop(instance).batches(np.array([0]))
+    host, (batch,) = Host(), GivenDrop(instance).batches(np.array([0]))
     rules = Rules.of(CPad(), SolverSettings(), LinkSettings(), batch.source.topology)
-    team.host.begin(rules, CPad, team.load(batch))
-    team.host.play(1, np.arange(1))  # planned as if there were no interference
-    assert not team.host.finish(with_powers=False).audit.feasible.all()
-    team.host.settle(settling.MAX_ROUNDS, np.arange(1))
-    assert team.host.finish(with_powers=False).audit.feasible.all()
+    host.load(batch)
+    host.begin(rules, CPad)
+    host.region.play(1, np.arange(1))  # planned as if there were no interference
+    assert not host.region.finish(with_powers=False).feasible.all()
+    host.region.settle(settling.MAX_ROUNDS, np.arange(1))
+    assert host.region.finish(with_powers=False).feasible.all()
 
 
 def test_without_a_trace_no_round_is_measured(monkeypatch):
-    calls, measure = [], Host.measure
-    monkeypatch.setattr(Host, "measure", lambda host, rows: calls.append(rows) or measure(host, rows))
-    assert outcome_of("loaded", "cpad").course.rounds[0] == 30
+    calls, measure = [], Region.measure
+    monkeypatch.setattr(Region, "measure", lambda region, rows: calls.append(rows) or measure(region, rows))
+    assert outcome_of("loaded", "cpad").history.rounds[0] == 30
     assert len(calls) == 1  # for short_before_settling

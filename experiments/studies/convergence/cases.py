@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from edgepad.actors.messages import LINKS
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.scenario.keys import Scenario
 
@@ -66,10 +66,8 @@ class Case:
 def _groups(folder: Path, table: str, columns: Sequence[str]) -> Iterator[tuple[Key, pa.Table]]:
     for path in parts(folder, table):
         rows = read_part(path, ["point", "algorithm", *columns])
-        rows = rows.append_column("row", pa.array(np.arange(rows.num_rows)))
-        groups = rows.group_by(["point", "algorithm"], use_threads=False).aggregate([("row", "list")])
-        for point, algorithm, members in zip(groups["point"], groups["algorithm"], groups["row_list"], strict=True):
-            yield (point.as_py(), algorithm.as_py()), rows.select(columns).take(members.values)
+        for point, algorithm, members in groups(rows):
+            yield (point, algorithm), rows.select(columns).take(members)
 
 
 def read_cases(folder: Path) -> list[Case]:

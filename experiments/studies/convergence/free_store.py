@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pydantic import BaseModel
 
 from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.experiments.storage.stamped import read_stamped, write_stamped
-from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.files.atomic import replacing
 from edgepad.network.scenario.keys import Scenario
 
 NOT_REPRODUCIBLE = "Not reproducible: free running depends on timing, so the same seed gives other numbers each time."
-_FILE_NAME = "free-running.json"
 _KEY = {"drop": pa.int64(), "algorithm": pa.string(), "reproducible": pa.bool_()}
 _COLUMNS = {
     "runs": {
@@ -47,8 +45,9 @@ _COLUMNS = {
 }
 
 
-class FreeStudy(BaseModel):
-    format_version: int = FORMAT_VERSION
+class FreeStudy(Stamped):
+    file_name = "free-running.json"
+
     reproducible: Literal[False] = False
     scenario: Scenario
     seed: int
@@ -59,20 +58,9 @@ class FreeStudy(BaseModel):
     slow_step_s: float
     versions: dict[str, str]
 
-    @classmethod
-    def is_in(cls, folder: Path) -> bool:
-        return (folder / _FILE_NAME).exists()
-
-    @classmethod
-    def read(cls, folder: Path) -> Self:
-        return read_stamped(folder / _FILE_NAME, cls)
-
-    def write(self, folder: Path) -> None:
-        write_stamped(folder / _FILE_NAME, self)
-
     def identity(self) -> Identity:
-        pace = {"--time-limit-s": self.time_limit_s, "--slow-cell": self.slow_cell, "--slow-step-s": self.slow_step_s}
-        return Identity(self.scenario, self.files, self.algorithms, pace | {"seed": self.seed})
+        timing = {"--time-limit-s": self.time_limit_s, "--slow-cell": self.slow_cell, "--slow-step-s": self.slow_step_s}
+        return Identity(self.scenario, self.files, self.algorithms, timing | {"seed": self.seed})
 
 
 def _schema(table: str) -> pa.Schema:
@@ -87,8 +75,8 @@ def write_run(
     name = f"part-{drop:07d}-{list(study.algorithms).index(algorithm)}.parquet"
     key = {"drop": drop, "algorithm": algorithm, "reproducible": False}
     for table in ("updates", "runs"):
-        with replacing(folder / table / name) as draft:
-            pq.write_table(pa.Table.from_pylist([key | dict(row) for row in tables[table]], _schema(table)), draft)
+        with replacing(folder / table / name) as partial:
+            pq.write_table(pa.Table.from_pylist([key | dict(row) for row in tables[table]], _schema(table)), partial)
 
 
 def read_runs(folder: Path, table: str = "runs") -> pa.Table:

@@ -4,21 +4,19 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from pydantic import BaseModel
 
-from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.experiments.storage.stamped import read_stamped, write_stamped
+from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.arrays import Floats, Ints
 from edgepad.network.errors import InputError
 
-_FILE_NAME = "latencies.json"
 _MAX_MS = 1e6
 
 
-class Latencies(BaseModel):
+class Latencies(Stamped):
     """One way, on each link. They are kept beside a campaign, whose numbers they do not change."""
 
-    format_version: int = FORMAT_VERSION
+    file_name = "latencies.json"
+
     access_ms: float
     backhaul_ms: float
 
@@ -34,11 +32,8 @@ class Latencies(BaseModel):
         return cls.model_validate({"access_ms": access_ms, "backhaul_ms": backhaul_ms})
 
     @classmethod
-    def read(cls, folder: Path) -> Self | None:
-        return read_stamped(folder / _FILE_NAME, cls) if (folder / _FILE_NAME).exists() else None
-
-    def write(self, folder: Path) -> None:
-        write_stamped(folder / _FILE_NAME, self)
+    def kept_in(cls, folder: Path) -> Self | None:
+        return cls.read(folder) if cls.is_in(folder) else None
 
     def round_ms(self, *, asks_users: bool) -> float:
         """A notice and a report; between them an offer and a request, if the users decide."""

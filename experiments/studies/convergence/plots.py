@@ -1,7 +1,6 @@
 """The figures of a convergence study in rounds."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binomtest
 
+from edgepad.experiments.reports.curves import grouped
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, key_label, legend_above, line_style, look_of, shortened
 from edgepad.experiments.studies.convergence.cases import OUTCOMES, PERCENTILES, Case, Key
@@ -37,10 +37,7 @@ def _title(values: Mapping[str, Any], per_line: int = 2) -> str:
 
 def _grouped(cases: Sequence[Case], without: str = "") -> dict[str, list[Case]]:
     """By the title of their panel: the swept values, less the one on the axis."""
-    groups = defaultdict(list)
-    for case in cases:
-        values = {key: value for key, value in case.values.items() if key != without}
-        groups[tuple(values.items())].append(case)
+    groups = grouped(cases, lambda case: tuple(item for item in case.values.items() if item[0] != without))
     per_line = 2 if all(len(_title(dict(values), 2).partition("\n")[0]) <= 40 for values in groups) else 1
     return {_title(dict(values), per_line): members for values, members in groups.items()}
 

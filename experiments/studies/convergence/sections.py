@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from edgepad.experiments.reports.curves import evenly
 from edgepad.experiments.reports.page import Block, Paragraph, Section, Table, write_page
 from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.storage.manifest import Manifest
@@ -18,12 +19,6 @@ _MOST_OPEN_ROWS = 40
 
 def _folded(table: Table, *, always: bool = False) -> Table:
     return dataclasses.replace(table, folded=always or len(table.rows) > _MOST_OPEN_ROWS)
-
-
-def _spread(points: list[int]) -> list[int]:
-    """As many as the figures can show, with the first and the last."""
-    steps = min(len(points), plots.MOST_PANELS) - 1
-    return [points[step * (len(points) - 1) // max(steps, 1)] for step in range(steps + 1)]
 
 
 def _axes(cases: Sequence[Case]) -> list[str]:
@@ -53,7 +48,7 @@ def convergence_sections(results: Results) -> list[Section]:
     if not cases:
         return []
     every_point = list(dict.fromkeys(case.point for case in cases))
-    points = _spread(every_point)
+    points = evenly(every_point, plots.MOST_PANELS)
     shown = [case for case in cases if case.point in points]
     introduction = (
         "A drop has converged once every base station has acted on reports sent since the last change, so silence "
@@ -79,7 +74,7 @@ def convergence_sections(results: Results) -> list[Section]:
         Section("Convergence", convergence),
         Section("Signalling", [plots.signalling_plot(shown), _folded(tables.signalling_table(cases), always=True)]),
         Section("Without settling", [settling, _folded(tables.settling_table(cases))]),
-        Section("Time to decide", _time_blocks(cases, shown, Latencies.read(results.folder))),
+        Section("Time to decide", _time_blocks(cases, shown, Latencies.kept_in(results.folder))),
     ]
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.store import parts, read_part
+from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.studies.paper.study import ASSIGNMENT, EDGE_FROM, LOSS, Campaign, Setting
 from edgepad.network.arrays import Floats
 

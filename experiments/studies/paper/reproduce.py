@@ -1,14 +1,15 @@
 """Run the study's campaigns, or what they still lack, then draw the figures and judge the claims."""
 
 import shlex
-from collections.abc import Callable
+import sys
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgepad.actors.runtime.machine import usable_cpus
-from edgepad.experiments.campaign import running as campaign
 from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.campaign.sources import check_count
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Section, Table, write_bytes, write_page
 from edgepad.experiments.storage.store import locked
@@ -47,33 +48,20 @@ class Reproduction:
     claims: Table
 
 
-def _run_campaigns(
-    out: Path, planned: list[study.Campaign], seed: int, execution: Execution, announce: Callable[[str], None] | None
-) -> None:
+def _run_campaigns(out: Path, planned: list[study.Campaign], seed: int, execution: Execution) -> None:
     with ExitStack() as stack:
-        address = execution.address
         if execution.placement == "worker":  # the others need a Ray that is sized for their teams
             from edgepad.actors.runtime.ray_session import ray_session
 
-            stack.enter_context(ray_session(address, execution.workers or usable_cpus()))
-            address = None
+            stack.enter_context(ray_session(execution.address, execution.workers or usable_cpus()))
+            execution = replace(execution, address=None)
         for number, plan in enumerate(planned, 1):
-            if announce:
-                announce(f"Campaign {number} of {len(planned)}: {plan.folder}")
-            results = campaign.run(
-                plan.preset,
-                out / plan.folder,
-                drops=plan.drops,
-                seed=seed,
-                algorithms=plan.algorithms,
-                sweep=plan.sweep,
-                per_user=plan.per_user,
-                redo="failed",
-                placement=execution.placement,
-                workers=execution.workers,
-                address=address,
-                progress=announce is not None,
+            if execution.progress:
+                print(f"Campaign {number} of {len(planned)}: {plan.folder}", file=sys.stderr)
+            request = CampaignRequest(
+                plan.preset, plan.algorithms, plan.drops, seed, sweep=plan.sweep, per_user=plan.per_user
             )
+            results = run_campaign(replace(request, redo="failed"), execution, out / plan.folder)
             if results.failed:
                 status = shlex.join(["edgepad", "status", str(results.folder)])
                 raise RunError(f"{results.failed:,} rows failed, which would bias the claims. See why with: {status}")
@@ -96,9 +84,7 @@ def _sections(command: str, drops: int, evidence: dict[study.Setting, Evidence],
     return sections
 
 
-def reproduce(
-    out: Path, drops: int, seed: int, execution: Execution, announce: Callable[[str], None] | None = None
-) -> Reproduction:
+def reproduce(out: Path, drops: int, seed: int, execution: Execution) -> Reproduction:
     """Write report.html, figures/ and claims.md into `out`, from the first `drops` drops of its campaigns."""
     check_count("--drops", drops, 2, 1_000_000)
     check_count("--seed", seed, 0)
@@ -106,7 +92,7 @@ def reproduce(
         raise InputError(f"{out} holds a campaign, whose report this would replace. Give another --out.")
     planned = list(study.campaigns(drops))
     with locked(out):
-        _run_campaigns(out, planned, seed, execution, announce)
+        _run_campaigns(out, planned, seed, execution)
         measured = {plan.folder: Measured.read(out, plan) for plan in planned}
         sweeps = (*study.SWEEP_NAMES.values(), study.REGIONS)
         evidence = {

@@ -1,16 +1,14 @@
 """Power laws fitted to a scaling study, beside the paper's complexity table."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
 
+from edgepad.experiments.reports.curves import Row, grouped
 from edgepad.experiments.statistics.estimates import Estimate
 
-Row = Mapping[str, Any]
 QUANTITIES = {
     "time_s": "time",
     "memory_bytes": "memory",
@@ -25,10 +23,8 @@ _PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "n
 
 def series(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Row]]:
     """By axis, algorithm and channel: the dense and the large-network channel follow different laws."""
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row["axis"], row["algorithm"], row["channel"]].append(row)
-    return {key: sorted(group, key=lambda row: row["value"]) for key, group in grouped.items()}
+    groups = grouped(rows, lambda row: (row["axis"], row["algorithm"], row["channel"]))
+    return {key: sorted(group, key=lambda row: row["value"]) for key, group in groups.items()}
 
 
 def fitted_exponent(x: Sequence[float], y: Sequence[float]) -> Estimate:

@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
-from edgepad.actors.protocol.team import SingleHost, Team
-from edgepad.actors.runtime.pool import Lost, open_pool
+from edgepad.actors.protocol.team import Team
+from edgepad.actors.runtime.pool import Lost, run_each
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.execution import Execution, uses_prices
-from edgepad.experiments.campaign.jobs import Job, JobResult, rehearsal, run_job
+from edgepad.experiments.campaign.jobs import Job, JobResult, run_job, warm_up_job
 from edgepad.experiments.campaign.sizing import Size
 from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.network.drops.batch import RandomDrops
@@ -33,9 +34,8 @@ _JOB_S = 0.5
 
 def job_of(source: RandomDrops, algorithm: Algorithm, drops: int) -> Job:
     """Drops from 1, since drop 0 also stores its map."""
-    batch_drops = Execution("inline").batch_drops(
-        Size.of_source(source), source.scenario.links, prices=uses_prices([algorithm])
-    )
+    drop_bytes = Size.of_source(source).drop_bytes(prices=uses_prices([algorithm]), links=source.scenario.links)
+    batch_drops = Execution().batch_drops(drop_bytes)
     return Job(0, {}, source, (algorithm,), np.arange(1, drops + 1), Records(), batch_drops)
 
 
@@ -49,7 +49,7 @@ def _means(job: Job, rows: pa.Table) -> dict[str, Any]:
 
     power_w, half_width_w = mean_of(values("total_power_w") / size.users)
     return {
-        "channel": "large" if size.large else "dense",
+        "channel": job.source.topology.channel,
         "drops": rows.num_rows,
         "rounds": values("rounds").mean(),
         "settling_rounds": values("settling_rounds").mean(),
@@ -63,19 +63,17 @@ def _means(job: Job, rows: pa.Table) -> dict[str, Any]:
 def measure_here(job: Job) -> dict[str, Any]:
     """In this process: the time a drop takes in a batch, and the peak memory of the arrays that one drop needs."""
     scenario = job.source.scenario
-    run_job(SingleHost(), rehearsal(job.algorithms, scenario, large=job.source.topology.large))
-    result = run_job(SingleHost(), job)
+    run_job(Host(), warm_up_job(job.algorithms, scenario, large=job.source.topology.large))
+    result = run_job(Host(), job)
     gc.collect()
     tracemalloc.start()  # slows the run, so it gets one of its own
     try:
-        run_job(SingleHost(), dataclasses.replace(job, drops=job.drops[:1]))
+        run_job(Host(), dataclasses.replace(job, drops=job.drops[:1]))
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    return _means(job, result.tables["results"]) | {
-        "time_s": result.seconds / len(job.drops),
-        "memory_bytes": peak_bytes,
-    }
+    time_s = result.seconds / len(job.drops)
+    return _means(job, result.tables["results"]) | {"time_s": time_s, "memory_bytes": peak_bytes}
 
 
 def _weighed(team: Team, job: Job) -> tuple[JobResult, str, int]:
@@ -84,32 +82,26 @@ def _weighed(team: Team, job: Job) -> tuple[JobResult, str, int]:
 
 
 def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float], list[JobResult], int]:
-    """Once all teams stand: when each job ended, in seconds; the results in that order; the leads' peak memory."""
+    """Once all teams stand: when each job ended, in seconds; the results in that order; the workers' peak memory."""
     first, teams = jobs[0], execution.workers or 1
     size = Size.of_source(first.source)
     batch_bytes = max(job.batch_drops for job in jobs) * size.drop_bytes(prices=uses_prices(first.algorithms))
-    warm_up = rehearsal(first.algorithms, first.source.scenario, large=size.large)
-    ended_s, results, peaks, waiting = [], list[JobResult](), {}, list(jobs)
-    shape = execution.team_shape([(size, batch_bytes)])
-    with open_pool(_weighed, warm_up, shape, workers=teams, address=execution.address, warn=warnings.warn) as pool:
+    warm_up = warm_up_job(first.algorithms, first.source.scenario, large=size.large)
+    ended_s, results, peaks = [], list[JobResult](), {}
+    with execution.open_pool(_weighed, execution.team_shape([(size, batch_bytes)]), warm_up, warnings.warn) as pool:
         deadline_s = time.monotonic() + _WORKER_TIMEOUT_S / 6
         while pool.teams < teams:
             pool.collect(teams)
             if time.monotonic() > deadline_s:
                 raise RunError(f"Only {pool.teams} of {teams} workers started. Ask for fewer --workers.")
+        jobs = [dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms))) for job in jobs]
         started_s = time.perf_counter()
-        while len(results) < len(jobs):
-            while waiting and pool.has_room():
-                job = waiting.pop(0)
-                pool.submit(
-                    dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms))), _WORKER_TIMEOUT_S
-                )
-            for _, answer in pool.collect(teams):
-                if isinstance(answer, Lost):
-                    raise RunError(f"A worker was lost ({answer.cause}), which spoils the timing.")
-                ended_s.append(time.perf_counter() - started_s)
-                results.append(answer[0])
-                peaks[answer[1]] = answer[2]
+        for _, answer in run_each(pool, jobs, _WORKER_TIMEOUT_S, attempts=1):
+            if isinstance(answer, Lost):
+                raise RunError(f"A worker was lost ({answer.cause}), which spoils the timing.")
+            ended_s.append(time.perf_counter() - started_s)
+            result, process, peaks[process] = answer
+            results.append(result)
     return ended_s, results, sum(peaks.values())
 
 

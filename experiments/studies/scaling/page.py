@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section, Table, write_page
 from edgepad.experiments.reports.style import curve, journal_figure, key_label, legend_above
-from edgepad.experiments.studies.scaling.exponents import QUANTITIES, Row, exponent_table, series
+from edgepad.experiments.studies.scaling.exponents import QUANTITIES, exponent_table, series
 from edgepad.experiments.studies.scaling.study import WORKERS, read_study
 
 # Column -> label, and the factor to its unit.

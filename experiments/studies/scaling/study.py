@@ -15,10 +15,11 @@ from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.request import sweep_points
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
 from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
-from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.identity import Identity, refuse_another
 from edgepad.experiments.storage.manifest import Manifest, package_versions
+from edgepad.experiments.storage.parts import read_part
 from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.experiments.storage.store import locked, read_part
+from edgepad.experiments.storage.store import locked
 from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, suggest
@@ -57,8 +58,7 @@ def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any
         terms = {"seed": study["seed"], "--drops": study["drops"]}
         return Identity(Scenario.model_validate(study["scenario"]), study["files"], study["algorithms"], terms)
 
-    if differences := identity(stored).differences(identity(about)):
-        raise InputError(f"{folder} holds another study: {'; '.join(differences)}. Match it, or give another --out.")
+    refuse_another("study", folder, identity(stored).differences(identity(about)))
     return rows, stored["algorithms"]
 
 
@@ -121,5 +121,5 @@ def measure_scaling(
             growth = max(1.0, Size.of_source(source).drop_bytes() / base.drop_bytes())
             job = job_of(source, algorithm, max(_LEAST_DROPS, math.ceil(drops / growth)))
             rows.append(key | (measure_on_workers(job, value, address) if axis == WORKERS else measure_here(job)))
-            with replacing(folder / FILE_NAME) as draft:
-                pq.write_table(pa.Table.from_pylist(rows, metadata={"edgepad": json.dumps(about)}), draft)
+            with replacing(folder / FILE_NAME) as partial:
+                pq.write_table(pa.Table.from_pylist(rows, metadata={"edgepad": json.dumps(about)}), partial)

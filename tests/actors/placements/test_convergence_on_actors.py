@@ -6,12 +6,11 @@ import ray
 from support import batch_of
 from watched_runs import EVERYTHING, PAPERS, assert_identical
 
-from edgepad.actors.placements.free_running import run_free
-from edgepad.actors.placements.node import RemoteCells
-from edgepad.actors.placements.packed import PackedHosts
-from edgepad.actors.protocol.convergence import Pace
+from edgepad.actors.placements.free_running import Timing, run_free
+from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.node import node_team
+from edgepad.actors.placements.packed import PackedTeam
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import find_algorithms
 
 TINY = {"network.cells": 3, "network.users_per_cell": [2, 0, 1], "network.subchannels": 4}
@@ -32,7 +31,7 @@ EVERY_IMPAIRMENT = ROUGH | {
 @pytest.fixture(scope="module")
 def teams(shared_ray):
     here = ray.get_runtime_context().get_node_id()
-    return {"node": SingleHost(RemoteCells([here] * 3, [here] * 3)), "packed": PackedHosts([here] * 2)}
+    return {"node": node_team([here] * 3, [here] * 3), "packed": PackedTeam([here] * 2)}
 
 
 def solved(team, algorithm, batch):
@@ -47,14 +46,14 @@ def solved(team, algorithm, batch):
 def test_imperfect_links_are_the_same_in_every_placement(teams, algorithm, placement, changes):
     batch = batch_of("loaded", changes | {"solver.max_rounds": 24}, drops=4)
     outcome = solved(teams[placement], algorithm, batch)
-    assert outcome.verdict.offload.any()
-    assert outcome.verdict.audit.feasible.all()
-    assert_identical(outcome, solved(SingleHost(), algorithm, batch))
+    assert outcome.allocation.offload.any()
+    assert outcome.allocation.feasible.all()
+    assert_identical(outcome, solved(Host(), algorithm, batch))
 
 
-def test_mail_that_goes_in_several_pieces_arrives_whole(teams):
+def test_a_border_report_that_goes_in_several_pieces_arrives_whole(teams):
     batch = batch_of("loaded", {"solver.max_rounds": 3}, drops=300)  # over 200 kB a round from each host
-    assert_identical(solved(teams["packed"], "cpad", batch), solved(SingleHost(), "cpad", batch))
+    assert_identical(solved(teams["packed"], "cpad", batch), solved(Host(), "cpad", batch))
 
 
 @pytest.mark.parametrize("algorithm", PAPERS)
@@ -63,17 +62,17 @@ def test_free_running_reaches_the_one_fixed_point_that_rounds_reach(teams, algor
     changes = {"network.cells": 3, "network.users_per_cell": 1, "network.subchannels": 1, "task.bits": 20e3}
     batch = batch_of("loaded", changes | {"local.power_w": 5.0, "solver.tolerance": 1e-5}, seed=1)
     scenario, make_policy = batch.source.scenario, find_algorithms(algorithm)[0].make_policy
-    run = run_free(teams["node"], batch, scenario.solver, scenario.links, make_policy, Pace(120.0, 1, 0.03))
-    in_rounds, course = solved(SingleHost(), algorithm, batch), run.outcome.course
-    assert in_rounds.course.rounds[0] > 3
-    assert in_rounds.verdict.offload.all()
-    assert course.converged[0]
-    assert run.outcome.verdict.audit.feasible.all()
-    np.testing.assert_allclose(run.outcome.verdict.audit.tx_power_w, in_rounds.verdict.audit.tx_power_w, rtol=2e-3)
+    run = run_free(teams["node"], batch, scenario.solver, scenario.links, make_policy, Timing(120.0, 1, 0.03))
+    in_rounds, history = solved(Host(), algorithm, batch), run.outcome.history
+    assert in_rounds.history.rounds[0] > 3
+    assert in_rounds.allocation.offload.all()
+    assert history.converged[0]
+    assert run.outcome.allocation.feasible.all()
+    np.testing.assert_allclose(run.outcome.allocation.tx_power_w, in_rounds.allocation.tx_power_w, rtol=2e-3)
 
     last_change = max(update.update for update in run.updates if update.residual >= 1e-5)
     heard = {update.cell: update.update - 1 - update.updates_missed for update in run.updates}
     assert sorted(heard) == [0, 1, 2]
     assert min(heard.values()) >= last_change
     asked = len(run.updates) * (algorithm == "cpad")
-    assert course.traffic[0, :, 0].tolist() == [3 + asked, asked, len(run.updates), len(run.updates)]
+    assert history.traffic[0, :, 0].tolist() == [3 + asked, asked, len(run.updates), len(run.updates)]

@@ -8,7 +8,7 @@ from support import outcome_of
 from watched_runs import EVERYTHING, PAPERS, STABLE, assert_identical, rate_shares, watch
 
 import edgepad
-from edgepad.actors.protocol.rounds import cycle_periods
+from edgepad.actors.protocol.convergence import cycle_periods
 from edgepad.algorithms.policy import Demand, Plan
 from edgepad.algorithms.steps.stabilisers import keep_unless_better
 from edgepad.network.channel.radio import Radio
@@ -83,7 +83,7 @@ def test_hysteresis_keeps_a_subchannel_unless_moving_saves_enough_or_it_no_longe
 def test_under_full_hysteresis_a_light_load_keeps_its_first_subchannels(algorithm):
     light = {"task.bits": 100e3, "local.power_w": 5.0, "radio.max_tx_power_dbm": 40.0}
     free, held = (
-        outcome_of("loaded", algorithm, light | {"solver.hysteresis": share}, drops=4, records=EVERYTHING).course.trace
+        outcome_of("loaded", algorithm, light | {"solver.hysteresis": share}, drops=4, records=EVERYTHING).history.trace
         for share in (0, 1)
     )
     assert free["subchannels_changed"][free["round"] > 1].any()
@@ -94,17 +94,17 @@ def test_under_full_hysteresis_a_light_load_keeps_its_first_subchannels(algorith
 @both
 def test_hysteresis_makes_loaded_converge_with_no_more_power(algorithm):
     default, stable = (outcome_of("loaded", algorithm, s, drops=100, seed=7) for s in ({}, STABLE))
-    assert not default.course.converged.any()
-    assert stable.course.converged.mean() >= 0.95
+    assert not default.history.converged.any()
+    assert stable.history.converged.mean() >= 0.95
     assert stable.total_power_w.mean() <= default.total_power_w.mean()
-    assert stable.verdict.audit.feasible.all()
+    assert stable.allocation.feasible.all()
 
 
 @both
 @pytest.mark.parametrize("links", [{}, {"links.loss": 0.3, "links.delay_rounds": 1}])
 def test_traces_describe_what_was_really_sent(algorithm, links):
     run = watch(algorithm, links)
-    instance, trace, now_w = run.instance, run.course.trace, run.power_w
+    instance, trace, now_w = run.instance, run.history.trace, run.power_w
     before_w = np.concatenate([np.zeros_like(now_w[:1]), now_w[:-1]])
     sent_w, offload = now_w.sum(axis=2), now_w.any(axis=2)
     consumed_w = np.where(offload, sent_w / 0.4 + 0.1, instance.local_power_w)
@@ -117,15 +117,15 @@ def test_traces_describe_what_was_really_sent(algorithm, links):
     np.testing.assert_array_equal(trace["decisions_changed"], (offload != before_w.any(axis=2)).sum(axis=1))
     np.testing.assert_array_equal(trace["subchannels_changed"], reassigned.sum(axis=(1, 2)))
     np.testing.assert_array_equal(trace["users_short"], short)
-    assert run.course.short_before_settling[0] == short[-1] > 0
+    assert run.history.short_before_settling[0] == short[-1] > 0
 
 
 @both
 def test_tracing_changes_no_result(algorithm):
     plain, traced = (outcome_of("loaded", algorithm, STABLE, drops=4, records=r) for r in (None, EVERYTHING))
-    assert plain.course.trace is None
-    np.testing.assert_equal(vars(plain.course), vars(traced.course) | {"trace": None})
-    np.testing.assert_array_equal(plain.verdict.power_w, traced.verdict.power_w)
+    assert plain.history.trace is None
+    np.testing.assert_equal(vars(plain.history), vars(traced.history) | {"trace": None})
+    np.testing.assert_array_equal(plain.allocation.power_w, traced.allocation.power_w)
 
 
 @both
@@ -155,7 +155,7 @@ def test_messages_and_bytes_match_a_count_by_hand(tmp_path, algorithm, bits, not
 def test_only_cells_whose_turn_it_is_use_the_access_link():
     changes = {"network.cells": 3, "network.users_per_cell": [1, 2, 3], "solver.schedule": "sequential"}
     outage = {"links.coordinator_outage_rounds": 9, "solver.max_rounds": 6}
-    trace = outcome_of("loaded", "cpad", changes | outage, records=EVERYTHING).course.trace
+    trace = outcome_of("loaded", "cpad", changes | outage, records=EVERYTHING).history.trace
     assert trace["station_to_user_messages"].tolist() == [1, 2, 3, 1, 2, 3]
     assert trace["user_to_station_messages"].tolist() == [6 + 1, 2, 3, 1, 2, 3]
 
@@ -189,13 +189,13 @@ def test_a_known_cycle_is_stored_with_its_period(tmp_path):
 @both
 def test_cycle_periods_agree_with_the_traces(algorithm):
     small = {"network.cells": 3, "network.users_per_cell": 2, "network.subchannels": 6, "solver.max_rounds": 200}
-    course = outcome_of("loaded", algorithm, small, drops=40, records=EVERYTHING).course
-    assert course.converged.any()
-    assert len(set(course.period)) > 2
-    assert not (course.converged & (course.period > 0)).any()
-    for row in np.flatnonzero(course.period):
-        period, mine = course.period[row], course.trace["row"] == row
-        changed, power_w = (course.trace[name][mine] for name in ("subchannels_changed", "total_power_w"))
+    history = outcome_of("loaded", algorithm, small, drops=40, records=EVERYTHING).history
+    assert history.converged.any()
+    assert len(set(history.period)) > 2
+    assert not (history.converged & (history.period > 0)).any()
+    for row in np.flatnonzero(history.period):
+        period, mine = history.period[row], history.trace["row"] == row
+        changed, power_w = (history.trace[name][mine] for name in ("subchannels_changed", "total_power_w"))
         assert changed[-period:].any()
         np.testing.assert_array_equal(changed[1 - period :], changed[1 - 2 * period : -period])
         np.testing.assert_allclose(power_w[-period:], power_w[-2 * period : -period], rtol=0.02)

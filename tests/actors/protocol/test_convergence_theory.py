@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from watched_runs import EVERYTHING, PAPERS, rate_shares
 
 import edgepad
+from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import find_algorithms
 from edgepad.network.drops.batch import GivenDrop
 
@@ -43,13 +43,13 @@ def network(radius, seed=0):
 
 def solved(instance, algorithm, changes):
     scenario, (batch,) = edgepad.load_scenario("paper", changes), GivenDrop(instance).batches(np.arange(1))
-    solver = BatchSolver(SingleHost(), batch, scenario.solver, scenario.links)
+    solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
     return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
 
 
 def errors(outcome, matrix, floor_w):
     """[round]: how far the total power is below that of the linear system's solution, as a share of it."""
-    return 1 - outcome.course.trace["total_power_w"] / np.linalg.solve(np.eye(CELLS) - matrix, floor_w).sum()
+    return 1 - outcome.history.trace["total_power_w"] / np.linalg.solve(np.eye(CELLS) - matrix, floor_w).sum()
 
 
 @both
@@ -58,19 +58,19 @@ def test_it_reaches_the_linear_solution_at_the_rate_of_the_spectral_radius(algor
     instance, matrix, floor_w = network(radius)
     outcome = solved(instance, algorithm, PRECISE)
     error = errors(outcome, matrix, floor_w)
-    assert outcome.course.converged[0]
+    assert outcome.history.converged[0]
     assert abs(error[-1]) < 1e-8
     assert (error[24] / error[14]) ** 0.1 == pytest.approx(radius, rel=1e-3)
     # Settling may add its small margin, which the network amplifies by 1 / (1 - radius).
     solution_w = np.linalg.solve(np.eye(CELLS) - matrix, floor_w)
-    np.testing.assert_allclose(outcome.verdict.power_w[0, :, 0], solution_w, rtol=1e-3 / (1 - radius))
+    np.testing.assert_allclose(outcome.allocation.power_w[0, :, 0], solution_w, rtol=1e-3 / (1 - radius))
 
 
 @both
 @pytest.mark.parametrize("schedule", ["simultaneous", "sequential"])
 def test_each_round_is_a_step_of_jacobi_or_of_gauss_and_seidel(algorithm, schedule):
     instance, matrix, floor_w = network(0.8)
-    trace = solved(instance, algorithm, {"solver.schedule": schedule, "solver.max_rounds": 16}).course.trace
+    trace = solved(instance, algorithm, {"solver.schedule": schedule, "solver.max_rounds": 16}).history.trace
     power_w = np.zeros(CELLS)
     for step in range(16):
         before_w, movers = power_w.copy(), slice(None) if schedule == "simultaneous" else step % CELLS
@@ -86,7 +86,7 @@ def test_a_delay_each_way_stretches_a_step_to_the_round_trip(algorithm, delay):
     instance, matrix, floor_w = network(0.7)
     outcome = solved(instance, algorithm, PRECISE | {"links.delay_rounds": delay, "links.impaired": "backhaul"})
     error, trip = errors(outcome, matrix, floor_w), 2 * delay + 1
-    assert outcome.course.converged[0]
+    assert outcome.history.converged[0]
     assert abs(error[-1]) < 1e-8
     assert (error[25 * trip] / error[15 * trip]) ** 0.1 == pytest.approx(0.7, rel=1e-3)
 
@@ -127,7 +127,7 @@ def test_damping_moves_the_rate_towards_one(algorithm):
 def test_whatever_the_links_a_drop_that_counts_as_converged_is_at_the_solution(algorithm, radius, seed, changes):
     instance, matrix, floor_w = network(radius, seed)
     outcome = solved(instance, algorithm, changes | {"solver.tolerance": 1e-5, "solver.max_rounds": 3000})
-    assert outcome.course.converged[0]
+    assert outcome.history.converged[0]
     assert abs(errors(outcome, matrix, floor_w)[-1]) < 1e-4
 
 
@@ -136,9 +136,9 @@ def test_whatever_the_links_a_drop_that_counts_as_converged_is_at_the_solution(a
 def test_past_radius_one_the_settling_phase_sheds_users_until_the_rest_are_feasible(algorithm, radius):
     instance, matrix, _ = network(radius)
     outcome = solved(instance, algorithm, {"solver.max_rounds": 12})
-    kept = outcome.verdict.offload[0]
-    assert not outcome.course.converged[0]
-    assert outcome.course.short_before_settling[0] == CELLS
+    kept = outcome.allocation.offload[0]
+    assert not outcome.history.converged[0]
+    assert outcome.history.short_before_settling[0] == CELLS
     assert kept.sum() == CELLS - 1
     assert max(abs(np.linalg.eigvals(matrix[np.ix_(kept, kept)]))) < 1
-    assert rate_shares(instance, outcome.verdict.power_w[0])[kept].min() > 1 - 1e-8
+    assert rate_shares(instance, outcome.allocation.power_w[0])[kept].min() > 1 - 1e-8

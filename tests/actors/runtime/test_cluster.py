@@ -12,6 +12,8 @@ from support import EDGEPAD, command, wait_until
 
 import edgepad
 
+pytestmark = pytest.mark.ray
+
 SETTINGS = {"network.cells": 2, "network.users_per_cell": 1, "network.subchannels": 2, "solver.max_rounds": 3}
 DROPS = 60
 

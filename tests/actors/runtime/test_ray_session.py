@@ -14,6 +14,8 @@ from support import EDGEPAD, wait_until
 
 import edgepad
 
+pytestmark = pytest.mark.ray
+
 
 def plain_environment(home):
     home.mkdir()

@@ -18,21 +18,21 @@ from small_networks import (
 from edgepad.algorithms.bound.certify import cell_bounds_w, lower_bound
 from edgepad.algorithms.bound.cluster_dual import Cluster, worth_limit_w
 from edgepad.algorithms.paper.central_jpad import central_jpad
+from edgepad.network.channel.radio import Radio
 
 seeded = settings(derandomize=True, deadline=None, database=None)
-SCALARS = ("noise_w", "bandwidth_hz", "max_tx_power_w", "circuit_power_w", "amplifier_efficiency")
 
 
 def bounds_by_cell_w(instance):
     by_cell = reordered(instance, np.argsort(instance.serving_cell, kind="stable"))
     cell = by_cell.serving_cell
     return cell_bounds_w(
-        by_cell.gain[np.arange(len(cell)), cell],
         np.searchsorted(cell, np.arange(by_cell.gain.shape[1] + 1)),
+        by_cell.gain[np.arange(len(cell)), cell],
         by_cell.bits / by_cell.deadline_s,
         by_cell.local_power_w,
         by_cell.server_rate_bps,
-        **{name: getattr(instance, name) for name in SCALARS},
+        Radio(*(getattr(instance, name) for name in Radio._fields)),
     )
 
 

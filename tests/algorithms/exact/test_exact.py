@@ -18,7 +18,7 @@ from small_networks import (
 from edgepad.algorithms.bound.certify import lower_bound
 from edgepad.algorithms.exact.optimum import _repairs, check_exact_fits, exact
 from edgepad.algorithms.paper.central_jpad import central_jpad
-from edgepad.algorithms.steps.whole_drop import Plan, WholeDrop
+from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 from edgepad.network.errors import InputError
 
 pytest.importorskip("pyscipopt")
@@ -59,7 +59,7 @@ def test_finds_what_its_start_missed_whatever_the_order_of_users(capfd):
 
 def test_an_answer_just_over_the_cap_is_repaired_and_keeps_its_users():
     tight = flat_network([[[2.5, 4], [0, 0.2]], [[0, 0], [0, 4]]], np.log([9.75, 2]), max_tx_power_w=1.4 * (1 - 1e-7))
-    raw = Plan(np.ones(2), np.array([[0.9, 0.5], [0, 0.275]]))
+    raw = RelaxedPlan(np.ones(2), np.array([[0.9, 0.5], [0, 0.275]]))
     assert not WholeDrop(tight).make_feasible(raw.share > 0, raw.power_w).share.all()
     repaired = _repairs(WholeDrop(tight), raw)[-1]
     assert repaired.share.all()

@@ -9,7 +9,7 @@ from small_networks import assert_feasible, cost_w, flat_network, network, netwo
 
 from edgepad.algorithms.paper.central_jpad import assign_free, central_jpad, descend, feasible_start
 from edgepad.algorithms.paper.central_step import ConvexStep, Step
-from edgepad.algorithms.steps.whole_drop import Plan, WholeDrop
+from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=25)
@@ -117,7 +117,7 @@ def test_inaccurate_steps_are_used_but_do_not_count_as_converged(monkeypatch):
 def test_a_step_that_is_worse_or_infeasible_is_not_taken(share, power_w, monkeypatch):
     drop, owned = WholeDrop(flat_network([[[1, 4]]], math.log(16))), np.ones((1, 2), bool)
     start = feasible_start(drop, owned)
-    monkeypatch.setattr(ConvexStep, "solve", lambda *_: Step(Plan(np.array([share]), np.array([power_w])), True))
+    monkeypatch.setattr(ConvexStep, "solve", lambda *_: Step(RelaxedPlan(np.array([share]), np.array([power_w])), True))
     result = descend(drop, ConvexStep(drop, owned, relaxed=True), start, np.zeros(1), 5, 1e-3)
     assert result.plan is start
     assert not result.converged

@@ -17,14 +17,14 @@ from small_networks import (
 )
 from support import outcome_of
 
+from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.actors.protocol.team import SingleHost
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.policy import Cells, Demand, Plan, Prices
 from edgepad.algorithms.priced.admission import best_admission
 from edgepad.algorithms.priced.annealing import choose
-from edgepad.algorithms.priced.cell import Market, pour_weighted
+from edgepad.algorithms.priced.cell import PricedCell, pour_weighted
 from edgepad.algorithms.priced.policy import Priced
 from edgepad.algorithms.priced.search import search
 from edgepad.network.channel.radio import Radio
@@ -38,52 +38,52 @@ seeds = st.integers(0, 10**6)
 
 def solve(instance, policy=Priced, **solver):
     (batch,) = GivenDrop(instance).batches(np.array([0]))
-    outcome = BatchSolver(SingleHost(), batch, SolverSettings(**solver), LinkSettings()).solve(
+    outcome = BatchSolver(Host(), batch, SolverSettings(**solver), LinkSettings()).solve(
         Algorithm("priced", "", policy), Records(powers=True)
     )
     order = np.argsort(batch.user_ids)
     allocation = Allocation(
         total_power_w=outcome.total_power_w[0],
-        offload=outcome.verdict.offload[0][order],
-        power_w=outcome.verdict.power_w[0][order],
-        rounds=outcome.course.rounds[0],
-        converged=outcome.course.converged[0],
+        offload=outcome.allocation.offload[0][order],
+        power_w=outcome.allocation.power_w[0][order],
+        rounds=outcome.history.rounds[0],
+        converged=outcome.history.converged[0],
     )
     assert_feasible(instance, allocation, tolerance=1e-6)
     return allocation
 
 
-def random_market(seed, users, subchannels, load=0.0):
+def random_cell(seed, users, subchannels, load=0.0):
     rng = np.random.default_rng(seed)
     weight = 1 + rng.exponential(size=(users, subchannels))
     floor_w = weight * rng.lognormal(-6, 1.5, (users, subchannels))
     rate_nats, worth_w = rng.uniform(1, 5, users), rng.uniform(0.01, 0.3, users)
-    return Market(weight, floor_w, np.log(floor_w), rate_nats, worth_w, load * rng.uniform(0.5, 1.5, users), 1e3)
+    return PricedCell(weight, floor_w, np.log(floor_w), rate_nats, worth_w, load * rng.uniform(0.5, 1.5, users), 1e3)
 
 
-def spent_w(market, owner, user):
+def spent_w(cell, owner, user):
     """Weighted power, as the least over the numbers of best subchannels that can all be in use."""
-    floors_w = np.sort(market.floor_w[user, np.asarray(owner) == user])
+    floors_w = np.sort(cell.floor_w[user, np.asarray(owner) == user])
     counts = np.arange(1, len(floors_w) + 1)
-    levels_w = np.exp((market.rate_nats[user] + np.log(floors_w).cumsum()) / counts)
+    levels_w = np.exp((cell.rate_nats[user] + np.log(floors_w).cumsum()) / counts)
     return (counts * levels_w - floors_w.cumsum())[levels_w >= floors_w].min()
 
 
-def net_cost_w(market, owner):
+def net_cost_w(cell, owner):
     users = sorted(set(owner) - {-1})
-    if market.load[users].sum() > 1:
+    if cell.load[users].sum() > 1:
         return np.inf
-    return sum(spent_w(market, owner, user) - market.worth_w[user] for user in users)
+    return sum(spent_w(cell, owner, user) - cell.worth_w[user] for user in users)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_weighted_water_filling_matches_cvxpy(seed):
-    market, power_w = random_market(seed, 1, 8), np.empty(8)
-    pour_weighted(market, np.zeros(8, np.int16), power_w)
+    cell, power_w = random_cell(seed, 1, 8), np.empty(8)
+    pour_weighted(cell, np.zeros(8, np.int16), power_w)
     sinr = cp.Variable(8, nonneg=True)
-    problem = cp.Problem(cp.Minimize(1e3 * market.floor_w[0] @ sinr), [cp.sum(cp.log1p(sinr)) >= market.rate_nats[0]])
-    assert market.weight[0] @ power_w == pytest.approx(problem.solve(cp.CLARABEL) / 1e3, rel=1e-5)
-    assert np.log1p(power_w * market.weight[0] / market.floor_w[0]).sum() == pytest.approx(market.rate_nats[0])
+    problem = cp.Problem(cp.Minimize(1e3 * cell.floor_w[0] @ sinr), [cp.sum(cp.log1p(sinr)) >= cell.rate_nats[0]])
+    assert cell.weight[0] @ power_w == pytest.approx(problem.solve(cp.CLARABEL) / 1e3, rel=1e-5)
+    assert np.log1p(power_w * cell.weight[0] / cell.floor_w[0]).sum() == pytest.approx(cell.rate_nats[0])
 
 
 @quick
@@ -108,28 +108,28 @@ def test_admission_of_a_crowd_ends_near_the_fractional_bound():
 @quick
 @given(seeds, st.integers(1, 5), st.integers(1, 9), st.sampled_from([0.0, 0.4]))
 def test_no_move_or_swap_improves_on_the_search(seed, users, subchannels, load):
-    market, owner = random_market(seed, users, subchannels, load), np.zeros(subchannels, np.int16)
-    start_w = net_cost_w(market, owner)
-    search(market, owner)
-    found_w, offloading = net_cost_w(market, owner), set(owner) - {-1}
+    cell, owner = random_cell(seed, users, subchannels, load), np.zeros(subchannels, np.int16)
+    start_w = net_cost_w(cell, owner)
+    search(cell, owner)
+    found_w, offloading = net_cost_w(cell, owner), set(owner) - {-1}
     assert found_w <= start_w + 1e-12
-    slack_w = 1e-3 * sum(spent_w(market, owner, user) for user in offloading)
+    slack_w = 1e-3 * sum(spent_w(cell, owner, user) for user in offloading)
     changes = [{n: user} for n in range(subchannels) for user in offloading]
     changes += [{n: owner[m], m: owner[n]} for n, m in itertools.combinations(range(subchannels), 2)]
     for change in changes:
         other = [change.get(n, user) for n, user in enumerate(owner)]
         if set(other) - {-1} == offloading:
-            assert net_cost_w(market, other) >= found_w - slack_w
+            assert net_cost_w(cell, other) >= found_w - slack_w
 
 
 @quick
 @given(seeds, st.integers(1, 3), st.integers(1, 3), st.sampled_from([0.0, 0.6]))
 def test_a_small_cell_finds_its_best_assignment_once_cold(seed, users, subchannels, load):
-    market, owner = random_market(seed, users, subchannels, load), np.full(subchannels, -1, np.int16)
-    near_gain, heard = (market.weight[:, None] - 1).astype(np.float32), np.ones((1, subchannels))
-    choose(market, near_gain, heard, 2.0, np.uint64(seed), np.zeros(64), np.nan, owner)
-    best_w = min(net_cost_w(market, other) for other in itertools.product(range(-1, users), repeat=subchannels))
-    assert net_cost_w(market, owner) == pytest.approx(best_w)
+    cell, owner = random_cell(seed, users, subchannels, load), np.full(subchannels, -1, np.int16)
+    near_gain, heard = (cell.weight[:, None] - 1).astype(np.float32), np.ones((1, subchannels))
+    choose(cell, near_gain, heard, 2.0, np.uint64(seed), np.zeros(64), np.nan, owner)
+    best_w = min(net_cost_w(cell, other) for other in itertools.product(range(-1, users), repeat=subchannels))
+    assert net_cost_w(cell, owner) == pytest.approx(best_w)
 
 
 def test_a_price_is_the_derivative_of_the_networks_power_by_the_interference():
@@ -219,7 +219,7 @@ def play(drops, numbers, subchannels):
         heard = rng.exponential(0.005, (3, 4, 4, subchannels))[np.ix_(drops, numbers)]
         tasks = (np.full(by_user, 4.0), np.full(by_user, 0.5), np.full(len(numbers), 17.0))
         demand = Demand(first_user, gain, *tasks, impairment_w, Radio(1.0, 1.0, 0.2, 0.1, 0.4))
-        prices = Prices(np.tile(np.arange(4), (len(numbers), 1)), near_gain[np.ix_(drops, users)], heard, published)
+        prices = Prices(near_gain[np.ix_(drops, users)], heard, published)
         flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=12)
         Priced().decide_batch(Cells(round_number, np.array(numbers), demand, plan, *flags, solver, 1, memory, prices))
         history.append([plan.owner.copy(), plan.power_w.copy(), published.copy()])
@@ -236,8 +236,8 @@ def test_a_cell_acts_the_same_whatever_shares_its_call(subchannels):
 
 def test_it_converges_far_below_cpad_where_interference_decides():
     priced, cpad = (outcome_of("loaded", name, drops=50) for name in ("priced", "cpad"))
-    assert priced.verdict.audit.feasible.all()
-    assert priced.course.converged.mean() >= 0.98
+    assert priced.allocation.feasible.all()
+    assert priced.history.converged.mean() >= 0.98
     assert priced.total_power_w.mean() < 0.85 * cpad.total_power_w.mean()
 
 
@@ -256,7 +256,7 @@ def test_it_converges_far_below_cpad_where_interference_decides():
 )
 def test_other_schedules_and_poor_links_cost_little(changes):
     impaired, clean = (outcome_of("loaded", "priced", chosen, drops=6) for chosen in (changes, None))
-    assert impaired.verdict.audit.feasible.all()
+    assert impaired.allocation.feasible.all()
     assert impaired.total_power_w.mean() < 1.06 * clean.total_power_w.mean()
 
 
@@ -265,10 +265,10 @@ def test_other_schedules_and_poor_links_cost_little(changes):
 )
 def test_crowded_and_large_networks_converge_below_cpad(changes):
     priced, cpad = (outcome_of("loaded", name, changes) for name in ("priced", "cpad"))
-    assert priced.verdict.audit.feasible.all()
-    assert priced.course.converged.all()
+    assert priced.allocation.feasible.all()
+    assert priced.history.converged.all()
     assert priced.total_power_w[0] < 0.9 * cpad.total_power_w[0]
 
 
 def test_lightly_loaded_cells_skip_the_warm_up():
-    assert outcome_of("paper", "priced", drops=20).course.rounds.mean() < 18
+    assert outcome_of("paper", "priced", drops=20).history.rounds.mean() < 18

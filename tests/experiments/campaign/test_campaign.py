@@ -16,6 +16,7 @@ from support import command, wait_until
 import edgepad
 from edgepad.experiments.campaign import jobs
 from edgepad.experiments.storage import store
+from edgepad.experiments.storage.parts import parts
 
 FULL = {"drops": 12, "algorithms": "jpad,cpad", "sweep": {"task.bits": [2000, 3000]}, "trace": True, "per_user": True}
 
@@ -72,7 +73,7 @@ def test_more_drops_algorithms_and_sweep_values_do_only_what_is_missing(tmp_path
     assert_same(run(tmp_path, **FULL), whole)
     run(tmp_path, **FULL)
     assert len(solved) == len(set(solved)) == 48
-    assert len(store.parts(tmp_path, "results")) == 1
+    assert len(parts(tmp_path, "results")) == 1
 
 
 @pytest.mark.parametrize(
@@ -128,7 +129,7 @@ def test_a_reader_sees_whole_tables_while_parts_are_replaced(tmp_path):
     script += "edgepad.run('paper', sys.argv[1], drops=150, algorithms='local', batch_size=1, placement='inline')"
     counts = []
     with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as writer:
-        wait_until(lambda: store.parts(tmp_path, "results"))
+        wait_until(lambda: parts(tmp_path, "results"))
         while writer.poll() is None:
             drops = pq.read_table(tmp_path / "results")["drop"].to_pylist()
             assert len(set(drops)) == len(drops)
@@ -163,7 +164,7 @@ def test_different_campaigns_are_not_merged(tmp_path, whole):
 
 def test_a_damaged_part_or_a_newer_format_is_named(tmp_path, whole):
     shutil.copytree(whole.folder, tmp_path, dirs_exist_ok=True)
-    (part,) = store.parts(tmp_path, "results")
+    (part,) = parts(tmp_path, "results")
     part.write_bytes(part.read_bytes()[:100])
     with pytest.raises(edgepad.InputError, match=r"part-0000000.parquet cannot be read.*Move it out"):
         run(tmp_path, **FULL)

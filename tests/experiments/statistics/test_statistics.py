@@ -8,6 +8,7 @@ import edgepad
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, mean_of, next_check, ratio_of
 from edgepad.experiments.statistics.formatting import percent, with_interval
 from edgepad.experiments.storage import store
+from edgepad.experiments.storage.parts import parts
 
 
 def test_summaries_and_paired_differences_over_many_files(tmp_path, monkeypatch):
@@ -15,7 +16,7 @@ def test_summaries_and_paired_differences_over_many_files(tmp_path, monkeypatch)
     options = {"sweep": {"task.bits": [2500, 3000]}, "placement": "inline", "batch_size": 7}
     edgepad.run("paper", tmp_path, drops=40, algorithms="cpad,bound", **options)
     results = edgepad.run("paper", tmp_path, drops=30, algorithms="local", **options)
-    assert len(store.parts(tmp_path, "results")) > 5
+    assert len(parts(tmp_path, "results")) > 5
     rows = results.table().to_pandas().query("point == 1").set_index(["algorithm", "drop"])
     cpad, bound, local = results.summary().to_pylist()[3:]
     totals_w = rows["total_power_w"]

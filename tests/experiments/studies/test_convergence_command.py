@@ -6,6 +6,8 @@ from typer.testing import CliRunner
 
 import edgepad
 from edgepad.cli import app
+from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.reports.page import Plot, Table
 from edgepad.experiments.studies.convergence.cases import (
     percentiles_by_round,
@@ -80,34 +82,39 @@ def test_the_residual_of_a_round_trip_stays_within_its_drop():
     assert trailing_maximum(rounds, residual, 3).tolist() == [1, 1, 1, 0, 0.5, 0.1, 0.1]
 
 
+def studied(scenario, out, **request):
+    return run_study(CampaignRequest(scenario, **request), Execution("inline"), out)
+
+
 def test_a_delayed_loop_that_never_rests_is_not_drawn_as_resting(tmp_path):
     settings = {"links.delay_rounds": 2, "links.loss": 0, "solver.max_rounds": 20}
-    results = run_study("loaded", tmp_path, drops=3, algorithms="jpad", settings=settings, placement="inline")
+    results = studied("loaded", tmp_path, drops=3, algorithms="jpad", settings=settings)
     assert np.median(results.traces()["residual"]) == 0
     assert read_residuals(tmp_path, read_cases(tmp_path))[0, "jpad"].min() > 0.5
 
 
 def test_the_default_grid_covers_what_is_not_set_and_can_be_extended(tmp_path):
-    options = {"algorithms": "jpad", "placement": "inline"}
-    results = run_study("paper", tmp_path / "a", drops=1, settings=SMALL, **options)
+    results = studied("paper", tmp_path / "a", drops=1, settings=SMALL, algorithms="jpad")
     first = results.table().to_pylist()
     assert {(row["links.delay_rounds"], row["links.loss"]) for row in first} == {
         (delay, loss) for delay in (0, 1, 2) for loss in (0, 0.1, 0.3)
     }
     assert all(row["converged"] for row in first)
     assert results.scenario().solver.max_rounds == 300
-    assert run_study("paper", tmp_path / "a", drops=2, settings=SMALL, **options).table().to_pylist()[::2] == first
+    assert (
+        studied("paper", tmp_path / "a", drops=2, settings=SMALL, algorithms="jpad").table().to_pylist()[::2] == first
+    )
 
     settings = {"links.loss": 0.05, "network.cells": 10, "solver.schedule": "sequential"}
-    results = run_study("paper", tmp_path / "b", drops=1, settings=settings, **options)
+    results = studied("paper", tmp_path / "b", drops=1, settings=settings, algorithms="jpad")
     assert results.table()["links.delay_rounds"].to_pylist() == [0, 1, 2]
     assert (results.scenario().links.loss, results.scenario().solver.max_rounds) == (0.05, 400)
 
 
 def test_a_campaign_from_run_is_taken_as_it_is(tmp_path):
-    options = {"drops": 2, "settings": SMALL, "placement": "inline"}
-    stored = edgepad.run("loaded", tmp_path, trace=True, **options).table()
-    assert run_study("loaded", tmp_path, **options).table() == stored
+    options = {"drops": 2, "settings": SMALL}
+    stored = edgepad.run("loaded", tmp_path, trace=True, placement="inline", **options).table()
+    assert studied("loaded", tmp_path, **options).table() == stored
 
 
 class FailsInCellsWithWeakUsers(edgepad.Policy):

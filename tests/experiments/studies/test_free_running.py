@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import edgepad
-from edgepad.actors.protocol.convergence import Rest
+from edgepad.actors.protocol.convergence import FreeConvergence
 from edgepad.cli import app
 
 RESTLESS = """
@@ -23,7 +23,7 @@ def convergence(*words):
 
 
 def test_rest_waits_for_a_station_that_acted_on_old_news():
-    rest = Rest(2, tolerance=0.01)
+    rest = FreeConvergence(2, tolerance=0.01)
     reports = [(0, 0, 1.0), (1, 0, 0.0), (0, 1, 0.0), (0, 3, 0.0), (1, 2, 0.0)]  # cell, updates heard, move
     reached = []
     for update, report in enumerate(reports, 1):
@@ -33,7 +33,7 @@ def test_rest_waits_for_a_station_that_acted_on_old_news():
 
 
 def test_rest_is_not_fooled_by_a_fast_station_that_creeps():
-    rest = Rest(2, tolerance=0.01)
+    rest = FreeConvergence(2, tolerance=0.01)
     for update in range(1, 101):
         rest.note(update, 0, update - 1, 0.001, 0.0)
     rest.note(101, 1, 0, 0.0, 0.0)
@@ -41,7 +41,7 @@ def test_rest_is_not_fooled_by_a_fast_station_that_creeps():
 
 
 def test_a_station_that_knows_itself_unfinished_breaks_the_rest():
-    rest = Rest(1, tolerance=0.01)
+    rest = FreeConvergence(1, tolerance=0.01)
     rest.note(1, 0, 0, 0.0, 1.0)
     assert not rest.reached
 

@@ -9,7 +9,7 @@ from support import batch_of
 import edgepad
 from edgepad.actors.placements.packed import regions
 from edgepad.network.drops.far_field import far_field, mean_gain_matrix
-from edgepad.network.drops.interference import Air, block_power_w
+from edgepad.network.drops.interference import CrossGains, block_power_w
 
 SMALL = {"network.users_per_cell": 2, "network.subchannels": 3, "network.channel": "large", "network.near_cells": 18}
 
@@ -47,7 +47,7 @@ def test_each_regions_interference_is_that_of_the_drop_written_out(hosts):
     used = np.take_along_axis(gain.reshape(300, 2, 300, 3), owner[0][:, None, None], axis=1)[:, 0]
     expected_w = np.einsum("kn,kcn,kc->cn", power_w[0], used, 1 - np.eye(300))
     for region in regions(batch.source.topology, hosts):
-        air = Air(batch, region)
+        air = CrossGains(batch, region)
         heard = (np.ascontiguousarray(array[:, air.senders]) for array in (owner, power_w))
         found_w = air.interference_w(np.arange(1), *heard, block_power_w(power_w))
         np.testing.assert_allclose(found_w[0], expected_w[region.start : region.stop], rtol=1e-6)
@@ -55,7 +55,7 @@ def test_each_regions_interference_is_that_of_the_drop_written_out(hosts):
 
 def test_a_host_hears_of_its_surroundings_only():
     batch = batch_of("loaded", SMALL | {"network.cells": 4000})
-    assert max(len(Air(batch, region).senders) for region in regions(batch.source.topology, 8)) < 2000
+    assert max(len(CrossGains(batch, region).senders) for region in regions(batch.source.topology, 8)) < 2000
 
 
 def test_near_links_are_those_of_the_dense_channel():

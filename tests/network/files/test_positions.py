@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgepad.network.errors import InputError
-from edgepad.network.files.position_files import Positions, read_positions, to_metres
+from edgepad.network.files.position_files import Positions, read_positions
+from edgepad.network.geometry.real_sites import to_metres
 
 DEGREES = [[144.975, -37.815], [144.95, -37.8]]
 METRES = [[1250.5, -300.0], [0.0, 12000.0]]

@@ -1,0 +1,65 @@
+"""Reading a table's Parquet parts, one at a time, since all together may not fit in memory."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from edgepad.experiments.storage.schema import KEY
+from edgepad.network.arrays import Ints
+from edgepad.network.errors import InputError
+
+
+def parts(folder: Path, table: str) -> list[Path]:
+    return sorted((folder / table).glob("part-*.parquet"))
+
+
+def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
+    """Through one open file, which a writer that replaces it meanwhile does not disturb."""
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(columns, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        remedy = "Move it out of the folder and run again, which redoes its drops."
+        raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error
+
+
+def keep_matching(rows: pa.Table, keys: pa.Table, *, invert: bool = False) -> pa.Table:
+    """The rows whose (point, drop, algorithm) is among `keys`, or with `invert` is not, in their order."""
+    numbered = rows.select(KEY).append_column("row", pa.array(range(rows.num_rows), pa.int64()))
+    found = numbered.join(keys.select(KEY), list(KEY), join_type="left anti" if invert else "left semi")
+    return rows.take(found["row"].combine_chunks().sort())
+
+
+def groups(results: pa.Table) -> Iterator[tuple[int, str, Ints]]:
+    """Each point and algorithm in a table, with the indices of its rows."""
+    encoded = results["algorithm"].combine_chunks().dictionary_encode()
+    names = encoded.dictionary.to_pylist()
+    codes = results["point"].to_numpy() * len(names) + encoded.indices.to_numpy()
+    order = np.argsort(codes, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
+        point, algorithm = divmod(int(codes[rows[0]]), len(names))
+        yield point, names[algorithm], rows
+
+
+def rows_at(folder: Path, table: str, point: int, columns: Sequence[str] | None = None) -> pa.Table | None:
+    """One point's rows, without holding those of the others. None if there are none."""
+    pieces = []
+    for path in parts(folder, table):
+        if pc.any(pc.equal(read_part(path, ["point"])["point"], point)).as_py():
+            rows = read_part(path, None if columns is None else ["point", *columns])
+            pieces.append(rows.filter(pc.equal(rows["point"], point)))
+    return pa.concat_tables(pieces) if pieces else None
+
+
+def first_failures(folder: Path, count: int, algorithm: str | None = None) -> list[dict[str, str]]:
+    """The `error` and `replay` of at most `count` failed rows, of one algorithm or of any."""
+    found: list[dict[str, str]] = []
+    for path in parts(folder, "results"):
+        rows = read_part(path, ["algorithm", "failed", "error", "replay"]).filter(pc.field("failed"))
+        own = rows if algorithm is None else rows.filter(pc.field("algorithm") == algorithm)
+        found += own.slice(0, count - len(found)).to_pylist()
+    return found

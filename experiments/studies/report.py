@@ -1,0 +1,24 @@
+"""The report on any folder, with what each study has to say of it."""
+
+import os
+from pathlib import Path
+
+from edgepad.experiments.reports.campaign_report import write_campaign_report
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.results import Results
+from edgepad.experiments.studies.convergence.free_report import write_free_report
+from edgepad.experiments.studies.convergence.free_store import FreeStudy
+from edgepad.experiments.studies.convergence.sections import convergence_sections
+from edgepad.experiments.studies.scaling import study as scaling
+from edgepad.experiments.studies.scaling.page import scaling_report
+
+
+def report(folder: str | os.PathLike[str]) -> Path:
+    """Write report.html into a campaign's folder, and its figures as PDF and PNG into figures/. Returns the page."""
+    path = Path(folder)
+    if not Manifest.is_in(path) and FreeStudy.is_in(path):
+        return write_free_report(path)
+    if not Manifest.is_in(path) and (path / scaling.FILE_NAME).exists():
+        return scaling_report(path)
+    results = Results(path)
+    return write_campaign_report(results, convergence_sections(results) if Manifest.read(path).trace else [])
