@@ -25,15 +25,13 @@ def million_rows(folder: Path) -> None:
     sweep, random = {"task.bits": TASK_BITS}, np.random.default_rng(0)
     real = edgepad.run("loaded", folder, drops=REAL_DROPS, algorithms=ALGORITHMS, sweep=sweep, placement="inline")
     rows, manifest = real.table(), Manifest.read(folder)
-    with locked(folder):
-        store = Store(folder, manifest.points[0].values)
+    with locked(folder), Store(folder, manifest.points[0].values) as store:
         for first_drop in range(REAL_DROPS, DROPS, REAL_DROPS):
             columns = {name: rows[name] for name in rows.column_names}
             columns["drop"] = rows["drop"].to_numpy() + first_drop
             for name in ("total_power_w", "all_local_power_w"):
                 columns[name] = rows[name].to_numpy() * random.uniform(0.99, 1.01, len(rows))
             store.add({"results": pa.table(columns, rows.schema)})
-        store.flush()
     for point in manifest.points:
         point.drops = dict.fromkeys(ALGORITHMS, DROPS)
     manifest.write(folder)
