@@ -44,6 +44,7 @@ class BaseStation:
         self._rules, self._algorithm, self._users = rules, algorithm, hello
         self._numbers, self._first_user = np.array(cells), batch.first_user_of(cells)
         self._cell_of_user = batch.serving_cell[batch.users_of(cells)] - cells.start
+        self._cells_with_users = np.unique(self._cell_of_user)
         self._radio, self._server_rate_bps = batch.source.radio, batch.source.server_rate_bps[self._numbers]
         # What they keep between rounds, each with a leading axis of drops. At first nobody sends.
         by_user, grid = hello.rate_bps.shape, batch.grid(cells)
@@ -78,7 +79,7 @@ class BaseStation:
 
     def hear_users(self, known: Knowledge, offer: Offer, request: Request) -> Knowledge:
         """A request may answer an earlier offer, so a cell's knowledge is as old as its oldest request."""
-        basis, served = known.basis.copy(), np.flatnonzero(np.diff(self._first_user))
+        basis, served = known.basis.copy(), self._cells_with_users
         oldest = np.minimum.reduceat(request.basis, self._first_user[served], axis=1)
         basis[:, served] = np.minimum(basis[:, served], oldest)
         return replace(known, cells=replace(known.cells, offered=offer.owner, saving_w=request.saving_w), basis=basis)

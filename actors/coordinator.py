@@ -78,7 +78,7 @@ class Coordinator:
 
     def notify(self, round_number: int, rows: Ints) -> Notice:
         """The last line of Algorithms 1 and 2: update I, and send it to the base stations."""
-        basis = take(self.table.sent_in, rows).T[self._near].min(axis=1).T
+        basis = take(self.table.sent_in, rows).T.take(self._near.T, axis=0).min(axis=0).T  # this way round is quick
         prices = None
         if self._uses_prices:
             prices = take(self.table.price, rows).take(self._near, axis=1)

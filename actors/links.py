@@ -62,7 +62,7 @@ class Link(Generic[Carried]):
             self.sent_in[earlier.rows[d], node] = earlier.round
             for held, content in zip(self._newest.arrays().values(), earlier.arrays().values(), strict=True):
                 held[earlier.rows[d], node] = content[d, node]
-        return self._newest.mapped(lambda array: array[rows], round=message.round, rows=rows)
+        return self._newest.mapped(lambda array: array.take(rows, axis=0), round=message.round, rows=rows)
 
 
 def as_sent(notice: Notice, links: LinkSettings, batch: Batch, cells: Ints) -> Notice:

@@ -9,6 +9,7 @@ One object stands for many messages: every array is [drop, node, ...], for the d
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -42,7 +43,7 @@ class Message:
     def size_bytes(self) -> int:
         """Of one node's message in one drop."""
         payload = (value for name, value in self.arrays().items() if name != "sent")
-        return _HEADER_BYTES + sum(value.itemsize * int(np.prod(value.shape[2:])) for value in payload)
+        return _HEADER_BYTES + sum(value.itemsize * math.prod(value.shape[2:]) for value in payload)
 
 
 @dataclass(frozen=True, eq=False)
