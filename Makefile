@@ -4,7 +4,7 @@ PIP := $(BIN)/pip install --quiet --constraint constraints.txt --config-settings
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 SOURCES := $(sort $(shell find api actors algorithms experiments network -name '*.py' -o -name '*.html'))
 
-.PHONY: install demo check test lint benchmarks
+.PHONY: install demo check test test-cluster lint benchmarks
 
 # A strict editable install links each file. So an edit needs nothing, and a file that came or went needs no network.
 install: .venv/requirements
@@ -27,6 +27,10 @@ check: lint
 
 test: install
 	$(PYTEST)
+
+# On a real cluster: see docs/clusters.md.
+test-cluster: install
+	$(BIN)/pytest tests/cluster
 
 # What mypy infers for a tuple of unlike arrays depends on the order of its sets, hence the fixed seed.
 lint: install

@@ -27,10 +27,11 @@ setup_commands:
   - cd ~/edgepad && ~/edgepad-venv/bin/pip install --quiet --constraint constraints.txt '.[cluster]'
 
 # `ray up` gives the head a ~/ray_bootstrap_config.yaml, which keeps it from asking cloud metadata addresses.
+# With Ray's second autoscaler, the last of the workers is never set up.
 head_start_ray_commands:
   - ~/edgepad-venv/bin/ray stop
   - >-
-    ulimit -n $(ulimit -Hn) && RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=none:
+    ulimit -n $(ulimit -Hn) && RAY_AUTH_MODE=token RAY_USAGE_STATS_REPORT_URL=none: RAY_enable_autoscaler_v2=0
     ~/edgepad-venv/bin/ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:

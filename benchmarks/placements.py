@@ -15,7 +15,8 @@ from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
 
 def main():
     timed_run("paper", algorithms="cpad", drops=1)  # so that neither side pays for compiling
-    with ray_session(None, cpus=2):
+    with ray_session(None, 2, print) as session:
+        session.ask("address")  # starts Ray, so that neither side pays for that
         one_s, two_s = (
             timed_run("paper", algorithms="cpad", drops=300_000, placement="worker", workers=n)[0] for n in (1, 2)
         )

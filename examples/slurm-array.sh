@@ -8,11 +8,11 @@
 #SBATCH --cpus-per-task=8
 #SBATCH --time=12:00:00
 #SBATCH --requeue
+#SBATCH --open-mode=append
 #SBATCH --signal=B:TERM@60
 set -euo pipefail
 
 shards=16 # the size of the array above; fixed here so that a single task can be submitted again
 folder=$1
 shift
-exec edgepad run "$@" --shard "$SLURM_ARRAY_TASK_ID/$shards" --workers "$SLURM_CPUS_PER_TASK" \
-  --out "$folder/shard-$SLURM_ARRAY_TASK_ID"
+exec edgepad run "$@" --shard "$SLURM_ARRAY_TASK_ID/$shards" --out "$folder/shard-$SLURM_ARRAY_TASK_ID"

@@ -1,83 +1,52 @@
-"""A Ray cluster of several nodes on loopback, started as the product starts Ray, in a process of its own.
+"""A Ray cluster of several nodes on loopback, each started as the product starts its own."""
 
-As a script it reads one JSON command a line, and answers each with one line.
-"""
-
-import json
 import os
+import secrets
 import subprocess
 import sys
-from contextlib import suppress
 
 import psutil
 
+from edgepad.actors.runtime.child import Child
+from edgepad.actors.runtime.confinement import confined_environment
+
+QUICK_TO_NOTICE = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "500"}
+
 
 class LoopbackCluster:
-    def __init__(self):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
-        self._process = subprocess.Popen([sys.executable, __file__], **pipes)
-        self.address, token = self._read()
-        self.environment = os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": token}
+    """The head has no CPU unless it is given some, so that work runs only on nodes that a test can kill."""
 
-    def _read(self):
-        while not (line := self._process.stdout.readline()).startswith("answer "):
-            assert line, "the cluster's process ended"
-        return json.loads(line.removeprefix("answer "))
+    def __init__(self, head_cpus=0):
+        self._token, self._nodes, self.address = secrets.token_hex(32), {}, None
+        self.credentials = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": self._token}
+        self.environment = os.environ | self.credentials
+        self.head = self.add_node(head_cpus, **QUICK_TO_NOTICE)
 
-    def _ask(self, *command):
-        print(json.dumps(command), file=self._process.stdin, flush=True)
-        return self._read()
+    def __enter__(self):
+        return self
 
-    def add_node(self, **environment):
-        """A node with one CPU. Returns its raylet's process."""
-        return psutil.Process(self._ask("add", environment))
+    def __exit__(self, *_):
+        for raylet in list(self._nodes):
+            self.kill_node(raylet)
+
+    def add_node(self, cpus=1, memory_bytes=8 * 2**30, **environment):
+        """Returns its raylet's process."""
+        server = "edgepad.actors.runtime.ray_node.RayNode"
+        child = Child(server, lambda folder: confined_environment(folder, self._token) | environment, print)
+        self.address = child.ask("start", "127.0.0.1", cpus, memory_bytes, self.address, timeout_s=120)
+        (raylet,) = (process for process in psutil.Process(child.pid).children() if process.name() == "raylet")
+        self._nodes[raylet] = child
+        return raylet
 
     def kill_node(self, raylet):
-        family = raylet.children(recursive=True)
-        self._ask("kill", raylet.pid)
-        kill_all(family)
+        self._nodes.pop(raylet).end()
 
     def processes(self):
-        return psutil.Process(self._process.pid).children(recursive=True)
+        return [p for child in self._nodes.values() for p in psutil.Process(child.pid).children(recursive=True)]
 
-    def close(self):
-        family = self.processes()
-        self._process.communicate(timeout=60)
-        kill_all(family)
-
-
-def kill_all(processes):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-
-
-def serve():
-    from ray.cluster_utils import Cluster
-
-    from edgepad.actors.runtime.ray_session import confined, private_folder
-
-    def answer(value):
-        print("answer", json.dumps(value), flush=True)
-
-    with private_folder() as folder, confined(folder):
-        # The head has no CPU, so that work runs only on nodes that a test can kill.
-        quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
-        head = {"num_cpus": 0, "include_dashboard": False, "_system_config": quick_to_notice}
-        cluster, nodes = Cluster(initialize_head=True, head_node_args=head), {}
-        answer([cluster.address, str(folder / "token")])
-        for line in sys.stdin:
-            verb, argument = json.loads(line)
-            if verb == "add":
-                node = cluster.add_node(num_cpus=1, env_vars=argument)
-                nodes[argument := node.all_processes["raylet"][0].process.pid] = node
-            else:
-                cluster.remove_node(nodes.pop(argument), allow_graceful=False)
-            answer(argument)
-        for node in nodes.values():
-            cluster.remove_node(node, allow_graceful=False)
-        cluster.shutdown()
-
-
-if __name__ == "__main__":
-    serve()
+    def other_job(self, script):
+        """Another user of the cluster. What it prints can be read line by line."""
+        joining = f"import ray\nray.init(address={self.address!r}, logging_level=50, log_to_driver=False)\n"
+        options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        environment = self.environment | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+        return subprocess.Popen([sys.executable, "-u", "-c", joining + script], env=environment, **options)

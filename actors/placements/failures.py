@@ -1,11 +1,25 @@
 """Telling a drop's own failure from the loss of the processes that ran it."""
 
+import enum
 import traceback
 from pathlib import Path
 
 
+class Blame(enum.Enum):
+    """What may have cost a team. Only a drop that is to blame again and again is stored as failed."""
+
+    JOB = enum.auto()  # a crash or a hang
+    MEMORY = enum.auto()
+    OUTSIDER = enum.auto()  # a signal, perhaps from something that watches memory
+    NOBODY = enum.auto()  # a lost node, say
+
+
 class TeamLostError(Exception):
-    """An actor of the team died. That says nothing about the drops, which are run again."""
+    """The team cannot go on, and its drops are run again. `actor_id` is Ray's for an actor that has died."""
+
+    def __init__(self, cause: str, blame: Blame = Blame.JOB, actor_id: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.blame, self.actor_id = cause, blame, actor_id
 
 
 class RemoteError(Exception):

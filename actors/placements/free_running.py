@@ -18,6 +18,7 @@ import ray
 from edgepad.actors.messages import LINKS, Notice, Report, join
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.node import RemoteCells
+from edgepad.actors.placements.packing import pack
 from edgepad.actors.protocol.convergence import FreeConvergence
 from edgepad.actors.protocol.outcome import History, Outcome
 from edgepad.actors.protocol.region import Region
@@ -108,7 +109,7 @@ class _FreeLoop:
     def _send(self, cell: int) -> None:
         notice = self._region.notify(int(self.steps[cell]) + 1, _ROWS).for_node(cell)
         sent = _SentNotice(cell, notice, self._now_s(), len(self.updates))
-        self._pending[self._stations[cell].call.remote(remote.pack(("respond", (notice,))))] = sent
+        self._pending[self._stations[cell].call.remote(pack(("respond", (notice,))))] = sent
 
     def _receive(self, reference: Any) -> int:
         cell, notice, sent_s, before = self._pending.pop(reference)

@@ -21,6 +21,7 @@ from edgepad.actors.messages import (
 )
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.host import Host, MakeCells
+from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
@@ -87,10 +88,10 @@ class RemoteCells:
         return remote.call_each(self.stations, method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
 
 
-def node_team(station_nodes: Sequence[str], user_nodes: Sequence[str]) -> Host:
-    """Start the actors on those Ray nodes. A smaller network leaves some of them idle."""
-    users = [remote.start(UserActor, node) for node in user_nodes]
-    stations = [remote.start(BaseStationActor, node, users) for node in station_nodes]
+def node_team(for_stations: Sequence[Claim], for_users: Sequence[Claim]) -> Host:
+    """Start the actors where they have claimed room. A smaller network leaves some of them idle."""
+    users = [remote.start(UserActor, claim) for claim in for_users]
+    stations = [remote.start(BaseStationActor, claim, users) for claim in for_stations]
     remote.results([actor.ready.remote() for actor in users + stations])
 
     def draw_cells(batch: Batch, cells: range) -> MakeCells:

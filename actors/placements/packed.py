@@ -8,6 +8,8 @@ from typing import Any
 
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.packing import pack, unpack
+from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
@@ -49,7 +51,7 @@ class HostActor(remote.Actor):
         by_coordinator = [shard.report_borders(self._wanted) for shard in self.target.region.coordinators]
         changed = any(map(any, by_coordinator))
         for peer, *reports in zip(self._peers, *by_coordinator, strict=True) if changed else ():
-            whole = remote.pack(reports)
+            whole = pack(reports)
             peer.deliver.remote(step, *(whole[at : at + _PIECE_BYTES] for at in range(0, len(whole), _PIECE_BYTES)))
         return result, changed
 
@@ -62,7 +64,7 @@ class HostActor(remote.Actor):
                 early.append((sent_at, packed))
             elif sent_at == step:
                 awaited -= 1
-                for shard, report in zip(self.target.region.coordinators, remote.unpack(packed), strict=True):
+                for shard, report in zip(self.target.region.coordinators, unpack(packed), strict=True):
                     if report:
                         shard.collect_border(report)
         for entry in early:
@@ -70,8 +72,8 @@ class HostActor(remote.Actor):
 
 
 class PackedTeam:
-    def __init__(self, host_nodes: Sequence[str]) -> None:
-        self._everyone = self._hosts = [remote.start(HostActor, node, threads=2) for node in host_nodes]
+    def __init__(self, for_hosts: Sequence[Claim]) -> None:
+        self._everyone = self._hosts = [remote.start(HostActor, claim, threads=2) for claim in for_hosts]
         self._step, self._reported = 0, list[bool]()  # which hosts sent border reports in that step
         remote.call_all(self._everyone, remote.RENEW)
 
@@ -90,9 +92,9 @@ class PackedTeam:
         remote.call_all(self._hosts, "begin", rules, make_policy)
 
     def each(self, step: Step[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Result]:
-        packed, reports = remote.pack(("each", (functools.partial(step, **kwargs), *args))), sum(self._reported)
+        packed, reports = pack(("each", (functools.partial(step, **kwargs), *args))), sum(self._reported)
         self._step += 1
         hosts = zip(self._hosts, self._reported, strict=True)
         replies = remote.fetch([host.take_step.remote(packed, self._step, reports - own) for host, own in hosts])
         self._reported = [changed for _, changed in replies]
-        return [remote.unpack(result)[0] for result, _ in replies]
+        return [unpack(result)[0] for result, _ in replies]

@@ -1,45 +1,45 @@
-"""Calls between Ray actors.
+"""Starting Ray actors, and calls between them."""
 
-Arguments and results travel as one byte string. That is quicker than Ray's own treatment of many small arrays, and
-gives the receiver writable arrays, for which Numba would otherwise compile every kernel a second time.
-"""
-
-import dataclasses
 import functools
+import os
 import pickle
-import sys
+import signal
 from collections.abc import Callable, Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NoReturn
 
 import ray
-from ray import cloudpickle
-from ray.exceptions import RayError
+from ray.exceptions import ActorUnschedulableError, OutOfMemoryError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from edgepad.actors.placements.failures import RemoteError, TeamLostError, in_words
-from edgepad.algorithms.catalogue import Algorithm
-from edgepad.algorithms.fingerprint import is_users_own, reachable
-from edgepad.network.errors import InputError
+from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError, in_words
+from edgepad.actors.placements.packing import pack, unpack
+from edgepad.actors.placements.room import Claim
 
 RENEW = "renew"
-
-
-def pack(value: object) -> bytes:
-    return bytes(cloudpickle.dumps(value, protocol=4))
+LAST_WORD = "edgepad: the actor ends with"
+_exit = os._exit
 
 
 def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:
-    return NodeAffinitySchedulingStrategy(node_id, soft=False)
+    """If another job has taken the room meanwhile, fail rather than wait for it."""
+    return NodeAffinitySchedulingStrategy(node_id, soft=False, _fail_on_unavailable=True)
 
 
-def start(actor_class: type, node_id: str, *args: object, cpus: int = 0, threads: int = 1) -> Any:
-    options = {"num_cpus": cpus, "max_concurrency": threads, "scheduling_strategy": on_node(node_id)}
-    return _remote(actor_class).options(**options).remote(*args)
+def start(actor_class: type, claim: Claim, *args: object, threads: int = 1) -> Any:
+    reserved = {"num_cpus": claim.cpus, "memory": claim.memory_bytes, "scheduling_strategy": on_node(claim.node)}
+    return _remote(actor_class).options(max_concurrency=threads, **reserved).remote(*args)
 
 
 @functools.cache
 def _remote(actor_class: type) -> Any:
     return ray.remote(actor_class)
+
+
+def _end_aloud(status: int, cause: str = "") -> NoReturn:
+    with suppress(OSError):
+        os.write(2, f"{LAST_WORD} {cause or f'exit code {status}'}\n".encode())
+    _exit(status)
 
 
 class Actor:
@@ -48,6 +48,9 @@ class Actor:
     def __init__(self, make: Callable[..., Any]) -> None:
         self._make = make
         self.target: Any = None
+        os._exit = _end_aloud  # Ray keeps no exit codes
+        with suppress(ValueError):  # Ray's own handler raises SystemExit, which would pass for the policy's error
+            signal.signal(signal.SIGTERM, lambda *_: _end_aloud(128 + signal.SIGTERM, "SIGTERM"))
 
     def ready(self) -> bytes:
         return pack(None)
@@ -62,24 +65,21 @@ class Actor:
             return pack(None)
         except TeamLostError as error:
             return pack(error)
-        except MemoryError:
-            return pack(TeamLostError("out of memory"))
+        except MemoryError as error:
+            return pack(TeamLostError(f"it ran out of memory: {in_words(error)}", Blame.MEMORY))
         except (Exception, SystemExit) as error:
             return pack(RemoteError(in_words(error)))
-
-
-def unpack(packed: bytes) -> Any:
-    value = pickle.loads(packed)
-    if isinstance(value, TeamLostError | RemoteError):
-        raise value
-    return value
 
 
 def fetch(references: Sequence[Any]) -> list[Any]:
     try:
         return list(ray.get(list(references)))
+    except ActorUnschedulableError:
+        raise TeamLostError("its room was taken", Blame.NOBODY) from None
     except RayError as error:
-        raise TeamLostError(f"{type(error).__name__}: {str(error).strip().splitlines()[0]}") from None
+        cause = f"{type(error).__name__}: {str(error).strip().splitlines()[0]}"
+        blame = Blame.MEMORY if isinstance(error, OutOfMemoryError) else Blame.JOB
+        raise TeamLostError(cause, blame, getattr(error, "actor_id", None)) from None
 
 
 def results(references: Sequence[Any]) -> list[Any]:
@@ -94,22 +94,3 @@ def call_each(actors: Sequence[Any], method: str, arguments: Sequence[tuple[Any,
 def call_all(actors: Sequence[Any], method: str, *args: object) -> list[Any]:
     packed = pack((method, args))
     return results([actor.call.remote(packed) for actor in actors])
-
-
-def portable(algorithm: Algorithm) -> Algorithm:
-    """Make a policy object carry its own code, for nodes that lack the user's files."""
-    if algorithm.argument or algorithm.make_policy is None:
-        return algorithm
-    policy = algorithm.make_policy()
-    names = {getattr(value, "__module__", getattr(value, "__name__", None)) for value, _ in reachable(policy)}
-    names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-    modules = [sys.modules[name] for name in names if name in sys.modules and is_users_own(name)]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return dataclasses.replace(algorithm, make_policy=functools.partial(pickle.loads, pack(policy)))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"{algorithm.name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)

@@ -1,7 +1,9 @@
 """Where the roles live: what a team needs, and how many teams a set of machines can hold."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from edgepad.actors.placements.room import Claim, Room
 
 Placement = Literal["node", "packed", "worker", "inline"]
 PLACEMENTS: tuple[Placement, ...] = ("node", "packed", "worker", "inline")
@@ -31,37 +33,36 @@ class TeamShape:
     def cpus(self) -> int:
         return self.hosts if self.placement == "packed" else 1
 
-
-class Resources(NamedTuple):
-    """What a machine has left, or an actor takes."""
-
-    cpus: float
-    memory_bytes: float
-
-
-def claims(shape: TeamShape) -> list[Resources]:
-    """What the worker takes, then each member. In `packed` the worker only waits, so its CPU is the first host's."""
-    if shape.placement == "packed":
-        share = ACTOR_BYTES + shape.data_bytes / shape.hosts
-        return [Resources(1, ACTOR_BYTES), Resources(0, share), *[Resources(1, share)] * (shape.hosts - 1)]
-    return [Resources(1, ACTOR_BYTES + shape.data_bytes), *[Resources(0, ACTOR_BYTES)] * shape.members]
+    @property
+    def claims(self) -> list[Claim]:
+        """The worker's, then each member's. In `packed` the worker only waits, so its CPU is the first host's."""
+        if self.placement == "packed":
+            share_bytes = ACTOR_BYTES + self.data_bytes // self.hosts
+            hosts = [Claim("", int(host > 0), share_bytes) for host in range(self.hosts)]
+            return [Claim("", 1, ACTOR_BYTES), *hosts]
+        return [Claim("", 1, ACTOR_BYTES + self.data_bytes), *[Claim("", 0, ACTOR_BYTES)] * self.members]
 
 
-def less(room: Resources, claim: Resources) -> Resources:
-    return Resources(room.cpus - claim.cpus, room.memory_bytes - claim.memory_bytes)
+def place(shape: TeamShape, free: dict[str, Room], *, first: bool) -> list[Claim] | None:
+    """The claims of the worker and each member, each on a machine, or None if they do not fit.
 
-
-def place(shape: TeamShape, free: dict[str, Resources], *, first: bool) -> list[str] | None:
-    """A machine for the worker and each member, or None if they do not fit. Members stay by the last one placed.
-
-    The `first` team's hosts may share CPUs, so that a run with more hosts than CPUs is slow, but runs.
+    A member stays by the last one while that machine has half the free memory of the roomiest. So a team is not spread
+    over many machines for nothing, and fills none while others are empty. The `first` team's hosts may share CPUs, so
+    that a run with more hosts than CPUs is slow, but runs.
     """
-    free, chosen = dict(free), list[str]()
-    for claim in claims(shape):
-        roomy = [name for name, room in free.items() if room.memory_bytes >= claim.memory_bytes]
-        fitting = [name for name in roomy if not claim.cpus or free[name].cpus >= claim.cpus]
-        if not fitting and not (first and chosen and roomy):
+    free, placed = dict(free), list[Claim]()
+    for claim in shape.claims:
+        roomy = [
+            node
+            for node, room in free.items()
+            if room.actors >= 1 and claim.memory_bytes <= min(room.memory_bytes, room.actor_bytes + ACTOR_BYTES)
+        ]
+        fitting = [node for node in roomy if free[node].cpus >= claim.cpus]
+        if not fitting and not (first and placed and roomy):
             return None
-        chosen.append(chosen[-1] if chosen and chosen[-1] in fitting else max(fitting or roomy, key=free.__getitem__))
-        free[chosen[-1]] = less(free[chosen[-1]], claim)
-    return chosen
+        node = max(fitting or roomy, key=lambda node: (free[node].cpus * claim.cpus, free[node].memory_bytes))
+        if placed and placed[-1].node in fitting and 2 * free[placed[-1].node].memory_bytes >= free[node].memory_bytes:
+            node = placed[-1].node
+        placed.append(Claim(node, claim.cpus if fitting else 0, claim.memory_bytes))
+        free[node] = free[node].less(placed[-1])
+    return placed

@@ -1,55 +1,87 @@
-"""The machines of a Ray cluster: which are alive, how much they hold, and whether they have this very edgepad."""
+"""The machines of a Ray cluster: which are alive, what is free on them, and whether they have this very edgepad."""
 
+from collections.abc import Callable
 from typing import Any
 
 import ray
-from ray.exceptions import RayError
+from ray._private import state
+from ray.exceptions import RayError, RayTaskError
 
 from edgepad.actors.placements import remote
-from edgepad.actors.placements.shapes import Resources
+from edgepad.actors.placements.room import Room
 from edgepad.actors.runtime.installation import make_probe
-from edgepad.network.errors import RunError
+
+Findings = tuple[str, Room | None, int]  # the installation; if it is the driver's, the limits and the memory kills
+
+
+def _make_survey(expected: str) -> Callable[[], Findings]:
+    installed = make_probe()
+
+    def survey() -> "Findings":  # quoted, or it would need edgepad to arrive
+        if (found := installed()) != expected:
+            return found, None, 0
+        from edgepad.actors.runtime import footprint, machine
+
+        return found, footprint.room_here(), machine.memory_kills()
+
+    return survey
 
 
 class Machines:
-    """Probes each node once, when it is first seen, and offers it only if it has what the driver has."""
+    """Surveys each node once, when it is first seen, and offers it only if it has what the driver has."""
 
-    def __init__(self, *, trusted: bool) -> None:
-        self._expected = None if trusted else make_probe()()
-        self._probe = ray.remote(num_cpus=0, max_retries=0)(make_probe())
-        self._probing: dict[str, Any] = {}
-        self._verdicts: dict[str, bool] = {}
-        self.offered: dict[str, Resources] = {}
+    def __init__(self, *, only_this_one: bool) -> None:
+        self._expected = make_probe()()
+        self._survey = _make_survey(self._expected)
+        self._task = None if only_this_one else ray.remote(num_cpus=0, max_retries=0)(self._survey)
+        self._surveying: dict[str, Any] = {}
+        self._limits: dict[str, Room | None] = {}
+        self._memory_kills: dict[str, int] = {}
+        self._names: dict[str, str] = {}
+        self.offered: dict[str, Room] = {}  # as if nobody used them
+
+    def name(self, node: str) -> str:
+        return self._names.get(node, "a node")
+
+    def has_more_memory_kills(self, node: str, count: int) -> bool:
+        before, self._memory_kills[node] = self._memory_kills.get(node, count), count
+        return count > before
+
+    def unreserved(self) -> dict[str, Room]:
+        """What no job has reserved, this one included. It is a moment old."""
+        left = state.available_resources_per_node()
+        return {n: Room(left.get(n, {}).get("CPU", 0), left.get(n, {}).get("memory", 0)) for n in self.offered}
 
     def refresh(self, wait_s: float = 0) -> list[str]:
         """Update `offered`. Returns a complaint for each node newly found unfit."""
-        try:
-            nodes = ray.nodes()
-        except RayError as error:
-            raise RunError(f"The cluster's head no longer answers ({type(error).__name__}).") from error
-        alive = {node["NodeID"]: node for node in nodes if node["Alive"] and node["Resources"].get("CPU")}
-        for node_id in alive.keys() - self._verdicts.keys() - self._probing.keys():
-            if self._expected is None:
-                self._verdicts[node_id] = True
-            else:
-                self._probing[node_id] = self._probe.options(scheduling_strategy=remote.on_node(node_id)).remote()
-        probes, complaints = list(self._probing.values()), []
-        answered = set(ray.wait(probes, num_returns=len(probes), timeout=wait_s)[0]) if probes else set()
-        for node_id in [node_id for node_id, probe in self._probing.items() if probe in answered]:
-            try:
-                found = ray.get(self._probing.pop(node_id))
-            except RayError:
-                continue  # it is dying, or it will be asked again
-            self._verdicts[node_id] = found == self._expected
-            if found != self._expected and node_id in alive:
-                node = alive[node_id]
+        alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")}
+        self._names |= {key: f"{n['NodeManagerHostname']} ({n['NodeManagerAddress']})" for key, n in alive.items()}
+        complaints = []
+        for node, (found, limits, kills) in self._findings(alive.keys() - self._limits.keys(), wait_s).items():
+            self._limits[node], self._memory_kills[node] = limits, kills
+            if limits is None:
                 complaints.append(
-                    f"Node {node['NodeManagerHostname']} ({node['NodeManagerAddress']}, {node_id[:8]}) has {found}, "
-                    f"but the driver has {self._expected}. Install the same there."
+                    f"Node {self.name(node)} has {found}, but the driver has {self._expected}. Install the same there."
                 )
         self.offered = {
-            node_id: Resources(node["Resources"]["CPU"], node["Resources"].get("memory", 0))
-            for node_id, node in alive.items()
-            if self._verdicts.get(node_id)
+            key: limits._replace(cpus=node["Resources"]["CPU"], memory_bytes=node["Resources"].get("memory", 0))
+            for key, node in alive.items()
+            if (limits := self._limits.get(key))
         }
         return complaints
+
+    def _findings(self, nodes: set[str], wait_s: float) -> dict[str, Findings]:
+        if self._task is None:
+            return {node: self._survey() for node in nodes}
+        for node in nodes - self._surveying.keys():
+            self._surveying[node] = self._task.options(scheduling_strategy=remote.on_node(node)).remote()
+        asked, findings = {reference: node for node, reference in self._surveying.items()}, {}
+        for reference in ray.wait(list(asked), num_returns=len(asked), timeout=wait_s)[0] if asked else ():
+            del self._surveying[asked[reference]]
+            try:
+                findings[asked[reference]] = ray.get(reference)
+            except RayTaskError as error:
+                findings[asked[reference]] = f"no working edgepad ({error.cause})", None, 0
+            except RayError:
+                continue  # it is dying, or it will be asked again
+        return findings

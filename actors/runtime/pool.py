@@ -3,9 +3,11 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from edgepad.actors.placements.failures import Blame, in_words
 from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.shapes import TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.algorithms.catalogue import Algorithm
 
@@ -18,7 +20,33 @@ class Lost:
     """A job that came back undone."""
 
     cause: str
-    suspect: bool  # it was running at the time, on a machine that is still there, so it may have been the cause
+    blame: Blame
+    log: str = ""  # the last lines of the actor that died
+    node: str = ""
+    was_running: bool = True  # and not waiting behind another job
+
+
+class Demand(NamedTuple):
+    teams: int  # that the work left could keep busy
+    lasting_teams: int | None = None  # that it could keep busy for long enough to start machines for, once known
+
+
+class TeamPlan(NamedTuple):
+    shape: TeamShape
+    duties: bytes  # packed
+    workers: int | None  # the most teams
+
+
+class Submission(NamedTuple):
+    number: int
+    packed: bytes
+    timeout_s: float
+
+
+class News(NamedTuple):
+    returned: list[tuple[int, bytes | Lost]]  # by the submission's number
+    teams: int  # that have started
+    room: int  # for further jobs
 
 
 class Pool(Protocol[AnyJob, Done]):
@@ -33,8 +61,8 @@ class Pool(Protocol[AnyJob, Done]):
 
     def submit(self, job: AnyJob, timeout_s: float) -> None: ...
 
-    def collect(self, teams_wanted: int) -> list[tuple[AnyJob, Done | Lost]]:
-        """Wait briefly for results. The pool grows towards `teams_wanted`, as far as its machines allow."""
+    def collect(self, demand: Demand) -> list[tuple[AnyJob, Done | Lost]]:
+        """Wait briefly for results. The pool grows towards the demand, as far as its machines allow."""
 
 
 class InlinePool(Generic[AnyJob, Done]):
@@ -54,9 +82,16 @@ class InlinePool(Generic[AnyJob, Done]):
     def submit(self, job: AnyJob, timeout_s: float) -> None:
         self._waiting.append(job)
 
-    def collect(self, teams_wanted: int) -> list[tuple[AnyJob, Done | Lost]]:
+    def collect(self, demand: Demand) -> list[tuple[AnyJob, Done | Lost]]:
         jobs, self._waiting = self._waiting, []
-        return [(job, self._work(self._team, job)) for job in jobs]
+        return [(job, self._attempt(job)) for job in jobs]
+
+    def _attempt(self, job: AnyJob) -> Done | Lost:
+        try:
+            return self._work(self._team, job)
+        except MemoryError as error:
+            self._team = Host()
+            return Lost(f"it ran out of memory: {in_words(error)}", Blame.MEMORY)
 
 
 def run_each(
@@ -67,9 +102,9 @@ def run_each(
     while left:
         while waiting and pool.has_room():
             pool.submit(waiting.popleft(), timeout_s)
-        for job, result in pool.collect(left):
+        for job, result in pool.collect(Demand(left)):
             if isinstance(result, Lost) and strikes[id(job)] + 1 < attempts:
-                strikes[id(job)] += result.suspect
+                strikes[id(job)] += result.blame is not Blame.NOBODY
                 waiting.append(job)
             else:
                 left -= 1

@@ -57,6 +57,9 @@ class Backlog:
         """At most, if each were as small as the first."""
         return math.ceil(min(len(self._goal) - self._cursor, self.missing_rows) / self._limits.first_drops)
 
+    def shrink_batches(self, batch_drops: int) -> None:
+        self._template = dataclasses.replace(self._template, batch_drops=min(batch_drops, self._template.batch_drops))
+
     def _count_missing(self) -> None:
         self.missing_rows = self.rows - sum(self._stored.count(self.point, name, self._goal) for name in self.names)
 
@@ -114,13 +117,14 @@ class Backlog:
         )
         return int(max(1, min(wanted, limits.most_drops)))
 
-    def timed(self, job: Job, seconds: float) -> None:
-        """Learn from a job's time. A small job's says little of a large one's, so only the larger ones count."""
+    def timed(self, job: Job, seconds: float) -> float:
+        """Learn a drop's time, and return it. A small job's says little of a large one's, so the larger ones count."""
         names = tuple(algorithm.name for algorithm in job.algorithms)
         drop_s = max(seconds, 1e-6) / len(job.drops)
         if names not in self._drop_s or drop_s < self._drop_s[names] or seconds > 1:
             self._drop_s[names] = drop_s
         self._largest_timed = max(self._largest_timed, len(job.drops))
+        return self._drop_s[names]
 
     def timeout_s(self, job: Job) -> float:
         drop_s = self._drop_s.get(tuple(algorithm.name for algorithm in job.algorithms))

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ from typing import Any, cast
 
 from edgepad.actors.placements.shapes import PLACEMENTS, Placement, TeamShape
 from edgepad.actors.protocol.team import Team
-from edgepad.actors.runtime.pool import AnyJob, Done, InlinePool, Pool
+from edgepad.actors.runtime.addresses import chosen_address, is_running_here
+from edgepad.actors.runtime.pool import AnyJob, Done, InlinePool, Pool, TeamPlan
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.backlog import JobLimits
 from edgepad.experiments.campaign.jobs import Job, run_job
@@ -60,11 +60,7 @@ class Execution:
     @property
     def on_cluster(self) -> bool:
         """Whether the teams' machines are for Ray to tell."""
-        if self.placement == "inline" or (not self.address and "ray" not in sys.modules):
-            return False
-        from edgepad.actors.runtime.ray_session import is_running
-
-        return bool(self.address) or is_running()
+        return self.placement != "inline" and bool(chosen_address(self.address) or is_running_here())
 
     @property
     def job_s(self) -> float:
@@ -103,8 +99,8 @@ class Execution:
         """Teams of that shape, which run `work`, a module's function, on each job."""
         if self.placement == "inline":
             return nullcontext(InlinePool(work))
-        from edgepad.actors.placements.worker import TeamPlan
+        from edgepad.actors.placements.packing import Duties, pack
         from edgepad.actors.runtime.ray_pool import open_ray_pool
 
-        plan = TeamPlan(shape, work, functools.partial(run_job, job=warm_up))
-        return open_ray_pool(plan, self.workers, self.address, warn)
+        plan = TeamPlan(shape, pack(Duties(work, functools.partial(run_job, job=warm_up))), self.workers)
+        return open_ray_pool(plan, chosen_address(self.address), warn)

@@ -37,6 +37,7 @@ class Job:
     records: Records
     batch_drops: int  # how many to solve at a time
     strikes: int = 0  # times that a team was lost while it ran this job
+    blameless: bool = False  # one of those was for memory, or from outside
     losses: int = 0  # times that it came back undone for any reason
 
     def rows(self, algorithm: Algorithm) -> Rows:

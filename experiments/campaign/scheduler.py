@@ -2,13 +2,17 @@
 
 import dataclasses
 import itertools
+import math
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow.compute as pc
 
-from edgepad.actors.runtime.pool import Lost, Pool
+from edgepad.actors.placements.failures import Blame
+from edgepad.actors.runtime.pool import Demand, Lost, Pool
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
@@ -20,7 +24,9 @@ from edgepad.network.errors import RunError
 _MAX_STRIKES = 3  # for one drop under one algorithm
 _MAX_LOSSES = 50  # for a job that was never to blame, as when nodes are pre-empted
 _MAX_FATAL_DROPS = 10  # that take their team down, before an algorithm has a single success
+_MAX_UNDONE_IN_A_ROW = 3
 _PIECES = 8
+_WORK_FOR_A_NEW_TEAM_S = 10.0  # on a machine that must first be asked for
 _POINTS_AHEAD = 64  # counted when judging how many teams could be kept busy
 _JOBS_PER_S = 100  # on a large cluster jobs grow, so that the driver sees no more than this
 
@@ -46,6 +52,8 @@ class Scheduler:
         self._warned: set[str] = set()
         self._succeeded: set[str] = set()
         self._fatal_drops: Counter[str] = Counter()
+        self._undone, self._undone_in_a_row = list[str](), 0
+        self._row_s = 0.0  # at the point that was timed last
 
     def run(self, pool: Pool[Job, JobResult]) -> None:
         while self._unfinished:
@@ -54,17 +62,25 @@ class Scheduler:
                 job = dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms)))
                 pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))
                 self._in_flight += 1
-            upcoming = itertools.islice(self._fresh, _POINTS_AHEAD + 2 * pool.teams)
-            teams_wanted = self._in_flight + len(self._again) + sum(backlog.jobs_left for backlog in upcoming)
-            for job, result in pool.collect(teams_wanted):
+            if self._undone and not (self._in_flight or self._again or self._fresh):
+                raise self._shortage()
+            for job, result in pool.collect(self._demand(pool.teams)):
                 self._in_flight -= 1
                 if isinstance(result, Lost):
                     self._retry(job, result)
                 else:
-                    self._unfinished[job.point].timed(job, result.seconds)
+                    self._row_s = self._unfinished[job.point].timed(job, result.seconds) / len(job.algorithms)
                     self._keep(job.point, result.tables)
+                    self._undone_in_a_row = 0
             self._store.flush_if_due()
         self._progress.update(self._rows, self._rows)
+
+    def _demand(self, teams: int) -> Demand:
+        """Points that have not been timed are taken to be like those that have."""
+        upcoming = list(itertools.islice(self._fresh, _POINTS_AHEAD + 2 * teams))
+        jobs = self._in_flight + len(self._again) + sum(backlog.jobs_left for backlog in upcoming)
+        timed_s = self._row_s and self._row_s * self._missing_rows
+        return Demand(jobs, math.ceil(timed_s / _WORK_FOR_A_NEW_TEAM_S) if timed_s else None)
 
     def _next_job(self, pool: Pool[Job, JobResult]) -> Job | None:
         if self._again:
@@ -103,26 +119,56 @@ class Scheduler:
 
     def _retry(self, job: Job, lost: Lost) -> None:
         """Once as it is. After that in pieces, until a drop that keeps taking its team down stands alone."""
-        job = dataclasses.replace(job, strikes=job.strikes + lost.suspect, losses=job.losses + 1)
+        struck, blameless = lost.blame is not Blame.NOBODY, lost.blame in (Blame.MEMORY, Blame.OUTSIDER)
+        job = dataclasses.replace(
+            job, strikes=job.strikes + struck, blameless=job.blameless or blameless, losses=job.losses + 1
+        )
         if job.losses > _MAX_LOSSES:
             raise RunError(f"The same drops were lost {_MAX_LOSSES} times, last because {lost.cause}.")
-        if lost.suspect:
-            self._progress.note(f"A team was lost ({lost.cause}). Its {len(job.drops):,} drops will be run again.")
+        if lost.was_running:
+            self._report(job, lost)
+        if lost.blame is Blame.MEMORY:
+            job = dataclasses.replace(job, batch_drops=max(1, min(job.batch_drops, len(job.drops)) // 2))
+            self._unfinished[job.point].shrink_batches(job.batch_drops)
         if job.strikes > 1 and len(job.drops) * len(job.algorithms) > 1:
             pieces = np.array_split(job.drops, min(_PIECES, len(job.drops)))
             self._again.extendleft(
-                dataclasses.replace(job, drops=drops, algorithms=(algorithm,), strikes=1)
+                dataclasses.replace(job, drops=drops, algorithms=(algorithm,), strikes=1, blameless=blameless)
                 for drops in pieces
                 for algorithm in job.algorithms
             )
-        elif job.strikes < _MAX_STRIKES:
+        elif job.strikes < _MAX_STRIKES * (1 + job.blameless):
             self._again.appendleft(job)
+        elif blameless or job.blameless:
+            self._leave_undone(job, lost)
         else:
-            (algorithm,) = job.algorithms
-            cause = f"its team was lost {_MAX_STRIKES} times, last with {lost.cause}"
-            self._keep(job.point, {"results": job.failure(algorithm, job.drops, cause)})
-            self._fatal_drops[algorithm.name] += 1
-            if self._fatal_drops[algorithm.name] >= _MAX_FATAL_DROPS and algorithm.name not in self._succeeded:
-                raise RunError(
-                    f"{algorithm.name} has crashed or hung on every drop so far. Mend it, or raise --timeout."
-                )
+            self._fail(job, lost)
+
+    def _report(self, job: Job, lost: Lost) -> None:
+        text, path = f"A team was lost: {lost.cause}.", self._store.folder / "faults.log"
+        if lost.log:
+            with suppress(OSError), path.open("a", encoding="utf-8") as file:
+                file.write(f"{time.strftime('%F %T')} {text} Its first drop was {job.drops[0]}.\n{lost.log}\n\n")
+                text += f" Its last lines are in {path}."
+        self._progress.note(f"{text} Its {len(job.drops):,} drops will be run again.")
+
+    def _leave_undone(self, job: Job, lost: Lost) -> None:
+        """The drop may be innocent, so it gets no row. The others go on, unless none of them gets through either."""
+        self._undone.append(f"{job.algorithms[0].name} on drop {job.drops[0]}, because {lost.cause}")
+        self._undone_in_a_row += 1
+        if self._undone_in_a_row >= _MAX_UNDONE_IN_A_ROW:
+            raise self._shortage()
+
+    def _shortage(self) -> RunError:
+        return RunError(
+            f"{len(self._undone):,} rows could not be made, even one at a time: the last was {self._undone[-1]}. "
+            "They are not stored as failed. Give the run more memory, or fewer --workers."
+        )
+
+    def _fail(self, job: Job, lost: Lost) -> None:
+        (algorithm,) = job.algorithms
+        cause = f"its team was lost {_MAX_STRIKES} times, last because {lost.cause}"
+        self._keep(job.point, {"results": job.failure(algorithm, job.drops, cause)})
+        self._fatal_drops[algorithm.name] += 1
+        if self._fatal_drops[algorithm.name] >= _MAX_FATAL_DROPS and algorithm.name not in self._succeeded:
+            raise RunError(f"{algorithm.name} has crashed or hung on every drop so far. Mend it, or raise --timeout.")

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from edgepad.actors.placements.shapes import TeamShape
-from edgepad.actors.runtime.machine import usable_memory_bytes
+import pyarrow as pa
+
+from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape
+from edgepad.actors.runtime import footprint, machine
+from edgepad.actors.runtime.machine import Limit
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.network.drops.batch import DropSource
 from edgepad.network.errors import InputError
@@ -14,6 +17,7 @@ from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, Network
 _CENTRAL_JPAD_MAX_POWERS = 1000
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
+_ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
 
 
 def gibibytes(size_bytes: float) -> str:
@@ -68,11 +72,16 @@ class Size:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
 
 
-def _refuse(what: str, needed_bytes: int, remedy: str) -> None:
-    if needed_bytes > (available_bytes := usable_memory_bytes()):
-        raise InputError(
-            f"{what} needs about {gibibytes(needed_bytes)}, and {gibibytes(available_bytes)} is free. {remedy}"
-        )
+def _refuse(what: str, needed_bytes: int, limit: Limit, remedy: str) -> None:
+    if needed_bytes > limit.left:
+        free = f"{gibibytes(max(0, limit.left))} is free under {limit.name}"
+        raise InputError(f"{what} needs about {gibibytes(needed_bytes)}, and {free}. {remedy}")
+
+
+def _room_in_this_process() -> Limit:
+    pa.allocate_buffer(1)  # Arrow reserves a gigabyte of address space on first use
+    left, name = machine.address_space_bytes()
+    return min(machine.memory_bytes(), Limit(left - _ADDRESS_BYTES_TO_COME, name))
 
 
 def _network_remedy(size: Size) -> str:
@@ -87,24 +96,37 @@ def check_network_fits(size: Size, *, on_cluster: bool) -> None:
     needed_bytes = (
         _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near if on_cluster else size.drop_bytes() + size.fixed_bytes()
     )
-    _refuse(f"A drop of {size}", needed_bytes, _network_remedy(size))
+    _refuse(f"A drop of {size}", needed_bytes, _room_in_this_process(), _network_remedy(size))
 
 
 def check_dense_fits(size: Size) -> None:
     needed_bytes = 3 * 4 * size.users * size.cells * size.subchannels + 8 * size.cells**2
-    _refuse(f"Writing out every gain of {size}", needed_bytes, "Draw a smaller network.")
+    _refuse(f"Writing out every gain of {size}", needed_bytes, _room_in_this_process(), "Draw a smaller network.")
 
 
 def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
     """On this machine. Without a count of workers one team must fit, and the pool starts as many as do."""
+    remedy = "Lower --hosts." if shape.memory_bytes > 2 * shape.data_bytes and shape.members else _network_remedy(size)
+    batch, remedy = f"A batch of {size}", f"{remedy} If you set --batch-size, lower it."
+    if shape.placement == "inline":
+        _refuse(batch, shape.memory_bytes, _room_in_this_process(), remedy)
+        return
+    memory, fewer = footprint.memory_for_teams_bytes(), "Use --placement packed, which puts many users in one actor."
     if shape.placement == "node":
-        what = f"--placement node, with {shape.members + 1:,} actors for {size},"
-        _refuse(what, shape.memory_bytes, "Use --placement packed, which puts many users in one actor.")
-    remedy = "Lower --hosts." if shape.memory_bytes > 2 * shape.data_bytes else _network_remedy(size)
-    _refuse(f"A batch of {size}", shape.memory_bytes, f"{remedy} If you set --batch-size, lower it.")
+        _refuse(f"--placement node, with {shape.members + 1:,} actors for {size},", shape.memory_bytes, memory, fewer)
+    _refuse(batch, shape.memory_bytes, memory, remedy)
     if workers:
-        fewer = "Lower --workers" + ", or use --placement packed" * (shape.placement == "node")
-        _refuse(f"--workers {workers}", workers * shape.memory_bytes, f"{fewer}.")
+        _refuse(f"--workers {workers}", workers * shape.memory_bytes, memory, "Lower --workers.")
+    without_ray = "Raise the limit, or use --placement inline, which needs no Ray."
+    largest_bytes = footprint.ACTOR_ADDRESS_BYTES + max(claim.memory_bytes for claim in shape.claims) - ACTOR_BYTES
+    _refuse("A Ray worker", largest_bytes, machine.address_space_bytes(fresh=True), without_ray)
+    if (actors := (workers or 1) * (1 + shape.members)) > (
+        allowed := footprint.actors_allowed(node_started=False)
+    ).left:
+        raise InputError(
+            f"This run needs {actors:,} Ray actors, and there is room for {max(0, allowed.left):,} under "
+            f"{allowed.name}. {fewer if shape.placement == 'node' and allowed.left > 2 else without_ray}"
+        )
 
 
 def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:

@@ -146,7 +146,7 @@ def test_an_error_reads_the_same_from_a_base_stations_actor(tmp_path):
 
 @pytest.mark.usefixtures("shared_ray")
 @pytest.mark.parametrize(
-    ("action", "cause"), [("os._exit(1)", "ActorDiedError"), ("time.sleep(999)", "no answer in 1.5 s")]
+    ("action", "cause"), [("os._exit(1)", "ended with exit code 1"), ("time.sleep(999)", "no answer in 1.5 s")]
 )
 def test_a_drop_that_crashes_or_hangs_its_worker_fails_after_bounded_retries(tmp_path, action, cause):
     options = {"placement": "worker", "workers": 1, "drops": 6}

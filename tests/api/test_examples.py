@@ -14,6 +14,7 @@ import edgepad
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
 @pytest.mark.usefixtures("shared_ray")
@@ -46,12 +47,14 @@ def test_rays_own_validator_accepts_the_cluster_file_and_it_demands_a_token():
 
 
 def test_the_array_script_runs_its_shard(tmp_path):
-    environment = os.environ | {"SLURM_ARRAY_TASK_ID": "3", "SLURM_CPUS_PER_TASK": "1"}
-    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+    environment = os.environ | {"SLURM_ARRAY_TASK_ID": "3", "PATH": PATH}
     words = ["bash", EXAMPLES / "slurm-array.sh", tmp_path, "paper", "--drops", "40", "--placement", "inline"]
     subprocess.run(words, env=environment, check=True, capture_output=True)
     assert edgepad.Results(tmp_path / "shard-3").table()["drop"].unique().to_pylist() == [3, 19, 35]
 
 
-def test_the_ray_script_is_valid_shell():
-    assert subprocess.run(["bash", "-n", EXAMPLES / "slurm-ray.sh"]).returncode == 0
+def test_the_ray_script_passes_its_arguments_on_and_asks_for_slurm(tmp_path):
+    environment = os.environ | {"SLURM_JOB_NODELIST": "", "PATH": PATH}
+    words = ["bash", EXAMPLES / "slurm-ray.sh", "paper", "--out", tmp_path / "a b"]
+    done = subprocess.run(words, env=environment, capture_output=True, text=True)
+    assert (done.returncode, "--address slurm works in a SLURM job" in done.stderr) == (2, True)

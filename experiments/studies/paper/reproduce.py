@@ -2,10 +2,12 @@
 
 import shlex
 import sys
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from edgepad.actors.runtime.addresses import chosen_address
 from edgepad.actors.runtime.machine import usable_cpus
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
@@ -53,8 +55,8 @@ def _run_campaigns(out: Path, planned: list[study.Campaign], seed: int, executio
         if execution.placement == "worker":  # the others need a Ray that is sized for their teams
             from edgepad.actors.runtime.ray_session import ray_session
 
-            stack.enter_context(ray_session(execution.address, execution.workers or usable_cpus()))
-            execution = replace(execution, address=None)
+            cpus = execution.workers or usable_cpus()
+            stack.enter_context(ray_session(chosen_address(execution.address), cpus, warnings.warn))
         for number, plan in enumerate(planned, 1):
             if execution.progress:
                 print(f"Campaign {number} of {len(planned)}: {plan.folder}", file=sys.stderr)

@@ -18,7 +18,7 @@ import pyarrow as pa
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.team import Team
-from edgepad.actors.runtime.pool import Lost, run_each
+from edgepad.actors.runtime.pool import Demand, Lost, run_each
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import Job, JobResult, run_job, warm_up_job
@@ -91,7 +91,7 @@ def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float
     with execution.open_pool(_weighed, execution.team_shape([(size, batch_bytes)]), warm_up, warnings.warn) as pool:
         deadline_s = time.monotonic() + _WORKER_TIMEOUT_S / 6
         while pool.teams < teams:
-            pool.collect(teams)
+            pool.collect(Demand(teams))
             if time.monotonic() > deadline_s:
                 raise RunError(f"Only {pool.teams} of {teams} workers started. Ask for fewer --workers.")
         jobs = [dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms))) for job in jobs]

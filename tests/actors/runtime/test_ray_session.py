@@ -27,9 +27,9 @@ def stored_rows(folder):
 
 
 @contextmanager
-def long_run(tmp_path):
+def long_run(tmp_path, drops=50_000_000):
     """A run in mid-flight, with all the processes under it."""
-    words = [*EDGEPAD, "run", "paper", "--drops", "50000000", "--workers", "1", "--out", tmp_path / "out"]
+    words = [*EDGEPAD, "run", "paper", "--drops", str(drops), "--workers", "1", "--out", tmp_path / "out"]
     environment = plain_environment(tmp_path / "home")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(words, env=environment, start_new_session=True, **pipes) as driver:
@@ -56,8 +56,8 @@ def is_loopback(address):
 def test_ray_is_confined_and_ctrl_c_leaves_nothing_behind(tmp_path):
     with long_run(tmp_path) as (driver, family):
         by_name = {process.name(): process for process in family}
-        asker = next(process for process in family if "dashboard.py" in " ".join(process.cmdline()))
-        for process in (by_name["gcs_server"], by_name["raylet"], asker):
+        assert not [process for process in family if "dashboard.py" in " ".join(process.cmdline())]  # it would ask
+        for process in (by_name["gcs_server"], by_name["raylet"]):
             environment = process.environ()
             assert Path(environment["HOME"], "ray_bootstrap_config.yaml").is_file()
             assert environment["RAY_USAGE_STATS_ENABLED"] == "0"
@@ -70,7 +70,7 @@ def test_ray_is_confined_and_ctrl_c_leaves_nothing_behind(tmp_path):
         os.killpg(driver.pid, signal.SIGINT)  # as a terminal does: to the group that this test started
         output, errors = driver.communicate(timeout=60)
         assert driver.returncode == 130
-        assert "To resume: edgepad run paper --drops 50000000" in errors
+        assert "edgepad run paper --drops 50000000" in errors
         assert output == ""
         assert [line for line in errors.splitlines() if " rows (" not in line][:-1] == ["Stopped by SIGINT."]
         assert survivors(family) == []
@@ -90,18 +90,50 @@ def test_sigterm_keeps_what_is_done_and_says_how_to_resume(tmp_path):
     assert stored_rows(tmp_path / "out") >= before > 0
 
 
+def test_a_killed_driver_leaves_nothing_behind(tmp_path):
+    with long_run(tmp_path) as (driver, family):
+        folder = Path(next(process for process in family if process.name() == "raylet").environ()["HOME"])
+        assert folder.exists()
+        driver.kill()
+        wait_until(lambda: not survivors(family) and not folder.exists(), timeout_s=30)
+
+
+def test_a_ray_that_hangs_does_not_keep_sigterm_out(tmp_path):
+    with long_run(tmp_path) as (driver, family):
+        for process in family:
+            process.suspend()
+        driver.terminate()
+        driver.communicate(timeout=60)
+        assert (driver.returncode, survivors(family)) == (143, [])
+
+
+@pytest.mark.parametrize("victim", ["gcs_server", "raylet"])
+def test_if_its_own_ray_dies_a_run_starts_another_and_finishes(tmp_path, victim):
+    with long_run(tmp_path, drops=10_000) as (driver, family):
+        process = next(process for process in family if process.name() == victim)
+        folder = Path(process.environ()["HOME"])
+        process.kill()
+        said = [line for line in driver.communicate(timeout=120)[1].splitlines() if " rows (" not in line]
+        assert driver.returncode == 0, said
+        assert said[-1].endswith("Starting another.")
+        assert all(line.startswith(("Ray was lost", "A team was lost")) for line in said)
+        assert (survivors(family), folder.exists()) == ([], False)
+    undisturbed = edgepad.run("paper", tmp_path / "undisturbed", drops=10_000, placement="inline")
+    assert edgepad.Results(tmp_path / "out").table().equals(undisturbed.table())
+
+
 SCRIPT = """
 import os, sys
-import psutil, ray  # imported first, as in a notebook, so Ray has already read its settings
+import psutil
 import edgepad
 from edgepad.actors.runtime.ray_session import ray_session
 
 before = dict(os.environ)
 assert edgepad.run("paper", sys.argv[1], drops=3, workers=1).table().num_rows == 6
-assert not ray.is_initialized() and psutil.Process().children(recursive=True) == []
+assert "ray" not in sys.modules and psutil.Process().children(recursive=True) == []
 try:
-    with ray_session(None, 1):
-        assert ray.nodes()[0]["NodeManagerAddress"] == "127.0.0.1"
+    with ray_session(None, 1, print) as session:
+        assert session.ask("address").startswith("127.0.0.1:")
         family = psutil.Process().children(recursive=True)
         raise KeyError
 except KeyError:
