@@ -81,9 +81,10 @@ class Campaign:
 
     def finish(self):
         """Fill the gaps below the last drop stored. Returns how many drops that makes."""
-        self.driver.terminate()
+        with suppress(psutil.NoSuchProcess):
+            self.driver.terminate()
         self.driver.wait()
-        drops = 1 + max(edgepad.Results(self.folder).table(["drop"])["drop"].to_pylist())
+        drops = 1 + max(edgepad.Results(self.folder).table(["drop"])["drop"].to_pylist(), default=0)
         subprocess.run([*self.words, "--drops", str(drops)], stderr=subprocess.DEVNULL, **self.options)
         return drops
 

@@ -4,11 +4,14 @@ The child leads a session of its own, and has a private folder. Whichever of the
 session's processes, by id, and removes the folder. Run as a module, this is the child.
 """
 
+import fcntl
+import glob
 import importlib
 import os
 import pickle
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +30,7 @@ from edgepad.actors.runtime.signals import uninterrupted
 from edgepad.network.errors import InputError, RunError
 
 _LONGEST_FOLDER = 30  # Ray's socket paths add some 70 characters, and the system allows about 104
+_LOG = f"{socket.gethostname()}.log"  # a lock may mean nothing to another host that shares the folder
 _POLL_S = 0.25
 _REMINDER_S = 30.0
 
@@ -35,9 +39,15 @@ class RayLostError(Exception):
     """Ray ended, or no longer answers."""
 
 
-def private_folder() -> Path:
+def _private_folder() -> Path:
+    """This also removes those of children that were killed together with their parents, as SLURM may do."""
     short_enough = len(tempfile.gettempdir()) + len("/edgepad-12345678") <= _LONGEST_FOLDER
-    return Path(tempfile.mkdtemp(prefix="edgepad-", dir=None if short_enough else "/tmp"))
+    parent = Path(tempfile.gettempdir() if short_enough else "/tmp")
+    for log in parent.glob(f"edgepad-*/{glob.escape(_LOG)}"):
+        with suppress(OSError), log.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(log.parent)
+    return Path(tempfile.mkdtemp(prefix="edgepad-", dir=parent))
 
 
 def last_lines(path: Path, count: int) -> list[str]:
@@ -72,11 +82,14 @@ class Child:
     def __init__(
         self, server: str, environment: Callable[[Path], Mapping[str, str]], note: Callable[[str], Any]
     ) -> None:
-        self.folder, self._note = private_folder(), note
+        self.folder, self._note = _private_folder(), note
         self._connection, theirs = Pipe()
         words = [sys.executable, "-P", "-m", __name__, server, str(theirs.fileno()), str(self.folder)]
         try:
-            with theirs, (self.folder / "log").open("wb") as log:
+            with theirs, (self.folder / "unlocked").open("wb") as log:
+                with suppress(OSError):  # without a lock here, nobody else gets one either
+                    fcntl.flock(log, fcntl.LOCK_EX)  # held for as long as the child has it open
+                (self.folder / "unlocked").rename(self.folder / _LOG)
                 self._process = subprocess.Popen(
                     words,
                     stdin=subprocess.PIPE,  # never written to: its closing tells the child that the parent has gone
@@ -121,7 +134,7 @@ class Child:
 
     def _last_words(self) -> str:
         """The last line that is no frame of a C++ stack."""
-        lines = [line for line in last_lines(self.folder / "log", 80) if not line.startswith(("/", " ", "*", "ray::"))]
+        lines = [line for line in last_lines(self.folder / _LOG, 80) if not line.startswith(("/", " ", "*", "ray::"))]
         return f', last saying "{lines[-1][:300]}"' if lines else ""
 
     def end(self, *, politely: bool = False) -> None:

@@ -13,6 +13,7 @@ import pytest
 from support import EDGEPAD, wait_until
 
 import edgepad
+from edgepad.actors.runtime.child import Child, RayLostError
 
 pytestmark = pytest.mark.ray
 
@@ -96,6 +97,22 @@ def test_a_killed_driver_leaves_nothing_behind(tmp_path):
         assert folder.exists()
         driver.kill()
         wait_until(lambda: not survivors(family) and not folder.exists(), timeout_s=30)
+
+
+def test_what_a_killed_job_left_goes_at_the_next_start_and_a_living_ones_stays():
+    def child():
+        return Child("builtins.repr", lambda _: os.environ, print)
+
+    living, killed = child(), child()
+    os.kill(killed.pid, signal.SIGKILL)
+    wait_until(lambda: psutil.Process(killed.pid).status() == psutil.STATUS_ZOMBIE)
+    child().end()
+    assert (living.folder.exists(), killed.folder.exists()) == (True, False)
+    with pytest.raises(RayLostError, match="its process ended"):
+        killed.ask("upper", timeout_s=60)
+    assert "LAMBDA" in living.ask("upper", timeout_s=60)
+    living.end()
+    killed.end()
 
 
 def test_a_ray_that_hangs_does_not_keep_sigterm_out(tmp_path):
