@@ -4,14 +4,16 @@ import functools
 import hashlib
 import importlib
 import inspect
+import os
 import sys
 import types
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from edgepad.algorithms.policy import MakePolicy, Policy
 from edgepad.network.errors import InputError, suggest
+from edgepad.network.files.paths import expanded, user_path
 
 # Imported on first use, so that an actor loads only what it runs.
 _POLICIES = {
@@ -78,6 +80,7 @@ def _from_file(argument: str) -> Algorithm:
     path, _, class_name = argument.rpartition(":")
     if not path.endswith(".py"):
         raise InputError(f"--algorithms {argument}: name a policy as FILE.py:ClassName.")
+    path = str(user_path(path))
     source = read_text(Path(path))
     try:
         classes = {
@@ -119,9 +122,24 @@ def _find(given: object) -> Algorithm:
     )
 
 
+def _split(text: str) -> Iterator[str]:
+    """At the commas, but for those in the path of a policy's file."""
+    pieces = text.split(",")
+    while pieces:
+        joined = (",".join(pieces[:count]) for count in range(1, len(pieces) + 1))
+        whole = next((item for item in joined if _names_a_file(item)), pieces[0])
+        del pieces[: whole.count(",") + 1]
+        yield whole
+
+
+def _names_a_file(argument: str) -> bool:
+    path = argument.strip().rpartition(":")[0]
+    return path.endswith(".py") and os.path.isfile(expanded(path))  # noqa: PTH113  # pathlib's raises for a long name
+
+
 def find_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tuple[Algorithm, ...]:
     """Resolve names, FILE.py:ClassName and policy objects. One string may list several, with commas."""
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
+    items = _split(given) if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
     found = tuple(_find(item) for item in items)
     if not found:
         raise InputError(f"No algorithm was given. Choose from {', '.join(BUILT_IN)}.")

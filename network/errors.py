@@ -1,6 +1,7 @@
 """The errors that users see."""
 
 import difflib
+import sys
 from collections.abc import Iterable
 
 
@@ -17,3 +18,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 class RunError(RuntimeError):
     """A run cannot go on, as when the disk is full or no team stays alive. What it stored is intact."""
+
+
+def refuse_windows() -> None:
+    if sys.platform == "win32":
+        raise RunError(
+            "edgepad does not run on native Windows. Install Linux under it with `wsl --install` (WSL), "
+            "and install and run edgepad there."
+        )

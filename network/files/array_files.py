@@ -1,8 +1,10 @@
 """Named arrays in NumPy's .npz and MATLAB's .mat files. Nothing here unpickles."""
 
+import io
+import math
 import warnings
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,6 +12,8 @@ import numpy as np
 
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.files.atomic import replacing
+from edgepad.network.files.mat_headers import Header, mat_headers
+from edgepad.network.files.memory import free_bytes, memory_remedy
 from edgepad.network.files.text import GZIP_SIGNATURE, opened
 
 _SAVE_AS_V7 = "Save it again with save('-v7', 'name.mat')."
@@ -20,6 +24,11 @@ _UNREADABLE_MAT = {
     GZIP_SIGNATURE: "compressed with gzip",
 }
 _LARGEST_MAT_ARRAY_BYTES = 2**31
+_SMALL_BYTES = 16 * 2**20  # quicker to read than to think about
+_NPY_HEADER_BYTES = 2**14
+_WORKING_BYTES = 8  # for each number, besides itself, while it is checked and converted
+
+Check = Callable[[dict[str, Any]], None]
 
 
 def is_matlab(path: Path) -> bool:
@@ -30,8 +39,11 @@ def is_matlab(path: Path) -> bool:
     return suffix == ".mat"
 
 
-def read_arrays(path: Path, wanted: Collection[str]) -> dict[str, Any]:
-    """Every name in the file, with its value if it is `wanted` and None otherwise."""
+def read_arrays(path: Path, wanted: Collection[str], check: Check) -> dict[str, Any]:
+    """Every name in the file, with its value if it is `wanted` and None otherwise.
+
+    Before anything large is unpacked, `check` gets the same, but with stand-ins that have only the shapes and types.
+    """
     with opened(path) as file:
         matlab = is_matlab(path)
         head = file.read(128)
@@ -39,11 +51,11 @@ def read_arrays(path: Path, wanted: Collection[str]) -> dict[str, Any]:
         if not head:
             raise InputError(f"{path} is empty. Save or copy it again.")
         try:
-            return _read_mat(file, head, wanted) if matlab else _read_npz(file, head, wanted)
+            return (_read_mat if matlab else _read_npz)(file, head, wanted, check)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except MemoryError:
-            raise InputError(f"{path} declares arrays that do not fit in memory. Use a smaller instance.") from None
+            raise InputError(f"{path} does not fit in memory. {memory_remedy()}, or use a smaller instance.") from None
         except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
             cause = " ".join(str(error).split())[:100]
             remedy = _SAVE_AS_V7 if matlab else "Save it again with numpy.savez."
@@ -63,7 +75,29 @@ def write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
         raise InputError(str(error)) from None
 
 
-def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str, Any]:
+def _stand_in(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
+    """An array of ones that takes no memory."""
+    return np.broadcast_to(np.ones((), dtype if dtype.kind in "biufc" else "U1" if dtype.kind in "SU" else "O"), shape)
+
+
+def _check_fits(outline: Mapping[str, Any], unpacked_bytes: int = 0) -> None:
+    arrays = [array for array in outline.values() if array is not None]
+    need_bytes = max(unpacked_bytes, sum(a.nbytes for a in arrays)) + _WORKING_BYTES * sum(a.size for a in arrays)
+    if need_bytes > max(_SMALL_BYTES, free := free_bytes()):
+        raise InputError(
+            f"reading it takes {need_bytes / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB are free. "
+            f"{memory_remedy()}, or use a smaller instance."
+        )
+
+
+def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    start = io.BytesIO(stream.read(_NPY_HEADER_BYTES))
+    old = np.lib.format.read_magic(start) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(start)
+    return shape, dtype
+
+
+def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str], check: Check) -> dict[str, Any]:
     if head.startswith(b"MATLAB"):
         raise InputError("this is a MATLAB file. Rename it to end in .mat.")
     if not head.startswith(b"PK"):
@@ -80,14 +114,51 @@ def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str
                         f"{name} is an object array (None, a dict or uneven lists), and unpickling it could run code. "
                         "Save plain arrays of numbers with numpy.savez(name, gain=..., ...)."
                     )
-        arrays: dict[str, Any] = dict.fromkeys(members)
-        for name in members.keys() & wanted:
+
+        def read(name: str) -> Any:
             with archive.open(members[name]) as stream:
-                arrays[name] = np.lib.format.read_array(stream, allow_pickle=False)
-        return arrays
+                return np.lib.format.read_array(stream, allow_pickle=False)
+
+        arrays: dict[str, Any] = dict.fromkeys(members)
+        large = []
+        for name in sorted(members.keys() & wanted):
+            with archive.open(members[name]) as stream:
+                shape, dtype = _npy_header(stream)
+            if math.prod(shape) * max(dtype.itemsize, 1) <= _NPY_HEADER_BYTES:
+                arrays[name] = read(name)
+            else:
+                arrays[name] = _stand_in(shape, dtype)
+                large.append(name)
+        check(arrays)
+        _check_fits(arrays)
+        return arrays | {name: read(name) for name in large}
 
 
-def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str, Any]:
+def _outline_of(header: Header) -> Any:
+    """Laid out as SciPy would load it."""
+    if not header.fields:
+        return _stand_in(header.shape, header.dtype)
+    struct = np.empty(1, [(name, object) for name in header.fields])
+    for name, field in header.fields.items():
+        struct[name][0] = _outline_of(field)
+    return np.broadcast_to(struct, header.shape)
+
+
+def _vetted_variables(file: IO[bytes], wanted: Collection[str], check: Check) -> list[str] | None:
+    """Those that hold the wanted arrays, once their headers have passed. None for all, in a small file."""
+    headers = mat_headers(file)
+    arrays = [array for header in headers.values() for array in (header, *header.fields.values())]
+    if sum(max(array.unpacked_bytes, 8 * math.prod(array.shape)) for array in arrays) < _SMALL_BYTES:  # may be sparse
+        return None
+    struct, held = _holder({name: _outline_of(header) for name, header in headers.items()}, wanted)
+    outline = {name: value if name in wanted else None for name, value in held.items()}
+    check(outline)
+    names = [struct] if struct else [name for name in held if name in wanted]
+    _check_fits(outline, sum(headers[name].unpacked_bytes for name in names))
+    return names
+
+
+def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str], check: Check) -> dict[str, Any]:
     import scipy.io
     import scipy.sparse
 
@@ -98,18 +169,19 @@ def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str]) -> dict[str
     for signature, kind in _UNREADABLE_MAT.items():
         if head.startswith(signature):
             raise InputError(f"this is {kind}, which edgepad does not read. {_SAVE_AS_V7}")
+    names = _vetted_variables(file, wanted, check)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the rest of a saved workspace; what we use is checked later
-        loaded = scipy.io.loadmat(file)  # type: ignore[arg-type]  # the stubs leave out open files
-    variables = _holder({name: value for name, value in loaded.items() if not name.startswith("__")}, wanted)
+        loaded = scipy.io.loadmat(file, variable_names=names)  # type: ignore[arg-type]  # the stubs lack open files
+    _, variables = _holder({name: value for name, value in loaded.items() if not name.startswith("__")}, wanted)
     arrays: dict[str, Any] = dict.fromkeys(variables)
     for name in variables.keys() & wanted:
         arrays[name] = variables[name].toarray() if scipy.sparse.issparse(variables[name]) else variables[name]
     return arrays
 
 
-def _holder(variables: dict[str, Any], wanted: Collection[str]) -> dict[str, Any]:
-    """The file's variables or the fields of one of its structs, whichever has most of the wanted names."""
+def _holder(variables: dict[str, Any], wanted: Collection[str]) -> tuple[str | None, dict[str, Any]]:
+    """The file's variables, or a struct's name and fields, whichever has most of the wanted names."""
     structs = {name: value for name, value in variables.items() if isinstance(value, np.ndarray) and value.dtype.names}
     names = {"the top level": set(variables)} | {name: set(value.dtype.names or ()) for name, value in structs.items()}
     found = {place: len(held.intersection(wanted)) for place, held in names.items()}
@@ -118,10 +190,10 @@ def _holder(variables: dict[str, Any], wanted: Collection[str]) -> dict[str, Any
         raise InputError(f"both {rivals[0]} and {rivals[1]} hold an instance. Save each in a file of its own.")
     best = max(found, key=found.__getitem__)
     if best not in structs:
-        return variables
+        return None, variables
     if structs[best].size != 1:
         raise InputError(f"{best} is an array of {structs[best].size} structs. Save each in a file of its own.")
-    return {name: structs[best][name].item() for name in names[best]}
+    return best, {name: structs[best][name].item() for name in names[best]}
 
 
 def _write_mat(file: IO[bytes], arrays: Mapping[str, Any], path: Path) -> None:

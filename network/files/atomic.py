@@ -10,17 +10,20 @@ from edgepad.network.errors import RunError
 
 
 @contextmanager
-def replacing(path: Path, *, unique: bool = False) -> Iterator[Path]:
-    """Write to the path that this yields. Its leading dot hides it from Parquet readers.
+def replacing(path: Path, *, unique: bool = False, drafts: Path | None = None) -> Iterator[Path]:
+    """Write to the path that this yields: a hidden draft beside `path`, or in the folder `drafts` above it.
 
     A `unique` one is safe beside other writers. Any other is written over next time, if a crash leaves it behind.
     """
-    partial = path.with_name(f".{uuid.uuid4().hex if unique else path.name}.partial")
+    partial = (drafts or path.parent) / f".{uuid.uuid4().hex if unique else path.name}.partial"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         _sync(partial)
-        partial.replace(path)
+        if path.parent.exists():
+            partial.replace(path)
+        else:
+            _into_new_folder(partial, path)
         with suppress(OSError):  # not every file system can sync a folder
             _sync(path.parent)
     except OSError as error:
@@ -29,6 +32,16 @@ def replacing(path: Path, *, unique: bool = False) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _into_new_folder(partial: Path, path: Path) -> None:
+    """The folder appears with the file in it, since readers refuse an empty one."""
+    folder = partial.with_suffix(".folder.partial")
+    folder.mkdir(exist_ok=True)
+    partial.replace(folder / path.name)
+    folder.replace(path.parent)
+    with suppress(OSError):
+        _sync(folder.parent)
 
 
 def _sync(path: Path) -> None:

@@ -16,6 +16,27 @@ _FLOAT32 = np.finfo(np.float32)
 _NEGLIGIBLE_SNR = 1e-12
 _ABSURD_SNR = 1e9
 _WATTS = "watts, not dBm"
+_PER_USER = ("serving_cell", "bits", "deadline_s", "local_power_w")
+_SCALARS = ("noise_w", "bandwidth_hz", "max_tx_power_w", "circuit_power_w", "amplifier_efficiency", "seed", "drop")
+
+
+def check_layout(instance: Instance, *, matlab: bool = False) -> None:
+    """Refuse wrong shapes and dtypes, without looking at a number or copying an array."""
+    check = _Checks(matlab)
+    shape = check.gain_array(instance.gain).shape
+    for name in _PER_USER:
+        check.vector(name, getattr(instance, name), shape, axis=0)
+    check.vector("server_rate_bps", instance.server_rate_bps, shape, axis=1)
+    for name in _SCALARS:
+        if not isinstance(value := getattr(instance, name), int):
+            check.scalar(name, value)
+    if instance.neighbour_pairs is not None:
+        pairs = _numbers("neighbour_pairs", instance.neighbour_pairs)
+        if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+            raise InputError(f"neighbour_pairs has shape {pairs.shape}. Give a row of two cells for each pair.")
+    for name, count, owner in (("user_xy_m", shape[0], "user"), ("site_xy_m", shape[1], "cell")):
+        if (value := getattr(instance, name)) is not None and (found := _numbers(name, value).shape) != (count, 2):
+            raise InputError(f"{name} has shape {found}. Give x and y for each {owner}: shape {(count, 2)}.")
 
 
 def checked(instance: Instance, *, matlab: bool = False) -> Instance:
@@ -23,9 +44,10 @@ def checked(instance: Instance, *, matlab: bool = False) -> Instance:
 
     With `matlab`, the given cell numbers and the positions in messages count from 1. The result counts from 0.
     """
+    check_layout(instance, matlab=matlab)
     check = _Checks(matlab)
     gain = check.gain_array(instance.gain)
-    users, cells, _ = gain.shape
+    cells = gain.shape[1]
 
     def per_user(name: str) -> Numbers:
         return check.vector(name, getattr(instance, name), gain.shape, axis=0)
@@ -33,9 +55,7 @@ def checked(instance: Instance, *, matlab: bool = False) -> Instance:
     def scalar(name: str, unit: str, *, zero: bool = False) -> float:
         return float(check.amounts(name, check.scalar(name, getattr(instance, name)), unit, zero=zero))
 
-    serving_cell, bits, deadline_s, local_power_w = map(
-        per_user, ("serving_cell", "bits", "deadline_s", "local_power_w")
-    )
+    serving_cell, bits, deadline_s, local_power_w = map(per_user, _PER_USER)
     server_rate_bps = check.vector("server_rate_bps", instance.server_rate_bps, gain.shape, axis=1)
     noise_w = scalar("noise_w", _WATTS)
     max_tx_power_w = scalar("max_tx_power_w", _WATTS, zero=True)
@@ -55,8 +75,8 @@ def checked(instance: Instance, *, matlab: bool = False) -> Instance:
         circuit_power_w=scalar("circuit_power_w", _WATTS, zero=True),
         amplifier_efficiency=float(efficiency),
         neighbour_pairs=check.neighbour_pairs(instance.neighbour_pairs, cells),
-        user_xy_m=check.places("user_xy_m", instance.user_xy_m, users, "user"),
-        site_xy_m=check.places("site_xy_m", instance.site_xy_m, cells, "cell"),
+        user_xy_m=check.places("user_xy_m", instance.user_xy_m),
+        site_xy_m=check.places("site_xy_m", instance.site_xy_m),
         seed=check.counter("seed", instance.seed),
         drop=check.counter("drop", instance.drop),
     )
@@ -76,7 +96,7 @@ def _numbers(name: str, value: object) -> Numbers:
     if array.dtype.kind not in "biuf":
         found = "text" if array.dtype.kind in "SUT" else "objects (such as None, a cell array or a struct)"
         raise InputError(f"{name} holds {found}. Give a plain array of numbers.")
-    return array.astype(np.uint8) if array.dtype.kind == "b" else array
+    return array.view(np.uint8) if array.dtype.kind == "b" else array
 
 
 @dataclass(frozen=True)
@@ -166,16 +186,12 @@ class _Checks:
         pairs = _numbers("neighbour_pairs", value)
         if pairs.size == 0:
             return np.empty((0, 2), dtype=np.int64)
-        if pairs.ndim != 2 or pairs.shape[1] != 2:
-            raise InputError(f"neighbour_pairs has shape {pairs.shape}. Give a row of two cells for each pair.")
         return self.cell_numbers("neighbour_pairs", pairs, cells)
 
-    def places(self, name: str, value: object, count: int, owner: str) -> Floats | None:
+    def places(self, name: str, value: object) -> Floats | None:
         if value is None:
             return None
         xy_m = _numbers(name, value)
-        if xy_m.shape != (count, 2):
-            raise InputError(f"{name} has shape {xy_m.shape}. Give x and y for each {owner}: shape {(count, 2)}.")
         self.refuse(name, xy_m, ~np.isfinite(xy_m), "Give a finite position in metres.")
         return np.ascontiguousarray(xy_m, dtype=np.float64)
 

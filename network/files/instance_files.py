@@ -10,7 +10,7 @@ import numpy as np
 
 from edgepad.network.errors import InputError
 from edgepad.network.files.array_files import is_matlab, read_arrays, write_arrays
-from edgepad.network.files.instance_checks import checked
+from edgepad.network.files.instance_checks import check_layout, checked
 from edgepad.network.instance import Allocation, Instance
 
 FORMAT_VERSION = 1
@@ -21,12 +21,11 @@ _REQUIRED_KEYS = [field.name for field in dataclasses.fields(Instance) if field.
 
 def read_instance(path: Path) -> Instance:
     """The checked instance in an .npz or .mat file, with cells counted from 0."""
-    arrays = read_arrays(path, [*_KEYS, "format_version"])
+    wanted = [*_KEYS, "format_version"]
+    arrays = read_arrays(path, wanted, lambda outline: check_layout(_unchecked(outline), matlab=is_matlab(path)))
     matlab = is_matlab(path)
     try:
-        _check_version(arrays.get("format_version", FORMAT_VERSION))
-        _check_keys(arrays)
-        instance = checked(Instance(**{key: arrays[key] for key in _KEYS if key in arrays}), matlab=matlab)
+        instance = checked(_unchecked(arrays), matlab=matlab)
         if "format_version" not in arrays:
             _check_counting(instance, matlab)
     except InputError as error:
@@ -53,8 +52,14 @@ def _stamped(record: Instance | Allocation) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None} | {"format_version": FORMAT_VERSION}
 
 
+def _unchecked(arrays: dict[str, Any]) -> Instance:
+    _check_version(arrays.get("format_version", FORMAT_VERSION))
+    _check_keys(arrays)
+    return Instance(**{key: arrays[key] for key in _KEYS if key in arrays})
+
+
 def _check_version(stamp: object) -> None:
-    version = np.ravel(np.asarray(stamp))
+    version = np.asarray(stamp).flat[:20]
     if version.size != 1 or version.dtype.kind not in "iuf" or not version[0] >= FORMAT_VERSION:
         raise InputError(f"format_version is {str(version.tolist())[:40]}. Set it to {FORMAT_VERSION} or leave it out.")
     if version[0] > FORMAT_VERSION:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from edgepad.network.errors import InputError
+from edgepad.network.files.paths import user_path
 
 LARGEST_TEXT_BYTES = 256 * 2**20
 GZIP_SIGNATURE = b"\x1f\x8b"
@@ -44,7 +45,7 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a]")
 def opened(path: Path) -> Iterator[BinaryIO]:
     """A user's file, open for reading bytes. What the system refuses becomes an InputError."""
     try:
-        if path.is_dir():
+        if user_path(path).is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file.")
         with path.open("rb") as file:
             yield file

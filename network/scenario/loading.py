@@ -2,8 +2,10 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from edgepad.network.errors import InputError, suggest
+from edgepad.network.files.paths import expanded, user_path
 from edgepad.network.files.text import read_text
 from edgepad.network.scenario.keys import LOCAL_POWER_FORMS, Scenario
 from edgepad.network.scenario.mistakes import explain, idle_keys
@@ -19,6 +22,23 @@ from edgepad.network.scenario.presets import PRESETS
 ScenarioLike = str | os.PathLike[str] | Scenario
 FILE_KEYS = ("network.sites", "network.users")
 TEXT_KEYS = ("name", *FILE_KEYS)
+_DEEPEST = 32
+_TOO_DEEP = f"has brackets or dotted keys nested over {_DEEPEST} deep, and no key needs more than 4. Remove them."
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){1000}""")
+
+
+def _too_deep(value: Any, levels: int = _DEEPEST) -> bool:
+    inner = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
+    return any(not levels or _too_deep(item, levels - 1) for item in inner)
+
+
+def _parse_toml(text: str, origin: object) -> dict[str, Any]:
+    """tomllib recurses into brackets, and takes time and memory by the square of a dotted key's length."""
+    with suppress(RecursionError):
+        if not _LONG_KEY.search(text) and not _too_deep(tree := tomllib.loads(text)):
+            repr(tree)  # refuses a hexadecimal of thousands of digits, as tomllib does a decimal
+            return tree
+    raise InputError(f"{origin} {_TOO_DEEP}")
 
 
 def _leaves(tree: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -57,8 +77,10 @@ def _read_file(path: Path) -> tuple[str, dict[tuple[str, ...], Any]]:
     """The preset that a file extends, and its changes."""
     try:
         # Word processors and web pages leave no-break spaces behind.
-        tree = tomllib.loads(read_text(path).replace("\u00a0", " "))
-    except tomllib.TOMLDecodeError as error:
+        tree = _parse_toml(read_text(path).replace("\u00a0", " "), path)
+    except InputError:
+        raise
+    except ValueError as error:  # an integer of thousands of digits is no TOMLDecodeError
         hint = "Write text in \"quotes\", Windows paths in 'single quotes', and numbers as 2000, 0.1 or 2e3."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
     if not tree:
@@ -66,14 +88,24 @@ def _read_file(path: Path) -> tuple[str, dict[tuple[str, ...], Any]]:
     preset = tree.pop("extends", "paper")
     if not isinstance(preset, str) or preset not in PRESETS:
         raise InputError(f"{path}: extends = {preset!r} is no preset. {suggest(str(preset), PRESETS)}")
-    changes = dict(_leaves({"name": path.stem} | tree))
+    changes = dict(_leaves({"name": os.fsencode(path.stem).decode(errors="replace")} | tree))
     for key, value in changes.items():
         if ".".join(key) in FILE_KEYS and isinstance(value, str) and value:
-            changes[key] = str(path.parent / Path(value.replace("\\", "/")).expanduser())
+            changes[key] = _located(value.replace("\\", "/"), path.parent)
     return preset, changes
 
 
+def _located(name: str, folder: Path) -> str:
+    """A site or user file's name, with its ~ expanded, or else taken from `folder`."""
+    at_home = name.startswith("~") and expanded(name) != Path(name).absolute()
+    path = expanded(name) if at_home else folder / name
+    return str(path.absolute() if str(path).startswith("~") else path)
+
+
 def _validated(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any], origin: str) -> Scenario:
+    for section, key in (dotted.split(".") for dotted in FILE_KEYS):
+        if isinstance(table := tree.get(section), dict) and isinstance(name := table.get(key), str) and name[:1] == "~":
+            table[key] = str(expanded(name))
     try:
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
@@ -91,7 +123,7 @@ def load_scenario(scenario: ScenarioLike = "paper", settings: Mapping[str, Any] 
         tree = scenario.model_dump()
     elif isinstance(scenario, str) and scenario in PRESETS:
         tree = copy.deepcopy(PRESETS[scenario])
-    elif not (path := Path(scenario)).exists() and not path.suffix:
+    elif not (path := user_path(scenario)).exists() and not path.suffix:
         raise InputError(f"The scenario {str(scenario)!r} is no preset and no file. {suggest(str(scenario), PRESETS)}")
     else:
         preset, changes = _read_file(path)
@@ -100,6 +132,9 @@ def load_scenario(scenario: ScenarioLike = "paper", settings: Mapping[str, Any] 
     loaded = _validated(tree, changes, origin)
     if not settings:
         return loaded
+    for key, given in settings.items():
+        if _too_deep(given):
+            raise InputError(f"{key} {_TOO_DEEP}")
     changes = {path: value for key, given in settings.items() for path, value in _leaves(given, _path(key))}
     _apply(tree, changes)
     return _validated(tree, changes, "")
@@ -117,8 +152,10 @@ def parse_value(key: str, text: str) -> Any:
     if key in TEXT_KEYS:
         return text
     try:
-        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return _parse_toml(f"value = {text.lower() if text in ('True', 'False') else text}", key)["value"]
+    except InputError:
+        raise
+    except ValueError:
         try:
             return float(text)
         except ValueError:

@@ -1,0 +1,53 @@
+"""How much more memory this process may take, and what to say when it has run out."""
+
+import errno
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+_ULIMITS = {"-v": resource.RLIMIT_AS, "-d": resource.RLIMIT_DATA}
+# How the loader and the thread library report that no address space is left.
+_SYMPTOMS = ("failed to map segment", "cannot allocate memory", "can't start new thread", "std::bad_alloc")
+
+
+def _ulimits_bytes() -> dict[str, int]:
+    limits = {flag: resource.getrlimit(kind)[0] for flag, kind in _ULIMITS.items()}
+    return {flag: limit for flag, limit in limits.items() if limit != resource.RLIM_INFINITY}
+
+
+def _group_limits_bytes() -> list[int]:
+    """Those that a container or a batch system has set."""
+    limits = []
+    with suppress(OSError):
+        own = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
+        for group in (own, *own.parents):
+            with suppress(OSError, ValueError):
+                limits.append(int(Path("/sys/fs/cgroup", group, "memory.max").read_text()))
+    return limits
+
+
+def free_bytes() -> int:
+    import psutil  # not above, as loading a library may fail once memory has run out
+
+    used = psutil.Process().memory_info()
+    taken = {"-v": used.vms, "-d": getattr(used, "data", used.rss)}
+    left = [limit - taken[flag] for flag, limit in _ulimits_bytes().items()]
+    return max(0, min([psutil.virtual_memory().available, *left, *(n - used.rss for n in _group_limits_bytes())]))
+
+
+def memory_remedy() -> str:
+    """The start of a sentence, which the caller ends with a way to need less."""
+    limits = [f"ulimit {flag} (now {n // 1024}, or {n / 2**30:.1f} GiB)" for flag, n in _ulimits_bytes().items()]
+    return f"Raise {' and '.join(limits)}" if limits else "Get more memory"
+
+
+def memory_shortage(error: BaseException | None) -> str | None:
+    """What was refused, if this error or one that it was raised from is a lack of memory."""
+    while error is not None:
+        words = " ".join(str(error).split())
+        if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+            return words or "an allocation failed"
+        if _ulimits_bytes() and (found := next((s for s in _SYMPTOMS if s in words.lower()), None)):
+            return found
+        error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+    return None
