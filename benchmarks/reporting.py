@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import edgepad
+from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.store import Store, locked
+from edgepad.experiments.storage.store import Store
 
 ALGORITHMS = ("jpad", "cpad")
 TASK_BITS = (200e3, 250e3, 300e3, 350e3, 400e3)

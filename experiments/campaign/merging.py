@@ -7,13 +7,16 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from edgepad.actors.runtime.signals import orderly_sigterm
+from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.parts import groups, keep_matching, parts, read_part
+from edgepad.experiments.storage.parts import groups, holds_rows, keep_matching, parts, read_part
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.schema import TABLES, schema_of
-from edgepad.experiments.storage.store import Store, locked
+from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import InputError
+from edgepad.network.files.paths import user_path
 
 
 def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, stored: RowIndex) -> None:
@@ -37,7 +40,8 @@ def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Sto
 
 def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> Results:
     """Add the rows of `folders` that `out` lacks. It is then an ordinary campaign, which `run` can complete."""
-    folder, sources = Path(out), [Path(source) for source in folders]
+    given = [folders] if isinstance(folders, str | os.PathLike) else folders
+    folder, sources = user_path(out), [user_path(source) for source in given]
     if not sources or folder.resolve() in [source.resolve() for source in sources]:
         raise InputError(f"Give the shards' folders, and an --out ({folder}) that is none of them.")
     manifests = [Manifest.read(source) for source in sources]
@@ -54,12 +58,14 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
         return manifest, indices
 
     joint(sources[0])  # refuse before the folder is made
-    with locked(folder):
-        if not Manifest.is_in(folder) and parts(folder, "results"):
+    with orderly_sigterm(), locked(folder):
+        if Manifest.is_in(folder):
+            Manifest.read(folder)  # refuses another program's file of that name
+        elif holds_rows(folder):
             raise InputError(f"{folder} holds results but no manifest. Give another --out.")
-        manifest, indices = joint(folder if Manifest.is_in(folder) else sources[0])
+        manifest, indices = joint(folder if holds_rows(folder) else sources[0])
         manifest.write(folder)
-        with Store(folder, manifest.points[0].values) as store:
+        with Store(folder, manifest.points[0].values, manifest.tables) as store:
             stored = RowIndex(folder)
             for source, own_indices in zip(sources, indices, strict=True):
                 _add_folder(source, own_indices, manifest, store, stored)

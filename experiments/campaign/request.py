@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +30,7 @@ class CampaignRequest:
     shard: str | None = None
     trace: bool = False
     per_user: bool = False
+    on_discarded: Callable[[], None] = lambda: None  # called once the rows that `redo` names are gone
 
 
 def sweep_points(

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from edgepad.actors.placements.shapes import Placement
-from edgepad.actors.runtime.signals import uninterrupted
+from edgepad.actors.runtime.signals import orderly_sigterm, uninterrupted
 from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution
@@ -19,19 +19,26 @@ from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.scheduler import Scheduler
 from edgepad.experiments.storage.identity import refuse_another
+from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest, package_versions
-from edgepad.experiments.storage.parts import parts
+from edgepad.experiments.storage.parts import holds_rows
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
-from edgepad.experiments.storage.store import Store, locked
+from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import InputError
+from edgepad.network.files.paths import user_path
 from edgepad.network.scenario.loading import ScenarioLike
 
 
-def _open(folder: Path, wanted: Manifest, redo: str | None) -> tuple[Manifest, Store]:
-    """Check that `wanted` extends what the folder holds, and discard what is to be redone."""
-    if Manifest.is_in(folder):
-        manifest = Manifest.read(folder)
+def _open(folder: Path, wanted: Manifest, request: CampaignRequest) -> tuple[Manifest, Store]:
+    """Check that `wanted` extends the rows that the folder holds, and discard what is to be redone."""
+    manifest, redo = Manifest.read(folder) if Manifest.is_in(folder) else None, request.redo
+    if not holds_rows(folder):
+        manifest = wanted.model_copy(deep=True)
+        manifest.write(folder)
+    elif manifest is None:
+        raise InputError(f"{folder} holds results but no manifest. Restore it, or give another --out.")
+    else:
         wanted.trace, wanted.per_user = wanted.trace or manifest.trace, wanted.per_user or manifest.per_user
         if redo in manifest.algorithms:
             manifest.algorithms[redo] = wanted.algorithms[redo]
@@ -39,16 +46,12 @@ def _open(folder: Path, wanted: Manifest, redo: str | None) -> tuple[Manifest, S
         if manifest.shard != wanted.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *wanted.shard))
         refuse_another("campaign", folder, differences)
-    elif parts(folder, "results"):
-        raise InputError(f"{folder} holds results but no manifest. Restore it, or give another --out.")
-    else:
-        manifest = wanted.model_copy(deep=True)
-        manifest.write(folder)
-    store = Store(folder, manifest.points[0].values)
+    store = Store(folder, manifest.points[0].values, manifest.tables)
     if redo:
         with uninterrupted():  # the rows go before the manifest takes an edited policy's new fingerprint
             store.discard(lambda rows: rows["failed"] if redo == "failed" else pc.equal(rows["algorithm"], redo))
             manifest.write(folder)
+            request.on_discarded()
     return manifest, store
 
 
@@ -62,7 +65,7 @@ def _note_goals(manifest: Manifest, folder: Path, *backlogs: Backlog) -> None:
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
     plan = CampaignPlan(request, execution)
     with locked(folder), Progress(shown=execution.progress) as display:
-        manifest, store = _open(folder, plan.manifest, request.redo)
+        manifest, store = _open(folder, plan.manifest, request)
         first, last = plan.points[0].source, plan.points[-1].source
         if merged := first.geometry.merged_sites:
             leaving = f"leaving {first.geometry.cells:,} sites"
@@ -120,4 +123,5 @@ def run(
     request = CampaignRequest(
         scenario, algorithms, drops, seed, settings, sweep, redo, precision, shard, trace, per_user
     )
-    return run_campaign(request, execution, Path(out))
+    with orderly_sigterm():
+        return run_campaign(request, execution, user_path(out))

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,6 +26,8 @@ from edgepad.network.drops.dense import instance_of
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.files.instance_checks import checked
 from edgepad.network.files.instance_files import read_instance
+from edgepad.network.files.memory import memory_remedy
+from edgepad.network.files.paths import user_path
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
@@ -73,7 +74,8 @@ def _attempt(work: Callable[[Team, Problem], Answer], team: Team, problem: Probl
     except TeamLostError:
         raise
     except Exception as error:
-        failure = RunError(f"{problem.algorithm.name} failed on drop {problem.drop}: {in_words(error)}")
+        remedy = f". {memory_remedy()}, or use a smaller network." if isinstance(error, MemoryError) else ""
+        failure = RunError(f"{problem.algorithm.name} failed on drop {problem.drop}: {in_words(error)}{remedy}")
         failure.__cause__ = error
         return failure
 
@@ -132,7 +134,7 @@ def solve(
     address: str | None = None,
 ) -> Allocation:
     """Run one algorithm on an Instance, or on its .npz or .mat file. `settings` may hold solver.* and links.* keys."""
-    given = checked(instance) if isinstance(instance, Instance) else read_instance(Path(instance))
+    given = checked(instance) if isinstance(instance, Instance) else read_instance(user_path(instance))
     execution = Execution(placement, hosts=hosts, address=address)
     ((_, answer),) = solve_all([given], find_algorithms([algorithm]), settings or {}, execution)
     if isinstance(answer, RunError):

@@ -59,6 +59,10 @@ class Manifest(Stamped):
     def swept_keys(self) -> list[str]:
         return list(self.points[0].values)
 
+    @property
+    def tables(self) -> list[str]:
+        return ["results", "maps", *["traces"] * self.trace, *["users"] * self.per_user]
+
     def scenario_at(self, point: int) -> Scenario:
         return load_scenario(self.scenario, self.points[point].values)
 

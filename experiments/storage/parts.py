@@ -1,27 +1,51 @@
-"""Reading a table's Parquet parts, one at a time, since all together may not fit in memory."""
+"""Reading and writing a table's Parquet parts, one at a time, since all together may not fit in memory."""
 
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from edgepad.experiments.storage.lock import confirm_lock
 from edgepad.experiments.storage.schema import KEY
 from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
+from edgepad.network.files.atomic import replacing
 
 
 def parts(folder: Path, table: str) -> list[Path]:
     return sorted((folder / table).glob("part-*.parquet"))
 
 
+def holds_rows(folder: Path) -> bool:
+    return any(read_part(path, ["point"]).num_rows for path in parts(folder, "results"))
+
+
+def _arrow_file(path: Path, mode: str) -> pa.OSFile:
+    """Given a name, PyArrow would take run-12:00 for a URI and expand a ~."""
+    return pa.OSFile(os.fsencode(path.absolute()), mode)
+
+
+def write_part(folder: Path, path: Path, rows: pa.Table, **options: Any) -> None:
+    """The draft lies in the locked `folder`: DuckDB and Polars would read even a hidden one in a table's own."""
+    confirm_lock(folder)
+    with replacing(path, drafts=folder) as partial:
+        with _arrow_file(partial, "wb") as file:
+            pq.write_table(rows, file, **options)
+        confirm_lock(folder)
+
+
 def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
     """Through one open file, which a writer that replaces it meanwhile does not disturb."""
     try:
-        with pq.ParquetFile(path) as file:
-            return file.read(columns, use_threads=False)
+        with _arrow_file(path, "rb") as file:
+            return pq.ParquetFile(file).read(columns, use_threads=False)
+    except MemoryError:  # Arrow's is an ArrowException too, and the file is sound
+        raise
     except (OSError, pa.ArrowException) as error:
         remedy = "Move it out of the folder and run again, which redoes its drops."
         raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error

@@ -13,6 +13,7 @@ from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.schema import KEY, schema_of
 from edgepad.experiments.storage.summaries import DIFFERENCE_COLUMNS, SUMMARY_COLUMNS, samples_by_point
 from edgepad.network.errors import InputError, suggest
+from edgepad.network.files.paths import user_path
 from edgepad.network.scenario.keys import Scenario
 
 _FLAGS = {"traces": "--trace", "users": "--per-user"}
@@ -34,7 +35,7 @@ class Results:
     """A campaign's folder. Tables are Arrow tables. Summaries are worked out once, when first asked for."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder)
+        self.folder = user_path(folder)
         self._manifest = Manifest.read(self.folder)
 
     def scenario(self, point: int = 0) -> Scenario:

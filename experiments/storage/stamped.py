@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 from pydantic import BaseModel
 
+from edgepad.experiments.storage.lock import confirm_lock
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
@@ -28,11 +29,12 @@ class Stamped(BaseModel):
             stored = json.loads(path.read_bytes())
             if (version := stored["format_version"]) <= FORMAT_VERSION:
                 return cls.model_validate(stored)
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not as edgepad wrote it"
             raise InputError(f"{path} cannot be read: {cause}. Restore it, or use another folder.") from error
         raise InputError(f"{path} has format {version}, and this edgepad reads up to {FORMAT_VERSION}. Upgrade it.")
 
     def write(self, folder: Path) -> None:
+        confirm_lock(folder)
         with replacing(folder / self.file_name) as partial:
             partial.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")

@@ -1,68 +1,51 @@
-"""A campaign's Parquet files. Only the driver writes, and only by replacing whole files.
+"""A campaign's Parquet files. Only the driver writes, and a part that is there is never changed, but by `discard`.
 
-New rows join the open part, which is rewritten under the same name until it is large, and then the next begins. So
-small files never pile up and none is ever deleted: a reader at any moment sees each row once. A part's side tables
-(traces, users, maps) are written before its results; opening the store drops any that a crash left without results.
+So a reader at any moment sees each row once. Parts grow longer as the run does, lest small files pile up. A part's side
+tables (traces, users, maps) are written before its results; opening the store drops any that a crash left without them.
 """
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-import filelock
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from edgepad.actors.runtime.signals import uninterrupted
-from edgepad.experiments.storage.parts import keep_matching, parts, read_part
+from edgepad.actors.runtime.signals import raise_if_stopped, uninterrupted
+from edgepad.experiments.storage import repair
+from edgepad.experiments.storage.lock import locked as locked
+from edgepad.experiments.storage.parts import holds_rows, keep_matching, parts, read_part, write_part
 from edgepad.experiments.storage.schema import TABLES, schema_of
-from edgepad.network.errors import InputError
-from edgepad.network.files.atomic import replacing
 
 _PART_BYTES = 16 * 2**20  # in memory, over all tables
-_FLUSH_S = 2.0
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system releases the lock when its holder dies, however it dies."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another run is writing to {folder}. Wait for it, or give another --out.") from None
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Give another --out.") from error
-    try:
-        yield
-    finally:
-        lock.release()
+_FLUSH_S, _LONGEST_FLUSH_S = 2.0, 60.0
+_FLUSH_SHARE = 0.1  # of the time run so far
 
 
 class Store:
-    """Hold `locked(folder)`, and add rows in a `with` block. However that ends, they are on disk afterwards."""
+    """Hold `locked(folder)`, and add rows in a `with` block. However that ends, they are on disk afterwards.
 
-    def __init__(self, folder: Path, swept: Mapping[str, Any]) -> None:
+    Each of `tables` has a part from the start, if only an empty one, which gives readers its schema.
+    """
+
+    def __init__(self, folder: Path, swept: Mapping[str, Any], tables: Sequence[str] = ("results",)) -> None:
         self.folder, self._swept = folder, swept
-        self._open: dict[str, list[pa.Table]] = {name: [] for name in TABLES}
-        self._unwritten: set[str] = set()
+        self._open: dict[str, list[pa.Table]] = {}
+        self._open_bytes = 0
         self._writer = ThreadPoolExecutor(1)  # encoding Parquet is most of the driver's work on a large cluster
         self._writing: Future[None] | None = None
-        self._open_bytes, self._flushed_s = 0, time.monotonic()
-        names = {path.name for path in parts(folder, "results")}
-        for table in TABLES[1:]:
-            for path in parts(folder, table):
-                if path.name not in names:
-                    path.unlink()
-        self._number = int(max(names, default="part-0").removeprefix("part-").removesuffix(".parquet"))
-        if names:
-            self._reopen()
-        else:
-            self._write(self._path("results"), schema_of("results", swept).empty_table())
+        self._started_s = self._flushed_s = time.monotonic()
+        schemas = {table: schema_of(table, swept) for table in tables}
+        repair.remove_drafts(folder, TABLES)
+        repair.remove_orphans(folder)
+        if not holds_rows(folder):
+            repair.remove_unfit_tables(folder, schemas)
+        self._write_in_order(repair.trimmed_sides(folder))
+        numbers = [int(path.stem.removeprefix("part-")) for path in parts(folder, "results")] or [0]
+        bare = [table for table in TABLES if table in schemas and not parts(folder, table)]
+        self._write_in_order({self._path(table, numbers[0]): schemas[table].empty_table() for table in bare})
+        self._next_number = max(numbers) + 1
 
     def __enter__(self) -> Self:
         return self
@@ -72,41 +55,30 @@ class Store:
             self._start_writing()
             self._finish_writing()
 
-    def _path(self, table: str) -> Path:
-        return self.folder / table / f"part-{self._number:07d}.parquet"
-
-    def _reopen(self) -> None:
-        results = read_part(self._path("results"))
-        self._open = {"results": [results]} | {name: [] for name in TABLES[1:]}
-        for table in TABLES[1:]:
-            if self._path(table).exists():
-                stored = read_part(self._path(table))
-                self._open[table] = [keep_matching(stored, results)]
-                if self._open[table][0].num_rows < stored.num_rows:
-                    self._write(self._path(table), self._open[table][0])
-        self._open_bytes = sum(rows.nbytes for pieces in self._open.values() for rows in pieces)
+    def _path(self, table: str, number: int) -> Path:
+        return self.folder / table / f"part-{number:07d}.parquet"
 
     def _write(self, path: Path, rows: pa.Table) -> None:
         # Dictionaries and statistics cost more time than they save on columns of random numbers.
         repetitive = [field.name for field in rows.schema if field.type == pa.string() or field.name in self._swept]
-        with replacing(path) as partial:
-            pq.write_table(rows, partial, use_dictionary=repetitive, write_statistics=["point", "drop"])
+        write_part(self.folder, path, rows, use_dictionary=repetitive, write_statistics=["point", "drop"])
 
     def _write_in_order(self, files: Mapping[Path, pa.Table]) -> None:
         for path, rows in files.items():
             self._write(path, rows)
 
     def add(self, tables: Mapping[str, pa.Table]) -> None:
+        raise_if_stopped()  # or a drop would be stored as failed, when it was only interrupted
         with uninterrupted():
             for name, rows in tables.items():
-                self._open[name].append(rows)
+                self._open.setdefault(name, []).append(rows)
                 self._open_bytes += rows.get_total_buffer_size()
-                self._unwritten.add(name)
         if self._open_bytes >= _PART_BYTES:
             self._start_writing()
 
     def flush_if_due(self) -> None:
-        if time.monotonic() > self._flushed_s + _FLUSH_S:
+        now_s = time.monotonic()
+        if now_s - self._flushed_s >= min(max(_FLUSH_SHARE * (now_s - self._started_s), _FLUSH_S), _LONGEST_FLUSH_S):
             self._start_writing()
 
     def _finish_writing(self) -> None:
@@ -117,13 +89,12 @@ class Store:
     def _start_writing(self) -> None:
         with uninterrupted():
             self._finish_writing()
-            due = [table for table in reversed(TABLES) if table in self._unwritten]
-            files = {self._path(table): pa.concat_tables(self._open[table]) for table in due}
-            self._writing = self._writer.submit(self._write_in_order, files)
-            self._unwritten.clear()
-            if self._open_bytes >= _PART_BYTES:
-                self._number, self._open_bytes, self._open = self._number + 1, 0, {name: [] for name in TABLES}
-            self._flushed_s = time.monotonic()
+            if self._open:
+                due = [table for table in reversed(TABLES) if table in self._open]
+                files = {self._path(table, self._next_number): pa.concat_tables(self._open[table]) for table in due}
+                self._writing = self._writer.submit(self._write_in_order, files)
+                self._open, self._open_bytes = {}, 0
+                self._next_number, self._flushed_s = self._next_number + 1, time.monotonic()
 
     def discard(self, unwanted: Callable[[pa.Table], pa.Array]) -> None:
         """Remove the results for which `unwanted` is true, with their side rows. Call it before adding any."""
@@ -134,4 +105,3 @@ class Store:
             for table in reversed(TABLES) if doomed.num_rows else ():
                 if (part := self.folder / table / path.name).exists():
                     self._write(part, keep_matching(read_part(part), doomed, invert=True))
-        self._reopen()

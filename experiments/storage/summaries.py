@@ -57,11 +57,12 @@ def _paired(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 
 class PointSamples:
-    """Powers by drop, NaN where there is none, and running sums of the other columns."""
+    """Real numbers by drop, NaN where there is none, and sums of the whole ones: neither depends on rows' order."""
 
     def __init__(self) -> None:
         self._all_local_w = np.zeros(0)
         self._totals_w: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
+        self._local_shares: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
 
     def add(self, algorithm: str, columns: dict[str, Floats]) -> None:
@@ -73,13 +74,15 @@ class PointSamples:
         self._all_local_w = grown(self._all_local_w, size, np.nan)
         self._totals_w[algorithm][drops] = columns["total_power_w"][good]
         self._all_local_w[drops] = columns["all_local_power_w"][good]
-        sums["local_share_squared"] += float((columns["local_share"][good] ** 2).sum())
-        for name in _MEANS:
+        self._local_shares[algorithm] = grown(self._local_shares[algorithm], size, np.nan)
+        self._local_shares[algorithm][drops] = columns["local_share"][good]
+        for name in _MEANS.keys() - {"local_share"}:
             sums[name] += float(columns[name][good].sum())
 
     def summary(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
         for algorithm in (name for name in order if name in self._sums):
-            sums = self._sums[algorithm]
+            shares = self._local_shares[algorithm][~np.isnan(self._totals_w[algorithm])]
+            sums = self._sums[algorithm] | {"local_share": float(shares.sum())}
             totals_w, all_local_w = _paired(self._totals_w[algorithm], self._all_local_w)
             count = len(totals_w)
             row: dict[str, Any] = {name: sums[column] / count if count else math.nan for column, name in _MEANS.items()}
@@ -88,9 +91,7 @@ class PointSamples:
             row["total_power_w"], row["total_power_w_ci95"] = mean_of(totals_w)
             spent, row["saving_ci95"] = ratio_of(totals_w, all_local_w)
             row["saving"] = 1 - spent
-            variance = float(np.maximum(sums["local_share_squared"] - count * row["local_share"] ** 2, 0)) / max(
-                count - 1, 1
-            )
+            variance = float(np.maximum((shares**2).sum() - count * row["local_share"] ** 2, 0)) / max(count - 1, 1)
             row["local_share_ci95"] = interval(row["local_share"], variance, count).half_width
             # A gap certifies nothing about allocations that break a constraint.
             if "bound" in self._sums and row["feasible_share"] == 1:
@@ -125,7 +126,6 @@ def samples_by_point(folder: Path) -> Iterator[tuple[int, PointSamples]]:
             gathering[point].add(algorithm, columns)
         pa.default_memory_pool().release_unused()
         for point in list(gathering):
-            # A running campaign may have added to the last file since it was first read.
-            if last_file.get(point, paths[-1]) == path and path != paths[-1]:
+            if last_file.get(point) == path:
                 yield point, gathering.pop(point)
-    yield from gathering.items()
+    yield from gathering.items()  # --redo has taken rows away since the files were first read

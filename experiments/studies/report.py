@@ -11,11 +11,12 @@ from edgepad.experiments.studies.convergence.free_store import FreeStudy
 from edgepad.experiments.studies.convergence.sections import convergence_sections
 from edgepad.experiments.studies.scaling import study as scaling
 from edgepad.experiments.studies.scaling.page import scaling_report
+from edgepad.network.files.paths import user_path
 
 
 def report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into a campaign's folder, and its figures as PDF and PNG into figures/. Returns the page."""
-    path = Path(folder)
+    path = user_path(folder)
     if not Manifest.is_in(path) and FreeStudy.is_in(path):
         return write_free_report(path)
     if not Manifest.is_in(path) and (path / scaling.FILE_NAME).exists():

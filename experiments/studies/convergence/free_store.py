@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from edgepad.experiments.storage.identity import Identity
-from edgepad.experiments.storage.parts import parts, read_part
+from edgepad.experiments.storage.parts import parts, read_part, write_part
+from edgepad.experiments.storage.repair import remove_drafts
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.experiments.storage.stamped import Stamped
-from edgepad.network.files.atomic import replacing
 from edgepad.network.scenario.keys import Scenario
 
 NOT_REPRODUCIBLE = "Not reproducible: free running depends on timing, so the same seed gives other numbers each time."
@@ -71,12 +70,24 @@ def _schema(table: str) -> pa.Schema:
 def write_run(
     folder: Path, study: FreeStudy, drop: int, algorithm: str, tables: Mapping[str, Sequence[Mapping[str, Any]]]
 ) -> None:
-    """The updates go first: a run counts once its row is there, and redoing it replaces both files."""
+    """The updates go first: a run counts once its row is there."""
     name = f"part-{drop:07d}-{list(study.algorithms).index(algorithm)}.parquet"
     key = {"drop": drop, "algorithm": algorithm, "reproducible": False}
     for table in ("updates", "runs"):
-        with replacing(folder / table / name) as partial:
-            pq.write_table(pa.Table.from_pylist([key | dict(row) for row in tables[table]], _schema(table)), partial)
+        rows = pa.Table.from_pylist([key | dict(row) for row in tables[table]], _schema(table))
+        write_part(folder, folder / table / name, rows)
+
+
+def holds_runs(folder: Path) -> bool:
+    return FreeStudy.is_in(folder) and bool(parts(folder, "runs"))
+
+
+def remove_unfinished(folder: Path) -> None:
+    """What a crash left of a run that has no row."""
+    remove_drafts(folder, tuple(_COLUMNS))
+    for path in parts(folder, "updates"):
+        if not (folder / "runs" / path.name).exists():
+            path.unlink()
 
 
 def read_runs(folder: Path, table: str = "runs") -> pa.Table:

@@ -17,9 +17,16 @@ from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.single_drops import Problem, answer_each, team_for
 from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
 from edgepad.experiments.storage.identity import refuse_another
-from edgepad.experiments.storage.manifest import Manifest, package_versions
-from edgepad.experiments.storage.store import locked
-from edgepad.experiments.studies.convergence.free_store import FreeStudy, read_runs, write_run
+from edgepad.experiments.storage.lock import locked
+from edgepad.experiments.storage.manifest import package_versions
+from edgepad.experiments.storage.repair import vacate
+from edgepad.experiments.studies.convergence.free_store import (
+    FreeStudy,
+    holds_runs,
+    read_runs,
+    remove_unfinished,
+    write_run,
+)
 from edgepad.experiments.studies.convergence.study import distributed_algorithms
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.scenario.keys import LinkSettings, Scenario, SolverSettings
@@ -82,11 +89,12 @@ def _timing(cells: int, time_limit_s: float | None, slow_cell: int | None, slow_
 
 
 def _open(folder: Path, wanted: FreeStudy) -> FreeStudy:
-    if Manifest.is_in(folder):
+    if not vacate(folder):
         raise InputError(f"{folder} holds a campaign in rounds, which free runs cannot join. Give another --out.")
-    study = FreeStudy.read(folder) if FreeStudy.is_in(folder) else wanted
+    study = FreeStudy.read(folder) if holds_runs(folder) else wanted
     refuse_another("study", folder, study.identity().differences(wanted.identity()))
     study.algorithms |= wanted.algorithms
+    remove_unfinished(folder)
     study.write(folder)
     return study
 

@@ -13,8 +13,9 @@ from edgepad.experiments.campaign.request import CampaignRequest, sweep_points
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import holds_rows
 from edgepad.experiments.storage.results import Results
-from edgepad.experiments.studies.convergence.free_store import FreeStudy
+from edgepad.experiments.studies.convergence.free_store import holds_runs
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario
@@ -44,13 +45,13 @@ def _enough_rounds(scenario: Scenario, seed: int) -> int:
 def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Results:
     """A campaign with traces. Without a sweep, it runs the axes of `DEFAULT_GRID` that are not already set.
 
-    A campaign that is in `out` already keeps its round limit, and gets no grid if it has no sweep.
+    A campaign that has rows in `out` already keeps its round limit, and gets no grid if it has no sweep.
     """
     distributed_algorithms(request.algorithms)
-    if FreeStudy.is_in(out):
+    if holds_runs(out):
         raise InputError(f"{out} holds free runs, which a campaign in rounds cannot join. Give another --out.")
     settings, axes = dict(request.settings), {key: list(values) for key, values in request.sweep.items()}
-    stored = Manifest.read(out) if Manifest.is_in(out) else None
+    stored = Manifest.read(out) if Manifest.is_in(out) and holds_rows(out) else None
     if not axes and (stored is None or stored.swept_keys):
         values = flattened(load_scenario(request.scenario, settings))
         axes = {key: grid for key, grid in DEFAULT_GRID.items() if key not in settings and not values[key]}

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from edgepad.actors.runtime.machine import usable_cpus
 from edgepad.algorithms.catalogue import Algorithm
@@ -16,14 +15,14 @@ from edgepad.experiments.campaign.request import sweep_points
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
 from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
 from edgepad.experiments.storage.identity import Identity, refuse_another
-from edgepad.experiments.storage.manifest import Manifest, package_versions
-from edgepad.experiments.storage.parts import read_part
+from edgepad.experiments.storage.lock import locked
+from edgepad.experiments.storage.manifest import package_versions
+from edgepad.experiments.storage.parts import read_part, write_part
+from edgepad.experiments.storage.repair import vacate
 from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.experiments.storage.store import locked
 from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, suggest
-from edgepad.network.files.atomic import replacing
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.mistakes import idle_keys
 
@@ -40,15 +39,21 @@ _LEAST_DROPS = 3
 def read_study(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """The measurements, and what they were made on."""
     table = read_part(folder / FILE_NAME)
-    about: dict[str, Any] = json.loads(table.schema.metadata[b"edgepad"])
-    if about["format_version"] > FORMAT_VERSION:
+    try:
+        about: dict[str, Any] = json.loads(table.schema.metadata[b"edgepad"])
+        newer = about["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{folder / FILE_NAME} is not as edgepad wrote it. Restore it, or use another folder."
+        ) from None
+    if newer:
         raise InputError(f"{folder / FILE_NAME} has format {about['format_version']}. Upgrade edgepad to read it.")
     return table.to_pylist(), about
 
 
 def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
     """The measurements so far, and their algorithms' fingerprints."""
-    if Manifest.is_in(folder):
+    if not vacate(folder):
         raise InputError(f"{folder} holds a campaign. Give another --out.")
     if not (folder / FILE_NAME).exists():
         return [], {}
@@ -121,5 +126,4 @@ def measure_scaling(
             growth = max(1.0, Size.of_source(source).drop_bytes() / base.drop_bytes())
             job = job_of(source, algorithm, max(_LEAST_DROPS, math.ceil(drops / growth)))
             rows.append(key | (measure_on_workers(job, value, address) if axis == WORKERS else measure_here(job)))
-            with replacing(folder / FILE_NAME) as partial:
-                pq.write_table(pa.Table.from_pylist(rows, metadata={"edgepad": json.dumps(about)}), partial)
+            write_part(folder, folder / FILE_NAME, pa.Table.from_pylist(rows, metadata={"edgepad": json.dumps(about)}))

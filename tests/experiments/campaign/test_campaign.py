@@ -3,15 +3,12 @@
 import errno
 import json
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import command, wait_until
+from support import command
 
 import edgepad
 from edgepad.experiments.campaign import jobs
@@ -73,7 +70,6 @@ def test_more_drops_algorithms_and_sweep_values_do_only_what_is_missing(tmp_path
     assert_same(run(tmp_path, **FULL), whole)
     run(tmp_path, **FULL)
     assert len(solved) == len(set(solved)) == 48
-    assert len(parts(tmp_path, "results")) == 1
 
 
 @pytest.mark.parametrize(
@@ -101,42 +97,26 @@ def test_infinite_and_text_values_can_be_swept_and_resumed(tmp_path, solved):
     assert len(solved) == 8
 
 
-@pytest.mark.parametrize("failing_write", range(1, 12))
+@pytest.mark.parametrize("failing_write", range(1, 15))
 @pytest.mark.parametrize("failures", [1, 1000])
 def test_a_full_disk_at_any_write_leaves_a_folder_that_resumes(tmp_path, whole, monkeypatch, failing_write, failures):
     write_table, writes = pq.write_table, []
 
-    def filling(table, path, **options):
-        writes.append(path)
+    def filling(table, file, **options):
+        writes.append(file)
         if failing_write <= len(writes) < failing_write + failures:
-            Path(path).write_bytes(b"PAR1 torn")
+            file.write(b"PAR1 torn")
             raise OSError(errno.ENOSPC, "no space")
-        write_table(table, path, **options)
+        write_table(table, file, **options)
 
     monkeypatch.setattr(store, "_PART_BYTES", 80_000)
-    monkeypatch.setattr(store, "_FLUSH_S", 0)
+    monkeypatch.setattr(store, "_LONGEST_FLUSH_S", 0)
     with monkeypatch.context() as full:
         full.setattr(pq, "write_table", filling)
         with pytest.raises(edgepad.RunError, match=r"No space left on device. Make room"):
             run(tmp_path, **FULL, batch_size=4)
-    assert edgepad.Results(tmp_path).missing > 0 or failing_write == 1
+    assert edgepad.Results(tmp_path).missing > 0 or failing_write <= 4  # the tables' empty parts
     assert_same(run(tmp_path, **FULL), whole)
-
-
-def test_a_reader_sees_whole_tables_while_parts_are_replaced(tmp_path):
-    script = "import sys, edgepad; from edgepad.experiments.storage import store\n"
-    script += "store._FLUSH_S, store._PART_BYTES = 0, 9000\n"
-    script += "edgepad.run('paper', sys.argv[1], drops=150, algorithms='local', batch_size=1, placement='inline')"
-    counts = []
-    with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as writer:
-        wait_until(lambda: parts(tmp_path, "results"))
-        while writer.poll() is None:
-            drops = pq.read_table(tmp_path / "results")["drop"].to_pylist()
-            assert len(set(drops)) == len(drops)
-            counts.append(len(drops))
-    assert counts == sorted(counts)
-    assert len(set(counts)) > 3
-    assert edgepad.Results(tmp_path).table().num_rows == 150
 
 
 @pytest.mark.parametrize("first", [0, 1])
@@ -164,9 +144,9 @@ def test_different_campaigns_are_not_merged(tmp_path, whole):
 
 def test_a_damaged_part_or_a_newer_format_is_named(tmp_path, whole):
     shutil.copytree(whole.folder, tmp_path, dirs_exist_ok=True)
-    (part,) = parts(tmp_path, "results")
+    part = parts(tmp_path, "results")[1]
     part.write_bytes(part.read_bytes()[:100])
-    with pytest.raises(edgepad.InputError, match=r"part-0000000.parquet cannot be read.*Move it out"):
+    with pytest.raises(edgepad.InputError, match=r"part-0000001.parquet cannot be read.*Move it out"):
         run(tmp_path, **FULL)
     part.unlink()
     assert_same(run(tmp_path, **FULL), whole)

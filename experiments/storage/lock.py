@@ -1,0 +1,102 @@
+"""One writer to a folder: by `flock`, which dies with its holder, or without that by a lease with a heartbeat."""
+
+import errno
+import fcntl
+import logging
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from edgepad.network.errors import InputError, RunError
+
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
+_LEASE_S = 60.0  # of silence, before a holder on another host counts as dead
+_BEATS = 30  # in that time
+_leases: dict[Path, filelock.SoftFileLease] = {}  # that this process holds, by folder
+
+
+def _busy(folder: Path, detail: str = "") -> InputError:
+    return InputError(f"Another run is writing to {folder}. Wait for it, or give another --out.{detail}")
+
+
+def _flock(folder: Path, stack: ExitStack) -> bool:
+    """Whether the file system has such locks."""
+    file = stack.enter_context((folder / ".lock").open("ab"))
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):  # some file systems answer EACCES
+        raise _busy(folder) from None
+    except OSError as error:
+        if error.errno not in _NO_FLOCK:
+            raise
+        return False
+    stack.callback(fcntl.flock, file, fcntl.LOCK_UN)  # closing it is not enough, if a forked child has it too
+    return True
+
+
+def _taken(lease: filelock.SoftFileLease) -> bool:
+    with suppress(filelock.Timeout, filelock.LeaseSettingsMismatch):
+        lease.acquire(timeout=_LEASE_S / _BEATS / 2)
+    return lease.is_locked
+
+
+def _last_beat(path: Path) -> int | None:
+    with suppress(FileNotFoundError), path.open("rb"):  # opening it makes NFS ask the server
+        return path.stat().st_mtime_ns
+    return None
+
+
+def _lease(folder: Path, stack: ExitStack) -> None:
+    """filelock takes over at once from a dead process of this host, and from any other once it has been silent."""
+    path = (folder / ".lease").absolute()
+    lease = filelock.SoftFileLease(
+        path, lease_duration=_LEASE_S, heartbeat_interval=_LEASE_S / _BEATS, thread_local=False
+    )
+    stack.callback(lease.release)
+    if not _taken(lease):
+        owner, beat, started_s = lease.owner, _last_beat(path), time.monotonic()
+        holder = f"process {owner.pid} on {owner.hostname.partition('?')[0]}" if owner else "an unknown process"
+        busy = _busy(folder, f" If that run ({holder}) is gone for certain, remove {path}.")
+        if owner and owner.hostname == _own_host():  # so it lives, even if it is suspended and silent
+            raise busy
+        logging.getLogger("edgepad").warning(f"Waiting {_LEASE_S:.0f} s for a sign of life from {holder}, in {path}.")
+        while not _taken(lease):
+            waited_s = time.monotonic() - started_s
+            if _last_beat(path) not in (beat, None) or waited_s > 2 * _LEASE_S:
+                raise busy
+            if waited_s > _LEASE_S and not owner and not lease.owner:  # it died before it could sign
+                lease.force_break()
+    _leases[folder] = lease
+    stack.callback(_leases.pop, folder)
+
+
+def _own_host() -> str:
+    """As filelock names it, which tells apart containers that share a host's name."""
+    with tempfile.TemporaryDirectory() as folder, filelock.SoftFileLease(Path(folder, "probe")) as probe:
+        return probe.owner.hostname if probe.owner else ""
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # The lease may be that of a host which lacks `flock`, though this one has it.
+            if not _flock(folder, stack) or (folder / ".lease").exists():
+                _lease(folder, stack)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written: {error.strerror}. Give another --out.") from error
+        yield
+
+
+def confirm_lock(folder: Path) -> None:
+    """Call it before each write: a run that was suspended for long may wake to find that another has taken over."""
+    if (lease := _leases.get(folder)) is None:
+        return
+    owner = lease.owner
+    if owner.token != lease.token if owner else not Path(lease.lock_file).exists():
+        raise RunError(f"This run has lost its lock, {lease.lock_file}, so it stops. Another may be writing there.")
