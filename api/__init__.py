@@ -48,6 +48,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'edgepad' has no attribute {name!r}")
+        from edgepad.network.errors import refuse_windows
+
+        refuse_windows()
         return getattr(importlib.import_module(f"edgepad.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:

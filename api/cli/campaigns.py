@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 import edgepad
 from edgepad.cli import options
+from edgepad.cli.resuming import Redo
 
 
 def run(
@@ -41,7 +42,9 @@ def run(
     from edgepad.experiments.campaign.running import run_campaign
 
     changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
-    request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo, precision, shard, trace, per_user)
+    request = CampaignRequest(
+        scenario, algorithms, drops, seed, changes, axes, redo, precision, shard, trace, per_user, Redo.note_done
+    )
     execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
     results = run_campaign(request, execution, out)
     print_results(results)
@@ -56,7 +59,8 @@ def status(folder: options.FolderArgument) -> None:
 
 
 def merge(
-    folders: Annotated[list[Path], Argument(metavar="DIR...", help="The shards' folders.")], out: options.Out
+    folders: Annotated[list[Path], Argument(metavar="DIR...", parser=options.path, help="The shards' folders.")],
+    out: options.Out,
 ) -> None:
     """Join shards into one campaign."""
     from edgepad.cli.terminal import print_results

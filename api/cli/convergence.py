@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from edgepad.cli import options
+from edgepad.cli.resuming import Redo
 from edgepad.network.errors import InputError
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ def convergence(
     from edgepad.experiments.campaign.request import CampaignRequest
 
     changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
-    request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo)
+    request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo, on_discarded=Redo.note_done)
     if free_running:
         latencies = {"--access-latency-ms": access_latency_ms, "--backhaul-latency-ms": backhaul_latency_ms}
         _refuse(latencies, "gives rounds a length, and --free-running has none: it measures the time. Remove it.")

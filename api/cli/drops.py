@@ -25,7 +25,7 @@ def _described(allocation: "Allocation") -> str:
 
 
 def solve(
-    instances: Annotated[list[Path], Argument(metavar="INSTANCE...", help=".npz or .mat files.")],
+    instances: Annotated[list[Path], Argument(metavar="INSTANCE...", parser=options.path, help=".npz or .mat files.")],
     out: options.Out,
     algorithms: options.Algorithms = "jpad,cpad",
     settings: options.Set = None,
@@ -64,7 +64,7 @@ def solve(
 def draw(
     scenario: options.ScenarioArgument,
     drop: options.Drop,
-    out: Annotated[Path, Option(metavar="FILE", help="A .npz or .mat file.")],
+    out: Annotated[Path, Option(metavar="FILE", parser=options.path, help="A .npz or .mat file.")],
     seed: options.Seed = 0,
     settings: options.Set = None,
 ) -> None:

@@ -2,16 +2,17 @@
 
 import importlib.metadata
 import io
-import itertools
-import shlex
+import os
 import signal
 import sys
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
+from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling
-from edgepad.network.errors import InputError, RunError
+from edgepad.cli.resuming import Redo, resume_command
+from edgepad.network.errors import InputError, RunError, refuse_windows
 
 app = typer.Typer(
     help="Offloading, subchannel and power allocation in multi-cell OFDMA networks.",
@@ -34,7 +35,7 @@ for command in (
 ):
     app.command()(command)
 
-_RESUMABLE = ("run", "merge", "reproduce", "convergence", "scaling")
+_THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def _show_version(asked: bool) -> None:
@@ -50,36 +51,40 @@ def _common(
     pass
 
 
-def _end(status: int, message: str, *, resumable: bool = False) -> NoReturn:
-    print(message, file=sys.stderr)
-    if resumable and sys.argv[1] in _RESUMABLE:
-        words = sys.argv[1:]
-        # Running --redo again would discard the rows that were just made.
-        kept = [w for last, w in itertools.pairwise(["", *words]) if last != "--redo" and not w.startswith("--redo")]
-        print(f"What was done is kept. To resume: {shlex.join(['edgepad', *kept])}", file=sys.stderr)
-    sys.exit(status)
+def _ending(error: BaseException, signals: list[int]) -> tuple[int, str] | None:
+    """The exit status and the last words, for an error that needs no traceback."""
+    if signals:  # whatever the error: Typer and Numba each turn an interrupt into something else
+        return 128 + signals[0], f"Stopped by {signal.Signals(signals[0]).name}."
+    if isinstance(error, InputError | RunError):
+        return 2 if isinstance(error, InputError) else 1, f"Error: {error}"
+    if not isinstance(error, Exception):
+        return None
+    from edgepad.network.files.memory import memory_remedy, memory_shortage
+
+    if cause := memory_shortage(error):
+        less = "lower --batch-size, --workers or the size of the network"
+        return 1, f"Error: Out of memory: {cause.rstrip('.')}. {memory_remedy()}, or {less}."
+    return None
 
 
 def main() -> None:
     """Exits 0 on success, 1 if drops failed or the run could not go on, 2 on bad input, and 128 + N on signal N."""
+    for name in _THREAD_COUNTS:  # NumPy would start a thread for each core, and they count against `ulimit -u`
+        os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    received: list[int] = []
-
-    def stop(number: int, _frame: object) -> NoReturn:
-        received.append(number)
-        raise KeyboardInterrupt  # the one exception that Ray's blocking calls let through
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
-    try:
-        app()
-    except InputError as error:
-        _end(2, f"Error: {error}")
-    except RunError as error:
-        _end(1, f"Error: {error}", resumable=True)
-    except BaseException:  # Typer and Numba each turn an interrupt into something else
-        if not received:
-            raise
-        _end(128 + received[0], f"Stopped by {signal.Signals(received[0]).name}.", resumable=True)
+    Redo.done = False
+    with interrupting(signal.SIGINT, signal.SIGTERM) as signals:
+        try:
+            if sys.argv[1:] not in (["--help"], ["--version"]):
+                refuse_windows()
+            app()
+        except BaseException as error:
+            if (ending := _ending(error, signals)) is None:
+                raise
+            status, message = ending
+            print(message, file=sys.stderr)
+            if status != 2 and sys.platform != "win32" and (again := resume_command(typer.main.get_command(app))):
+                print(f"What was done is kept. To resume: {again}", file=sys.stderr)
+            sys.exit(status)

@@ -1,17 +1,31 @@
 """Command-line options that several commands share."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from edgepad.network.errors import InputError
+from edgepad.network.files.paths import user_path
 
 _WHERE = "Where it runs"
 
+
+def path(text: str) -> Path:
+    """A shell leaves the ~ of --out=~/x as it is."""
+    try:
+        if not text:
+            raise InputError("A path is empty, as from a shell variable that is not set. Give . for this folder.")
+        return user_path(text)
+    except InputError as error:  # Typer would put its own words in place of these
+        print(f"Error: {error}", file=sys.stderr)
+        raise Exit(2) from None
+
+
 ScenarioArgument = Annotated[str, Argument(metavar="SCENARIO", help="A preset (paper, loaded) or a TOML file.")]
-FolderArgument = Annotated[Path, Argument(metavar="DIR", help="A campaign's folder.")]
-Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write to.")]
+FolderArgument = Annotated[Path, Argument(metavar="DIR", parser=path, help="A campaign's folder.")]
+Out = Annotated[Path, Option("--out", metavar="DIR", parser=path, help="The folder to write to.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="With a drop's number, decides all its randomness.")]
 Drop = Annotated[int, Option("--drop", metavar="K", help="The drop's number, from 0.")]
 Algorithms = Annotated[
@@ -42,7 +56,12 @@ Hosts = Annotated[
 ]
 Address = Annotated[
     str | None,
-    Option("--address", metavar="HOST:PORT", help="A Ray cluster to use, or auto.", rich_help_panel=_WHERE),
+    Option(
+        "--address",
+        metavar="HOST:PORT",
+        help="HOST:PORT of a Ray cluster, auto, or slurm; default RAY_ADDRESS.",
+        rich_help_panel=_WHERE,
+    ),
 ]
 BatchSize = Annotated[
     int | None,

@@ -1,0 +1,61 @@
+"""The command that carries on with the one that is running."""
+
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+_RESUMABLE = ("run", "merge", "reproduce", "convergence", "scaling")
+
+
+class Redo:
+    """Whether --redo has discarded its rows. From then on, giving it again would discard the new ones."""
+
+    done = False
+
+    @classmethod
+    def note_done(cls) -> None:
+        cls.done = True
+
+
+def _as_typed(program: str) -> str:
+    """Its bare name, if that finds this very file."""
+    found = shutil.which(Path(program).name)
+    # Links are not followed: a virtual environment's Python is a link to the system's.
+    same = found is not None and Path(found).absolute() == Path(program).absolute()
+    return Path(program).name if same else program if os.sep in program else f".{os.sep}{program}"
+
+
+def _program() -> list[str]:
+    """The words before the arguments: a script, or Python with its -m edgepad."""
+    script, count = sys.argv[0], len(sys.orig_argv) - len(sys.argv) + 1
+    before = sys.orig_argv[1:count] if sys.orig_argv[count:] == sys.argv[1:] else [script]
+    if before == [script] and os.access(script, os.X_OK):
+        return [_as_typed(script)]
+    return [_as_typed(sys.executable), *before]
+
+
+def _without_redo(words: list[str], command: Any) -> list[str]:
+    valued = {o for p in command.params if p.param_type_name == "option" and not p.is_flag for o in p.opts}
+    kept, rest = list[str](), iter(words)
+    for word in rest:
+        if word == "--":
+            return [*kept, word, *rest]
+        whole = [word, next(rest)] if word in valued else [word]
+        if word.partition("=")[0] != "--redo":
+            kept += whole
+    return kept
+
+
+def resume_command(group: Any) -> str | None:
+    """For a shell, if the running command of this Click group can be resumed."""
+    words = sys.argv[1:]
+    name = next((word for word in words if not word.startswith("-")), None)
+    if name not in _RESUMABLE:
+        return None
+    if Redo.done:
+        start = words.index(name)
+        words[start:] = _without_redo(words[start:], group.commands[name])
+    return shlex.join([*_program(), *words])
