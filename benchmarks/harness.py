@@ -1,9 +1,14 @@
 """What the benchmarks share. Every target is a ratio of times or sizes measured in the same run."""
 
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
 
 import edgepad
 
@@ -51,3 +56,18 @@ def measured_command(*words):
         output = subprocess.run(words, check=True, capture_output=True, text=True).stdout
         seconds = time.perf_counter() - started_s
         return seconds, 1024 * int(output.split()[-1]), edgepad.Results(folder).summary().to_pylist()
+
+
+def largest_process(*words):
+    """The highest peak memory, in bytes, of any process of `edgepad run`, and its rows."""
+    with tempfile.TemporaryDirectory() as folder:
+        words, peak_kib = [sys.executable, "-m", "edgepad", "run", *map(str, words), "--out", folder], 0
+        with psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
+            while driver.poll() is None:
+                for process in (driver, *driver.children(recursive=True)):
+                    with suppress(OSError, TypeError):  # it has ended
+                        status = Path(f"/proc/{process.pid}/status").read_text()
+                        peak_kib = max(peak_kib, int(re.search(r"VmHWM:\s*(\d+)", status)[1]))
+                time.sleep(0.2)
+        assert driver.returncode == 0
+        return 1024 * peak_kib, edgepad.Results(folder).table()

@@ -27,7 +27,7 @@ class TeamShape:
 
     @property
     def memory_bytes(self) -> int:
-        return self.data_bytes + (self.placement != "inline") * (1 + self.members) * ACTOR_BYTES
+        return self.data_bytes if self.placement == "inline" else sum(claim.memory_bytes for claim in self.claims)
 
     @property
     def cpus(self) -> int:
@@ -39,7 +39,7 @@ class TeamShape:
         if self.placement == "packed":
             share_bytes = ACTOR_BYTES + self.data_bytes // self.hosts
             hosts = [Claim("", int(host > 0), share_bytes) for host in range(self.hosts)]
-            return [Claim("", 1, ACTOR_BYTES), *hosts]
+            return [Claim("", 1, ACTOR_BYTES + self.data_bytes // 8), *hosts]  # it gathers the users' results
         return [Claim("", 1, ACTOR_BYTES + self.data_bytes), *[Claim("", 0, ACTOR_BYTES)] * self.members]
 
 
