@@ -13,6 +13,7 @@ from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling
 from edgepad.cli.resuming import Redo, resume_command
 from edgepad.network.errors import InputError, RunError, refuse_windows
+from edgepad.network.files.memory import memory_remedy, memory_shortage
 
 app = typer.Typer(
     help="Offloading, subchannel and power allocation in multi-cell OFDMA networks.",
@@ -57,11 +58,7 @@ def _ending(error: BaseException, signals: list[int]) -> tuple[int, str] | None:
         return 128 + signals[0], f"Stopped by {signal.Signals(signals[0]).name}."
     if isinstance(error, InputError | RunError):
         return 2 if isinstance(error, InputError) else 1, f"Error: {error}"
-    if not isinstance(error, Exception):
-        return None
-    from edgepad.network.files.memory import memory_remedy, memory_shortage
-
-    if cause := memory_shortage(error):
+    if isinstance(error, Exception) and (cause := memory_shortage(error)):
         less = "lower --batch-size, --workers or the size of the network"
         return 1, f"Error: Out of memory: {cause.rstrip('.')}. {memory_remedy()}, or {less}."
     return None
@@ -85,6 +82,6 @@ def main() -> None:
                 raise
             status, message = ending
             print(message, file=sys.stderr)
-            if status != 2 and sys.platform != "win32" and (again := resume_command(typer.main.get_command(app))):
+            if status != 2 and sys.platform != "win32" and (again := resume_command(app)):
                 print(f"What was done is kept. To resume: {again}", file=sys.stderr)
             sys.exit(status)

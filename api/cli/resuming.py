@@ -5,7 +5,9 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+import typer
 
 _RESUMABLE = ("run", "merge", "reproduce", "convergence", "scaling")
 
@@ -49,13 +51,13 @@ def _without_redo(words: list[str], command: Any) -> list[str]:
     return kept
 
 
-def resume_command(group: Any) -> str | None:
-    """For a shell, if the running command of this Click group can be resumed."""
+def resume_command(app: typer.Typer) -> str | None:
+    """For a shell, if the running command can be resumed."""
     words = sys.argv[1:]
     name = next((word for word in words if not word.startswith("-")), None)
     if name not in _RESUMABLE:
         return None
     if Redo.done:
-        start = words.index(name)
+        start, group = words.index(name), cast(Any, typer.main.get_command(app))
         words[start:] = _without_redo(words[start:], group.commands[name])
     return shlex.join([*_program(), *words])

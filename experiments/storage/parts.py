@@ -15,6 +15,7 @@ from edgepad.experiments.storage.schema import KEY
 from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
+from edgepad.network.files.memory import memory_shortage
 
 
 def parts(folder: Path, table: str) -> list[Path]:
@@ -40,13 +41,13 @@ def write_part(folder: Path, path: Path, rows: pa.Table, **options: Any) -> None
 
 
 def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
-    """Through one open file, which a writer that replaces it meanwhile does not disturb."""
+    """Through one open file, which --redo does not disturb by replacing it, and without starting a thread."""
     try:
         with _arrow_file(path, "rb") as file:
-            return pq.ParquetFile(file).read(columns, use_threads=False)
-    except MemoryError:  # Arrow's is an ArrowException too, and the file is sound
-        raise
+            return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
     except (OSError, pa.ArrowException) as error:
+        if memory_shortage(error):  # the file is sound
+            raise
         remedy = "Move it out of the folder and run again, which redoes its drops."
         raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error
 

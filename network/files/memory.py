@@ -1,17 +1,25 @@
 """How much more memory this process may take, and what to say when it has run out."""
 
 import errno
-import resource
+import sys
 from contextlib import suppress
 from pathlib import Path
 
-_ULIMITS = {"-v": resource.RLIMIT_AS, "-d": resource.RLIMIT_DATA}
+if sys.platform != "win32":  # the command line loads this before memory can run out, and must get to refuse Windows
+    import resource
+
 # How the loader and the thread library report that no address space is left.
-_SYMPTOMS = ("failed to map segment", "cannot allocate memory", "can't start new thread", "std::bad_alloc")
+_SYMPTOMS = (
+    "failed to map segment",
+    "cannot allocate memory",
+    "can't start new thread",
+    "launch worker thread",
+    "bad_alloc",
+)
 
 
 def _ulimits_bytes() -> dict[str, int]:
-    limits = {flag: resource.getrlimit(kind)[0] for flag, kind in _ULIMITS.items()}
+    limits = {"-v": resource.getrlimit(resource.RLIMIT_AS)[0], "-d": resource.getrlimit(resource.RLIMIT_DATA)[0]}
     return {flag: limit for flag, limit in limits.items() if limit != resource.RLIM_INFINITY}
 
 

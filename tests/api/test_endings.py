@@ -161,6 +161,13 @@ def test_a_lack_of_memory_gives_one_line_and_the_hint(ulimit, remedy):
     assert "To resume" in hint
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce ulimit -v")
+def test_so_does_a_limit_under_which_the_libraries_cannot_load():
+    line = shlex.join([*EDGEPAD, "run", "paper", "--out", "out", "--placement", "inline"])
+    done = subprocess.run(f"ulimit -v 200000; {line}", shell=True, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n"), "ulimit -v (now 200000" in done.stderr) == (1, 2, True)
+
+
 def test_a_part_that_does_not_fit_in_memory_is_not_called_damaged(monkeypatch):
     def refuse(*_, **__):
         raise pa.ArrowMemoryError("malloc of size 64 failed")

@@ -3,6 +3,7 @@
 import resource
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,3 +132,11 @@ def test_and_stored_json(tmp_path, name):
     (tmp_path / name).write_text("[" * 100_000)
     with pytest.raises(edgepad.InputError, match="not as edgepad wrote it"):
         edgepad.report(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["v6", "v7-workspace", "struct", "sparse", "one-subchannel", "one-of-each"])
+def test_the_headers_that_octave_writes_are_understood(monkeypatch, name):
+    path = Path(__file__).parents[2] / "data" / f"octave-{name}.mat"
+    whole = read_instance(path)
+    monkeypatch.setattr(array_files, "_SMALL_BYTES", 0)
+    np.testing.assert_equal(vars(read_instance(path)), vars(whole))
