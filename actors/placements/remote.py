@@ -15,6 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError, in_words
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.room import Claim
+from edgepad.network.out_of_memory import memory_shortage
 
 RENEW = "renew"
 LAST_WORD = "edgepad: the actor ends with"
@@ -65,9 +66,9 @@ class Actor:
             return pack(None)
         except TeamLostError as error:
             return pack(error)
-        except MemoryError as error:
-            return pack(TeamLostError(f"it ran out of memory: {in_words(error)}", Blame.MEMORY))
         except (Exception, SystemExit) as error:
+            if memory_shortage(error):
+                return pack(TeamLostError(f"it ran out of memory: {in_words(error)}", Blame.MEMORY))
             return pack(RemoteError(in_words(error)))
 
 

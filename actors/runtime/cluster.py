@@ -20,7 +20,8 @@ def _make_survey(expected: str) -> Callable[[], Findings]:
     def survey() -> "Findings":  # quoted, or it would need edgepad to arrive
         if (found := installed()) != expected:
             return found, None, 0
-        from edgepad.actors.runtime import footprint, machine
+        from edgepad.actors.runtime import footprint
+        from edgepad.network import machine
 
         return found, footprint.room_here(), machine.memory_kills()
 

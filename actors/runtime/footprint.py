@@ -1,8 +1,8 @@
 """What Ray's processes take, and so how much room a machine's limits leave for teams. The figures were measured."""
 
 from edgepad.actors.placements.room import Room
-from edgepad.actors.runtime import machine
-from edgepad.actors.runtime.machine import Limit
+from edgepad.network import machine
+from edgepad.network.machine import Limit
 
 OBJECT_STORE_BYTES = 200 * 2**20  # left to itself, Ray maps 30% of the machine's memory into every process
 NODE_BYTES, HEAD_BYTES = 250 * 2**20, 250 * 2**20  # a node's own processes, and what the head adds

@@ -10,6 +10,7 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.algorithms.catalogue import Algorithm
+from edgepad.network.out_of_memory import memory_shortage
 
 AnyJob = TypeVar("AnyJob")
 Done = TypeVar("Done")
@@ -89,7 +90,9 @@ class InlinePool(Generic[AnyJob, Done]):
     def _attempt(self, job: AnyJob) -> Done | Lost:
         try:
             return self._work(self._team, job)
-        except MemoryError as error:
+        except Exception as error:
+            if not memory_shortage(error):
+                raise
             self._team = Host()
             return Lost(f"it ran out of memory: {in_words(error)}", Blame.MEMORY)
 

@@ -9,10 +9,10 @@ from ray.exceptions import RayError
 
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.failures import Blame
-from edgepad.actors.runtime import machine
 from edgepad.actors.runtime.child import last_lines
 from edgepad.actors.runtime.cluster import Machines
 from edgepad.actors.runtime.pool import Lost
+from edgepad.network import machine
 
 _LINES_KEPT = 40
 _ANSWER_S = 10.0

@@ -19,11 +19,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from edgepad.actors.runtime import footprint, machine
+from edgepad.actors.runtime import footprint
 from edgepad.actors.runtime.addresses import host_and_port
 from edgepad.actors.runtime.child import Child, RayLostError
 from edgepad.actors.runtime.confinement import confined_environment
 from edgepad.actors.runtime.signals import uninterrupted
+from edgepad.network import machine
 from edgepad.network.errors import InputError
 
 START_S = 240.0  # importing from a busy shared disk is slow

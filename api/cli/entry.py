@@ -13,7 +13,7 @@ from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling
 from edgepad.cli.resuming import Redo, resume_command
 from edgepad.network.errors import InputError, RunError, refuse_windows
-from edgepad.network.files.memory import memory_remedy, memory_shortage
+from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 
 app = typer.Typer(
     help="Offloading, subchannel and power allocation in multi-cell OFDMA networks.",

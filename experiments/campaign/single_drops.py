@@ -26,9 +26,9 @@ from edgepad.network.drops.dense import instance_of
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.files.instance_checks import checked
 from edgepad.network.files.instance_files import read_instance
-from edgepad.network.files.memory import memory_remedy
 from edgepad.network.files.paths import user_path
 from edgepad.network.instance import Allocation, Instance
+from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 
@@ -74,7 +74,7 @@ def _attempt(work: Callable[[Team, Problem], Answer], team: Team, problem: Probl
     except TeamLostError:
         raise
     except Exception as error:
-        remedy = f". {memory_remedy()}, or use a smaller network." if isinstance(error, MemoryError) else ""
+        remedy = f". {memory_remedy()}, or use a smaller network." if memory_shortage(error) else ""
         failure = RunError(f"{problem.algorithm.name} failed on drop {problem.drop}: {in_words(error)}{remedy}")
         failure.__cause__ = error
         return failure

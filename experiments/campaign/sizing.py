@@ -7,11 +7,12 @@ from typing import Self
 import pyarrow as pa
 
 from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape
-from edgepad.actors.runtime import footprint, machine
-from edgepad.actors.runtime.machine import Limit
+from edgepad.actors.runtime import footprint
 from edgepad.algorithms.catalogue import Algorithm
+from edgepad.network import machine
 from edgepad.network.drops.batch import DropSource
 from edgepad.network.errors import InputError
+from edgepad.network.machine import Limit
 from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings
 
 _CENTRAL_JPAD_MAX_POWERS = 1000

@@ -15,7 +15,7 @@ from edgepad.experiments.storage.schema import KEY
 from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
-from edgepad.network.files.memory import memory_shortage
+from edgepad.network.out_of_memory import memory_shortage
 
 
 def parts(folder: Path, table: str) -> list[Path]:

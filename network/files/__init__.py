@@ -1,1 +1,1 @@
-"""Reading and writing users' files: text, sites and instances. May import `errors`, `arrays` and `instance`."""
+"""Reading and writing users' files: text, sites and instances. May import the plain modules of `network`."""

@@ -10,11 +10,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from edgepad.network import machine
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.files.atomic import replacing
 from edgepad.network.files.mat_headers import Header, mat_headers
-from edgepad.network.files.memory import free_bytes, memory_remedy
 from edgepad.network.files.text import GZIP_SIGNATURE, opened
+from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 
 _SAVE_AS_V7 = "Save it again with save('-v7', 'name.mat')."
 _UNREADABLE_MAT = {
@@ -54,9 +55,10 @@ def read_arrays(path: Path, wanted: Collection[str], check: Check) -> dict[str, 
             return (_read_mat if matlab else _read_npz)(file, head, wanted, check)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        except MemoryError:
-            raise InputError(f"{path} does not fit in memory. {memory_remedy()}, or use a smaller instance.") from None
         except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
+            if memory_shortage(error):
+                remedy = f"{memory_remedy()}, or use a smaller instance."
+                raise InputError(f"{path} does not fit in memory. {remedy}") from None
             cause = " ".join(str(error).split())[:100]
             remedy = _SAVE_AS_V7 if matlab else "Save it again with numpy.savez."
             raise InputError(f"{path} is damaged, cut short or not a {path.suffix} file ({cause}). {remedy}") from None
@@ -83,10 +85,11 @@ def _stand_in(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
 def _check_fits(outline: Mapping[str, Any], unpacked_bytes: int = 0) -> None:
     arrays = [array for array in outline.values() if array is not None]
     need_bytes = max(unpacked_bytes, sum(a.nbytes for a in arrays)) + _WORKING_BYTES * sum(a.size for a in arrays)
-    if need_bytes > max(_SMALL_BYTES, free := free_bytes()):
+    free_bytes, limit = min(machine.memory_bytes(), machine.address_space_bytes())
+    if need_bytes > max(_SMALL_BYTES, free_bytes):
         raise InputError(
-            f"reading it takes {need_bytes / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB are free. "
-            f"{memory_remedy()}, or use a smaller instance."
+            f"reading it takes {need_bytes / 2**30:,.1f} GiB of memory, and {max(0, free_bytes) / 2**30:,.1f} GiB is "
+            f"free under {limit}. {memory_remedy()}, or use a smaller instance."
         )
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgepad.actors.runtime.addresses import chosen_address
-from edgepad.actors.runtime.machine import usable_cpus
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
@@ -27,6 +26,7 @@ from edgepad.experiments.studies.paper.claims import CLAIMS
 from edgepad.experiments.studies.paper.evidence import Evidence, Measured
 from edgepad.experiments.studies.paper.figures import paper_plots
 from edgepad.network.errors import InputError, RunError
+from edgepad.network.machine import usable_cpus
 
 _SOURCE = "Masoudi and Cavdar, IEEE Transactions on Mobile Computing 20(12), 2021 (arXiv 1711.03771)"
 _READING = (

@@ -9,7 +9,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from edgepad.actors.runtime.machine import usable_cpus
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.request import sweep_points
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
@@ -23,6 +22,7 @@ from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, suggest
+from edgepad.network.machine import usable_cpus
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.mistakes import idle_keys
 

@@ -6,7 +6,7 @@ import pytest
 from support import EDGEPAD
 
 import edgepad
-from edgepad.actors.runtime import machine
+from edgepad.network import machine
 
 GIB = 2**30
 

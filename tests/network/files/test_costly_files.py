@@ -12,6 +12,7 @@ import scipy.sparse
 from support import command
 
 import edgepad
+from edgepad.network import machine
 from edgepad.network.files import array_files
 from edgepad.network.files.instance_files import read_instance
 from edgepad.network.scenario.loading import parse_value
@@ -64,18 +65,18 @@ def test_a_sound_file_is_read_if_it_fits_in_memory_and_else_refused(tmp_path, mo
     path = saved(tmp_path, form, note="mine")
     found = read_instance(path)
     assert (found.gain.shape, found.bits.tolist()) == ((2, 2, SUBCHANNELS), [1, 2])
-    monkeypatch.setattr(array_files, "free_bytes", lambda: 2**20)
-    assert "takes 0.1 GiB of memory, and 0.0 GiB are free" in refusal(path)
+    monkeypatch.setattr(machine, "memory_bytes", lambda: machine.Limit(2**20, "a small limit"))
+    assert "takes 0.1 GiB of memory, and 0.0 GiB is free under a small limit" in refusal(path)
 
 
 def test_a_sparse_gain_counts_as_dense(tmp_path, monkeypatch):
-    monkeypatch.setattr(array_files, "free_bytes", lambda: 2**20)
+    monkeypatch.setattr(machine, "memory_bytes", lambda: machine.Limit(2**20, "a small limit"))
     vectors = dict.fromkeys(("serving_cell", "bits", "deadline_s", "local_power_w", "server_rate_bps"), np.ones(2**13))
     assert "takes 1.0 GiB" in refusal(saved(tmp_path, "mat", gain=scipy.sparse.csc_array((2**13, 2**13)), **vectors))
 
 
 def test_the_rest_of_a_large_workspace_is_not_loaded(tmp_path, monkeypatch):
-    monkeypatch.setattr(array_files, "free_bytes", lambda: 2**20)
+    monkeypatch.setattr(machine, "memory_bytes", lambda: machine.Limit(2**20, "a small limit"))
     path = saved(tmp_path, "mat", gain=np.ones((2, 2, 3)), other={"log": np.zeros(2**23)})
     assert read_instance(path).gain.shape == (2, 2, 3)
 

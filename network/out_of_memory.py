@@ -1,9 +1,7 @@
-"""How much more memory this process may take, and what to say when it has run out."""
+"""Recognising a lack of memory, and what to say. It loads no library, as that may fail once memory has run out."""
 
 import errno
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 if sys.platform != "win32":  # the command line loads this before memory can run out, and must get to refuse Windows
     import resource
@@ -21,26 +19,6 @@ _SYMPTOMS = (
 def _ulimits_bytes() -> dict[str, int]:
     limits = {"-v": resource.getrlimit(resource.RLIMIT_AS)[0], "-d": resource.getrlimit(resource.RLIMIT_DATA)[0]}
     return {flag: limit for flag, limit in limits.items() if limit != resource.RLIM_INFINITY}
-
-
-def _group_limits_bytes() -> list[int]:
-    """Those that a container or a batch system has set."""
-    limits = []
-    with suppress(OSError):
-        own = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":/")[2])
-        for group in (own, *own.parents):
-            with suppress(OSError, ValueError):
-                limits.append(int(Path("/sys/fs/cgroup", group, "memory.max").read_text()))
-    return limits
-
-
-def free_bytes() -> int:
-    import psutil  # not above, as loading a library may fail once memory has run out
-
-    used = psutil.Process().memory_info()
-    taken = {"-v": used.vms, "-d": getattr(used, "data", used.rss)}
-    left = [limit - taken[flag] for flag, limit in _ulimits_bytes().items()]
-    return max(0, min([psutil.virtual_memory().available, *left, *(n - used.rss for n in _group_limits_bytes())]))
 
 
 def memory_remedy() -> str:
