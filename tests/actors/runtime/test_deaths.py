@@ -61,12 +61,13 @@ def test_a_drop_whose_team_is_killed_again_and_again_is_not_blamed(tmp_path):
     assert said.count("SIGKILL") == 4
 
 
-def test_a_drop_for_which_memory_never_suffices_stays_missing_until_it_does(tmp_path):
+@pytest.mark.parametrize("action", ["np.ones(2**58)", "import mmap; mmap.mmap(-1, 2**60)"])
+def test_a_drop_for_which_memory_never_suffices_stays_missing_until_it_does(tmp_path, action):
     with pytest.raises(edgepad.RunError, match=r"Mine on drop 1, because it ran out of memory.*more memory"):
-        run(tmp_path, "np.ones(2**58)", 9, placement="inline")
+        run(tmp_path, action, 9, placement="inline")
     stored = edgepad.Results(tmp_path / "out")
     assert (stored.table()["drop"].to_pylist(), stored.failed, stored.missing) == ([0, 2], 0, 1)
-    assert [row["failed"] for row in run(tmp_path, "np.ones(2**58)", 9, placement="inline")[0]] == [False] * 3
+    assert [row["failed"] for row in run(tmp_path, action, 9, placement="inline")[0]] == [False] * 3
 
 
 @pytest.mark.parametrize(
