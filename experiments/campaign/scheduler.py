@@ -20,6 +20,7 @@ from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import RunError
+from edgepad.network.out_of_memory import memory_remedy
 
 _MAX_STRIKES = 3  # for one drop under one algorithm
 _MAX_LOSSES = 50  # for a job that was never to blame, as when nodes are pre-empted
@@ -162,7 +163,7 @@ class Scheduler:
     def _shortage(self) -> RunError:
         return RunError(
             f"{len(self._undone):,} rows could not be made, even one at a time: the last was {self._undone[-1]}. "
-            "They are not stored as failed. Give the run more memory, or fewer --workers."
+            f"They are not stored as failed. {memory_remedy()}, or use fewer --workers."
         )
 
     def _fail(self, job: Job, lost: Lost) -> None:

@@ -150,19 +150,20 @@ def test_the_hint_keeps_a_redo_that_has_not_happened():
 @pytest.mark.parametrize(
     ("ulimit", "remedy"), [("unlimited", "Get more memory"), (16 * 2**20, "ulimit -v (now 16777216")]
 )
-def test_a_lack_of_memory_gives_one_line_and_the_hint(ulimit, remedy):
-    set_trap("numpy.ones(2**57)")
+def test_a_lasting_lack_of_memory_ends_with_the_remedy_and_the_hint(ulimit, remedy):
+    set_trap("open('trap', 'w').close(); numpy.ones(2**57)")
     line = shlex.join([*EDGEPAD, "run", "paper", "--out", "out", *OWN])
     done = subprocess.run(f"ulimit -v {ulimit}; {line}", shell=True, capture_output=True, text=True)
-    error, hint = (line for line in done.stderr.splitlines() if " rows (" not in line)
-    assert done.returncode == 1
-    assert error.startswith("Error: Out of memory: Unable to allocate 1.00 EiB")
+    *_, error, hint = done.stderr.splitlines()
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert error.startswith("Error: 2 rows could not be made")
+    assert "Unable to allocate 1.00 EiB" in error
     assert remedy in error
     assert "To resume" in hint
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce ulimit -v")
-def test_so_does_a_limit_under_which_the_libraries_cannot_load():
+def test_a_limit_under_which_the_libraries_cannot_load_is_named_in_one_line():
     line = shlex.join([*EDGEPAD, "run", "paper", "--out", "out", "--placement", "inline"])
     done = subprocess.run(f"ulimit -v 200000; {line}", shell=True, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n"), "ulimit -v (now 200000" in done.stderr) == (1, 2, True)

@@ -92,7 +92,7 @@ def test_size_is_limited(read, monkeypatch, pack):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("absent", "does not exist"), ("", "folder"), ("n" * 300, "cannot be read")]
+    ("name", "cause"), [("absent", "does not exist"), ("", "folder"), ("n" * 300, "name too long")]
 )
 def test_paths_that_cannot_be_read(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
