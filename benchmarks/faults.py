@@ -1,6 +1,7 @@
 """Kill workers, other actors, nodes, the GCS and the driver 200 times in all, and compare the rows with a quiet run's.
 
-The seed decides who is killed and after what pause. What they are doing at that moment is up to the machine.
+The seed decides who is killed and after what pause. What they are doing at that moment is up to the machine. Kills
+come in pairs: the first once new rows are on disk, and the second while the run recovers.
 """
 
 import random
@@ -45,18 +46,29 @@ class Campaign:
     """It has more drops than it can finish. Whenever its driver has ended, the same command is given again."""
 
     def __init__(self, folder, placement, cluster):
-        self.folder, self.cluster, self.gave_up, self.driver = folder, cluster, 0, None
+        self.folder, self.cluster, self.gave_up, self.driver = folder, cluster, [], None
+        self.log = folder.with_name("log")
         self.words = [sys.executable, "-m", "edgepad", "run", "loaded", "--out", folder, "--placement", placement]
         self.words += ["--workers", "1", *(f"--set={key}={value}" for key, value in SETTINGS.items())]
         self.words += ["--batch-size", "50", "--trace", *(["--address", cluster.address] if cluster else [])]
         self.options = {"env": cluster and cluster.environment, "stdout": subprocess.DEVNULL}
 
+    def keep_running(self):
+        if self.driver is None or self.driver.poll() is not None:
+            if self.driver is not None and self.driver.returncode > 0:
+                self.gave_up.append(self.log.read_text().rpartition("Error: ")[2].partition("\n")[0])
+            with self.log.open("w") as log:
+                self.driver = psutil.Popen([*self.words, "--drops", "1000000000"], stderr=log, **self.options)
+
+    def await_rows(self):
+        before = {"part-0000000.parquet", *(path.name for path in self.folder.glob("results/*"))}  # that one is empty
+        while all(path.name in before for path in self.folder.glob("results/*")):
+            self.keep_running()
+            time.sleep(0.1)
+
     def find(self, kind):
         while True:
-            if self.driver is None or self.driver.poll() is not None:
-                self.gave_up += self.driver is not None and self.driver.returncode > 0
-                words = [*self.words, "--drops", "1000000000"]
-                self.driver = psutil.Popen(words, stderr=subprocess.DEVNULL, **self.options)
+            self.keep_running()
             with suppress(psutil.Error):
                 family = self.cluster.processes() if self.cluster else self.driver.children(recursive=True)
                 if workers := titled(family, TITLES["worker"]):
@@ -84,7 +96,7 @@ class Campaign:
         with suppress(psutil.NoSuchProcess):
             self.driver.terminate()
         self.driver.wait()
-        drops = 1 + max(edgepad.Results(self.folder).table(["drop"])["drop"].to_pylist(), default=0)
+        drops = 1 + max(edgepad.Results(self.folder).table(["drop"])["drop"].to_pylist())
         subprocess.run([*self.words, "--drops", str(drops)], stderr=subprocess.DEVNULL, **self.options)
         return drops
 
@@ -97,7 +109,9 @@ def main():
                 cluster.add_node()
             campaign, kinds = Campaign(Path(name, "struck"), placement, cluster), list(Counter(planned).elements())
             try:
-                for kind in chance.sample(kinds, len(kinds)):
+                for number, kind in enumerate(chance.sample(kinds, len(kinds))):
+                    if number % 2 == 0:
+                        campaign.await_rows()
                     campaign.strike(kind, chance)
                     kills[kind] += 1
                 drops = campaign.finish()
@@ -109,7 +123,9 @@ def main():
             quiet = edgepad.run("loaded", Path(name, "quiet"), **options)
             same = struck.table().equals(quiet.table()) and struck.traces().equals(quiet.traces())
             unequal += not same
-            outcome = f"{'identical' if same else 'DIFFERENT'}; it gave up {campaign.gave_up} times"
+            outcome = f"{'identical' if same else 'DIFFERENT'}; it gave up {len(campaign.gave_up)} times"
             show(f"{placement}, {'attached' if attached else 'own Ray'}: {len(kinds)} kills, {drops:,} drops", outcome)
+            for cause in campaign.gave_up:
+                show("", cause)
     show("kills", ", ".join(f"{count} {kind}" for kind, count in kills.items()))
     target(f"campaigns whose rows or traces differ after {kills.total()} kills", unequal, at_most=0)

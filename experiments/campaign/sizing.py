@@ -125,7 +125,7 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
         allowed := footprint.actors_allowed(node_started=False)
     ).left:
         raise InputError(
-            f"This run needs {actors:,} Ray actors, and there is room for {max(0, allowed.left):,} under "
+            f"There is room for {max(0, allowed.left):,} of this run's {actors:,} Ray actors under "
             f"{allowed.name}. {fewer if shape.placement == 'node' and allowed.left > 2 else without_ray}"
         )
 
