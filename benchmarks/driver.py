@@ -7,7 +7,7 @@ import time
 from unittest.mock import patch
 
 import numpy as np
-import pyarrow as pa
+import psutil
 from harness import drop_s, measured_command, show, target
 
 import edgepad
@@ -25,20 +25,24 @@ def driver_cost_s(real_drop_s, drops):
 
     A real Ray worker answers at once with rows made earlier. It claims the time of real drops and stands for CORES
     teams, so batches have the size that they would have there. The driver does all that it always does. Its time is
-    CPU time and waiting for the disk, which leaves out waiting for that worker or for the core that it takes.
+    CPU time and waiting for the disk, which leaves out waiting for that worker or for the core that it takes. The loop
+    waits for the child process that holds Ray, so that child's time counts as the loop's.
     """
-    made, loop_s, writes_s, keep = [], [], [], scheduler.Scheduler._keep
+    made, children, loop_s, writes_s, keep = [], [], [], [], scheduler.Scheduler._keep
 
     def instant(team, job):
         if not made:
             sample = dataclasses.replace(job, drops=np.arange(1, 40_001), batch_drops=1000, source=source)
             made.append(jobs.run_job(Host(), sample).tables["results"])
-        rows = pa.concat_tables([made[0]] * (len(job.drops) // 40_000 + 1))[: len(job.drops)]
+        rows = made[0].take(np.arange(len(job.drops)) % 40_000)  # a slice would be sent with all that it was cut from
         rows = rows.set_column(1, "drop", [job.drops])
         return jobs.JobResult({"results": rows}, real_drop_s * len(job.drops))
 
     def counted(self, point, tables):
-        loop_s.append(time.thread_time())
+        if not children:
+            children.extend(child for child in psutil.Process().children() if "RayDriver" in " ".join(child.cmdline()))
+        (child,) = children
+        loop_s.append(time.thread_time() + sum(child.cpu_times()[:2]))
         keep(self, point, tables)
 
     def timed(function, clock):

@@ -43,8 +43,21 @@ def drop_s(scenario, algorithm, drops, repeats=3, **options):
     return min(timed_run(scenario, algorithms=algorithm, drops=drops, **options)[0] for _ in range(repeats)) / drops
 
 
+def _peaks_bytes(command, *, recursive):
+    """Watch a command until it ends. Returns the peak memory of it and of its children, by process id."""
+    peaks_bytes = {}
+    while command.poll() is None:
+        for process in (command, *command.children(recursive=recursive)):
+            with suppress(OSError, TypeError):  # it has ended
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peaks_bytes[process.pid] = 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
+        time.sleep(0.2)
+    assert command.returncode == 0
+    return peaks_bytes
+
+
 def measured_command(*words):
-    """The seconds that `edgepad run` takes, the peak memory of its own process in bytes, and its summary."""
+    """The seconds that `edgepad run` takes, its peak memory in bytes with the child that holds Ray, and its summary."""
     script = (
         "import atexit, re, sys; from edgepad.cli import main\n"
         "atexit.register(lambda: print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]))\n"
@@ -53,21 +66,16 @@ def measured_command(*words):
     with tempfile.TemporaryDirectory() as folder:
         started_s = time.perf_counter()
         words = [sys.executable, "-c", script, "run", *map(str, words), "--out", folder]
-        output = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+        with psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as driver:
+            peaks_bytes = _peaks_bytes(driver, recursive=False)
+            peaks_bytes[driver.pid] = 1024 * int(driver.stdout.read().split()[-1])  # it may peak after the last look
         seconds = time.perf_counter() - started_s
-        return seconds, 1024 * int(output.split()[-1]), edgepad.Results(folder).summary().to_pylist()
+        return seconds, sum(peaks_bytes.values()), edgepad.Results(folder).summary().to_pylist()
 
 
 def largest_process(*words):
     """The highest peak memory, in bytes, of any process of `edgepad run`, and its rows."""
     with tempfile.TemporaryDirectory() as folder:
-        words, peak_kib = [sys.executable, "-m", "edgepad", "run", *map(str, words), "--out", folder], 0
+        words = [sys.executable, "-m", "edgepad", "run", *map(str, words), "--out", folder]
         with psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
-            while driver.poll() is None:
-                for process in (driver, *driver.children(recursive=True)):
-                    with suppress(OSError, TypeError):  # it has ended
-                        status = Path(f"/proc/{process.pid}/status").read_text()
-                        peak_kib = max(peak_kib, int(re.search(r"VmHWM:\s*(\d+)", status)[1]))
-                time.sleep(0.2)
-        assert driver.returncode == 0
-        return 1024 * peak_kib, edgepad.Results(folder).table()
+            return max(_peaks_bytes(driver, recursive=True).values()), edgepad.Results(folder).table()

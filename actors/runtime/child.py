@@ -20,12 +20,12 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, NoReturn
 
 import psutil
 
+from edgepad.actors.runtime.channel import Channel
 from edgepad.actors.runtime.signals import uninterrupted
 from edgepad.network.errors import InputError, RunError
 
@@ -83,7 +83,8 @@ class Child:
         self, server: str, environment: Callable[[Path], Mapping[str, str]], note: Callable[[str], Any]
     ) -> None:
         self.folder, self._note = _private_folder(), note
-        self._connection, theirs = Pipe()
+        ours, theirs = socket.socketpair()
+        self._channel = Channel(ours)
         words = [sys.executable, "-P", "-m", __name__, server, str(theirs.fileno()), str(self.folder)]
         try:
             with theirs, (self.folder / "unlocked").open("wb") as log:
@@ -100,6 +101,7 @@ class Child:
                     start_new_session=True,
                 )
         except OSError as error:
+            self._channel.close()
             shutil.rmtree(self.folder, ignore_errors=True)
             raise RayLostError(f"its process could not be started: {error.strerror}") from error
 
@@ -111,10 +113,10 @@ class Child:
         """The method's result. `check` is called while waiting, and may raise."""
         started_s, reminders = time.monotonic(), 1
         try:
-            self._connection.send((method, args))
+            self._channel.send((method, args))
             while True:
-                if self._connection.poll(_POLL_S):
-                    kind, value = self._connection.recv()
+                if self._channel.has_news(_POLL_S):
+                    kind, value = self._channel.receive()
                     if kind == "note":
                         self._note(value)
                         continue
@@ -143,11 +145,11 @@ class Child:
             with suppress(subprocess.TimeoutExpired):
                 self._process.communicate(timeout=3 * politely)
             _end_session(self.pid, self.folder)
-            self._connection.close()
+            self._channel.close()
             self._process.wait()
 
 
-def _serve(server_name: str, connection: Connection, folder: Path) -> NoReturn:
+def _serve(server_name: str, channel: Channel, folder: Path) -> NoReturn:
     server: Any = None
 
     def leave() -> NoReturn:
@@ -164,10 +166,10 @@ def _serve(server_name: str, connection: Connection, folder: Path) -> NoReturn:
 
     threading.Thread(target=outlive_nobody, daemon=True).start()
     module, _, name = server_name.rpartition(".")
-    server = getattr(importlib.import_module(module), name)(lambda text: connection.send(("note", text)))
+    server = getattr(importlib.import_module(module), name)(lambda text: channel.send(("note", text)))
     with suppress(EOFError, OSError, pickle.UnpicklingError, SystemExit):
         while True:
-            method, args = connection.recv()
+            method, args = channel.receive()
             try:
                 reply = "result", getattr(server, method)(*args)
             except (InputError, RunError, RayLostError) as error:
@@ -175,11 +177,11 @@ def _serve(server_name: str, connection: Connection, folder: Path) -> NoReturn:
             except Exception as error:
                 traceback.print_exc()
                 reply = "error", RayLostError(" ".join(f"{type(error).__name__}: {error}".split())[:400])
-            connection.send(reply)
+            channel.send(reply)
     leave()
 
 
 if __name__ == "__main__":
     from edgepad.actors.runtime import child  # so that its exceptions are the parent's classes
 
-    child._serve(sys.argv[1], Connection(int(sys.argv[2])), Path(sys.argv[3]))
+    child._serve(sys.argv[1], Channel(socket.socket(fileno=int(sys.argv[2]))), Path(sys.argv[3]))
