@@ -25,7 +25,7 @@ from typing import Any, NoReturn
 
 import psutil
 
-from edgepad.actors.runtime.channel import Channel
+from edgepad.actors.runtime.pipe import Pipe
 from edgepad.actors.runtime.signals import uninterrupted
 from edgepad.network.errors import InputError, RunError
 
@@ -84,7 +84,7 @@ class Child:
     ) -> None:
         self.folder, self._note = _private_folder(), note
         ours, theirs = socket.socketpair()
-        self._channel = Channel(ours)
+        self._pipe = Pipe(ours)
         words = [sys.executable, "-P", "-m", __name__, server, str(theirs.fileno()), str(self.folder)]
         try:
             with theirs, (self.folder / "unlocked").open("wb") as log:
@@ -101,7 +101,7 @@ class Child:
                     start_new_session=True,
                 )
         except OSError as error:
-            self._channel.close()
+            self._pipe.close()
             shutil.rmtree(self.folder, ignore_errors=True)
             raise RayLostError(f"its process could not be started: {error.strerror}") from error
 
@@ -113,10 +113,10 @@ class Child:
         """The method's result. `check` is called while waiting, and may raise."""
         started_s, reminders = time.monotonic(), 1
         try:
-            self._channel.send((method, args))
+            self._pipe.send((method, args))
             while True:
-                if self._channel.has_news(_POLL_S):
-                    kind, value = self._channel.receive()
+                if self._pipe.has_news(_POLL_S):
+                    kind, value = self._pipe.receive()
                     if kind == "note":
                         self._note(value)
                         continue
@@ -145,11 +145,11 @@ class Child:
             with suppress(subprocess.TimeoutExpired):
                 self._process.communicate(timeout=3 * politely)
             _end_session(self.pid, self.folder)
-            self._channel.close()
+            self._pipe.close()
             self._process.wait()
 
 
-def _serve(server_name: str, channel: Channel, folder: Path) -> NoReturn:
+def _serve(server_name: str, pipe: Pipe, folder: Path) -> NoReturn:
     server: Any = None
 
     def leave() -> NoReturn:
@@ -166,10 +166,10 @@ def _serve(server_name: str, channel: Channel, folder: Path) -> NoReturn:
 
     threading.Thread(target=outlive_nobody, daemon=True).start()
     module, _, name = server_name.rpartition(".")
-    server = getattr(importlib.import_module(module), name)(lambda text: channel.send(("note", text)))
+    server = getattr(importlib.import_module(module), name)(lambda text: pipe.send(("note", text)))
     with suppress(EOFError, OSError, pickle.UnpicklingError, SystemExit):
         while True:
-            method, args = channel.receive()
+            method, args = pipe.receive()
             try:
                 reply = "result", getattr(server, method)(*args)
             except (InputError, RunError, RayLostError) as error:
@@ -177,11 +177,11 @@ def _serve(server_name: str, channel: Channel, folder: Path) -> NoReturn:
             except Exception as error:
                 traceback.print_exc()
                 reply = "error", RayLostError(" ".join(f"{type(error).__name__}: {error}".split())[:400])
-            channel.send(reply)
+            pipe.send(reply)
     leave()
 
 
 if __name__ == "__main__":
     from edgepad.actors.runtime import child  # so that its exceptions are the parent's classes
 
-    child._serve(sys.argv[1], Channel(socket.socket(fileno=int(sys.argv[2]))), Path(sys.argv[3]))
+    child._serve(sys.argv[1], Pipe(socket.socket(fileno=int(sys.argv[2]))), Path(sys.argv[3]))

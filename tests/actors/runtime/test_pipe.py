@@ -8,14 +8,14 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from edgepad.actors.runtime.channel import Channel
+from edgepad.actors.runtime.pipe import Pipe
 
 
 @contextmanager
-def channels():
+def pipes():
     here, there = socket.socketpair()
     with here, there:
-        yield Channel(here), Channel(there)
+        yield Pipe(here), Pipe(there)
 
 
 class Interrupting:
@@ -31,7 +31,7 @@ def interrupt():
 @example([0, 1, 2**16 - 1, 2**16, 5_000_000, 3])
 def test_messages_of_any_size_arrive_whole_and_each_is_announced(sizes):
     messages = [(size, np.random.default_rng(size).bytes(size)) for size in sizes]
-    with ThreadPoolExecutor(1) as thread, channels() as (sender, receiver):
+    with ThreadPoolExecutor(1) as thread, pipes() as (sender, receiver):
         thread.map(sender.send, messages)
         for message in messages:
             assert receiver.has_news(30)
@@ -40,17 +40,17 @@ def test_messages_of_any_size_arrive_whole_and_each_is_announced(sizes):
 
 
 @pytest.mark.parametrize("sent_bytes", [0, 1, 20, 70_000])
-def test_a_sender_that_dies_in_a_message_ends_the_channel(sent_bytes):
+def test_a_sender_that_dies_in_a_message_ends_the_pipe(sent_bytes):
     here, there = socket.socketpair()
     with here:
         with there:
             there.sendall(pickle.dumps(bytes(100_000), protocol=4)[:sent_bytes])
         with pytest.raises(EOFError):
-            Channel(here).receive()
+            Pipe(here).receive()
 
 
 def test_the_rest_of_an_interrupted_message_is_not_taken_for_the_next():
-    with channels() as (sender, receiver):
+    with pipes() as (sender, receiver):
         sender.send([Interrupting(), bytes(70_000)])
         with pytest.raises(KeyboardInterrupt):
             receiver.receive()

@@ -32,7 +32,7 @@ class _Stream:
         raise EOFError  # pickle demands this method, and calls it only on what is no pickle of ours
 
 
-class Channel:
+class Pipe:
     """It raises EOFError or OSError once the other end has gone, or a message was cut short, as by Ctrl-C."""
 
     def __init__(self, end: socket.socket) -> None:
