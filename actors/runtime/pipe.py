@@ -5,8 +5,8 @@ times, and after an interrupted message it would take the rest for the next one.
 """
 
 import pickle
-import selectors
 import socket
+from multiprocessing.connection import wait
 from typing import Any
 
 
@@ -56,9 +56,7 @@ class Pipe:
         return value
 
     def has_news(self, timeout_s: float) -> bool:
-        with selectors.PollSelector() as selector:
-            selector.register(self._end, selectors.EVENT_READ)
-            return bool(selector.select(timeout_s))
+        return bool(wait([self._end], timeout_s))
 
     def close(self) -> None:
         self._end.close()
