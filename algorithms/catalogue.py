@@ -37,6 +37,11 @@ class Algorithm:
     make_policy: MakePolicy | None = None  # None for one that sees the whole network
     fingerprint: str = ""  # of a user's policy's source and attributes
 
+    @property
+    def compiles(self) -> bool:
+        """Whether it is built in and has kernels, which a tiny drop can compile ahead of the real ones."""
+        return self.name in (*_POLICIES, "bound")
+
 
 def _built_in(name: str) -> Policy:
     module, class_name = _POLICIES[name].rsplit(".", 1)

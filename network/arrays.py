@@ -1,6 +1,6 @@
 """Array types, taking some drops of a batch, and the decorators that compile hot loops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,9 +31,19 @@ def put(array: NDArray[Any], rows: Ints, values: NDArray[Any]) -> None:
 
 
 def _compiled(function: Function, *, counts_references: bool, inlined: bool = False) -> Function:
-    compiled = numba.njit(error_model="numpy", forceinline=inlined, _nrt=counts_references)(function)
-    if not numba.config.DISABLE_JIT:
-        KernelCache(compiled)
+    """Other kernels call a twin that Python cannot, as Python's way in takes as long to compile as a short kernel."""
+    if numba.config.DISABLE_JIT:
+        return function
+    options = {"error_model": "numpy", "forceinline": inlined, "_nrt": counts_references, "no_cfunc_wrapper": True}
+    compiled, twin = (numba.njit(no_cpython_wrapper=hidden, **options)(function) for hidden in (False, True))
+    KernelCache(compiled)
+    KernelCache(twin)
+
+    def typed_call(arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+        """Numba would compile the twin again for each constant that is passed to it."""
+        return twin.get_call_template([numba.types.unliteral(argument) for argument in arguments], keywords)
+
+    compiled.get_call_template, compiled.get_overload = typed_call, twin.get_overload
     return cast(Function, compiled)
 
 

@@ -23,6 +23,9 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, compiler_lock, serialize, sigutils
+from numba.core.runtime import rtsys
+
+from edgepad.network import phases
 
 _VERSIONS = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
 _LONGEST_COMPILE_S = 300.0
@@ -152,13 +155,14 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             known = tuple(sigutils.normalize_signature(signature)[0]) in self._dispatcher.overloads
             if known or _read(key := self._key(signature)):
                 return self._compile(signature)
+            phases.announce(phases.COMPILING)
             with _after_any_other(key):
                 return self._compile(signature)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if (content := _read(self._key(sig))) is None:
             return None
-        target_context.refresh()
+        rtsys.initialize(target_context)  # Numba's own cache loads the whole compiler here, which takes 0.3 s
         try:
             parts = pickle.loads(content)
         except (ImportError, AttributeError):  # it names a class that has moved since

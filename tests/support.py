@@ -1,5 +1,6 @@
 """Shorthand that many tests share."""
 
+import re
 import subprocess
 import sys
 import time
@@ -19,6 +20,11 @@ EDGEPAD = [sys.executable, "-m", "edgepad"]
 def command(*words, **options):
     """Run the command line in a process of its own."""
     return subprocess.run([*EDGEPAD, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
+
+
+def without_progress(errors):
+    """The lines of standard error that do not begin with the time."""
+    return [line for line in errors.splitlines() if not re.match(r"\d+:\d\d:\d\d ", line)]
 
 
 def batch_of(preset, settings=None, drops=1, seed=0):

@@ -20,6 +20,7 @@ from edgepad.actors.messages import (
     join,
 )
 from edgepad.actors.placements import remote
+from edgepad.actors.placements.actor import RENEW, BaseStationActor, UserActor
 from edgepad.actors.placements.host import Host, MakeCells
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.cell_group import CellGroup
@@ -28,11 +29,6 @@ from edgepad.actors.user import User
 from edgepad.algorithms.policy import MakePolicy
 from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch
-
-
-class UserActor(remote.Actor):
-    def __init__(self) -> None:
-        super().__init__(User)
 
 
 class RemoteUsers:
@@ -55,16 +51,13 @@ class RemoteUsers:
         return remote.call_each(self._actors, method, copies)
 
 
-class BaseStationActor(remote.Actor):
-    """It holds all the team's user actors, as each batch may attach them anew."""
-
-    def __init__(self, user_actors: Sequence[Any]) -> None:
-        def make(batch: Batch, cell: range, rules: Rules, make_policy: MakePolicy) -> CellGroup:
-            own = batch.users_of(cell)
-            users = RemoteUsers([user_actors[user] for user in own]) if len(own) else User(batch, own)
-            return CellGroup(users, batch, cell, rules, make_policy)
-
-        super().__init__(make)
+def station_with_remote_users(
+    user_actors: Sequence[Any], batch: Batch, cell: range, rules: Rules, make_policy: MakePolicy
+) -> CellGroup:
+    """A station's actor holds all the team's user actors, as each batch may attach them anew."""
+    own = batch.users_of(cell)
+    users = RemoteUsers([user_actors[user] for user in own]) if len(own) else User(batch, own)
+    return CellGroup(users, batch, cell, rules, make_policy)
 
 
 class RemoteCells:
@@ -72,7 +65,7 @@ class RemoteCells:
 
     def __init__(self, stations: Sequence[Any], batch: Batch, rules: Rules, make_policy: MakePolicy) -> None:
         self.stations = stations
-        remote.call_each(stations, remote.RENEW, [(batch, range(c, c + 1), rules, make_policy) for c in batch.cells])
+        remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make_policy) for c in batch.cells])
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
         reports, counts = zip(*self._scatter("respond", notice), strict=True)
@@ -88,15 +81,16 @@ class RemoteCells:
         return remote.call_each(self.stations, method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
 
 
-def node_team(for_stations: Sequence[Claim], for_users: Sequence[Claim]) -> Host:
-    """Start the actors where they have claimed room. A smaller network leaves some of them idle."""
-    users = [remote.start(UserActor, claim) for claim in for_users]
-    stations = [remote.start(BaseStationActor, claim, users) for claim in for_stations]
-    remote.results([actor.ready.remote() for actor in users + stations])
+class NodeTeam(Host):
+    """It starts the actors where they have claimed room. A smaller network leaves some of them idle."""
 
-    def draw_cells(batch: Batch, cells: range) -> MakeCells:
+    def __init__(self, for_stations: Sequence[Claim], for_users: Sequence[Claim]) -> None:
+        super().__init__(self._draw_on_actors)
+        self._users = [remote.start(UserActor, claim) for claim in for_users]
+        self._stations = [remote.start(BaseStationActor, claim, self._users) for claim in for_stations]
+        self.actors = self._users + self._stations
+
+    def _draw_on_actors(self, batch: Batch, cells: range) -> MakeCells:
         singly = batch.users_of(cells).reshape(-1, 1)
-        remote.call_each(users[: len(singly)], remote.RENEW, [(batch, user) for user in singly])
-        return functools.partial(RemoteCells, stations[: len(cells)], batch)
-
-    return Host(draw_cells)
+        remote.call_each(self._users[: len(singly)], RENEW, [(batch, user) for user in singly])
+        return functools.partial(RemoteCells, self._stations[: len(cells)], batch)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from edgepad.actors.placements import remote
-from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.actor import Actor
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
@@ -29,11 +29,14 @@ def regions(topology: Topology, hosts: int) -> list[range]:
     return [range(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
-class HostActor(remote.Actor):
+class HostActor(Actor):
     """Border reports go straight from host to host. A second thread takes them in while the first waits for them."""
 
+    serves = "edgepad.actors.placements.host:Host"
+
     def __init__(self) -> None:
-        super().__init__(Host)
+        super().__init__()
+        self.target = self._make()
         self._peers: Sequence[Any] = ()
         self._wanted: Sequence[Ints] = ()  # by each peer: the cells of this region that it must hear of
         self._arrived: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
@@ -73,13 +76,12 @@ class HostActor(remote.Actor):
 
 class PackedTeam:
     def __init__(self, for_hosts: Sequence[Claim]) -> None:
-        self._everyone = self._hosts = [remote.start(HostActor, claim, threads=2) for claim in for_hosts]
+        self.actors = self._hosts = [remote.start(HostActor, claim, threads=2) for claim in for_hosts]
         self._step, self._reported = 0, list[bool]()  # which hosts sent border reports in that step
-        remote.call_all(self._everyone, remote.RENEW)
 
     def load(self, batch: Batch) -> None:
-        shares = regions(batch.source.topology, len(self._everyone))
-        hosts = self._hosts = self._everyone[: len(shares)]
+        shares = regions(batch.source.topology, len(self.actors))
+        hosts = self._hosts = self.actors[: len(shares)]
         heard = remote.call_each(hosts, "load_region", [(batch, region) for region in shares])
         meetings = []
         for own, region in enumerate(shares):

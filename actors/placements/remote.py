@@ -1,25 +1,16 @@
 """Starting Ray actors, and calls between them."""
 
 import functools
-import os
-import pickle
-import signal
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any, NoReturn
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import ray
 from ray.exceptions import ActorUnschedulableError, OutOfMemoryError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError, in_words
+from edgepad.actors.placements.failures import Blame, TeamLostError
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.room import Claim
-from edgepad.network.out_of_memory import memory_shortage
-
-RENEW = "renew"
-LAST_WORD = "edgepad: the actor ends with"
-_exit = os._exit
 
 
 def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:
@@ -37,39 +28,13 @@ def _remote(actor_class: type) -> Any:
     return ray.remote(actor_class)
 
 
-def _end_aloud(status: int, cause: str = "") -> NoReturn:
-    with suppress(OSError):
-        os.write(2, f"{LAST_WORD} {cause or f'exit code {status}'}\n".encode())
-    _exit(status)
-
-
-class Actor:
-    """The base of every actor: it runs the methods of one plain object. The call `RENEW` makes that, or replaces it."""
-
-    def __init__(self, make: Callable[..., Any]) -> None:
-        self._make = make
-        self.target: Any = None
-        os._exit = _end_aloud  # Ray keeps no exit codes
-        with suppress(ValueError):  # Ray's own handler raises SystemExit, which would pass for the policy's error
-            signal.signal(signal.SIGTERM, lambda *_: _end_aloud(128 + signal.SIGTERM, "SIGTERM"))
-
-    def ready(self) -> bytes:
-        return pack(None)
-
-    def call(self, packed: bytes) -> bytes:
-        try:
-            method, args = pickle.loads(packed)
-            if method != RENEW:
-                return pack(getattr(self.target, method)(*args))
-            self.target = None  # free the last one's arrays first
-            self.target = self._make(*args)
-            return pack(None)
-        except TeamLostError as error:
-            return pack(error)
-        except (Exception, SystemExit) as error:
-            if memory_shortage(error):
-                return pack(TeamLostError(f"it ran out of memory: {in_words(error)}", Blame.MEMORY))
-            return pack(RemoteError(in_words(error)))
+def count_ready(actors: Sequence[Any]) -> Iterator[int]:
+    """How many have started, from none until all have."""
+    waiting = [actor.ready.remote() for actor in actors]
+    while waiting:
+        yield len(actors) - len(waiting)
+        ready, waiting = ray.wait(waiting)
+        results(ready)
 
 
 def fetch(references: Sequence[Any]) -> list[Any]:

@@ -43,6 +43,7 @@ def confined_environment(folder: Path, token: str) -> dict[str, str]:
     (folder / "token").write_text(token)
     return {
         **_FEW_THREADS,
+        "RAY_max_direct_call_object_size": "2000000",  # a batch's messages need no detour through the object store
         **{name: value for name, value in attached_environment().items() if name not in _OF_ANOTHER_RAY},
         "HOME": str(folder),
         "PYTHONUSERBASE": site.getuserbase(),

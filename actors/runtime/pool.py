@@ -10,6 +10,7 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.algorithms.catalogue import Algorithm
+from edgepad.network import phases
 from edgepad.network.out_of_memory import memory_shortage
 
 AnyJob = TypeVar("AnyJob")
@@ -48,6 +49,7 @@ class News(NamedTuple):
     returned: list[tuple[int, bytes | Lost]]  # by the submission's number
     teams: int  # that have started
     room: int  # for further jobs
+    phase: str = ""  # of the oldest team's start
 
 
 class Pool(Protocol[AnyJob, Done]):
@@ -103,6 +105,8 @@ def run_each(
     """Each job with its result, as they come. One that is lost runs again, unless that was its last attempt."""
     waiting, strikes, left = deque(jobs), Counter[int](), len(jobs)
     while left:
+        if pool.teams:
+            phases.announce(phases.SOLVING)
         while waiting and pool.has_room():
             pool.submit(waiting.popleft(), timeout_s)
         for job, result in pool.collect(Demand(left)):

@@ -8,6 +8,7 @@ from ray._private import state, worker
 from ray.exceptions import RayError
 
 from edgepad.actors.placements import remote
+from edgepad.actors.placements.actor import LAST_WORD
 from edgepad.actors.placements.failures import Blame
 from edgepad.actors.runtime.child import last_lines
 from edgepad.actors.runtime.cluster import Machines
@@ -32,9 +33,9 @@ def read_traces(log: str, *, memory_kills: bool) -> tuple[str, Blame]:
         r"bad_alloc|out of memory|[Cc]annot allocate memory|Unable to allocate|allocation (still )?failed", log
     ):
         return "ran out of memory", Blame.MEMORY
-    if found := re.search(rf"{remote.LAST_WORD} (exit code -?\d+)", log):
+    if found := re.search(rf"{LAST_WORD} (exit code -?\d+)", log):
         return f"ended with {found[1]}", Blame.JOB
-    if f"{remote.LAST_WORD} SIGTERM" in log or "*** SIGTERM" in log:
+    if f"{LAST_WORD} SIGTERM" in log or "*** SIGTERM" in log:
         return "was ended by SIGTERM", Blame.OUTSIDER
     if found := re.search(r"\*\*\* (SIG\w+) received|Fatal Python error: ([A-Za-z ]+)", log):
         return f"crashed with {found[1] or _SIGNALS.get(found[2], found[2])}", Blame.JOB

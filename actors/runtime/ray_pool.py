@@ -12,6 +12,8 @@ from edgepad.actors.runtime.child import RayLostError
 from edgepad.actors.runtime.pool import AnyJob, Demand, Done, Lost, News, Submission, TeamPlan
 from edgepad.actors.runtime.ray_session import RaySession, ray_session
 from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.portable import portable
+from edgepad.network import phases
 from edgepad.network.errors import RunError
 from edgepad.network.machine import limits_in_force, usable_cpus
 
@@ -30,7 +32,7 @@ class RayPool(Generic[AnyJob, Done]):
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         if algorithm.name not in self._portable:
-            self._portable[algorithm.name] = packing.portable(algorithm)
+            self._portable[algorithm.name] = portable(algorithm)
         return self._portable[algorithm.name]
 
     def has_room(self) -> bool:
@@ -49,6 +51,8 @@ class RayPool(Generic[AnyJob, Done]):
             news: News = self._session.ask("exchange", sent, demand)
         except RayLostError as error:
             news = self._give_up_on_ray(str(error))
+        if news.phase and not news.teams:
+            phases.announce(news.phase)
         self.teams, self._room = news.teams, news.room
         if any(isinstance(result, bytes) for _, result in news.returned):
             self._fruitless_starts = 0

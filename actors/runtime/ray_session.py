@@ -13,6 +13,7 @@ from edgepad.actors.runtime.addresses import Address, is_refusing, is_running_he
 from edgepad.actors.runtime.child import Child, RayLostError
 from edgepad.actors.runtime.confinement import attached_environment, confined_environment
 from edgepad.actors.runtime.slurm import START_S, SlurmNodes
+from edgepad.network import phases
 from edgepad.network.errors import InputError
 
 _DRIVER = f"{__package__}.ray_driver.RayDriver"
@@ -63,6 +64,7 @@ class RaySession:
                 raise RayLostError(f"its GCS at {self.head} died")
 
     def _start(self) -> Child:
+        phases.announce("starting Ray" if self.own else "joining Ray")
         token = secrets.token_hex(32)
         environment = (lambda at: confined_environment(at, token)) if self.own else lambda _: attached_environment()
         child = self._child = Child(_DRIVER, environment, lambda text: self.note(text))

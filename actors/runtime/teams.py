@@ -10,11 +10,11 @@ from typing import Any
 import ray
 
 from edgepad.actors.placements import remote
+from edgepad.actors.placements.actor import RENEW, CoordinatorActor, WorkerActor
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError
 from edgepad.actors.placements.packing import pack
 from edgepad.actors.placements.room import Claim, Room
 from edgepad.actors.placements.shapes import place
-from edgepad.actors.placements.worker import CoordinatorActor, WorkerActor
 from edgepad.actors.runtime import post_mortem
 from edgepad.actors.runtime.autoscaling import NodeRequest, may_grow
 from edgepad.actors.runtime.cluster import Machines
@@ -38,6 +38,8 @@ class _Team:
     claims: list[Claim]
     starting: Any  # the reference to wait for, then None
     since_s: float  # when the job at the head of the queue began
+    phase: str  # of its start
+    asked: bool = False  # for that, so that None means that it has started
     jobs: deque[tuple[Any, Submission]] = field(default_factory=deque)  # each with the reference to its result
 
 
@@ -76,7 +78,8 @@ class Teams:
         elif ray.wait(list(awaited), timeout=_WAIT_S)[0]:
             for reference in ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]:
                 returned += self._receive(awaited[reference], reference)
-        return News(returned, sum(not team.starting for team in self._teams), len(self._with_room))
+        phase = self._teams[0].phase if self._teams else "waiting for room on Ray"
+        return News(returned, sum(not team.starting for team in self._teams), len(self._with_room), phase)
 
     def close(self) -> None:
         if self._request:
@@ -106,6 +109,10 @@ class Teams:
             if self._failed_starts >= _MAX_FAILED_STARTS + len(self._teams):
                 raise RunError(f"Teams keep failing to start, last because {lost.cause}.\n{lost.log}".strip()) from None
             return self._disband(team, lost)
+        if team.starting and (result is not None or not team.asked):
+            team.phase, team.asked = result or team.phase, True
+            team.starting = team.worker.call.remote(pack(("phase", ())))
+            return []
         team.since_s = time.monotonic()
         if team.starting:
             team.starting, self._failed_starts = None, 0
@@ -175,6 +182,13 @@ class Teams:
     def _teams_by_node(self) -> Counter[str]:
         return Counter(node for team in self._teams for node in {claim.node for claim in team.claims})
 
+    def _most_teams_on(self, node: str) -> float:
+        """A `node` team's stations work in parallel. Until each has a CPU, another team only takes long to start."""
+        most = self._most_teams.get(node, math.inf)
+        if self._shape.placement != "node" or self._plan.workers:
+            return most
+        return min(most, max(1, self._machines.offered[node].cpus // self._shape.cells))
+
     def _grow(self, demand: Demand) -> None:
         """Ray's count of what is free may lack this run's newest claims, and this run's own count lacks other jobs'."""
         free, unreserved, others_cpus = dict(self._machines.offered), self._machines.unreserved(), 0.0
@@ -192,14 +206,13 @@ class Teams:
             self._teams_by_node(),
         )
         while len(self._teams) < most:
-            allowed = {
-                node: room for node, room in free.items() if teams_on[node] < self._most_teams.get(node, math.inf)
-            }
+            allowed = {node: room for node, room in free.items() if teams_on[node] < self._most_teams_on(node)}
             if not (claims := place(self._shape, allowed, first=not self._teams)):
                 break
             worker = remote.start(actor_class, claims[0])
-            starting = worker.call.remote(pack((remote.RENEW, (self._shape, self._plan.duties, claims[1:]))))
-            self._teams.append(_Team(worker, claims, starting, time.monotonic()))
+            starting = worker.call.remote(pack((RENEW, (self._shape, self._plan.duties, claims[1:]))))
+            phase = f"starting actors 0 of {len(claims):,}" if self._shape.members else "starting workers"
+            self._teams.append(_Team(worker, claims, starting, time.monotonic(), phase))
             teams_on.update({claim.node for claim in claims})
             for claim in claims:
                 free[claim.node] = free[claim.node].less(claim)

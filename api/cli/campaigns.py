@@ -28,7 +28,7 @@ def run(
     trace: Annotated[bool, Option("--trace", help="Store a row for each round too.")] = False,
     per_user: Annotated[bool, Option("--per-user", help="Store a row for each user too.")] = False,
     redo: options.Redo = None,
-    placement: options.Placement = "worker",
+    placement: options.PlacementByLength = None,
     workers: options.Workers = None,
     hosts: options.Hosts = None,
     address: options.Address = None,

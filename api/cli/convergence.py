@@ -97,14 +97,7 @@ def convergence(
     time_limit_s: Annotated[
         float | None, Option(metavar="S", help="Seconds for each drop. Default: 20.", rich_help_panel=_FREE)
     ] = None,
-    placement: Annotated[
-        str | None,
-        Option(
-            metavar="P",
-            help="worker (the default), node, packed or inline. Free running uses node.",
-            rich_help_panel="Where it runs",
-        ),
-    ] = None,
+    placement: options.PlacementByLength = None,
     workers: options.Workers = None,
     hosts: options.Hosts = None,
     address: options.Address = None,
@@ -132,6 +125,5 @@ def convergence(
         return
     timing = {"--slow-cell": slow_cell, "--slow-step-s": slow_step_s, "--time-limit-s": time_limit_s}
     _refuse(timing, "means nothing in rounds. Add --free-running, or remove it.")
-    placement = "worker" if placement is None else placement
     execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
     _in_rounds(request, execution, out, access_latency_ms, backhaul_latency_ms)

@@ -12,6 +12,7 @@ import typer
 from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling
 from edgepad.cli.resuming import Redo, resume_command
+from edgepad.experiments.campaign.progress import Progress
 from edgepad.network.errors import InputError, RunError, refuse_windows
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 
@@ -76,7 +77,8 @@ def main() -> None:
         try:
             if sys.argv[1:] not in (["--help"], ["--version"]):
                 refuse_windows()
-            app()
+            with Progress(shown=True, live=False):
+                app()
         except BaseException as error:
             if (ending := _ending(error, signals)) is None:
                 raise

@@ -46,6 +46,15 @@ Redo = Annotated[
 Placement = Annotated[
     str, Option("--placement", metavar="P", help="worker, node, packed or inline.", rich_help_panel=_WHERE)
 ]
+PlacementByLength = Annotated[
+    str | None,
+    Option(
+        "--placement",
+        metavar="P",
+        help="worker, node, packed or inline. Default: worker, but inline for a run too short to repay starting Ray.",
+        rich_help_panel=_WHERE,
+    ),
+]
 Workers = Annotated[
     int | None,
     Option("--workers", metavar="W", help="Networks solved at once. Default: as many as fit.", rich_help_panel=_WHERE),

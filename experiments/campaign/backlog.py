@@ -35,7 +35,7 @@ class Backlog:
         precision: float | None,
     ) -> None:
         self.point, self._template, self._limits, self._stored = template.point, template, limits, stored
-        self._most_drops, self._shard, self._precision = drops, shard, precision
+        self._most_drops, self._shard, self.precision = drops, shard, precision
         self.drops = min(drops, FIRST_CHECK_DROPS) if precision else drops  # the goal for now
         self.names = [algorithm.name for algorithm in template.algorithms]
         self._cursor = 0  # into `_goal`; earlier drops are done or handed out
@@ -73,10 +73,10 @@ class Backlog:
         return self._next_check() > self.drops
 
     def _next_check(self) -> int:
-        if not self._precision:
+        if not self.precision:
             return self.drops
         samples = (self._stored.totals_w(self.point, name, self.drops) for name in self.names)
-        return next_check(samples, self.drops, self._precision)
+        return next_check(samples, self.drops, self.precision)
 
     def next_job(self, target_s: float, teams: int) -> Job | None:
         """The next drops that lack the same algorithms: about `target_s` of work, and no more than a team's share."""

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -13,13 +13,16 @@ from edgepad.actors.runtime.addresses import chosen_address, is_running_here
 from edgepad.actors.runtime.pool import AnyJob, Done, InlinePool, Pool, TeamPlan
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.backlog import JobLimits
+from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.jobs import Job, run_job
-from edgepad.experiments.campaign.sizing import Size, check_teams_fit
+from edgepad.experiments.campaign.sizing import Size, check_teams_fit, room_in_this_process
 from edgepad.experiments.campaign.sources import check_count
 from edgepad.network.errors import InputError, suggest
 
 _BATCH_BYTES = 96 * 2**20
 _MAX_BATCH_DROPS = 1024
+_NODE_BATCH_BYTES, _MAX_NODE_BATCH_DROPS = 384 * 2**20, 8192  # a round's calls cost as much as a thousand drops
+_TRIAL_BYTES = 256 * 2**20  # the driver is not put at risk of running out of memory
 _RESULT_BYTES = 16 * 2**20  # of one job
 _ROW_BYTES = 160
 _FIRST_JOB_DROPS = 64
@@ -30,9 +33,15 @@ def uses_prices(algorithms: Sequence[Algorithm]) -> bool:
     return any(algorithm.make_policy and algorithm.make_policy().uses_prices for algorithm in algorithms)
 
 
+@contextmanager
+def _inline_pool(work: Callable[[Team, AnyJob], Done], algorithms: Sequence[Algorithm]) -> Iterator[Pool[AnyJob, Done]]:
+    with shared_compiling(algorithms):
+        yield InlinePool(work)
+
+
 @dataclass(frozen=True)
 class Execution:
-    placement: str = "worker"
+    placement: str | None = None  # None is `worker`, after a trial `inline` if nothing else asks for Ray
     workers: int | None = None
     hosts: int | None = None
     address: str | None = None
@@ -41,7 +50,7 @@ class Execution:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if self.placement not in PLACEMENTS:
+        if self.placement is not None and self.placement not in PLACEMENTS:
             raise InputError(f"Unknown placement {self.placement!r}. {suggest(str(self.placement), PLACEMENTS)}")
         for flag, count in (("--workers", self.workers), ("--hosts", self.hosts), ("--batch-size", self.batch_size)):
             if count is not None:
@@ -65,9 +74,11 @@ class Execution:
     @property
     def job_s(self) -> float:
         """How long a job should take. Every round costs actors the same calls, however many drops share it."""
-        return {"node": 30.0, "packed": 5.0}.get(self.placement, 1.0)
+        return {"node": 30.0, "packed": 5.0}.get(self.placement or "", 1.0)
 
     def batch_drops(self, drop_bytes: int) -> int:
+        if self.placement == "node":
+            return self.batch_size or max(1, min(_NODE_BATCH_BYTES // drop_bytes, _MAX_NODE_BATCH_DROPS))
         return self.batch_size or max(1, min(_BATCH_BYTES // drop_bytes, _MAX_BATCH_DROPS))
 
     def job_limits(self, job: Job) -> JobLimits:
@@ -81,6 +92,8 @@ class Execution:
             first = 1
         elif any(algorithm.fingerprint for algorithm in algorithms):
             first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
+        elif any(algorithm.name == "bound" for algorithm in algorithms) and self.placement is None:
+            first = min(first, 8)  # a trial must be short
         return JobLimits(self.batch_size or min(first, most), most, fixed=self.batch_size is not None)
 
     def team_shape(self, needs: Sequence[tuple[Size, int]]) -> TeamShape:
@@ -88,17 +101,27 @@ class Execution:
         largest, batch_bytes = max(needs, key=lambda need: need[1] + need[0].fixed_bytes())
         cells, users = max(size.cells for size, _ in needs), max(size.users for size, _ in needs)
         hosts = min(self.hosts or _DEFAULT_HOSTS, cells)
-        shape = TeamShape(cast(Placement, self.placement), batch_bytes + largest.fixed_bytes(), cells, users, hosts)
+        placement = cast(Placement, self.placement or "worker")
+        shape = TeamShape(placement, batch_bytes + largest.fixed_bytes(), cells, users, hosts)
         if not self.on_cluster:
             check_teams_fit(shape, largest, self.workers)
         return shape
+
+    def begins_inline(self, algorithms: Sequence[Algorithm], shape: TeamShape) -> bool:
+        """A user's policy does only if that is asked for: it may crash or hang, and only a worker can be replaced."""
+        if self.placement:
+            return self.placement == "inline"
+        asks_for_ray = self.workers or self.timeout_s or self.on_cluster
+        if asks_for_ray or any(algorithm.fingerprint for algorithm in algorithms):
+            return False
+        return shape.data_bytes <= min(_TRIAL_BYTES, room_in_this_process().left)
 
     def open_pool(
         self, work: Callable[[Team, AnyJob], Done], shape: TeamShape, warm_up: Job, warn: Callable[[str], Any]
     ) -> AbstractContextManager[Pool[AnyJob, Done]]:
         """Teams of that shape, which run `work`, a module's function, on each job."""
         if self.placement == "inline":
-            return nullcontext(InlinePool(work))
+            return _inline_pool(work, warm_up.algorithms)
         from edgepad.actors.placements.packing import Duties, pack
         from edgepad.actors.runtime.ray_pool import open_ray_pool
 

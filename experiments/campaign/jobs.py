@@ -15,7 +15,7 @@ from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
-from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.catalogue import Algorithm, find_algorithms
 from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.arrays import Ints
@@ -108,8 +108,10 @@ def run_job(team: Team, job: Job) -> JobResult:
 
 
 def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> Job:
-    """A tiny job that calls the same kernels as the real ones."""
+    """A tiny job that calls the same kernels as the real ones. It belongs to no point."""
     settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
     settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
-    quick = tuple(a for a in algorithms if a.make_policy and not a.fingerprint)
-    return Job(0, {}, drops_of(load_scenario("paper", settings), 0), quick, np.arange(1, 3), Records(), 2)
+    quick = tuple(a for a in algorithms if a.compiles)
+    if any(a.fingerprint for a in algorithms):  # a user's policy may take any time, so another runs its rounds
+        quick += find_algorithms("local")
+    return Job(-1, {}, drops_of(load_scenario("paper", settings), 0), quick, np.arange(1, 3), Records(), 2)

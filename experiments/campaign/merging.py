@@ -15,6 +15,7 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.schema import TABLES, schema_of
 from edgepad.experiments.storage.store import Store
+from edgepad.network import phases
 from edgepad.network.errors import InputError
 from edgepad.network.files.paths import user_path
 
@@ -67,6 +68,7 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
         manifest.write(folder)
         with Store(folder, manifest.points[0].values, manifest.tables) as store:
             stored = RowIndex(folder)
-            for source, own_indices in zip(sources, indices, strict=True):
+            for number, (source, own_indices) in enumerate(zip(sources, indices, strict=True), 1):
+                phases.announce(f"merging folder {number:,} of {len(sources):,}")
                 _add_folder(source, own_indices, manifest, store, stored)
     return Results(folder)

@@ -3,21 +3,26 @@
 import functools
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import pyarrow.compute as pc
 
+from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import Placement
+from edgepad.actors.runtime.pool import InlinePool
 from edgepad.actors.runtime.signals import orderly_sigterm, uninterrupted
 from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.experiments.campaign.backlog import Backlog
+from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import run_job, warm_up_job
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.scheduler import Scheduler
+from edgepad.experiments.campaign.trial import Trial
 from edgepad.experiments.storage.identity import refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest, package_versions
@@ -62,11 +67,23 @@ def _note_goals(manifest: Manifest, folder: Path, *backlogs: Backlog) -> None:
     manifest.write(folder)
 
 
+def _solve(plan: CampaignPlan, scheduler: Scheduler, store: Store, display: Progress) -> None:
+    execution, large = plan.execution, any(point.size.large for point in plan.points)
+    warm_up = warm_up_job(plan.algorithms, plan.points[-1].source.scenario, large=large)
+    with ExitStack() as pools, store:  # the store closes first, so the rows are safe before Ray is stopped
+        if execution.begins_inline(plan.algorithms, plan.shape):
+            with shared_compiling(plan.algorithms):
+                run_job(Host(), warm_up)
+            if scheduler.run(InlinePool(run_job), None if execution.placement == "inline" else Trial()):
+                return
+        scheduler.run(pools.enter_context(execution.open_pool(run_job, plan.shape, warm_up, display.note)))
+
+
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
     plan = CampaignPlan(request, execution)
     with locked(folder), Progress(shown=execution.progress) as display:
         manifest, store = _open(folder, plan.manifest, request)
-        first, last = plan.points[0].source, plan.points[-1].source
+        first = plan.points[0].source
         if merged := first.geometry.merged_sites:
             leaving = f"leaving {first.geometry.cells:,} sites"
             display.note(f"{first.scenario.network.sites}: merged {merged:,} rows that repeat a position, {leaving}.")
@@ -80,12 +97,7 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
         note_goals = functools.partial(_note_goals, manifest, folder)
         note_goals(*backlogs)
         if work_left:
-            warm_up = warm_up_job(plan.algorithms, last.scenario, large=any(p.size.large for p in plan.points))
-            if execution.progress and execution.placement == "node":
-                display.note(f"Starting {plan.shape.members + 1:,} actors for each team, about half a second each.")
-            # The store closes first, so the rows are safe before Ray is stopped.
-            with execution.open_pool(run_job, plan.shape, warm_up, display.note) as pool, store:
-                Scheduler(backlogs, execution, store, stored, display, note_goals).run(pool)
+            _solve(plan, Scheduler(backlogs, execution, store, stored, display, note_goals), store, display)
         if wide := ", ".join(str(backlog.point) for backlog in backlogs if backlog.too_wide()):
             display.note(f"These points reached --drops {plan.drops:,} before the precision asked for: {wide}.")
     return Results(folder)
@@ -105,7 +117,7 @@ def run(
     trace: bool = False,
     per_user: bool = False,
     redo: str | None = None,
-    placement: Placement = "worker",
+    placement: Placement | None = None,
     workers: int | None = None,
     hosts: int | None = None,
     address: str | None = None,

@@ -17,6 +17,7 @@ from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
 from edgepad.experiments.campaign.progress import Progress
+from edgepad.experiments.campaign.trial import Trial
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import RunError
@@ -50,15 +51,19 @@ class Scheduler:
         self._in_flight = 0
         self._rows = sum(backlog.rows for backlog in backlogs)
         self._missing_rows = sum(backlog.missing_rows for backlog in backlogs)
+        self._may_grow = any(backlog.precision for backlog in backlogs)
         self._warned: set[str] = set()
         self._succeeded: set[str] = set()
         self._fatal_drops: Counter[str] = Counter()
         self._undone, self._undone_in_a_row = list[str](), 0
         self._row_s = 0.0  # at the point that was timed last
 
-    def run(self, pool: Pool[Job, JobResult]) -> None:
-        while self._unfinished:
-            self._progress.update(self._rows - self._missing_rows, self._rows)
+    def run(self, pool: Pool[Job, JobResult], trial: Trial | None = None) -> bool:
+        """Returns whether all is done. It is not, if the `trial` of an inline pool finds the run long."""
+        long = False
+        while self._unfinished and not long:
+            if pool.teams:
+                self._progress.update(self._rows - self._missing_rows, self._rows, may_grow=self._may_grow)
             while pool.has_room() and (job := self._next_job(pool)):
                 job = dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms)))
                 pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))
@@ -73,8 +78,12 @@ class Scheduler:
                     self._row_s = self._unfinished[job.point].timed(job, result.seconds) / len(job.algorithms)
                     self._keep(job.point, result.tables)
                     self._undone_in_a_row = 0
+                    rows = result.tables["results"].num_rows
+                    long = trial is not None and trial.is_over(result.seconds, rows, self._missing_rows)
             self._store.flush_if_due()
-        self._progress.update(self._rows, self._rows)
+        if not self._unfinished:
+            self._progress.update(self._rows, self._rows)
+        return not self._unfinished
 
     def _demand(self, teams: int) -> Demand:
         """Points that have not been timed are taken to be like those that have."""

@@ -17,10 +17,12 @@ from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pool import Lost, run_each
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
+from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import warm_up_job
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_dense_fits
 from edgepad.experiments.campaign.sources import check_count, check_outage, drops_of
+from edgepad.network import phases
 from edgepad.network.drops.batch import Batch, DropSource, GivenDrop
 from edgepad.network.drops.dense import instance_of
 from edgepad.network.errors import InputError, RunError
@@ -147,6 +149,7 @@ def draw(scenario: ScenarioLike, drop: int, *, seed: int = 0, settings: Mapping[
     check_count("--drop", drop, 0)
     source = drops_of(load_scenario(scenario, settings), seed)
     check_dense_fits(Size.of_source(source))
+    phases.announce("drawing")
     return instance_of(source, int(drop))
 
 
@@ -155,4 +158,6 @@ def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> Al
     check_count("--drop", drop, 0)
     source = drops_of(scenario, seed)
     check_algorithms_fit([algorithm], Size.of_source(source))
-    return solve_problem(Host(), Problem(source, drop, algorithm, scenario))
+    phases.announce(phases.SOLVING)
+    with shared_compiling([algorithm]):
+        return solve_problem(Host(), Problem(source, drop, algorithm, scenario))

@@ -79,7 +79,7 @@ def _refuse(what: str, needed_bytes: int, limit: Limit, remedy: str) -> None:
         raise InputError(f"{what} needs about {gibibytes(needed_bytes)}, and {free}. {remedy}")
 
 
-def _room_in_this_process() -> Limit:
+def room_in_this_process() -> Limit:
     pa.allocate_buffer(1)  # Arrow reserves a gigabyte of address space on first use
     left, name = machine.address_space_bytes()
     return min(machine.memory_bytes(), Limit(left - _ADDRESS_BYTES_TO_COME, name))
@@ -97,12 +97,12 @@ def check_network_fits(size: Size, *, on_cluster: bool) -> None:
     needed_bytes = (
         _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near if on_cluster else size.drop_bytes() + size.fixed_bytes()
     )
-    _refuse(f"A drop of {size}", needed_bytes, _room_in_this_process(), _network_remedy(size))
+    _refuse(f"A drop of {size}", needed_bytes, room_in_this_process(), _network_remedy(size))
 
 
 def check_dense_fits(size: Size) -> None:
     needed_bytes = 3 * 4 * size.users * size.cells * size.subchannels + 8 * size.cells**2
-    _refuse(f"Writing out every gain of {size}", needed_bytes, _room_in_this_process(), "Draw a smaller network.")
+    _refuse(f"Writing out every gain of {size}", needed_bytes, room_in_this_process(), "Draw a smaller network.")
 
 
 def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
@@ -110,7 +110,7 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
     remedy = "Lower --hosts." if shape.memory_bytes > 2 * shape.data_bytes and shape.members else _network_remedy(size)
     batch, remedy = f"A batch of {size}", f"{remedy} If you set --batch-size, lower it."
     if shape.placement == "inline":
-        _refuse(batch, shape.memory_bytes, _room_in_this_process(), remedy)
+        _refuse(batch, shape.memory_bytes, room_in_this_process(), remedy)
         return
     memory, fewer = footprint.memory_for_teams_bytes(), "Use --placement packed, which puts many users in one actor."
     if shape.placement == "node":

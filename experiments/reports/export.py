@@ -15,6 +15,7 @@ import scipy.io
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.schema import FORMAT_VERSION
+from edgepad.network import phases
 from edgepad.network.files.atomic import replacing
 
 _FORMULA_START = r"^([\t\r]|\s*[=+\-@])"
@@ -103,5 +104,6 @@ def export(folder: str | os.PathLike[str]) -> list[Path]:
     results, written = Results(folder), []
     out = results.folder / "export"
     for name, table in _tables(results):
+        phases.announce(f"exporting {name}")
         written += [_write_csv(table, out / f"{name}.csv"), *_write_mat(table, out, name)]
     return written

@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from edgepad.network import phases
+
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths of one column and of two
 _MOST_MARKERS = 12  # on one curve
 _LONGEST_LABEL = 32
@@ -180,6 +182,7 @@ def _label_logarithmic(axis: Axis) -> None:
 @contextmanager
 def journal_style() -> Iterator[None]:
     """Matplotlib reads its settings both when a figure is made and when it is saved. The caller's come back after."""
+    phases.announce("drawing figures")
     with matplotlib.style.context(["default", _RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the page's tables still show the name
         yield

@@ -9,9 +9,9 @@ from edgepad.network.geometry.layout import BLOCK_CELLS
 
 
 @kernel
-def _put_targets_last(gain: Gains, targets_of_user: Ints, subchannels: int) -> None:
+def _put_targets_last(gain: Gains, targets_of_user: Ints, most_targets: int, subchannels: int) -> None:
     """Turn each user's [target, subchannel] in `gain` [drop, value] around, so that a round reads only what it uses."""
-    scratch = np.empty(subchannels * targets_of_user.max(), np.float32)
+    scratch = np.empty(subchannels * most_targets, np.float32)
     for d in range(len(gain)):
         first = 0
         for targets in targets_of_user:
@@ -109,7 +109,7 @@ class CrossGains:
         link_user, rank = np.nonzero(reaches[batch.serving_cell])
         gain = batch.gains(link_user, topology.near[batch.serving_cell[link_user], rank])
         self._gain = gain.reshape(len(gain), -1)
-        _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], source.subchannels)
+        _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], targets.max(), source.subchannels)
 
     def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats) -> Floats:
         """[row, cell of the region, subchannel]: I_cn = sum over other cells k of p_kn h(owner_kn -> c, n).

@@ -54,7 +54,7 @@ from edgepad.experiments.campaign import jobs
 solve = jobs.BatchSolver.solve
 def solve_or_stop(self, *arguments, calls=[]):
     calls.append(1)
-    if len(calls) == 4:
+    if len(calls) == 5:  # after the warm-up and three drops
         try:
             signal.raise_signal(signal.SIGTERM)
         except KeyboardInterrupt as interrupt:
@@ -111,7 +111,7 @@ def test_a_callers_handler_is_left_alone_and_the_default_restored(monkeypatch, h
         assert signal.getsignal(signal.SIGTERM) == handler
     finally:
         signal.signal(signal.SIGTERM, before)
-    assert (seen == [handler]) == (handler != signal.SIG_DFL)
+    assert (set(seen) == {handler}) == (handler != signal.SIG_DFL)
 
 
 def test_a_run_works_off_the_main_thread():

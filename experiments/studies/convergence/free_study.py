@@ -130,7 +130,6 @@ def run_free_study(
         stored = {(row["drop"], row["algorithm"]) for row in read_runs(folder).to_pylist()}
         if not (missing := [p for p in problems if (p.drop, p.algorithm.name) not in stored]):
             return
-        display.update(0, len(missing))
         work, timeout_s = functools.partial(_tables, timing), timing.time_limit_s + timing.slow_step_s + _GRACE_S
         with closing(answer_each(work, missing, execution, timeout_s, display.note)) as answers:
             for done, (problem, tables) in enumerate(answers, 1):

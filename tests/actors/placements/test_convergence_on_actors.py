@@ -8,7 +8,7 @@ from watched_runs import EVERYTHING, PAPERS, assert_identical
 
 from edgepad.actors.placements.free_running import Timing, run_free
 from edgepad.actors.placements.host import Host
-from edgepad.actors.placements.node import node_team
+from edgepad.actors.placements.node import NodeTeam
 from edgepad.actors.placements.packed import PackedTeam
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.solving import BatchSolver
@@ -32,7 +32,7 @@ EVERY_IMPAIRMENT = ROUGH | {
 @pytest.fixture(scope="module")
 def teams(shared_ray):
     here = Claim(ray.get_runtime_context().get_node_id())
-    return {"node": node_team([here] * 3, [here] * 3), "packed": PackedTeam([here] * 2)}
+    return {"node": NodeTeam([here] * 3, [here] * 3), "packed": PackedTeam([here] * 2)}
 
 
 def solved(team, algorithm, batch):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import EDGEPAD, wait_until
+from support import EDGEPAD, wait_until, without_progress
 
 import edgepad
 from edgepad.actors.runtime.child import Child, RayLostError
@@ -73,7 +73,7 @@ def test_ray_is_confined_and_ctrl_c_leaves_nothing_behind(tmp_path):
         assert driver.returncode == 130
         assert "edgepad run paper --drops 50000000" in errors
         assert output == ""
-        assert [line for line in errors.splitlines() if " rows (" not in line][:-1] == ["Stopped by SIGINT."]
+        assert without_progress(errors)[:-1] == ["Stopped by SIGINT."]
         assert survivors(family) == []
     assert not Path(environment["HOME"]).exists()
     assert list((tmp_path / "home").iterdir()) == []
@@ -130,7 +130,7 @@ def test_if_its_own_ray_dies_a_run_starts_another_and_finishes(tmp_path, victim)
         process = next(process for process in family if process.name() == victim)
         folder = Path(process.environ()["HOME"])
         process.kill()
-        said = [line for line in driver.communicate(timeout=120)[1].splitlines() if " rows (" not in line]
+        said = without_progress(driver.communicate(timeout=120)[1])
         assert driver.returncode == 0, said
         assert said[-1].endswith("Starting another.")
         assert all(line.startswith(("Ray was lost", "A team was lost")) for line in said)

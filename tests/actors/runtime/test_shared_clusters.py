@@ -9,7 +9,7 @@ import threading
 
 import pytest
 from loopback_cluster import LoopbackCluster
-from support import EDGEPAD, command, wait_until
+from support import EDGEPAD, command, wait_until, without_progress
 
 import edgepad
 
@@ -101,7 +101,7 @@ def test_a_machine_without_a_node_is_told_so_and_a_dead_head_ends_the_run_with_a
             try:
                 wait_until(lambda: (tmp_path / "manifest.json").exists() and edgepad.Results(tmp_path).table(["drop"]))
                 gcs.kill()
-                said = [line for line in driver.communicate(timeout=45)[1].splitlines() if " rows (" not in line]
+                said = without_progress(driver.communicate(timeout=45)[1])
             finally:
                 driver.kill()
         assert (driver.returncode, len(said)) == (1, 2), said

@@ -38,7 +38,8 @@ def solved(monkeypatch):
     keys, solve = [], jobs._solve
 
     def counting(team, job, batch, algorithms):
-        keys.extend((job.point, drop, algorithm.name) for drop in batch.drops for algorithm in algorithms)
+        if job.point >= 0:  # not the warm-up
+            keys.extend((job.point, drop, algorithm.name) for drop in batch.drops for algorithm in algorithms)
         return solve(team, job, batch, algorithms)
 
     monkeypatch.setattr(jobs, "_solve", counting)
