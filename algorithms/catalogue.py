@@ -1,18 +1,20 @@
 """Algorithms by name, and users' own policies, in a form that can travel to any node."""
 
+import ast
 import functools
-import hashlib
 import importlib
 import inspect
 import os
-import sys
-import types
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
+from edgepad.algorithms.fingerprint import describe, short_hash
 from edgepad.algorithms.policy import MakePolicy, Policy
-from edgepad.network.errors import InputError, suggest
+from edgepad.algorithms.policy_files import PolicyFiles
+from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.files.paths import expanded, user_path
 
 # Imported on first use, so that an actor loads only what it runs.
@@ -38,6 +40,13 @@ class Algorithm:
     fingerprint: str = ""  # of a user's policy's source and attributes
 
     @property
+    def file_name(self) -> str:
+        """The name, unless its arguments are too long for a file's, or hold a slash or the like."""
+        if re.fullmatch(r"[\w.,=()\[\] '+-]*", self.name) and len(self.name.encode()) <= 120:
+            return self.name
+        return f"{self.name.partition('(')[0]}-{short_hash(self.name)}"
+
+    @property
     def compiles(self) -> bool:
         """Whether it is built in and has kernels, which a tiny drop can compile ahead of the real ones."""
         return self.name in (*_POLICIES, "bound")
@@ -49,22 +58,36 @@ def _built_in(name: str) -> Policy:
     return policy
 
 
-@functools.cache
-def _module(source: str, path: str) -> types.ModuleType:
-    module = types.ModuleType(f"edgepad_policy_{_hash(source)}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    exec(compile(source, path, "exec"), vars(module))
-    return module
-
-
-def _from_source(source: str, path: str, class_name: str) -> Policy:
-    policy: Policy = getattr(_module(source, path), class_name)()
+def _from_files(files: PolicyFiles, call: str) -> Policy:
+    class_name, positional, named = _parsed_call(call)  # again for each object, which may change its arguments
+    policy: Policy = getattr(files.load(), class_name)(*positional, **named)
     return policy
 
 
-def _hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def _parsed_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
+    """Of Name or Name(1, power_w=0.01). Arguments are literals, so none is run as code."""
+    try:
+        match ast.parse(text.strip(), mode="eval").body:
+            case ast.Name(name):
+                return name, [], {}
+            case ast.Call(ast.Name(name), positional, named):
+                by_name = {keyword.arg: ast.literal_eval(keyword.value) for keyword in named if keyword.arg}
+                if len(by_name) == len(named):
+                    return name, [ast.literal_eval(value) for value in positional], by_name
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise InputError(
+        f"The policy {text} is not written as Name or Name(power_w=0.01, mode='fast'). Give each argument once, as a "
+        "number, quoted text, True, False, None or a list of those, and quote the whole for the shell."
+    )
+
+
+def _call_name(text: str) -> str:
+    """The same however it was spaced or ordered."""
+    _parsed_call(text)
+    if isinstance(call := ast.parse(text.strip(), mode="eval").body, ast.Call):
+        call.keywords.sort(key=lambda keyword: str(keyword.arg))
+    return ast.unparse(call).removesuffix("()")
 
 
 def _check(policy: Policy, where: str) -> None:
@@ -80,36 +103,43 @@ def _check(policy: Policy, where: str) -> None:
 
 
 def _from_file(argument: str) -> Algorithm:
-    from edgepad.network.files.text import read_text
-
-    path, _, class_name = argument.rpartition(":")
-    if not path.endswith(".py"):
+    if not (parts := _at_existing_file(argument) or re.split(r"(?<=\.py):", argument, maxsplit=1))[1:]:
         raise InputError(f"--algorithms {argument}: name a policy as FILE.py:ClassName.")
-    path = str(user_path(path))
-    source = read_text(Path(path))
-    try:
-        classes = {
-            name: value
-            for name, value in vars(_module(source, path)).items()
-            if isinstance(value, type) and issubclass(value, Policy) and value is not Policy
-        }
-        policy = classes[class_name]() if class_name in classes else None
-    except Exception as error:
-        raise InputError(f"{argument} cannot be loaded: {type(error).__name__}: {error}. Mend the file.") from error
-    if policy is None:
+    path = user_path(parts[0])
+    with _loading(argument):
+        files = PolicyFiles.read(path)
+    name = _call_name(parts[1])
+    with _loading(argument):
+        found = vars(files.load()).items()
+    classes = {n: c for n, c in found if isinstance(c, type) and issubclass(c, Policy) and c is not Policy}
+    if (class_name := name.partition("(")[0]) not in classes:
         remedy = suggest(class_name, classes) if classes else f"Write class {class_name}(edgepad.Policy)."
         raise InputError(f"{path} has no subclass of edgepad.Policy named {class_name}. {remedy}")
+    with _loading(argument, f"Mend the file, or give what it takes: {class_name}{_parameters(classes[class_name])}"):
+        policy = _from_files(files, name)
     _check(policy, argument)
-    return Algorithm(class_name, argument, functools.partial(_from_source, source, path, class_name), _hash(source))
+    return Algorithm(name, argument, functools.partial(_from_files, files, name), files.fingerprint)
+
+
+def _parameters(policy: type[Policy]) -> str:
+    return f"({', '.join(inspect.signature(policy).parameters)})"
+
+
+@contextmanager
+def _loading(argument: str, remedy: str = "Mend the file") -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{argument} cannot be loaded: {type(error).__name__}: {error}. {remedy}.") from error
 
 
 def _from_object(given: Policy | type[Policy]) -> Algorithm:
-    from edgepad.algorithms.fingerprint import describe
-
     policy = given() if isinstance(given, type) else given
     name = str(getattr(policy, "name", type(policy).__name__))
     _check(policy, name)
-    return Algorithm(name, "", lambda: policy, _hash(describe(policy)))
+    return Algorithm(name, "", lambda: policy, short_hash(describe(policy)))
 
 
 def _find(given: object) -> Algorithm:
@@ -117,7 +147,7 @@ def _find(given: object) -> Algorithm:
         return _from_object(given)
     if not isinstance(given, str):
         raise InputError(f"{given!r} is no algorithm. Give a name, or a subclass of edgepad.Policy.")
-    name = given.strip()
+    name = spelt(given.strip(), BUILT_IN)
     if name in BUILT_IN:
         return Algorithm(name, name, functools.partial(_built_in, name) if name in _POLICIES else None)
     if ".py" in name:
@@ -127,19 +157,38 @@ def _find(given: object) -> Algorithm:
     )
 
 
+def _at_existing_file(argument: str) -> list[str]:
+    """The path and what follows its colon, or nothing. Either may hold ".py:" too."""
+    for colon in re.finditer(r"(?<=\.py):", argument):
+        path = argument[: colon.start()].strip()
+        if os.path.isfile(expanded(path)):  # noqa: PTH113  # pathlib's raises for a long name
+            return [path, argument[colon.end() :]]
+    return []
+
+
+def _is_whole_policy(argument: str) -> bool:
+    try:
+        return bool((parts := _at_existing_file(argument)) and ast.parse(parts[1].strip(), mode="eval"))
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return False
+
+
 def _split(text: str) -> Iterator[str]:
-    """At the commas, but for those in the path of a policy's file."""
+    """At the commas, but for those in a policy's path or arguments."""
     pieces = text.split(",")
     while pieces:
         joined = (",".join(pieces[:count]) for count in range(1, len(pieces) + 1))
-        whole = next((item for item in joined if _names_a_file(item)), pieces[0])
+        whole = next((item for item in joined if _is_whole_policy(item)), pieces[0])
         del pieces[: whole.count(",") + 1]
         yield whole
 
 
-def _names_a_file(argument: str) -> bool:
-    path = argument.strip().rpartition(":")[0]
-    return path.endswith(".py") and os.path.isfile(expanded(path))  # noqa: PTH113  # pathlib's raises for a long name
+def name_among(given: str, names: Sequence[str]) -> str:
+    """The name that `given` spells, or else `given`. A policy may be written as in --algorithms."""
+    with suppress(InputError):
+        if given not in names and (name := _call_name((_at_existing_file(given) or [given])[-1])) in names:
+            return name
+    return spelt(given, [name for name in names if "(" not in name])
 
 
 def find_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tuple[Algorithm, ...]:

@@ -1,5 +1,6 @@
 """A description of a policy object that changes when its code or its parameters do, wherever it was defined."""
 
+import hashlib
 import inspect
 import sys
 import sysconfig
@@ -12,12 +13,19 @@ import numpy as np
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def in_a_library(path: str) -> bool:
+    return path.startswith(_LIBRARY_FOLDERS) or "site-packages" in path
+
+
 def is_users_own(module_name: str | None) -> bool:
     """Whether a module is the user's script, notebook or loose file, and so absent from other nodes."""
     if module_name is None or module_name.partition(".")[0] in ("edgepad", *sys.stdlib_module_names):
         return False
-    path = getattr(sys.modules.get(module_name), "__file__", None) or ""
-    return not path.startswith(_LIBRARY_FOLDERS) and "site-packages" not in path
+    return not in_a_library(getattr(sys.modules.get(module_name), "__file__", None) or "")
 
 
 def _names(code: types.CodeType) -> Iterator[str]:

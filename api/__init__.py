@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edgepad.algorithms.policy import Cell as Cell
     from edgepad.algorithms.policy import Policy as Policy
-    from edgepad.experiments.campaign.merging import merge as merge
-    from edgepad.experiments.campaign.running import run as run
+    from edgepad.campaigns import merge as merge
+    from edgepad.campaigns import run as run
     from edgepad.experiments.campaign.single_drops import draw as draw
     from edgepad.experiments.campaign.single_drops import solve as solve
     from edgepad.experiments.reports.export import export as export
-    from edgepad.experiments.storage.results import Results as Results
     from edgepad.experiments.studies.report import report as report
     from edgepad.network.errors import InputError as InputError
     from edgepad.network.errors import RunError as RunError
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from edgepad.network.instance import Instance as Instance
     from edgepad.network.scenario.keys import Scenario as Scenario
     from edgepad.network.scenario.loading import load_scenario as load_scenario
+    from edgepad.results import Results as Results
 
 _HOMES = {
     "Allocation": "network.instance",
@@ -30,15 +30,15 @@ _HOMES = {
     "InputError": "network.errors",
     "Instance": "network.instance",
     "Policy": "algorithms.policy",
-    "Results": "experiments.storage.results",
+    "Results": "results",
     "RunError": "network.errors",
     "Scenario": "network.scenario.keys",
     "draw": "experiments.campaign.single_drops",
     "export": "experiments.reports.export",
     "load_scenario": "network.scenario.loading",
-    "merge": "experiments.campaign.merging",
+    "merge": "campaigns",
     "report": "experiments.studies.report",
-    "run": "experiments.campaign.running",
+    "run": "campaigns",
     "solve": "experiments.campaign.single_drops",
 }
 __all__ = list(_HOMES)

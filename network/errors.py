@@ -1,12 +1,23 @@
 """The errors that users see."""
 
 import difflib
+import re
 import sys
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the key or file, the value and the remedy."""
+
+
+def spelt(word: str, choices: Iterable[str]) -> str:
+    """The choice that differs from `word` only in case, hyphens, underscores and spaces, or else the word itself."""
+
+    def letters(text: str) -> str:
+        return re.sub(r"[\s_\u2010-\u2015-]", "", str(text)).casefold()
+
+    names = list(choices)
+    return word if word in names else next((name for name in names if letters(name) == letters(word)), word)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

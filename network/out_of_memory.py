@@ -6,6 +6,7 @@ import sys
 if sys.platform != "win32":  # the command line loads this before memory can run out, and must get to refuse Windows
     import resource
 
+_LIBRARIES_BYTES = 570 * 2**20
 # How the loader and the thread library report that no address space is left.
 _SYMPTOMS = (
     "failed to map segment",
@@ -19,6 +20,12 @@ _SYMPTOMS = (
 def _ulimits_bytes() -> dict[str, int]:
     limits = {"-v": resource.getrlimit(resource.RLIMIT_AS)[0], "-d": resource.getrlimit(resource.RLIMIT_DATA)[0]}
     return {flag: limit for flag, limit in limits.items() if limit != resource.RLIM_INFINITY}
+
+
+def refuse_too_little_to_load() -> None:
+    """Short of address space while it loads, OpenBLAS ends the process or spins for ever, deaf to signals."""
+    if resource.getrlimit(resource.RLIMIT_AS)[0] in range(_LIBRARIES_BYTES):
+        raise MemoryError(f"the libraries alone need {_LIBRARIES_BYTES // 2**20} MiB of address space")
 
 
 def memory_remedy() -> str:

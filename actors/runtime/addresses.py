@@ -5,7 +5,7 @@ import socket
 import sys
 from typing import NamedTuple
 
-from edgepad.network.errors import InputError
+from edgepad.network.errors import InputError, spelt
 
 ELSEWHERE = "Run edgepad on one of the cluster's nodes, or send it there with `ray job submit`."
 
@@ -30,11 +30,12 @@ def host_and_port(address: str) -> tuple[str, int]:
 
 def chosen_address(given: str | None) -> Address | None:
     """`given`, or else RAY_ADDRESS. None means the Ray of this process, or else one of edgepad's own."""
+    given = given and spelt(given.strip(), ("auto", "slurm"))
     inherited = "" if is_running_here() else os.environ.get("RAY_ADDRESS", "").strip()
     if inherited not in ("", "local") and (not given or (given == "auto" and "://" not in inherited)):
         address, otherwise = Address(inherited, "RAY_ADDRESS="), " To run on this machine alone, unset RAY_ADDRESS."
     elif given:
-        address, otherwise = Address(given.strip(), "--address "), ""
+        address, otherwise = Address(given, "--address "), ""
     else:
         return None
     if "://" in address.value:

@@ -15,7 +15,7 @@ def run(
     out: options.Out,
     drops: Annotated[
         int | None,
-        Option(metavar="N", help="Drops at each point. Default: 1,000, or up to a million with --precision."),
+        options.numeric("--drops", "N", "Drops at each point. Default: 1,000, or up to a million with --precision."),
     ] = None,
     seed: options.Seed = 0,
     algorithms: options.Algorithms = "jpad,cpad",

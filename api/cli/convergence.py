@@ -8,7 +8,8 @@ from typer import Exit, Option
 
 from edgepad.cli import options
 from edgepad.cli.resuming import Redo
-from edgepad.network.errors import InputError
+from edgepad.network.errors import InputError, spelt
+from edgepad.network.quantities import MILLISECONDS, SECONDS
 
 if TYPE_CHECKING:
     from edgepad.experiments.campaign.execution import Execution
@@ -68,7 +69,7 @@ def convergence(
     scenario: options.ScenarioArgument,
     out: options.Out,
     drops: Annotated[
-        int | None, Option(metavar="N", help="Drops at each point. Default: 200, or 5 free running.")
+        int | None, options.numeric("--drops", "N", "Drops at each point. Default: 200, or 5 free running.")
     ] = None,
     seed: options.Seed = 0,
     algorithms: Annotated[
@@ -78,24 +79,29 @@ def convergence(
     sweep: options.Sweep = None,
     redo: options.Redo = None,
     access_latency_ms: Annotated[
-        float | None, Option(metavar="MS", help="One way, between a user and its base station.", rich_help_panel=_TIME)
+        float | None,
+        options.numeric(
+            "--access-latency-ms", "MS", "One way, between a user and its base station.", MILLISECONDS, _TIME
+        ),
     ] = None,
     backhaul_latency_ms: Annotated[
         float | None,
-        Option(metavar="MS", help="One way, between a base station and the coordinator.", rich_help_panel=_TIME),
+        options.numeric(
+            "--backhaul-latency-ms", "MS", "One way, between a base station and the coordinator.", MILLISECONDS, _TIME
+        ),
     ] = None,
     free_running: Annotated[
         bool, Option("--free-running", help="An actor for each node, and no round barrier.", rich_help_panel=_FREE)
     ] = False,
     slow_step_s: Annotated[
         float | None,
-        Option(metavar="S", help="Seconds that one base station adds to each step.", rich_help_panel=_FREE),
+        options.numeric("--slow-step-s", "S", "Seconds that one base station adds to each step.", SECONDS, _FREE),
     ] = None,
     slow_cell: Annotated[
-        int | None, Option(metavar="C", help="The cell of that station. Default: 0.", rich_help_panel=_FREE)
+        int | None, options.numeric("--slow-cell", "C", "The cell of that station. Default: 0.", panel=_FREE)
     ] = None,
     time_limit_s: Annotated[
-        float | None, Option(metavar="S", help="Seconds for each drop. Default: 20.", rich_help_panel=_FREE)
+        float | None, options.numeric("--time-limit-s", "S", "Seconds for each drop. Default: 20.", SECONDS, _FREE)
     ] = None,
     placement: options.PlacementByLength = None,
     workers: options.Workers = None,
@@ -117,7 +123,7 @@ def convergence(
             {"--sweep": sweep or None, "--redo": redo}, "cannot go with --free-running. Give each setting an --out."
         )
         _refuse({"--timeout": timeout}, "cannot go with --free-running. Give --time-limit-s.")
-        teams = {"--placement": None if placement == "node" else placement, "--hosts": hosts}
+        teams = {"--placement": None if spelt(placement or "node", ["node"]) == "node" else placement, "--hosts": hosts}
         teams |= {"--workers": None if workers == 1 else workers, "--batch-size": batch_size}
         _refuse(teams, "cannot go with --free-running, which runs one drop at a time on one node team. Remove it.")
         execution = Execution("node", address=address, progress=True)

@@ -2,26 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from edgepad.cli import options
 from edgepad.network.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from edgepad.network.instance import Allocation
-
-
-def _described(allocation: "Allocation") -> str:
-    if allocation.offload is None:
-        return f"at least {allocation.total_power_w:.6f} W"
-    gap = "" if allocation.optimality_gap is None else f", gap {allocation.optimality_gap:.1e}"
-    return (
-        f"{allocation.total_power_w:.6f} W, {allocation.offload.sum()} of {len(allocation.offload)} users offload, "
-        f"{'feasible' if allocation.feasible else 'INFEASIBLE'}, "
-        f"{'converged' if allocation.converged else 'not converged'} after round {allocation.rounds}{gap}"
-    )
 
 
 def solve(
@@ -56,8 +42,8 @@ def solve(
             failed = True
             continue
         for suffix in {".npz", path.suffix.lower()}:
-            write_allocation(answer, out / f"{path.stem}.{algorithm.name}{suffix}")
-        print(f"{path.stem} {algorithm.name}: {_described(answer)}", flush=True)
+            write_allocation(answer, out / f"{path.stem}.{algorithm.file_name}{suffix}")
+        print(f"{path.stem} {algorithm.name}: {answer._in_words()}", flush=True)
     raise Exit(1 if failed else 0)
 
 
@@ -93,4 +79,4 @@ def replay(
 
     loaded = load_scenario(scenario, options.parse_settings(settings))
     for algorithm in find_algorithms(algorithms):
-        print(f"{algorithm.name}: {_described(single_drops.replay(loaded, drop, seed, algorithm))}")
+        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm)._in_words()}")

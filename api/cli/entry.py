@@ -10,11 +10,11 @@ from typing import Annotated
 import typer
 
 from edgepad.actors.runtime.signals import interrupting
-from edgepad.cli import campaigns, convergence, drops, reports, scaling
+from edgepad.cli import campaigns, convergence, drops, reports, scaling, scenarios
 from edgepad.cli.resuming import Redo, resume_command
 from edgepad.experiments.campaign.progress import Progress
 from edgepad.network.errors import InputError, RunError, refuse_windows
-from edgepad.network.out_of_memory import memory_remedy, memory_shortage
+from edgepad.network.out_of_memory import memory_remedy, memory_shortage, refuse_too_little_to_load
 
 app = typer.Typer(
     help="Offloading, subchannel and power allocation in multi-cell OFDMA networks.",
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     campaigns.run,
+    scenarios.scenario,
     campaigns.status,
     campaigns.merge,
     reports.report,
@@ -77,6 +78,7 @@ def main() -> None:
         try:
             if sys.argv[1:] not in (["--help"], ["--version"]):
                 refuse_windows()
+                refuse_too_little_to_load()
             with Progress(shown=True, live=False):
                 app()
         except BaseException as error:

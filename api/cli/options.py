@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from edgepad.network.errors import InputError
 from edgepad.network.files.paths import user_path
+from edgepad.network.quantities import COUNT, SECONDS, Unit, number, ungrouped
 
 _WHERE = "Where it runs"
 
@@ -23,22 +24,37 @@ def path(text: str) -> Path:
         raise Exit(2) from None
 
 
+def numeric(flag: str, metavar: str, text: str, unit: Unit = COUNT, panel: str | None = None) -> Any:
+    """An option that takes 1e6 or 100ms. Whoever uses the number checks its range."""
+
+    def value(given: str | None) -> float | None:
+        return None if given is None else number(flag, ungrouped(given) if unit is COUNT else given, unit)
+
+    return Option(flag, metavar=metavar, parser=str, callback=value, help=text, rich_help_panel=panel)
+
+
 ScenarioArgument = Annotated[str, Argument(metavar="SCENARIO", help="A preset (paper, loaded) or a TOML file.")]
 FolderArgument = Annotated[Path, Argument(metavar="DIR", parser=path, help="A campaign's folder.")]
 Out = Annotated[Path, Option("--out", metavar="DIR", parser=path, help="The folder to write to.")]
-Seed = Annotated[int, Option("--seed", metavar="S", help="With a drop's number, decides all its randomness.")]
-Drop = Annotated[int, Option("--drop", metavar="K", help="The drop's number, from 0.")]
+Seed = Annotated[int, numeric("--seed", "S", "With a drop's number, decides all its randomness.")]
+Drop = Annotated[int, numeric("--drop", "K", "The drop's number, from 0.")]
 Algorithms = Annotated[
     str,
     Option(
         "--algorithms",
         metavar="A,B",
-        help="Of jpad, cpad, priced, equal-power, local, no-interference, jpad-central, bound, exact, FILE.py:Name.",
+        help="Of jpad, cpad, priced, equal-power, local, no-interference, jpad-central, bound, exact, "
+        "FILE.py:Name and 'FILE.py:Name(x=1)'.",
     ),
 ]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
 Sweep = Annotated[
-    list[str] | None, Option("--sweep", metavar="KEY=V1,V2", help="Run each value; repeat it for all combinations.")
+    list[str] | None,
+    Option(
+        "--sweep",
+        metavar="KEY=V1,V2",
+        help="Run each value, or START:STEP:END, or FIRST..LAST. Repeat it for all combinations.",
+    ),
 ]
 Redo = Annotated[
     str | None, Option("--redo", metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
@@ -56,12 +72,10 @@ PlacementByLength = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None,
-    Option("--workers", metavar="W", help="Networks solved at once. Default: as many as fit.", rich_help_panel=_WHERE),
+    int | None, numeric("--workers", "W", "Networks solved at once. Default: as many as fit.", panel=_WHERE)
 ]
 Hosts = Annotated[
-    int | None,
-    Option("--hosts", metavar="K", help="Actors that share a network in packed. Default: 2.", rich_help_panel=_WHERE),
+    int | None, numeric("--hosts", "K", "Actors that share a network in packed. Default: 2.", panel=_WHERE)
 ]
 Address = Annotated[
     str | None,
@@ -73,16 +87,12 @@ Address = Annotated[
     ),
 ]
 BatchSize = Annotated[
-    int | None,
-    Option("--batch-size", metavar="N", help="Drops a batch. Default: by time and memory.", rich_help_panel=_WHERE),
+    int | None, numeric("--batch-size", "N", "Drops a batch. Default: by time and memory.", panel=_WHERE)
 ]
 Timeout = Annotated[
     float | None,
-    Option(
-        "--timeout",
-        metavar="SECONDS",
-        help="When a batch counts as hung. Default: from the batches timed so far.",
-        rich_help_panel=_WHERE,
+    numeric(
+        "--timeout", "SECONDS", "When a batch counts as hung. Default: from the batches timed so far.", SECONDS, _WHERE
     ),
 ]
 
@@ -106,7 +116,6 @@ def parse_settings(items: list[str] | None) -> dict[str, Any]:
 
 
 def parse_sweep(items: list[str] | None) -> dict[str, list[Any]]:
-    from edgepad.network.scenario.loading import parse_value
+    from edgepad.network.scenario.sweeps import sweep_values
 
-    pairs = _pairs("--sweep", "KEY=V1,V2", items)
-    return {key: [parse_value(key, value) for value in text.split(",")] for key, text in pairs.items()}
+    return {key: sweep_values(key, text) for key, text in _pairs("--sweep", "KEY=V1,V2", items).items()}

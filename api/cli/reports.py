@@ -22,7 +22,7 @@ def export(folder: options.FolderArgument) -> None:
 def reproduce(
     out: options.Out,
     quick: Annotated[bool, Option("--quick", help="Run 100 drops a point. A later run can add the rest.")] = False,
-    drops: Annotated[int | None, Option(metavar="N", help="Drops at each point. Default: 1,000.")] = None,
+    drops: Annotated[int | None, options.numeric("--drops", "N", "Drops at each point. Default: 1,000.")] = None,
     seed: options.Seed = 0,
     placement: options.Placement = "worker",
     workers: options.Workers = None,

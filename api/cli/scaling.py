@@ -12,7 +12,7 @@ def scaling(
     out: options.Out,
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A preset or a TOML file.")] = "loaded",
     algorithms: options.Algorithms = "jpad,cpad",
-    drops: Annotated[int, Option(metavar="N", help="At the scenario's size; larger networks get fewer.")] = 500,
+    drops: Annotated[int, options.numeric("--drops", "N", "At the scenario's size; larger networks get fewer.")] = 500,
     seed: options.Seed = 0,
     settings: options.Set = None,
     sweep: Annotated[
@@ -28,14 +28,15 @@ def scaling(
     from edgepad.experiments.studies.scaling.exponents import exponent_table
     from edgepad.experiments.studies.scaling.page import scaling_report
     from edgepad.experiments.studies.scaling.study import measure_scaling, read_study
-    from edgepad.network.scenario.loading import load_scenario, parse_value
+    from edgepad.network.scenario.loading import load_scenario
+    from edgepad.network.scenario.sweeps import swept_counts
 
     measure_scaling(
         load_scenario(scenario, options.parse_settings(settings)),
         out,
         find_algorithms(algorithms),
         axes=options.parse_sweep(sweep),
-        workers=None if workers is None else [parse_value("workers", count) for count in workers.split(",")],
+        workers=None if workers is None else swept_counts("--workers", workers),
         drops=drops,
         seed=seed,
         address=address,

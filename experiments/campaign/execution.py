@@ -16,8 +16,8 @@ from edgepad.experiments.campaign.backlog import JobLimits
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.jobs import Job, run_job
 from edgepad.experiments.campaign.sizing import Size, check_teams_fit, room_in_this_process
-from edgepad.experiments.campaign.sources import check_count
-from edgepad.network.errors import InputError, suggest
+from edgepad.network.errors import InputError, spelt, suggest
+from edgepad.network.quantities import SECONDS, check_count, number
 
 _BATCH_BYTES = 96 * 2**20
 _MAX_BATCH_DROPS = 1024
@@ -50,11 +50,16 @@ class Execution:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if self.placement is not None and self.placement not in PLACEMENTS:
-            raise InputError(f"Unknown placement {self.placement!r}. {suggest(str(self.placement), PLACEMENTS)}")
-        for flag, count in (("--workers", self.workers), ("--hosts", self.hosts), ("--batch-size", self.batch_size)):
-            if count is not None:
-                check_count(flag, count, 1, 10**7)
+        keep = functools.partial(object.__setattr__, self)  # each as it was meant, however it was typed
+        if self.placement is not None:
+            keep("placement", spelt(self.placement, PLACEMENTS))
+            if self.placement not in PLACEMENTS:
+                raise InputError(f"Unknown placement {self.placement!r}. {suggest(str(self.placement), PLACEMENTS)}")
+        for name in ("workers", "hosts", "batch_size"):
+            if (count := getattr(self, name)) is not None:
+                keep(name, check_count(f"--{name.replace('_', '-')}", count, 1, 10**7))
+        if self.timeout_s is not None:
+            keep("timeout_s", number("--timeout", self.timeout_s, SECONDS))
         if self.timeout_s is not None and not 0 < self.timeout_s < math.inf:
             raise InputError(f"--timeout {self.timeout_s} is not allowed: give a positive number of seconds.")
         if self.hosts is not None and self.placement != "packed":

@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgepad.actors.protocol.outcome import Records
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.catalogue import find_algorithms, name_among
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import Job
 from edgepad.experiments.campaign.request import CampaignRequest, parse_precision, parse_shard, sweep_points
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
-from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
+from edgepad.experiments.campaign.sources import drops_of, file_hashes
 from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, suggest
+from edgepad.network.quantities import check_count
 
 _DEFAULT_DROPS = 1000
 _DEFAULT_MOST_DROPS = 1_000_000  # with a precision target
@@ -42,8 +43,9 @@ class CampaignPlan:
         default_drops = _DEFAULT_MOST_DROPS if self.precision else _DEFAULT_DROPS
         self.drops = check_count("--drops", default_drops if request.drops is None else request.drops, 1, _MAX_DROPS)
         choices = ["failed", *(algorithm.name for algorithm in self.algorithms)]
-        if (redo := request.redo) is not None and redo not in choices:
-            raise InputError(f"--redo {redo} is none of this run's algorithms. {suggest(redo, choices)}")
+        self.redo = None if request.redo is None else name_among(request.redo, choices)
+        if self.redo is not None and self.redo not in choices:
+            raise InputError(f"--redo {self.redo} is none of this run's algorithms. {suggest(self.redo, choices)}")
         self.points = list(self._planned_points())
         self.shape = execution.team_shape([(point.size, point.batch_bytes) for point in self.points])
         first = self.points[0].source

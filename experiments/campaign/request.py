@@ -11,8 +11,7 @@ from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
-
-_MAX_POINTS = 20_000
+from edgepad.network.scenario.sweeps import MAX_POINTS, sweep_values, too_many_points
 
 
 @dataclass(frozen=True)
@@ -21,8 +20,8 @@ class CampaignRequest:
 
     scenario: ScenarioLike
     algorithms: AlgorithmLike | Sequence[AlgorithmLike] = ("jpad", "cpad")
-    drops: int | None = None
-    seed: int = 0
+    drops: float | str | None = None
+    seed: float | str = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, Iterable[Any]] = field(default_factory=dict)
     redo: str | None = None
@@ -41,11 +40,9 @@ def sweep_points(
     for key, values in sweep.items():
         if key in settings:
             raise InputError(f"{key} is both set and swept. Keep one of the two.")
-        axes[key] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        if not axes[key]:
-            raise InputError(f"The sweep of {key} has no list of values. Give one or more.")
-    if (count := math.prod(map(len, axes.values()))) > _MAX_POINTS:
-        raise InputError(f"The sweep has {count:,} points, and the limit is {_MAX_POINTS:,}. Split the campaign.")
+        axes[key] = sweep_values(key, values)
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise too_many_points(f"{count:,}")
     base, points = load_scenario(scenario), {}
     for combination in itertools.product(*axes.values()):
         loaded = load_scenario(base, {**settings, **dict(zip(axes, combination, strict=True))})

@@ -1,19 +1,14 @@
 """Run a Monte Carlo campaign, or whatever its folder still lacks."""
 
 import functools
-import os
-from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import pyarrow.compute as pc
 
 from edgepad.actors.placements.host import Host
-from edgepad.actors.placements.shapes import Placement
 from edgepad.actors.runtime.pool import InlinePool
-from edgepad.actors.runtime.signals import orderly_sigterm, uninterrupted
-from edgepad.algorithms.catalogue import AlgorithmLike
+from edgepad.actors.runtime.signals import uninterrupted
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.execution import Execution
@@ -31,13 +26,11 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import InputError
-from edgepad.network.files.paths import user_path
-from edgepad.network.scenario.loading import ScenarioLike
 
 
-def _open(folder: Path, wanted: Manifest, request: CampaignRequest) -> tuple[Manifest, Store]:
-    """Check that `wanted` extends the rows that the folder holds, and discard what is to be redone."""
-    manifest, redo = Manifest.read(folder) if Manifest.is_in(folder) else None, request.redo
+def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
+    """Check that the plan extends the rows that the folder holds, and discard what is to be redone."""
+    manifest, wanted, redo = Manifest.read(folder) if Manifest.is_in(folder) else None, plan.manifest, plan.redo
     if not holds_rows(folder):
         manifest = wanted.model_copy(deep=True)
         manifest.write(folder)
@@ -56,7 +49,7 @@ def _open(folder: Path, wanted: Manifest, request: CampaignRequest) -> tuple[Man
         with uninterrupted():  # the rows go before the manifest takes an edited policy's new fingerprint
             store.discard(lambda rows: rows["failed"] if redo == "failed" else pc.equal(rows["algorithm"], redo))
             manifest.write(folder)
-            request.on_discarded()
+            plan.request.on_discarded()
     return manifest, store
 
 
@@ -82,7 +75,7 @@ def _solve(plan: CampaignPlan, scheduler: Scheduler, store: Store, display: Prog
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
     plan = CampaignPlan(request, execution)
     with locked(folder), Progress(shown=execution.progress) as display:
-        manifest, store = _open(folder, plan.manifest, request)
+        manifest, store = _open(folder, plan)
         first = plan.points[0].source
         if merged := first.geometry.merged_sites:
             leaving = f"leaving {first.geometry.cells:,} sites"
@@ -101,39 +94,3 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
         if wide := ", ".join(str(backlog.point) for backlog in backlogs if backlog.too_wide()):
             display.note(f"These points reached --drops {plan.drops:,} before the precision asked for: {wide}.")
     return Results(folder)
-
-
-def run(
-    scenario: ScenarioLike,
-    out: str | os.PathLike[str],
-    *,
-    drops: int | None = None,
-    seed: int = 0,
-    algorithms: AlgorithmLike | Sequence[AlgorithmLike] = ("jpad", "cpad"),
-    settings: Mapping[str, Any] | None = None,
-    sweep: Mapping[str, Iterable[Any]] | None = None,
-    precision: float | str | None = None,
-    shard: str | None = None,
-    trace: bool = False,
-    per_user: bool = False,
-    redo: str | None = None,
-    placement: Placement | None = None,
-    workers: int | None = None,
-    hosts: int | None = None,
-    address: str | None = None,
-    batch_size: int | None = None,
-    timeout_s: float | None = None,
-    progress: bool = False,
-) -> Results:
-    """Run `algorithms` on `drops` drops at each point of `sweep`, into the folder `out`. Only missing rows are made.
-
-    The arguments are those of `edgepad run`. Bad input raises InputError before anything starts. A drop that raises
-    is stored as failed, with a warning; `Results.failed` counts them.
-    """
-    execution = Execution(placement, workers, hosts, address, batch_size, timeout_s, progress)
-    settings, sweep = settings or {}, sweep or {}
-    request = CampaignRequest(
-        scenario, algorithms, drops, seed, settings, sweep, redo, precision, shard, trace, per_user
-    )
-    with orderly_sigterm():
-        return run_campaign(request, execution, user_path(out))

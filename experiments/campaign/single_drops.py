@@ -21,7 +21,7 @@ from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import warm_up_job
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_dense_fits
-from edgepad.experiments.campaign.sources import check_count, check_outage, drops_of
+from edgepad.experiments.campaign.sources import check_outage, drops_of
 from edgepad.network import phases
 from edgepad.network.drops.batch import Batch, DropSource, GivenDrop
 from edgepad.network.drops.dense import instance_of
@@ -31,6 +31,7 @@ from edgepad.network.files.instance_files import read_instance
 from edgepad.network.files.paths import user_path
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage
+from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 
@@ -146,16 +147,16 @@ def solve(
 
 def draw(scenario: ScenarioLike, drop: int, *, seed: int = 0, settings: Mapping[str, Any] | None = None) -> Instance:
     """The very drop that `run` uses under this number and seed."""
-    check_count("--drop", drop, 0)
+    drop = check_count("--drop", drop, 0)
     source = drops_of(load_scenario(scenario, settings), seed)
     check_dense_fits(Size.of_source(source))
     phases.announce("drawing")
-    return instance_of(source, int(drop))
+    return instance_of(source, drop)
 
 
 def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> Allocation:
     """One drop of a campaign in this process, letting any exception through."""
-    check_count("--drop", drop, 0)
+    drop = check_count("--drop", drop, 0)
     source = drops_of(scenario, seed)
     check_algorithms_fit([algorithm], Size.of_source(source))
     phases.announce(phases.SOLVING)

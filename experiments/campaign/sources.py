@@ -10,6 +10,7 @@ from edgepad.network.errors import InputError
 from edgepad.network.files.text import opened
 from edgepad.network.geometry.layout import Geometry, build_geometry
 from edgepad.network.geometry.neighbours import Topology, topology_of_sites
+from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import LinkSettings, NetworkSettings, Scenario
 
 
@@ -37,20 +38,13 @@ def _layout(network: NetworkSettings, contents: tuple[str, ...], on_cluster: boo
     return geometry, topology_of_sites(geometry, near_cells(network, geometry.cells))
 
 
-def check_count(name: str, value: object, least: int, most: int = 2**63 - 2) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value.__index__() <= most:
-        limit = f"from {least} to {most:,}" if most < 2**62 else f"of at least {least} (and below 2^63 - 1)"
-        raise InputError(f"{name} {value} is not allowed: give a whole number {limit}.")
-    return int(value.__index__())
-
-
 def check_outage(links: LinkSettings, cells: int) -> None:
     if links.outage_cell >= cells:
         raise InputError(f"links.outage_cell = {links.outage_cell} is no cell: give one from 0 to {cells - 1}.")
 
 
-def drops_of(scenario: Scenario, seed: int, *, on_cluster: bool = False) -> RandomDrops:
-    check_count("--seed", seed, 0)
+def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False) -> RandomDrops:
+    seed = check_count("--seed", seed, 0)
     geometry, topology = _layout(scenario.network, tuple(file_hashes(scenario.network).values()), on_cluster)
     check_outage(scenario.links, geometry.cells)
-    return RandomDrops(scenario, int(seed), geometry, topology)
+    return RandomDrops(scenario, seed, geometry, topology)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgepad.experiments.reports.curves import (
+    CERTIFIED_GAP,
     LOCAL_SHARE,
     POWER,
     SAVING,
@@ -31,7 +32,7 @@ _MEANS = (
     ("local-share", LOCAL_SHARE, "The share of users who compute locally."),
     (
         "certified-gap",
-        Quantity("certified_gap", "Above the lower bound (%)", 100),
+        CERTIFIED_GAP,
         "Total power above the certified lower bound. The distance from the optimum is at most this.",
     ),
 )

@@ -1,6 +1,7 @@
 """A campaign's means against its sweep."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from edgepad.experiments.reports.style import (
     shortened,
 )
 from edgepad.network.arrays import Floats
+from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.scenario.loading import value_text
 
 Row = Mapping[str, Any]
@@ -47,6 +49,7 @@ class Quantity:
 POWER = Quantity("total_power_w", "Total power (W)", may_be_log=True)
 SAVING = Quantity("saving", "Power saving (%)", 100)
 LOCAL_SHARE = Quantity("local_share", "Local users (%)", 100)
+CERTIFIED_GAP = Quantity("certified_gap", "Above the lower bound (%)", 100)
 
 
 def evenly(items: Sequence[Any], most: int) -> list[Any]:
@@ -184,3 +187,18 @@ def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
         panels[0].set_yticks(range(len(rows)), [look_of(row["algorithm"]).label for row in rows])
         panels[0].set_ylim(len(rows) - 0.5, -0.5)
     return figure
+
+
+def figure_of_means(summary: Sequence[Row], points: Sequence[Row], column: str) -> Figure:
+    """`points` holds each point's swept values."""
+    quantities = {quantity.column: quantity for quantity in (POWER, SAVING, LOCAL_SHARE, CERTIFIED_GAP)}
+    if not (quantity := quantities.get(spelt(column, quantities))):
+        raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), quantities)}")
+    if not (rows := [row for row in summary if row[quantity.column] is not None]):
+        remedy = "Run the algorithm bound too." if summary and quantity is CERTIFIED_GAP else "Run some drops first."
+        raise InputError(f"These results have no {quantity.column} to plot. {remedy}")
+    if (sweep := Sweep.of(points, rows)) is None:
+        return by_algorithm(rows, [quantity])
+    if sweep.remark:
+        warnings.warn(sweep.remark.strip(), stacklevel=3)
+    return against_sweep(sweep, rows, quantity)

@@ -11,7 +11,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from edgepad.experiments.reports.style import COLUMN_IN, journal_style
+from edgepad.experiments.reports.style import COLUMN_IN
 from edgepad.network.files.atomic import replacing
 
 PAGE_NAME, FIGURES_FOLDER = "report.html", "figures"
@@ -72,10 +72,9 @@ def _saved(plot: Plot, folder: Path, taken: set[str]) -> _Picture:
     stem = next(name for name in (wanted, *(f"{wanted}-{n + 2}" for n in range(len(taken)))) if name not in taken)
     taken.add(stem)
     png, pdf = io.BytesIO(), io.BytesIO()
-    with journal_style():
-        plot.figure.savefig(png, format="png")
-        plot.figure.set_layout_engine(None)  # keep that layout: finding it is half the work
-        plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    plot.figure.savefig(png, format="png")
+    plot.figure.set_layout_engine("none")  # keep that layout: finding it is half the work
+    plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_bytes(folder / f"{stem}.png", png.getvalue())
     write_bytes(folder / f"{stem}.pdf", pdf.getvalue())
     wide = plot.figure.get_figwidth() > COLUMN_IN

@@ -1,5 +1,6 @@
 """One look for every figure: sized for a journal, with the same colour and marker for an algorithm throughout."""
 
+import io
 import math
 import warnings
 import zlib
@@ -188,6 +189,18 @@ def journal_style() -> Iterator[None]:
         yield
 
 
+class _JournalFigure(Figure):
+    """It keeps the style when its owner saves it, and shows in a notebook that has not loaded pyplot."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with journal_style():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(png := io.BytesIO(), format="png", dpi=150)
+        return png.getvalue()
+
+
 @contextmanager
 def journal_figure(
     rows: int = 1, columns: int = 1, *, wide: bool = False, height_in: float | None = None, **subplots: Any
@@ -195,7 +208,7 @@ def journal_figure(
     """A figure one column wide, or with `wide` two, and its panels row by row. Draw inside the block."""
     with journal_style():
         size_in = (PAGE_IN if wide else COLUMN_IN, height_in or 0.6 + 1.7 * rows)
-        figure = Figure(figsize=size_in, layout="constrained")
+        figure = _JournalFigure(figsize=size_in, layout="constrained")
         yield figure, list(figure.subplots(rows, columns, squeeze=False, **subplots).flat)
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):

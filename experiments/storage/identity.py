@@ -10,6 +10,11 @@ from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, flattened, value_text
 
 
+def _same_policy(one: str, other: str) -> bool:
+    """After a + comes the fingerprint of the files that a policy imports, which an older folder does not have."""
+    return one in (other, other.partition("+")[0]) or other == one.partition("+")[0]
+
+
 @dataclass(frozen=True)
 class Identity:
     scenario: Scenario
@@ -30,7 +35,7 @@ class Identity:
             for key in there | here
             if there.get(key) != here.get(key)
         ]
-        edited = [name for name, source in new.algorithms.items() if self.algorithms.get(name, source) != source]
+        edited = [name for name, now in new.algorithms.items() if not _same_policy(self.algorithms.get(name, now), now)]
         return found + [f"the policy {name} has been edited{remedy_for_edits.format(name=name)}" for name in edited]
 
 

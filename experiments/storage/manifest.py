@@ -99,6 +99,8 @@ class Manifest(Stamped):
                 self.points.append(Point(values=values, channel=point.channel, drops={}))
             asked = self.points[indices[-1]].drops
             asked |= {name: max(drops, asked.get(name, 0)) for name, drops in point.drops.items()}
-        self.algorithms |= other.algorithms
+        for name, fingerprint in other.algorithms.items():  # an older folder's lacks the files that a policy imports
+            if not self.algorithms.get(name, "").startswith(f"{fingerprint}+"):
+                self.algorithms[name] = fingerprint
         self.versions += [versions for versions in other.versions if versions not in self.versions]
         return indices

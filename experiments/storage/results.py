@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pyarrow as pa
 
@@ -17,15 +17,21 @@ from edgepad.network.files.paths import user_path
 from edgepad.network.scenario.keys import Scenario
 
 _FLAGS = {"traces": "--trace", "users": "--per-user"}
+_ARGUMENTS = {"traces": "trace", "users": "per_user"}
+
+
+def _wanted(table: str, schema: pa.Schema, columns: Sequence[str] | None) -> list[str]:
+    wanted = list(schema.names if columns is None else columns)
+    for name in wanted:
+        if name not in schema.names:
+            raise InputError(f"The table {table} has no column {name!r}. {suggest(name, schema.names)}")
+    return wanted
 
 
 def read_table(folder: Path, table: str, columns: Sequence[str] | None = None) -> pa.Table:
     """One of `schema.TABLES`, sorted by point, drop and algorithm."""
     schema = schema_of(table, Manifest.read(folder).points[0].values)
-    wanted = schema.names if columns is None else list(columns)
-    for name in wanted:
-        if name not in schema.names:
-            raise InputError(f"The table {table} has no column {name!r}. {suggest(name, schema.names)}")
+    wanted = _wanted(table, schema, columns)
     needed = list(dict.fromkeys([*KEY, *wanted]))
     pieces = [read_part(path, needed) for path in parts(folder, table)] or [schema.empty_table().select(needed)]
     return pa.concat_tables(pieces).sort_by([(name, "ascending") for name in KEY]).select(wanted)
@@ -35,8 +41,23 @@ class Results:
     """A campaign's folder. Tables are Arrow tables. Summaries are worked out once, when first asked for."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = user_path(folder)
-        self._manifest = Manifest.read(self.folder)
+        self._folder = user_path(folder)
+        self._manifest = Manifest.read(self._folder)
+        self._held: dict[str, pa.Table] = {}
+
+    @classmethod
+    def _in_memory(cls, folder: Path) -> Self:
+        """Results that outlive their folder."""
+        results = cls(folder)
+        results.summary()
+        results._held = {name: read_table(folder, name) for name in results._manifest.tables if name != "maps"}
+        return results
+
+    @property
+    def folder(self) -> Path:
+        if self._held:
+            raise InputError("These results have no folder, as edgepad.run had no out. Run it again with out=FOLDER.")
+        return self._folder
 
     def scenario(self, point: int = 0) -> Scenario:
         """The resolved scenario at one point of the sweep."""
@@ -44,15 +65,15 @@ class Results:
 
     def table(self, columns: Sequence[str] | None = None) -> pa.Table:
         """A row for each point, drop and algorithm, in that order."""
-        return read_table(self.folder, "results", columns)
+        return self._records("results", columns)
 
     def traces(self, columns: Sequence[str] | None = None) -> pa.Table:
         """A row for each round of each result, from a run with `trace`."""
-        return self._records("traces", self._manifest.trace, columns)
+        return self._records("traces", columns)
 
     def users(self, columns: Sequence[str] | None = None) -> pa.Table:
         """A row for each user of each result, from a run with `per_user`."""
-        return self._records("users", self._manifest.per_user, columns)
+        return self._records("users", columns)
 
     def summary(self) -> pa.Table:
         """A row for each point and algorithm, with means over the drops that did not fail. `_ci95` is a half-width."""
@@ -77,8 +98,12 @@ class Results:
             for name, drops in point.drops.items()
         )
 
-    def _records(self, table: str, kept: bool, columns: Sequence[str] | None) -> pa.Table:
-        if not kept:
+    def _records(self, table: str, columns: Sequence[str] | None) -> pa.Table:
+        if self._held and table not in self._held:
+            raise InputError(f"These results hold no {table}. Run it again with {_ARGUMENTS[table]}=True.")
+        if self._held:
+            return self._held[table].select(_wanted(table, self._held[table].schema, columns))
+        if table not in self._manifest.tables:
             raise InputError(f"{self.folder} holds no {table}. Run the campaign with {_FLAGS[table]}, in a new folder.")
         return read_table(self.folder, table, columns)
 

@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,9 +17,12 @@ from edgepad.network.files.mat_headers import Header, mat_headers
 from edgepad.network.files.text import GZIP_SIGNATURE, opened
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 
+if TYPE_CHECKING:
+    from edgepad.network.files.mat_hdf5 import Variable
+
 _SAVE_AS_V7 = "Save it again with save('-v7', 'name.mat')."
 _UNREADABLE_MAT = {
-    b"\x89HDF": "an HDF5 file",
+    b"\x89HDF": "an HDF5 file without MATLAB's header",
     b"# ": "in Octave's text format",
     b"Octave-1-": "in Octave's own binary format",
     GZIP_SIGNATURE: "compressed with gzip",
@@ -137,7 +140,7 @@ def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str], check: Chec
         return arrays | {name: read(name) for name in large}
 
 
-def _outline_of(header: Header) -> Any:
+def _outline_of(header: "Header | Variable") -> Any:
     """Laid out as SciPy would load it."""
     if not header.fields:
         return _stand_in(header.shape, header.dtype)
@@ -161,14 +164,27 @@ def _vetted_variables(file: IO[bytes], wanted: Collection[str], check: Check) ->
     return names
 
 
+def _read_hdf5_mat(file: IO[bytes], wanted: Collection[str], check: Check) -> dict[str, Any]:
+    from edgepad.network.files.mat_hdf5 import hdf5_variables
+
+    with hdf5_variables(file) as variables:
+        struct, held = _holder({name: _outline_of(variable) for name, variable in variables.items()}, wanted)
+        outline = {name: value if name in wanted else None for name, value in held.items()}
+        if any(value.size * _WORKING_BYTES >= _SMALL_BYTES for value in outline.values() if value is not None):
+            check(outline)
+            _check_fits(outline)
+        arrays = (variables[struct].fields or {}) if struct else variables
+        return outline | {name: array.read() for name, array in arrays.items() if name in wanted and array.read}
+
+
 def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str], check: Check) -> dict[str, Any]:
     import scipy.io
     import scipy.sparse
 
     if head.startswith(b"PK"):
         raise InputError("this is a zip archive. If NumPy saved it, rename it to end in .npz.")
-    if head.startswith(b"MATLAB 7."):  # readable files all say 5.0; early releases labelled v7.3 as 7.0
-        raise InputError(f"this is a v7.3 (HDF5) MAT-file, which edgepad does not read. {_SAVE_AS_V7}")
+    if head.startswith(b"MATLAB 7."):  # v5 to v7 all say 5.0; early releases labelled v7.3 as 7.0
+        return _read_hdf5_mat(file, wanted, check)
     for signature, kind in _UNREADABLE_MAT.items():
         if head.startswith(signature):
             raise InputError(f"this is {kind}, which edgepad does not read. {_SAVE_AS_V7}")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from edgepad.network.errors import suggest
+from edgepad.network.overview import Overview, Shown, TextTable
 
 # The paper's table of acceptable delays. Where it gives a range or a limit, this is the upper end.
 SERVICE_DEADLINES_S = {
@@ -177,7 +178,7 @@ class LinkSettings(Section):
     outage_cell: Count = Field(default=0, ge=0)
 
 
-class Scenario(Section):
+class Scenario(Shown, Section):
     """A network, its tasks, and how the algorithms run on it. Make one with `load_scenario`."""
 
     name: str = "paper"
@@ -189,3 +190,20 @@ class Scenario(Section):
     server: ServerSettings = Field(default_factory=ServerSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
     links: LinkSettings = Field(default_factory=LinkSettings)
+
+    def _overview(self) -> Overview:
+        """Of the many keys of the solver and the links, only those that were changed."""
+        rows = [
+            [f"{name}.{key}", str(value)]
+            for name in sections()
+            for key, value in getattr(self, name)
+            .model_dump(exclude_none=True, exclude_defaults=name in ("solver", "links"))
+            .items()
+            if value != {}
+        ]
+        return Overview(f"Scenario {self.name}", [TextTable(["key", "value"], rows, 2)])
+
+
+def sections() -> dict[str, type[Section]]:
+    kinds = {name: field.annotation for name, field in Scenario.model_fields.items()}
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Section)}

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from edgepad.network.errors import InputError, suggest
+from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.files.paths import expanded, user_path
 from edgepad.network.files.text import read_text
 from edgepad.network.scenario.keys import LOCAL_POWER_FORMS, Scenario
 from edgepad.network.scenario.mistakes import explain, idle_keys
 from edgepad.network.scenario.presets import PRESETS
+from edgepad.network.scenario.spelling import as_meant
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 FILE_KEYS = ("network.sites", "network.users")
@@ -70,7 +71,7 @@ def _apply(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> None
             branch = branch.setdefault(name, {})
             if not isinstance(branch, dict):
                 raise InputError(f"Unknown key {'.'.join(path)}: {name} is a value, and has no keys under it.")
-        branch[path[-1]] = _plain(value)
+        branch[path[-1]] = as_meant(path, _plain(value))
 
 
 def _read_file(path: Path) -> tuple[str, dict[tuple[str, ...], Any]]:
@@ -81,12 +82,12 @@ def _read_file(path: Path) -> tuple[str, dict[tuple[str, ...], Any]]:
     except InputError:
         raise
     except ValueError as error:  # an integer of thousands of digits is no TOMLDecodeError
-        hint = "Write text in \"quotes\", Windows paths in 'single quotes', and numbers as 2000, 0.1 or 2e3."
+        hint = "Write text and units in \"quotes\", Windows paths in 'single quotes', and numbers as 2000, 0.1 or 2e3."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
     if not tree:
         raise InputError(f'{path} is empty. Give it some keys, or extends = "paper".')
     preset = tree.pop("extends", "paper")
-    if not isinstance(preset, str) or preset not in PRESETS:
+    if not isinstance(preset, str) or (preset := spelt(preset, PRESETS)) not in PRESETS:
         raise InputError(f"{path}: extends = {preset!r} is no preset. {suggest(str(preset), PRESETS)}")
     changes = dict(_leaves({"name": os.fsencode(path.stem).decode(errors="replace")} | tree))
     for key, value in changes.items():
@@ -102,18 +103,26 @@ def _located(name: str, folder: Path) -> str:
     return str(path.absolute() if str(path).startswith("~") else path)
 
 
-def _validated(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any], origin: str) -> Scenario:
+def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Scenario:
+    _apply(tree, changes)
     for section, key in (dotted.split(".") for dotted in FILE_KEYS):
         if isinstance(table := tree.get(section), dict) and isinstance(name := table.get(key), str) and name[:1] == "~":
             table[key] = str(expanded(name))
     try:
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
-        raise InputError(origin + explain(error)) from None
+        raise InputError(explain(error)) from None
     for key, reason in idle_keys(scenario).items():
         if (path := tuple(key.split("."))) in changes:
-            raise InputError(f"{origin}{key} = {changes[path]} would do nothing, as {reason}. Remove it.")
+            raise InputError(f"{key} = {changes[path]} would do nothing, as {reason}. Remove it.")
     return scenario
+
+
+def _preset_named(scenario: object) -> str | None:
+    """A file comes before a preset that is spelt another way."""
+    if not isinstance(scenario, str) or (preset := spelt(scenario, PRESETS)) not in PRESETS:
+        return None
+    return preset if preset == scenario or not Path(scenario).is_file() else None
 
 
 def load_scenario(scenario: ScenarioLike = "paper", settings: Mapping[str, Any] | None = None) -> Scenario:
@@ -121,45 +130,43 @@ def load_scenario(scenario: ScenarioLike = "paper", settings: Mapping[str, Any] 
     origin, changes = "", dict[tuple[str, ...], Any]()
     if isinstance(scenario, Scenario):
         tree = scenario.model_dump()
-    elif isinstance(scenario, str) and scenario in PRESETS:
-        tree = copy.deepcopy(PRESETS[scenario])
+    elif named := _preset_named(scenario):
+        tree = copy.deepcopy(PRESETS[named])
     elif not (path := user_path(scenario)).exists() and not path.suffix:
         raise InputError(f"The scenario {str(scenario)!r} is no preset and no file. {suggest(str(scenario), PRESETS)}")
     else:
         preset, changes = _read_file(path)
         origin, tree = f"{path}: ", copy.deepcopy(PRESETS[preset])
-    _apply(tree, changes)
-    loaded = _validated(tree, changes, origin)
+    try:
+        loaded = _changed(tree, changes)
+    except InputError as error:
+        raise InputError(f"{origin}{error}") from None
     if not settings:
         return loaded
     for key, given in settings.items():
         if _too_deep(given):
             raise InputError(f"{key} {_TOO_DEEP}")
-    changes = {path: value for key, given in settings.items() for path, value in _leaves(given, _path(key))}
-    _apply(tree, changes)
-    return _validated(tree, changes, "")
+    changes = {path: value for key, given in settings.items() for path, value in _leaves(given, key_path(key))}
+    return _changed(tree, changes)
 
 
-def _path(key: str) -> tuple[str, ...]:
+def key_path(key: str) -> tuple[str, ...]:
     """Split a key at its dots, but for those in the name of a task class."""
     parts = key.split(".")
     return (*parts[:2], ".".join(parts[2:-1]), parts[-1]) if len(parts) > 4 else tuple(parts)
 
 
 def parse_value(key: str, text: str) -> Any:
-    """A value from the command line: TOML, any spelling of a number, or else bare text."""
+    """A value from the command line: TOML, or else bare text, which its key will interpret."""
     text = text.strip()
     if key in TEXT_KEYS:
         return text
     try:
-        return _parse_toml(f"value = {text.lower() if text in ('True', 'False') else text}", key)["value"]
+        return _parse_toml(f"value = {text}", key)["value"]
     except InputError:
         raise
     except ValueError:
-        try:
-            return float(text)
-        except ValueError:
-            return text
+        return text
 
 
 def value_text(value: Any) -> str:

@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgepad.network.errors import suggest
-from edgepad.network.scenario.keys import SERVICE_DEADLINES_S, Scenario, Section, TaskClass
+from edgepad.network.scenario.keys import SERVICE_DEADLINES_S, Scenario, TaskClass, sections
 
 _TYPE_REMEDIES = {
     "finite_number": "give a finite number",
-    "float_type": "give a number, such as 2000, 0.1 or 2e3, without quotes or a unit",
+    "float_type": "give a number, such as 2000, 0.1 or 2e3",
     "int_type": "give a whole number",
     "bool_type": "give true or false",
     "string_type": "give text",
@@ -21,13 +21,8 @@ _TYPE_REMEDIES = {
 _BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
 
 
-def _sections() -> dict[str, type[Section]]:
-    kinds = {name: field.annotation for name, field in Scenario.model_fields.items()}
-    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Section)}
-
-
 def known_keys() -> list[str]:
-    return ["name", *(f"{name}.{key}" for name, section in _sections().items() for key in section.model_fields)]
+    return ["name", *(f"{name}.{key}" for name, section in sections().items() for key in section.model_fields)]
 
 
 def _unknown(path: Sequence[str], value: Any) -> str:
@@ -47,7 +42,7 @@ def _unknown(path: Sequence[str], value: Any) -> str:
     by_last_part = {known.rpartition(".")[2]: known for known in siblings or keys}
     if close := difflib.get_close_matches(path[-1].lower(), by_last_part, 1):
         return f"Unknown key {key}. Did you mean {by_last_part[close[0]]}?"
-    return f"Unknown key {key}. Choose from {', '.join(siblings or (f'{name}.*' for name in _sections()))}."
+    return f"Unknown key {key}. Choose from {', '.join(siblings or (f'{name}.*' for name in sections()))}."
 
 
 def explain(error: ValidationError) -> str:

@@ -163,10 +163,11 @@ def test_a_lasting_lack_of_memory_ends_with_the_remedy_and_the_hint(ulimit, reme
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce ulimit -v")
-def test_a_limit_under_which_the_libraries_cannot_load_is_named_in_one_line():
+@pytest.mark.parametrize("limit", [200000, 450000, 550000])
+def test_a_limit_under_which_the_libraries_cannot_load_is_named_in_one_line(limit):
     line = shlex.join([*EDGEPAD, "run", "paper", "--out", "out", "--placement", "inline"])
-    done = subprocess.run(f"ulimit -v 200000; {line}", shell=True, capture_output=True, text=True)
-    assert (done.returncode, done.stderr.count("\n"), "ulimit -v (now 200000" in done.stderr) == (1, 2, True)
+    done = subprocess.run(f"ulimit -v {limit}; exec {line}", shell=True, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr.count("\n"), f"ulimit -v (now {limit}" in done.stderr) == (1, 2, True)
 
 
 def test_a_part_that_does_not_fit_in_memory_is_not_called_damaged(monkeypatch):

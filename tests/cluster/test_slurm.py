@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import wait_until
+from support import wait_until, without_progress
 
 import edgepad
 
@@ -99,7 +99,7 @@ def test_one_line_uses_what_was_granted_says_nothing_of_rays_and_leaves_nothing(
     jobs.at_the_gate(job := jobs.one_line())
     granted_cpus = int(slurm("squeue", "-h", "-j", job, "-o", "%C"))
     log = jobs.finish(job)
-    (started,) = (line for line in log.partition("algorithm ")[0].splitlines() if " rows (" not in line)
+    (started,) = without_progress(log.partition("algorithm ")[0])
     cpus, memory_gib = re.fullmatch(
         r"Ray is up on 3 of the job's nodes: (\d+) CPUs, (\S+) GiB for teams.", started
     ).groups()

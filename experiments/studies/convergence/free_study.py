@@ -15,7 +15,7 @@ from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.single_drops import Problem, answer_each, team_for
-from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
+from edgepad.experiments.campaign.sources import drops_of, file_hashes
 from edgepad.experiments.storage.identity import refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
@@ -29,6 +29,7 @@ from edgepad.experiments.studies.convergence.free_store import (
 )
 from edgepad.experiments.studies.convergence.study import distributed_algorithms
 from edgepad.network.errors import InputError, RunError
+from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import LinkSettings, Scenario, SolverSettings
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 

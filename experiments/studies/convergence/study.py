@@ -37,7 +37,7 @@ def distributed_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tu
     return algorithms
 
 
-def _enough_rounds(scenario: Scenario, seed: int) -> int:
+def _enough_rounds(scenario: Scenario, seed: float | str) -> int:
     topology = drops_of(scenario, seed, on_cluster=True).topology  # the campaign judges the memory of its placement
     return _LEAST_TURNS * Rules.of(Policy(), scenario.solver, scenario.links, topology).period
 

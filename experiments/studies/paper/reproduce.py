@@ -11,7 +11,6 @@ from edgepad.actors.runtime.addresses import chosen_address
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
-from edgepad.experiments.campaign.sources import check_count
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Section, Table, write_bytes, write_page
 from edgepad.experiments.storage.store import locked
 from edgepad.experiments.studies.paper import study
@@ -27,6 +26,7 @@ from edgepad.experiments.studies.paper.evidence import Evidence, Measured
 from edgepad.experiments.studies.paper.figures import paper_plots
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.machine import usable_cpus
+from edgepad.network.quantities import check_count
 
 _SOURCE = "Masoudi and Cavdar, IEEE Transactions on Mobile Computing 20(12), 2021 (arXiv 1711.03771)"
 _READING = (

@@ -12,7 +12,7 @@ import pyarrow as pa
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.request import sweep_points
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
-from edgepad.experiments.campaign.sources import check_count, drops_of, file_hashes
+from edgepad.experiments.campaign.sources import drops_of, file_hashes
 from edgepad.experiments.storage.identity import Identity, refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
@@ -23,6 +23,7 @@ from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, 
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, suggest
 from edgepad.network.machine import usable_cpus
+from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.mistakes import idle_keys
 
@@ -79,10 +80,8 @@ def _points(
         if key not in DEFAULT_AXES:
             raise InputError(f"--sweep {key} is no size of the network. {suggest(key, DEFAULT_AXES)}")
         points += [(key, swept[key], drops_of(at, seed)) for swept, at in sweep_points(scenario, {}, {key: values})]
-    for count in workers or ():
-        check_count("--workers", count, 1, 10**5)
-        points.append((WORKERS, count, drops_of(scenario, seed)))
-    return points
+    counts = [check_count("--workers", count, 1, 10**5) for count in workers or ()]
+    return points + [(WORKERS, count, drops_of(scenario, seed)) for count in counts]
 
 
 def measure_scaling(

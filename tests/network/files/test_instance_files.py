@@ -194,8 +194,8 @@ def test_other_files_of_octave_are_named(name, cause):
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n", "v7.3"),
-        ("a.mat", b"MATLAB 7.0 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n", "v7.3 (HDF5)"),
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n", "cut short"),
+        ("a.mat", b"MATLAB 7.0 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n", "cut short"),
         ("a.mat", b"PK\x03\x04", "end in .npz"),
         ("a.mat", b" 1.0e+00 2.0e+00\n" * 20, "save('-v7'"),
         ("a.npz", b"MATLAB 5.0 MAT-file", "end in .mat"),

@@ -1,0 +1,67 @@
+"""Running and merging campaigns from Python."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from edgepad.actors.placements.shapes import Placement
+from edgepad.actors.runtime.signals import orderly_sigterm
+from edgepad.algorithms.catalogue import AlgorithmLike
+from edgepad.experiments.campaign import merging
+from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.campaign.running import run_campaign
+from edgepad.network.errors import InputError
+from edgepad.network.files.paths import user_path
+from edgepad.network.scenario.loading import ScenarioLike
+from edgepad.results import Results
+
+
+def run(
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    drops: float | str | None = None,
+    seed: float | str = 0,
+    algorithms: AlgorithmLike | Sequence[AlgorithmLike] = ("jpad", "cpad"),
+    settings: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    precision: float | str | None = None,
+    shard: str | None = None,
+    trace: bool = False,
+    per_user: bool = False,
+    redo: str | None = None,
+    placement: Placement | None = None,
+    workers: int | None = None,
+    hosts: int | None = None,
+    address: str | None = None,
+    batch_size: int | None = None,
+    timeout_s: float | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run `algorithms` on `drops` drops at each point of `sweep`, into the folder `out`. Only missing rows are made.
+
+    Without `out` the results are held in memory, and nothing stays on disk, even if the run is interrupted.
+
+    The arguments are those of `edgepad run`. Bad input raises InputError before anything starts. A drop that raises
+    is stored as failed, with a warning; `Results.failed` counts them.
+    """
+    if out is None and redo is not None:
+        raise InputError(f"redo={redo!r} discards stored rows, and without out there are none. Give out, or remove it.")
+    execution = Execution(placement, workers, hosts, address, batch_size, timeout_s, progress)
+    settings, sweep = settings or {}, sweep or {}
+    request = CampaignRequest(
+        scenario, algorithms, drops, seed, settings, sweep, redo, precision, shard, trace, per_user
+    )
+    with orderly_sigterm():
+        if out is not None:
+            return Results(run_campaign(request, execution, user_path(out)).folder)
+        with tempfile.TemporaryDirectory(prefix="edgepad_run_") as folder:
+            return Results._in_memory(run_campaign(request, execution, Path(folder)).folder)
+
+
+def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> Results:
+    """Join shards, or any folders of one campaign, into the folder `out`."""
+    return Results(merging.merge(folders, out).folder)

@@ -1,0 +1,69 @@
+"""How an object shows itself: a line and some tables, as text or in a notebook."""
+
+import html
+import io
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_MOST_ROWS = 60
+
+
+class TextTable(NamedTuple):
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1  # so many columns, from the left, hold text; the rest hold numbers
+
+    def text(self) -> str:
+        """Never cut or wrapped, whatever the terminal's width: a number that lost its digits would be a wrong one."""
+        from rich import box
+        from rich.console import Console
+        from rich.table import Table
+        from rich.text import Text
+
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for index, heading in enumerate(self.headings):
+            table.add_column(Text(heading), justify="left" if index < self.text_columns else "right", no_wrap=True)
+        for row in self.rows:
+            table.add_row(*map(Text, row))
+        Console(file=(out := io.StringIO()), width=10_000, color_system=None, force_jupyter=False).print(table)
+        return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
+
+    def html(self) -> str:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            sides = ["left"] * self.text_columns + ["right"] * len(cells)
+            pairs = zip(sides, map(html.escape, cells), strict=False)
+            return (
+                "<tr>" + "".join(f'<{tag} style="text-align:{side}">{text}</{tag}>' for side, text in pairs) + "</tr>"
+            )
+
+        body = "".join(line("td", row) for row in self.rows)
+        return f"<table><thead>{line('th', self.headings)}</thead><tbody>{body}</tbody></table>"
+
+    def abridged(self) -> "TextTable":
+        if len(self.rows) <= _MOST_ROWS:
+            return self
+        gap = [f"({len(self.rows) - _MOST_ROWS:,} more)", *[""] * (len(self.headings) - 1)]
+        return self._replace(rows=[*self.rows[: _MOST_ROWS // 2], gap, *self.rows[-_MOST_ROWS // 2 :]])
+
+
+class Overview(NamedTuple):
+    headline: str
+    tables: Sequence[TextTable] = ()
+
+
+class Shown:
+    """Gives a class its text and its HTML from one `Overview`."""
+
+    def _overview(self) -> Overview:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        headline, tables = self._overview()
+        return "\n\n".join([headline, *(table.abridged().text() for table in tables)])
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        headline, tables = self._overview()
+        return f"<p>{html.escape(headline)}</p>" + "".join(table.abridged().html() for table in tables)
