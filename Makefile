@@ -20,7 +20,7 @@ install: .venv/requirements
 
 demo: install
 	rm -rf runs/demo
-	$(BIN)/edgepad run paper --placement node --workers 1 --drops 500 --algorithms jpad,cpad,local --out runs/demo
+	$(BIN)/python examples/demo.py
 
 check: lint
 	$(PYTEST) -m 'not ray'

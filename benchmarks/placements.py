@@ -9,8 +9,18 @@ import edgepad
 from edgepad.actors.runtime.ray_session import ray_session
 from edgepad.algorithms.catalogue import find_algorithms
 from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.campaign.sizing import Size
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
+
+
+def steady_drop_s(preset, placement, workers, drops):
+    """Once the teams stand, in batches of the size that a campaign gives that placement."""
+    execution, source = Execution(placement, workers), drops_of(edgepad.load_scenario(preset), 0)
+    batch_drops = execution.batch_drops(Size.of_source(source).drop_bytes())
+    job = dataclasses.replace(job_of(source, find_algorithms("cpad")[0], drops), batch_drops=batch_drops)
+    ended_s, _, _ = time_on_teams([job] * workers, execution)
+    return ended_s[-1] / (drops * workers)
 
 
 def main():
@@ -30,3 +40,8 @@ def main():
         rates = 20 / single.seconds, 3000 / batch.seconds
         show("node, 43 actors: drops a second, singly and batched", "{:.2f}, {:.0f}".format(*rates))
         target("node: batched / single drops", rates[1] / rates[0], at_least=30)
+
+        for preset, drops in (("paper", 100_000), ("loaded", 15_000)):
+            node_s, workers_s = steady_drop_s(preset, "node", 1, 12_000), steady_drop_s(preset, "worker", 2, drops)
+            show(f"{preset}: ms a drop on node, and on two workers", f"{1e3 * node_s:.2f}, {1e3 * workers_s:.3f}")
+            target(f"{preset}: node / two workers", node_s / workers_s, at_most=15)

@@ -5,7 +5,17 @@ import sys
 
 import harness
 
-NAMES = ("speed", "placements", "driver", "large_networks", "many_hosts", "reporting", "faults", "comparison")
+NAMES = (
+    "speed",
+    "start_up",
+    "placements",
+    "driver",
+    "large_networks",
+    "many_hosts",
+    "reporting",
+    "faults",
+    "comparison",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
