@@ -116,7 +116,8 @@ class Teams:
         team.since_s = time.monotonic()
         if team.starting:
             team.starting, self._failed_starts = None, 0
-            self._with_room += [team] * _JOBS_PER_TEAM
+            self._with_room.appendleft(team)
+            self._with_room += [team] * (_JOBS_PER_TEAM - 1)
             return []
         job = team.jobs.popleft()[1]
         if team.jobs:
