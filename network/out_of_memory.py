@@ -24,7 +24,7 @@ def _ulimits_bytes() -> dict[str, int]:
 
 def refuse_too_little_to_load() -> None:
     """Short of address space while it loads, OpenBLAS ends the process or spins for ever, deaf to signals."""
-    if resource.getrlimit(resource.RLIMIT_AS)[0] in range(_LIBRARIES_BYTES):
+    if _ulimits_bytes().get("-v", _LIBRARIES_BYTES) < _LIBRARIES_BYTES:
         raise MemoryError(f"the libraries alone need {_LIBRARIES_BYTES // 2**20} MiB of address space")
 
 

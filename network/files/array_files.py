@@ -150,16 +150,23 @@ def _outline_of(header: "Header | Variable") -> Any:
     return np.broadcast_to(struct, header.shape)
 
 
+def _wanted_outline(
+    headers: Mapping[str, "Header | Variable"], wanted: Collection[str]
+) -> tuple[str | None, dict[str, Any]]:
+    """As `_holder`, with stand-ins for the wanted arrays and None for the others."""
+    struct, held = _holder({name: _outline_of(header) for name, header in headers.items()}, wanted)
+    return struct, {name: value if name in wanted else None for name, value in held.items()}
+
+
 def _vetted_variables(file: IO[bytes], wanted: Collection[str], check: Check) -> list[str] | None:
     """Those that hold the wanted arrays, once their headers have passed. None for all, in a small file."""
     headers = mat_headers(file)
     arrays = [array for header in headers.values() for array in (header, *header.fields.values())]
     if sum(max(array.unpacked_bytes, 8 * math.prod(array.shape)) for array in arrays) < _SMALL_BYTES:  # may be sparse
         return None
-    struct, held = _holder({name: _outline_of(header) for name, header in headers.items()}, wanted)
-    outline = {name: value if name in wanted else None for name, value in held.items()}
+    struct, outline = _wanted_outline(headers, wanted)
     check(outline)
-    names = [struct] if struct else [name for name in held if name in wanted]
+    names = [struct] if struct else [name for name in outline if name in wanted]
     _check_fits(outline, sum(headers[name].unpacked_bytes for name in names))
     return names
 
@@ -168,8 +175,7 @@ def _read_hdf5_mat(file: IO[bytes], wanted: Collection[str], check: Check) -> di
     from edgepad.network.files.mat_hdf5 import hdf5_variables
 
     with hdf5_variables(file) as variables:
-        struct, held = _holder({name: _outline_of(variable) for name, variable in variables.items()}, wanted)
-        outline = {name: value if name in wanted else None for name, value in held.items()}
+        struct, outline = _wanted_outline(variables, wanted)
         if any(value.size * _WORKING_BYTES >= _SMALL_BYTES for value in outline.values() if value is not None):
             check(outline)
             _check_fits(outline)

@@ -162,6 +162,14 @@ def test_a_lasting_lack_of_memory_ends_with_the_remedy_and_the_hint(ulimit, reme
     assert "To resume" in hint
 
 
+def test_a_library_that_cannot_be_mapped_is_a_lack_of_memory_only_under_a_limit():
+    script = "from edgepad.network.out_of_memory import memory_shortage as cause\n"
+    script += "print(cause(ImportError('libblas.so: failed to map segment from shared object')))"
+    line = shlex.join([sys.executable, "-c", script])
+    done = subprocess.run(f"{line}; ulimit -v {2**24}; {line}", shell=True, capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["None", "failed to map segment"]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce ulimit -v")
 @pytest.mark.parametrize("limit", [200000, 450000, 550000])
 def test_a_limit_under_which_the_libraries_cannot_load_is_named_in_one_line(limit):
