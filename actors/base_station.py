@@ -23,6 +23,7 @@ from edgepad.algorithms.policy import Cells, Demand, Plan, Prices
 from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
 from edgepad.network.arrays import Floats, Ints, put, take
+from edgepad.network.channel.randomness import Purpose, drop_keys
 from edgepad.network.drops.batch import Batch
 
 
@@ -46,6 +47,7 @@ class BaseStation:
         self._cell_of_user = batch.serving_cell[batch.users_of(cells)] - cells.start
         self._cells_with_users = np.unique(self._cell_of_user)
         self._radio, self._server_rate_bps = batch.source.radio, batch.source.server_rate_bps[self._numbers]
+        self._keys = drop_keys(batch.source.seed, batch.drops, Purpose.POLICY)
         # What they keep between rounds, each with a leading axis of drops. At first nobody sends.
         by_user, grid = hello.rate_bps.shape, batch.grid(cells)
         self._plan = Plan(np.zeros(by_user, bool), np.full(grid, -1, np.int16), np.zeros(grid))
@@ -68,14 +70,16 @@ class BaseStation:
             solver=self._rules.solver,
             period=self._rules.period,
             memory={name: take(array, rows) for name, array in self._policy_memory.items()},
+            keys=take(self._keys, rows),
             prices=self._prices(notice),
         )
         return Knowledge(rows, cells, notice.basis, lag)
 
     def offer(self, known: Knowledge) -> Offer:
-        cells, owner = known.cells, self._algorithm.policy.offer(known.cells)
-        impairment_w = cells.demand.impairment_w
-        return Offer(cells.round, known.rows, cells.due, known.basis, self._cell_of_user, owner, impairment_w)
+        cells, policy = known.cells, self._algorithm.policy
+        offered = (self._cell_of_user, policy.offer(cells), cells.demand.impairment_w)
+        last = (cells.plan.owner, cells.plan.power_w) if policy.users_weigh_last_power else (None, None)
+        return Offer(cells.round, known.rows, cells.due, known.basis, *offered, *last)
 
     def hear_users(self, known: Knowledge, offer: Offer, request: Request) -> Knowledge:
         """A request may answer an earlier offer, so a cell's knowledge is as old as its oldest request."""
@@ -95,11 +99,11 @@ class BaseStation:
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
         """A round after the loop: on frozen subchannels, bring each user to its rate or send it local."""
-        rows, mode = notice.rows, self._algorithm.policy.settling
+        rows, policy = notice.rows, self._algorithm.policy
         demand = self._demand(rows, self._radio.noise_w + notice.interference_w)
         plan, margin = self._plan.take(rows), take(self._settling_margin, rows)
-        water_fill, minimise = mode == "water-fill", mode != "raise"
-        busy, distress = settling.settle(demand, plan, margin, notice.may_shed, notice.round, water_fill, minimise)
+        manner = (policy.settling == "water-fill", policy.settling != "raise", policy.keeps_decisions)
+        busy, distress = settling.settle(demand, plan, margin, notice.may_shed, notice.round, *manner)
         self._plan.put(rows, plan)
         put(self._settling_margin, rows, margin)
         return SettlingReport(notice.round, rows, plan.owner, plan.power_w, busy, distress)

@@ -112,6 +112,8 @@ class Notice(RoundMessage):
 class Offer(Broadcast, RoundMessage):
     owner: Owners  # [drop, cell, subchannel]
     impairment_w: Floats  # [drop, cell, subchannel]
+    last_owner: Owners | None = None  # with the next, the last round's powers, if users are to decide on those
+    last_power_w: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,19 @@ class Turn(NamedTuple):
     due: Bools  # [row, cell]: and may update its allocation in this round
 
 
+def _slots(schedule: str, topology: Topology) -> Ints:
+    """[cell]: the round of each period, from 0, in which it is due."""
+    match schedule:
+        case "sequential":
+            return np.arange(topology.cells)
+        case "colouring":
+            return topology.colour
+        case "spaced":
+            return topology.spaced_colour
+        case _:
+            return np.zeros(topology.cells, np.int64)
+
+
 @dataclass(frozen=True)
 class Rules:
     """What holds throughout one algorithm's run. The policy itself goes to the base stations alone."""
@@ -34,12 +47,7 @@ class Rules:
     @classmethod
     def of(cls, policy: Policy, solver: SolverSettings, links: LinkSettings, topology: Topology) -> Self:
         schedule = policy.schedule if solver.schedule == "default" else solver.schedule
-        period = {
-            "simultaneous": 1,
-            "sequential": topology.cells,
-            "random": round(1 / solver.update_share),
-            "colouring": int(topology.colour.max()) + 1,
-        }[schedule]
+        period = round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
         max_rounds = solver.max_rounds or policy.turns * period
         return cls(solver, links, schedule, period, max_rounds, policy.uses_prices, policy.hears_interference)
 
@@ -48,5 +56,5 @@ class Rules:
         if self.schedule == "random":
             keys = drop_keys(batch.source.seed, batch.drops[rows], Purpose.SCHEDULE)
             return Turn(awake, awake & (uniforms(keys, cells, round_number, 1)[..., 0] < self.solver.update_share))
-        slot = batch.source.topology.colour[cells] if self.schedule == "colouring" else cells
+        slot = _slots(self.schedule, batch.source.topology)[cells]
         return Turn(awake, awake & ((slot + 1 - round_number) % self.period == 0))

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from edgepad.actors.messages import Hello, Offer, Order, Request, Transmission
-from edgepad.algorithms.steps.offloading import savings_w
+from edgepad.algorithms.steps.offloading import savings_on_last_power_w, savings_w
 from edgepad.network.arrays import Ints, take
 from edgepad.network.drops.batch import Batch
 
@@ -25,10 +25,17 @@ class User:
         return Hello(0, np.arange(len(self._gain)), self._gain, self._rate_bps, self._local_power_w, near_gain)
 
     def answer(self, offer: Offer) -> Request:
-        """Algorithm 2's offloading decision: ask to offload if that takes less than local power, and meets C1."""
+        """Algorithm 2's offloading decision: ask to offload if that takes less than local power.
+
+        As printed, a user judges by the power that it last sent. Otherwise it works out what the offer would take.
+        """
         rows, mine = offer.rows, offer.copy_of_user
-        task = (take(self._gain, rows), take(self._rate_bps, rows), take(self._local_power_w, rows))
-        saving_w = savings_w(*task, self._radio, mine, self._index_in_cell, offer.owner, offer.impairment_w, True)
+        user = (take(self._local_power_w, rows), self._radio, mine, self._index_in_cell)
+        if offer.last_owner is not None and offer.last_power_w is not None:
+            saving_w = savings_on_last_power_w(*user, offer.last_owner, offer.last_power_w)
+        else:
+            gain, rate_bps = take(self._gain, rows), take(self._rate_bps, rows)
+            saving_w = savings_w(gain, rate_bps, *user, offer.owner, offer.impairment_w, True)
         return Request(offer.round, rows, offer.sent.take(mine, axis=1), offer.basis.take(mine, axis=1), saving_w)
 
     def obey(self, order: Order) -> Transmission:

@@ -21,13 +21,24 @@ from edgepad.network.files.paths import expanded, user_path
 _POLICIES = {
     "jpad": "paper.jpad.JPad",
     "cpad": "paper.cpad.CPad",
+    "jpad-printed": "paper.printed.JPadPrinted",
+    "cpad-printed": "paper.printed.CPadPrinted",
     "priced": "priced.policy.Priced",
+    "game": "baselines.game.Game",
     "equal-power": "paper.baselines.EqualPower",
+    "all-offload": "baselines.blind.AllOffload",
+    "random": "baselines.blind.CoinToss",
     "local": "paper.baselines.Local",
     "no-interference": "paper.baselines.NoInterference",
 }
-CENTRAL = ("jpad-central", "bound", "exact")
+CENTRAL = ("no-interference-optimal", "local-search", "jpad-central", "bound", "exact")
 BUILT_IN = (*_POLICIES, *CENTRAL)
+# A printed algorithm with one thing changed, as in cpad-printed+admission, shows what that change does.
+CHANGES = {
+    "jpad-printed": ("start", "penalty", "release", "settling", "watts"),
+    "cpad-printed": ("start", "decision", "admission", "settling"),
+}
+_DISTRIBUTED = (*_POLICIES, *(f"{name}+{change}" for name, changes in CHANGES.items() for change in changes))
 
 AlgorithmLike = str | Policy | type[Policy]
 
@@ -49,12 +60,13 @@ class Algorithm:
     @property
     def compiles(self) -> bool:
         """Whether it is built in and has kernels, which a tiny drop can compile ahead of the real ones."""
-        return self.name in (*_POLICIES, "bound")
+        return self.name in (*_DISTRIBUTED, "no-interference-optimal", "local-search", "bound")
 
 
 def _built_in(name: str) -> Policy:
+    name, *changes = name.split("+")
     module, class_name = _POLICIES[name].rsplit(".", 1)
-    policy: Policy = getattr(importlib.import_module(f"edgepad.algorithms.{module}"), class_name)()
+    policy: Policy = getattr(importlib.import_module(f"edgepad.algorithms.{module}"), class_name)(*changes)
     return policy
 
 
@@ -147,9 +159,9 @@ def _find(given: object) -> Algorithm:
         return _from_object(given)
     if not isinstance(given, str):
         raise InputError(f"{given!r} is no algorithm. Give a name, or a subclass of edgepad.Policy.")
-    name = spelt(given.strip(), BUILT_IN)
-    if name in BUILT_IN:
-        return Algorithm(name, name, functools.partial(_built_in, name) if name in _POLICIES else None)
+    name = spelt(given.strip(), (*_DISTRIBUTED, *CENTRAL))
+    if name in (*_DISTRIBUTED, *CENTRAL):
+        return Algorithm(name, name, None if name in CENTRAL else functools.partial(_built_in, name))
     if ".py" in name:
         return _from_file(name)
     raise InputError(

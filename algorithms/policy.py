@@ -7,9 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, put, take
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, put, take
 from edgepad.network.channel.radio import Radio
-from edgepad.network.scenario.keys import SolverSettings
+from edgepad.network.channel.randomness import uniforms
+from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, SolverSettings
 
 
 class Demand(NamedTuple):
@@ -63,9 +64,25 @@ class Cells:
     solver: SolverSettings
     period: int  # rounds in which the schedule gives each cell one turn
     memory: dict[str, NDArray[Any]]  # kept between rounds; every array has a leading axis of drops
+    keys: Keys  # [drop], of the policy's random numbers
     prices: Prices | None = None
     offered: Owners | None = None  # [drop, cell, subchannel], from `offer`
     saving_w: Floats | None = None  # [drop, user], the users' answers to it; zero to stay local
+
+    def places(self) -> tuple[Ints, Ints]:
+        """For each user, its cell's place in `numbers`, and its index in that cell."""
+        first_user = self.demand.first_user
+        cell = np.repeat(np.arange(len(self.numbers)), np.diff(first_user))
+        return cell, np.arange(len(cell)) - first_user[cell]
+
+    def luck_of_users(self, count: int) -> Floats:
+        """[drop, user, count] uniform numbers, the same in every round. They are addressed by cell and index."""
+        cell, index = self.places()
+        return uniforms(self.keys, self.numbers[cell] * MAX_USERS_PER_CELL + index, 0, count)
+
+    def luck_of_cells(self, count: int) -> Floats:
+        """[drop, cell, count] uniform numbers, fresh in each round."""
+        return uniforms(self.keys, self.numbers, self.round, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +111,11 @@ class Policy:
     # How the settling phase adjusts a user's powers on its frozen subchannels:
     # scale them up when the rate falls short; scale them to the least that serves; or water-fill afresh.
     settling: Literal["raise", "scale", "water-fill"] = "raise"
-    schedule: Literal["simultaneous", "sequential", "random", "colouring"] = "simultaneous"
+    schedule: Literal["simultaneous", "sequential", "random", "colouring", "spaced"] = "simultaneous"
     turns = 30  # for each cell, unless solver.max_rounds is set
+    keeps_decisions = False  # settling sends a user local only if it cannot be served, not because that costs less
     asks_users = False
+    users_weigh_last_power = False  # in place of the power that the offer would take
     uses_prices = False
     hears_interference = True
 

@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from edgepad.actors.messages import Order
 from edgepad.actors.protocol.outcome import History, Outcome
+from edgepad.actors.user import User
+from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.steps.assignment import RULES
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.dense import instance_of
-from edgepad.network.drops.feasibility import check_on_instance
+from edgepad.network.drops.feasibility import FeasibilityCheck, check_on_instance
+from edgepad.network.drops.interference import CrossGains, block_power_w
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import SolverSettings
 
@@ -25,19 +30,39 @@ def _bound(batch: Batch) -> Outcome:
     return Outcome(np.array(bounds_w), tasks.local_power_w.sum(axis=1), history, None)
 
 
+def _without_interference(batch: Batch) -> Outcome:
+    """Its allocation is checked, like any other, under the interference that it really causes."""
+    from edgepad.algorithms.baselines.interference_free import interference_free_optimum
+
+    source, users, rows = batch.source, batch.users_of(batch.cells), np.arange(len(batch.drops))
+    check, noise_w = FeasibilityCheck(batch, batch.cells), np.full(batch.grid(batch.cells), source.radio.noise_w)
+    tasks = (check.needed_bps, check.local_power_w, source.server_rate_bps)
+    plan, gap = interference_free_optimum(Demand(batch.first_user, check.gain, *tasks, noise_w, source.radio))
+    sent = User(batch, users).obey(Order(0, rows, batch.serving_cell, plan.owner, plan.power_w))
+    sending = (plan.owner, plan.power_w, block_power_w(plan.power_w))
+    checked = check.check(sent.offload, sent.power_w, CrossGains(batch, batch.cells).interference_w(rows, *sending))
+    return Outcome.of(History.without_messages(0 * rows, np.ones(len(rows), bool)), [checked], axis=0, gap=gap)
+
+
 def _allocate(name: str, instance: Instance, solver: SolverSettings) -> Allocation:
     if name == "exact":
         from edgepad.algorithms.exact.optimum import exact
 
         return exact(instance, time_limit_s=solver.exact_time_limit_s)
+    if name == "local-search":
+        from edgepad.algorithms.baselines.local_search import local_search
+
+        return local_search(instance)
     from edgepad.algorithms.paper.central_jpad import central_jpad
 
-    return central_jpad(instance, by_turns=solver.assignment == "turns")
+    return central_jpad(instance, rule=RULES[solver.assignment])
 
 
 def solve_centrally(name: str, batch: Batch, solver: SolverSettings) -> Outcome:
     if name == "bound":
         return _bound(batch)
+    if name == "no-interference-optimal":
+        return _without_interference(batch)
     answers, checked = [], []
     for drop in batch.drops.tolist():
         instance = instance_of(batch.source, drop)

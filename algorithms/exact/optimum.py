@@ -7,6 +7,7 @@ import numpy as np
 from edgepad.algorithms.bound.certify import lower_bound
 from edgepad.algorithms.paper.central_jpad import central_plan
 from edgepad.algorithms.paper.central_step import ConvexStep
+from edgepad.algorithms.steps.assignment import TURNS
 from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 from edgepad.network.errors import InputError
 from edgepad.network.instance import Allocation, Instance
@@ -43,7 +44,7 @@ def exact(instance: Instance, *, time_limit_s: float) -> Allocation:
 
     drop = WholeDrop(instance)
     total_w = drop.total_power_w
-    start = central_plan(drop, by_turns=True).plan
+    start = central_plan(drop, TURNS).plan
     certified_w = lower_bound(instance).total_power_w
     best, proven_w, finished = start, certified_w, True
     if total_w(start) > certified_w * (1 + TARGET_GAP):

@@ -1,9 +1,7 @@
 """The paper's baselines."""
 
-import numpy as np
-
 from edgepad.algorithms.policy import Cells, Policy
-from edgepad.algorithms.steps.offloading import commit, offer_subchannels, savings_w
+from edgepad.algorithms.steps.offloading import commit, offer_subchannels, savings_at_station_w
 
 
 class Local(Policy):
@@ -15,14 +13,8 @@ class Local(Policy):
 
 def _decide_at_station(cells: Cells, *, water_fill: bool) -> None:
     """C-PAD's steps, with the base station weighing the offer on its users' behalf."""
-    first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = cells.demand
-    cell_of_user = np.repeat(np.arange(len(cells.numbers)), np.diff(first_user))
-    index_in_cell = np.arange(first_user[-1]) - first_user[cell_of_user]
     offered = offer_subchannels(cells)
-    saving_w = savings_w(
-        gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell, offered, impairment_w, water_fill
-    )
-    commit(cells, offered, saving_w, water_fill=water_fill)
+    commit(cells, offered, savings_at_station_w(cells, offered, water_fill=water_fill), water_fill=water_fill)
 
 
 class EqualPower(Policy):
@@ -35,7 +27,7 @@ class EqualPower(Policy):
 
 
 class NoInterference(Policy):
-    """The paper's lower curve: each cell plans as if it were alone. Neither feasible nor a bound."""
+    """A heuristic: each cell takes C-PAD's steps as if it were alone. Neither feasible nor a bound."""
 
     settling = "water-fill"
     hears_interference = False

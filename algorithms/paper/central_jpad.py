@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.algorithms.paper.central_step import CAP_MARGIN, ConvexStep
-from edgepad.algorithms.steps.assignment import assign, weakest_first
+from edgepad.algorithms.steps.assignment import TURNS, assign, weakest_first
 from edgepad.algorithms.steps.whole_drop import ROUNDING, RelaxedPlan, WholeDrop
 from edgepad.network.arrays import Bools, Floats
 from edgepad.network.instance import Allocation, Instance
@@ -31,23 +31,23 @@ class Descent:
     converged: bool  # the last step was solved accurately and changed the objective by less than the tolerance
 
 
-def central_jpad(instance: Instance, *, by_turns: bool = True) -> Allocation:
+def central_jpad(instance: Instance, *, rule: int = TURNS) -> Allocation:
     """A feasible allocation, converged or not. `rounds` counts convex steps.
 
     It has converged if the descents at the last lambda and with fixed decisions both came to rest.
     """
     drop = WholeDrop(instance)
-    result = central_plan(drop, by_turns)
+    result = central_plan(drop, rule)
     return drop.allocation(result.plan, rounds=result.steps, converged=result.converged)
 
 
-def central_plan(drop: WholeDrop, by_turns: bool) -> Descent:
+def central_plan(drop: WholeDrop, rule: int) -> Descent:
     """The best of a few passes. Each leaves out the users who kept others from offloading and then went local."""
     takers, results = drop.could_gain(), []
     for _ in range(PASSES):
         nothing = np.zeros((drop.users, drop.subchannels))
-        owned = assign_free(drop, nothing > 0, takers, nothing, by_turns)
-        results.append(_solve_assignment(drop, owned, by_turns))
+        owned = assign_free(drop, nothing > 0, takers, nothing, rule)
+        results.append(_solve_assignment(drop, owned, rule))
         share, holds = results[-1].plan.share, owned.any(axis=1)
         local = takers & (share == 0)
         fits = drop.rate_bps <= (drop.server_rate_bps * (1 + ROUNDING) - drop.load_bps(share))[drop.cell]
@@ -65,7 +65,7 @@ def _undecided(plan: RelaxedPlan) -> Bools:
     return np.minimum(plan.share, 1 - plan.share) >= WHOLE
 
 
-def _decide(drop: WholeDrop, owned: Bools, by_turns: bool) -> tuple[Descent, Bools]:
+def _decide(drop: WholeDrop, owned: Bools, rule: int) -> tuple[Descent, Bools]:
     """Drive every s to 0 or 1. Also returns the assignment, in which those sent local have made way."""
     stage, steps = Descent(feasible_start(drop, owned), 0, converged=True), 0
     if not owned.any():
@@ -84,26 +84,26 @@ def _decide(drop: WholeDrop, owned: Bools, by_turns: bool) -> tuple[Descent, Boo
         plan = RelaxedPlan(share * stays, stage.plan.power_w * stays[:, None])
         if not _undecided(plan).any():
             return Descent(plan, steps, stage.converged), owned
-        owned = assign_free(drop, owned & stays[:, None], stays, plan.power_w, by_turns)
+        owned = assign_free(drop, owned & stays[:, None], stays, plan.power_w, rule)
         programme = ConvexStep(drop, owned, relaxed=True)
         stage = descend(drop, programme, plan, PENALTIES[-1] * drop.stake_w, STAGE_STEPS, STAGE_TOLERANCE)
         steps += stage.steps
     return Descent(stage.plan, steps, stage.converged), owned
 
 
-def _solve_assignment(drop: WholeDrop, owned: Bools, by_turns: bool) -> Descent:
-    decided, owned = _decide(drop, owned, by_turns)
+def _solve_assignment(drop: WholeDrop, owned: Bools, rule: int) -> Descent:
+    decided, owned = _decide(drop, owned, rule)
     plan, steps = drop.make_feasible(decided.plan.share > 0.5, decided.plan.power_w), decided.steps
     while True:
         offload = plan.share > 0
-        owned = assign_free(drop, owned & offload[:, None], offload, plan.power_w, by_turns)
+        owned = assign_free(drop, owned & offload[:, None], offload, plan.power_w, rule)
         final = descend_powers(drop, owned, plan)
         plan, steps = drop.make_feasible(offload, final.plan.power_w), steps + final.steps
         if (plan.share == final.plan.share).all():
             return Descent(plan, steps, decided.converged and final.converged)
 
 
-def assign_free(drop: WholeDrop, owned: Bools, takers: Bools, power_w: Floats, by_turns: bool) -> Bools:
+def assign_free(drop: WholeDrop, owned: Bools, takers: Bools, power_w: Floats, rule: int) -> Bools:
     """`owned` [user, subchannel] with the free subchannels handed to `takers`, at the interference of `power_w`."""
     owned, impairment = owned.copy(), drop.impairment(power_w)
     for cell in np.unique(drop.cell[takers]):
@@ -112,7 +112,7 @@ def assign_free(drop: WholeDrop, owned: Bools, takers: Bools, power_w: Floats, b
         owner = np.where(owned[members].any(axis=0), owned[members].argmax(axis=0), -1).astype(np.int16)
         order = np.empty(len(gain), np.int64)
         weakest_first(gain, order)
-        assign(gain, impairment[cell], order, takers[members], by_turns, owner, np.empty(drop.subchannels))
+        assign(gain, impairment[cell], order, takers[members], rule, owner, np.empty(drop.subchannels))
         owned[members] = owner == np.arange(len(gain))[:, None]
     return owned
 

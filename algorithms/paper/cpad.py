@@ -1,4 +1,4 @@
-"""C-PAD: the base station assigns subchannels, each user decides for itself, and the base station sets powers."""
+"""C-PAD, repaired: the base station assigns subchannels, each user decides for itself, and the station sets powers."""
 
 from edgepad.algorithms.policy import Cells, Policy
 from edgepad.algorithms.steps.offloading import commit, offer_subchannels

@@ -1,4 +1,4 @@
-"""J-PAD: the base station decides and allocates jointly, by relaxing s to [0, 1] and penalising lambda (s - s^2).
+"""J-PAD, repaired: the base station decides and allocates jointly, with s in [0, 1] and a penalty lambda (s - s^2).
 
 Each round starts again from s = 1/2 and raises lambda until s is binary. A lambda that kept growing from round to
 round would freeze decisions taken under interference that no longer holds.
@@ -11,14 +11,14 @@ import numpy as np
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
 from edgepad.algorithms.policy import Cells, Demand, Policy
 from edgepad.algorithms.steps.offloading import commit, offer_subchannels
-from edgepad.network.arrays import Bools, Floats, Ints, kernel
+from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
 
 Step = Callable[[Bools, Floats, Bools], Floats]
 
 _FIRST_PENALTY = 0.25  # times the cell's largest saving
-_PENALTY_GROWTH = 4.0
+PENALTY_GROWTH = 4.0
 _MAX_STEPS = 10
-_NEARLY = 1e-4  # in s; a solver's answers are no finer
+NEARLY = 1e-4  # in s; a solver's answers are no finer
 
 
 @kernel
@@ -34,21 +34,21 @@ def _advance(
             users = range(first_user[c], first_user[c + 1])
             fractional, waiting, moved, load_bps, stake_w = False, False, 0.0, 0.0, 0.0
             for user in users:
-                fractional |= _NEARLY < solved[d, user] < 1 - _NEARLY
-                waiting |= allowed[d, user] and solved[d, user] <= _NEARLY
+                fractional |= NEARLY < solved[d, user] < 1 - NEARLY
+                waiting |= allowed[d, user] and solved[d, user] <= NEARLY
                 moved = max(moved, abs(solved[d, user] - share[d, user]))
                 load_bps += solved[d, user] * rate_bps[d, user]
-                stake_w = max(stake_w, (local_power_w[d, user] - radio.circuit_power_w) * (solved[d, user] > _NEARLY))
+                stake_w = max(stake_w, (local_power_w[d, user] - radio.circuit_power_w) * (solved[d, user] > NEARLY))
                 share[d, user] = solved[d, user]
-            held = moved < _NEARLY or steps[d, c] == _MAX_STEPS
-            server_full = load_bps > server_rate_bps[c] * (1 - _NEARLY)
+            held = moved < NEARLY or steps[d, c] == _MAX_STEPS
+            server_full = load_bps > server_rate_bps[c] * (1 - NEARLY)
             # An s that a constraint holds below 1 ends at 0; the server capacity that it took may fit someone else.
             pending[d, c] = fractional and (not held or (server_full and waiting))
-            penalty_w = _FIRST_PENALTY * stake_w * _PENALTY_GROWTH ** steps[d, c]
+            penalty_w = _FIRST_PENALTY * stake_w * PENALTY_GROWTH ** steps[d, c]
             steps[d, c] = 0 if held else steps[d, c] + 1
             for user in users:
                 if held and pending[d, c]:
-                    allowed[d, user] &= not _NEARLY < share[d, user] < 1 - _NEARLY
+                    allowed[d, user] &= not NEARLY < share[d, user] < 1 - NEARLY
                     share[d, user] = 0.5
                 slope_w[d, user] = radio.circuit_power_w - local_power_w[d, user] + penalty_w * (1 - 2 * share[d, user])
 
@@ -60,7 +60,15 @@ def decisions(demand: Demand, due: Bools, step: Step) -> Bools:
     steps, pending = np.zeros(due.shape, np.int64), due.copy()
     while pending.any():
         _advance(demand, step(pending, slope_w, allowed), share, slope_w, allowed, steps, pending)
-    return share >= 1 - _NEARLY
+    return share >= 1 - NEARLY
+
+
+def convex_step(cells: Cells, offered: Owners) -> Step:
+    if cells.solver.jpad_step == "cvxpy":
+        from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep
+
+        return CvxpyStep(cells.demand, cells.due, offered)
+    return ClosedFormStep(cells.demand, cells.due, offered)
 
 
 class JPad(Policy):
@@ -68,12 +76,5 @@ class JPad(Policy):
 
     def decide_batch(self, cells: Cells) -> None:
         demand, offered = cells.demand, offer_subchannels(cells)
-        step: Step
-        if cells.solver.jpad_step == "cvxpy":
-            from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep
-
-            step = CvxpyStep(demand, cells.due, offered)
-        else:
-            step = ClosedFormStep(demand, cells.due, offered)
         stake_w = demand.local_power_w - demand.radio.circuit_power_w
-        commit(cells, offered, decisions(demand, cells.due, step) * stake_w)
+        commit(cells, offered, decisions(demand, cells.due, convex_step(cells, offered)) * stake_w)

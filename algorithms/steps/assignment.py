@@ -4,6 +4,9 @@ import numpy as np
 
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 
+TURNS, BEST_USER, BEST_SUBCHANNEL = range(3)
+RULES = {"turns": TURNS, "best-user": BEST_USER, "best-subchannel": BEST_SUBCHANNEL}  # by solver.assignment
+
 
 @kernel
 def weakest_first(gain: Gains, order: Ints) -> None:
@@ -21,13 +24,22 @@ def weakest_first(gain: Gains, order: Ints) -> None:
 
 
 @inner_kernel
+def holds_any(owner: Owners, user: int) -> bool:
+    held = False
+    for n in range(len(owner)):
+        held |= owner[n] == user
+    return held
+
+
+@inner_kernel
 def assign(
-    gain: Gains, impairment_w: Floats, order: Ints, takers: Bools, by_turns: bool, owner: Owners, free_per_w: Floats
+    gain: Gains, impairment_w: Floats, order: Ints, takers: Bools, rule: int, owner: Owners, free_per_w: Floats
 ) -> None:
     """Hand a cell's free subchannels (`owner` < 0) to the `takers`, by e_n = h_n / (noise + I_n).
 
-    By turns, users in `order` each take their best free subchannel until none is left. Otherwise each
-    subchannel goes to its best user (Proposition 1). Nobody takes a subchannel on which it has no gain.
+    BEST_USER gives each subchannel to its best user (Proposition 1). By BEST_SUBCHANNEL, the equation after it, users
+    in `order` who have none take their best free one. By TURNS they go on taking until none is left.
+    Nobody takes a subchannel on which it has no gain.
     `gain` is [user, subchannel], `order` and `takers` are [user], and `free_per_w` [subchannel] is scratch.
     """
     users, subchannels = gain.shape
@@ -35,7 +47,7 @@ def assign(
     for n in range(subchannels):
         free_per_w[n] = 1.0 / impairment_w[n] if owner[n] < 0 else 0.0
         left += owner[n] < 0
-    if not by_turns:
+    if rule == BEST_USER:
         for n in range(subchannels):
             best = 0.0
             for user in range(users):
@@ -46,7 +58,7 @@ def assign(
         left_before = left
         for turn in range(users):
             user = order[turn]
-            if not takers[user] or left == 0:
+            if not takers[user] or left == 0 or (rule == BEST_SUBCHANNEL and holds_any(owner, user)):
                 continue
             best, choice = 0.0, -1
             for n in range(subchannels):

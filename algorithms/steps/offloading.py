@@ -3,10 +3,12 @@
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan
-from edgepad.algorithms.steps.assignment import assign, weakest_first
+from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+
+OPEN = -2  # in an offer, in place of an owner: any user of the cell may count on this subchannel
 
 
 @kernel
@@ -25,21 +27,25 @@ def _order(cells: Cells) -> Ints:
 
 
 @kernel
-def _offer(demand: Demand, due: Bools, order: Ints, by_turns: bool) -> Owners:
+def _offer(demand: Demand, due: Bools, order: Ints, takers: Bools, rule: int, owner: Owners) -> None:
     first_user, gain, impairment_w = demand.first_user, demand.gain, demand.impairment_w
-    owner = np.full(impairment_w.shape, -1, np.int16)
-    everyone, scratch = np.ones(gain.shape[1], np.bool_), np.empty(gain.shape[2])
+    scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             if due[d, c]:
                 a, b = first_user[c], first_user[c + 1]
-                assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], everyone, by_turns, owner[d, c], scratch)
+                assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], takers[d, a:b], rule, owner[d, c], scratch)
+
+
+def offer_subchannels(cells: Cells, takers: Bools | None = None, kept: Owners | None = None) -> Owners:
+    """[drop, cell, subchannel]: each due cell's subchannels shared among all its users, so that any can come back.
+
+    Or only among the `takers` [drop, user], and only those that have no owner in `kept`.
+    """
+    owner = np.full_like(cells.plan.owner, -1) if kept is None else kept.copy()
+    takers = np.ones_like(cells.plan.offload) if takers is None else takers
+    _offer(cells.demand, cells.due, _order(cells), takers, RULES[cells.solver.assignment], owner)
     return owner
-
-
-def offer_subchannels(cells: Cells) -> Owners:
-    """[drop, cell, subchannel]: each due cell's subchannels shared among all its users, so that any can come back."""
-    return _offer(cells.demand, cells.due, _order(cells), cells.solver.assignment == "turns")
 
 
 @kernel
@@ -59,25 +65,46 @@ def savings_w(
     `offered` and `impairment_w` are [drop, cell, subchannel]. Without `water_fill`, a user's powers are all equal.
     """
     saving_w = np.zeros(rate_bps.shape)
-    scratch, power_w = np.empty(gain.shape[2]), np.empty(gain.shape[2])
+    scratch, power_w, mine = np.empty(gain.shape[2]), np.empty(gain.shape[2]), np.empty(gain.shape[2], np.int16)
     for d in range(len(gain)):
         for user in range(gain.shape[1]):
-            c, rate_nats = cell_of_user[user], nats(rate_bps[d, user], radio)
-            if local_power_w[d, user] <= radio.circuit_power_w:
+            c, rate_nats, usable = cell_of_user[user], nats(rate_bps[d, user], radio), 0
+            for n in range(len(mine)):
+                mine[n] = (offered[d, c, n] == index_in_cell[user]) | (offered[d, c, n] == OPEN)
+                usable += mine[n]
+            if usable == 0 or local_power_w[d, user] <= radio.circuit_power_w:
                 continue
             power_w[:] = 1.0
-            tx_w = least_power(
-                gain[d, user],
-                impairment_w[d, c],
-                offered[d, c],
-                index_in_cell[user],
-                rate_nats,
-                water_fill,
-                scratch,
-                power_w,
-            )
+            tx_w = least_power(gain[d, user], impairment_w[d, c], mine, 1, rate_nats, water_fill, scratch, power_w)
             if tx_w <= radio.max_tx_power_w:
                 saving_w[d, user] = max(0.0, local_power_w[d, user] - offloading_power_w(tx_w, radio))
+    return saving_w
+
+
+def savings_at_station_w(
+    cells: Cells, offered: Owners, *, water_fill: bool = True, local_power_w: Floats | None = None
+) -> Floats:
+    """[drop, user]: `savings_w` as the base station works it out on its users' behalf."""
+    _, gain, rate_bps, told_w, _, impairment_w, radio = cells.demand
+    against_w = told_w if local_power_w is None else local_power_w
+    return savings_w(gain, rate_bps, against_w, radio, *cells.places(), offered, impairment_w, water_fill)
+
+
+@kernel
+def savings_on_last_power_w(
+    local_power_w: Floats, radio: Radio, cell_of_user: Ints, index_in_cell: Ints, owner: Owners, power_w: Floats
+) -> Floats:
+    """[drop, user]: local power less the power to offload at what the user last sent, be that nothing; or zero.
+
+    `owner` and `power_w` are [drop, cell, subchannel], of the last round.
+    """
+    saving_w = np.zeros_like(local_power_w)
+    for d in range(len(saving_w)):
+        for user in range(saving_w.shape[1]):
+            c, sent_w = cell_of_user[user], 0.0
+            for n in range(owner.shape[2]):
+                sent_w += power_w[d, c, n] * (owner[d, c, n] == index_in_cell[user])
+            saving_w[d, user] = max(0.0, local_power_w[d, user] - offloading_power_w(sent_w, radio))
     return saving_w
 
 
@@ -115,7 +142,7 @@ def _commit(
     order: Ints,
     offered: Owners,
     saving_w: Floats,
-    by_turns: bool,
+    rule: int,
     water_fill: bool,
 ) -> None:
     first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
@@ -130,7 +157,7 @@ def _commit(
             admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[c], offload)
             for n in range(subchannels):
                 owner[n] = offered[d, c, n] if offered[d, c, n] >= 0 and offload[offered[d, c, n]] else -1
-            assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], offload, by_turns, owner, scratch)
+            assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], offload, rule, owner, scratch)
             for n in range(subchannels):
                 power_w[n] = 1.0 if owner[n] >= 0 else 0.0
             for user in range(b - a):
@@ -148,5 +175,5 @@ def commit(cells: Cells, offered: Owners, saving_w: Floats, *, water_fill: bool 
 
     They keep what they were offered, so with water-filling the release can only lower the power that they weighed.
     """
-    by_turns = cells.solver.assignment == "turns"
-    _commit(cells.demand, cells.plan, cells.due, _order(cells), offered, saving_w, by_turns, water_fill)
+    rule = RULES[cells.solver.assignment]
+    _commit(cells.demand, cells.plan, cells.due, _order(cells), offered, saving_w, rule, water_fill)

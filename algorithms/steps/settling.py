@@ -26,12 +26,20 @@ _LAST_PATIENT_ROUND = 30
 
 @kernel
 def settle(
-    demand: Demand, plan: Plan, margin: Floats, may_shed: Bools, round_number: int, water_fill: bool, minimise: bool
+    demand: Demand,
+    plan: Plan,
+    margin: Floats,
+    may_shed: Bools,
+    round_number: int,
+    water_fill: bool,
+    minimise: bool,
+    keep_decisions: bool,
 ) -> tuple[Bools, Floats]:
     """One round. Returns, for each [drop, cell], whether it is still at work, and its distress.
 
-    Distress is the worst ratio of a user's need to its limit, if above 1: the power cap or, with `minimise`, its
-    local power. Where `may_shed` [drop, cell] is set, that user goes local. `margin` [drop, user] is updated.
+    Distress is the worst ratio of a user's need to its limit, if above 1: the power cap or, with `minimise` and without
+    `keep_decisions`, its local power. Where `may_shed` [drop, cell] is set, that user goes local.
+    `margin` [drop, user] is updated.
     """
     first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
@@ -45,6 +53,8 @@ def settle(
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
             worst, worst_ratio, heard_w = -1, 1.0, impairment_w[d, c]
             for n in range(subchannels):
+                if power_w[n] > 0 and not offload[owner[n]]:  # a relaxed decision that never became whole
+                    owner[n], power_w[n], busy[d, c] = -1, 0.0, True
                 wanted_w[n] = power_w[n]
             for user in range(b - a):
                 if not offload[user]:
@@ -60,7 +70,7 @@ def settle(
                     continue
                 need_w = least_power(own_gain, heard_w, owner, user, rate_nats, water_fill, scratch, wanted_w)
                 ratio = need_w / radio.max_tx_power_w
-                if minimise:
+                if minimise and not keep_decisions:
                     ratio = max(ratio, offloading_power_w(need_w, radio) / local_power_w[d, a + user])
                 if ratio > worst_ratio:
                     worst, worst_ratio = user, ratio

@@ -38,12 +38,15 @@ FolderArgument = Annotated[Path, Argument(metavar="DIR", parser=path, help="A ca
 Out = Annotated[Path, Option("--out", metavar="DIR", parser=path, help="The folder to write to.")]
 Seed = Annotated[int, numeric("--seed", "S", "With a drop's number, decides all its randomness.")]
 Drop = Annotated[int, numeric("--drop", "K", "The drop's number, from 0.")]
+POLICY_NAMES = (
+    "jpad, cpad, jpad-printed, cpad-printed, priced, game, equal-power, all-offload, random, local, no-interference"
+)
 Algorithms = Annotated[
     str,
     Option(
         "--algorithms",
         metavar="A,B",
-        help="Of jpad, cpad, priced, equal-power, local, no-interference, jpad-central, bound, exact, "
+        help=f"Of {POLICY_NAMES}, no-interference-optimal, local-search, jpad-central, bound, exact, "
         "FILE.py:Name and 'FILE.py:Name(x=1)'.",
     ),
 ]

@@ -91,13 +91,13 @@ class Execution:
         users, batch_drops = int(job.source.users_per_cell.sum()), job.batch_drops
         rows = 1 + records.trace * (scenario.solver.max_rounds or 100) + records.users * users
         most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows * len(algorithms)))
-        by_solver = any(a.make_policy is None and a.name != "bound" for a in algorithms)
+        by_solver = any(a.name in ("local-search", "jpad-central", "exact") for a in algorithms)
         first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
         if by_solver or scenario.solver.jpad_step == "cvxpy" or scenario.network.attach == "strongest":
             first = 1
         elif any(algorithm.fingerprint for algorithm in algorithms):
             first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
-        elif any(algorithm.name == "bound" for algorithm in algorithms) and self.placement is None:
+        elif any(algorithm.make_policy is None for algorithm in algorithms) and self.placement is None:
             first = min(first, 8)  # a trial must be short
         return JobLimits(self.batch_size or min(first, most), most, fixed=self.batch_size is not None)
 

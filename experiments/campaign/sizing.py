@@ -16,6 +16,7 @@ from edgepad.network.machine import Limit
 from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings
 
 _CENTRAL_JPAD_MAX_POWERS = 1000
+_LOCAL_SEARCH_MAX_CELLS = 200  # its time grows as their cube
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
@@ -140,4 +141,9 @@ def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
         raise InputError(
             f"jpad-central solves for at most {_CENTRAL_JPAD_MAX_POWERS:,} powers (cells times subchannels), "
             f"and this network has {size}. Use jpad, or a smaller network."
+        )
+    if "local-search" in names and size.cells > _LOCAL_SEARCH_MAX_CELLS:
+        raise InputError(
+            f"local-search takes at most {_LOCAL_SEARCH_MAX_CELLS} cells, and this network has {size}. "
+            "Use priced, or a smaller network."
         )

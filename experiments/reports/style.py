@@ -65,17 +65,24 @@ class Look(NamedTuple):
 
 # Okabe and Ito's colours, then Paul Tol's. Markers are hollow and dashes differ, as curves often coincide.
 _LOOKS = {
-    "jpad": Look("J-PAD", "#0072B2", "o", "-"),
-    "cpad": Look("C-PAD", "#D55E00", "s", "--"),
+    "jpad": Look("J-PAD (repaired)", "#0072B2", "o", "-"),
+    "cpad": Look("C-PAD (repaired)", "#D55E00", "s", "--"),
+    "jpad-printed": Look("J-PAD (printed)", "#004488", "H", "-."),
+    "cpad-printed": Look("C-PAD (printed)", "#994455", "8", ":"),
     "priced": Look("Priced", "#009E73", "^", "-"),
     "equal-power": Look("Equal power", "#E69F00", "D", "-."),
     "local": Look("All local", "#666666", "x", "-"),
-    "no-interference": Look("No interference", "#56B4E9", "v", "--"),
+    "no-interference": Look("No interference (heuristic)", "#56B4E9", "v", "--"),
+    "no-interference-optimal": Look("No interference (optimal)", "#6699CC", "1", "--"),
+    "all-offload": Look("All offload", "#EE3377", "2", "-"),
+    "random": Look("Random", "#997700", "3", ":"),
+    "game": Look("Game", "#7744BB", "4", "--"),
+    "local-search": Look("Local search", "#225522", "|", "-."),
     "jpad-central": Look("Central J-PAD", "#CC79A7", "P", "-."),
     "bound": Look("Lower bound", "#000000", "+", ":"),
     "exact": Look("Optimum", "#332288", "*", ":"),
 }
-_MARKER_SIZES = {"jpad": 3.2, "cpad": 5.2, "equal-power": 5.2}
+_MARKER_SIZES = {"jpad": 3.2, "cpad": 5.2, "equal-power": 5.2, **dict.fromkeys(("all-offload", "random", "game"), 7.0)}
 _OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#AA4499", "#661100", "#117733", "#CC6677")
 _OTHER_MARKERS = "<>phXd"
 _OTHER_DASHES = ("-", "--", "-.", ":")

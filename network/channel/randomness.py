@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     STATION_TO_COORDINATOR = 6
     STATION_TO_USER = 7
     USER_TO_STATION = 8
+    POLICY = 9
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Which cells border each other, and which links between them are drawn exactly."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -27,18 +28,30 @@ class Topology:
     def channel(self) -> Literal["dense", "large"]:
         return "large" if self.large else "dense"
 
+    @functools.cached_property
+    def spaced_colour(self) -> Ints:
+        """[cell], different for any two cells that are neighbours or share one."""
+        return _colours(self.cells, self.neighbour_pairs, spaced=True)
+
 
 def _topology(near: Ints, pairs: Ints, large: bool) -> Topology:
     cells = len(near)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     codes = np.unique(np.concatenate([pairs @ [cells, 1], pairs @ [1, cells]]))
     pairs = np.column_stack([codes // cells, codes % cells])
-    first = np.searchsorted(pairs[:, 0], np.arange(cells + 1))
-    colour = np.full(cells, -1)
+    return Topology(near, pairs, _colours(cells, pairs, spaced=False), large)
+
+
+def _colours(cells: int, pairs: Ints, *, spaced: bool) -> Ints:
+    """Each cell in turn takes the lowest colour that no neighbour has, nor if `spaced` any neighbour's neighbour."""
+    first, colour = np.searchsorted(pairs[:, 0], np.arange(cells + 1)), np.full(cells, -1)
     for cell in range(cells):
-        taken = set(colour[pairs[first[cell] : first[cell + 1], 1]].tolist())
+        rivals = pairs[first[cell] : first[cell + 1], 1]
+        if spaced:
+            rivals = np.concatenate([rivals, *(pairs[first[other] : first[other + 1], 1] for other in rivals)])
+        taken = set(colour[rivals].tolist())
         colour[cell] = min(set(range(len(taken) + 1)) - taken)
-    return Topology(near, pairs, colour, large)
+    return colour
 
 
 def _all_cells(cells: int) -> Ints:

@@ -153,7 +153,7 @@ class ServerSettings(Section):
 
 
 class SolverSettings(Section):
-    assignment: Literal["turns", "best-user"] = "turns"
+    assignment: Literal["turns", "best-user", "best-subchannel"] = "turns"
     max_rounds: Count | None = Field(default=None, ge=1, le=1_000_000)
     tolerance: float = Field(default=1e-3, gt=0, lt=1)
     schedule: Literal["default", "simultaneous", "sequential", "random", "colouring"] = "default"

@@ -47,7 +47,7 @@ _COMMENTS = {
     "server.rate_bps": "The most that a cell's users may upload together; may be inf",
     "server.processing_bps": "A task takes its bits over this at the edge",
     "server.downlink_delay_s": "For the answer to come back",
-    "solver.assignment": "Of subchannels: turns or best-user",
+    "solver.assignment": "Of subchannels: turns, best-user or best-subchannel",
     "solver.max_rounds": "Unless set, 30 turns for each cell, or 160 under priced",
     "solver.tolerance": "On the relative change of a user's powers",
     "solver.schedule": "simultaneous, sequential, random, colouring, or the algorithm's default",

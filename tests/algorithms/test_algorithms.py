@@ -17,33 +17,69 @@ from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
 from edgepad.algorithms.paper.cpad import CPad
 from edgepad.algorithms.steps import settling
+from edgepad.algorithms.steps.assignment import RULES
 from edgepad.network.drops.batch import GivenDrop
 from edgepad.network.drops.feasibility import check_on_instance
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
+WEIGH_COSTS = ["jpad", "cpad", "equal-power", "game", "local-search"]
+MAY_OFFLOAD_AT_A_LOSS = ["jpad-printed", "cpad-printed", "all-offload", "random"]
 
-@pytest.mark.parametrize("algorithm", ["jpad", "cpad", "equal-power", "local"])
-@given(networks(max_cells=4, max_users=4), st.sampled_from(["turns", "best-user"]), st.sampled_from([1, 30]))
+
+@pytest.mark.parametrize("algorithm", [*WEIGH_COSTS, *MAY_OFFLOAD_AT_A_LOSS, "local"])
+@given(networks(max_cells=4, max_users=4), st.sampled_from(list(RULES)), st.sampled_from([1, 2, 3, 30]))
 def test_every_allocation_is_feasible_converged_or_not(algorithm, instance, assignment, max_rounds):
     settings = {"solver.assignment": assignment, "solver.max_rounds": max_rounds}
     allocation = edgepad.solve(instance, algorithm, settings=settings)
     assert allocation.feasible
     assert_feasible(instance, allocation, tolerance=1e-8)
-    assert allocation.total_power_w <= instance.local_power_w.sum() * 1.001
+    assert algorithm in MAY_OFFLOAD_AT_A_LOSS or allocation.total_power_w <= instance.local_power_w.sum() * 1.001
 
 
+@pytest.mark.parametrize("algorithm", ["game", *MAY_OFFLOAD_AT_A_LOSS])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"links.loss": 0.4, "links.delay_rounds": 1, "links.jitter_rounds": 2},
+        {"solver.hysteresis": 0.02, "solver.damping": 0.5, "solver.schedule": "random"},
+        {"server.processing_bps": 3e6, "solver.schedule": "sequential", "solver.max_rounds": 10},
+        {"links.station_outage_rounds": 1000, "links.outage_start_round": 2, "network.channel": "large"},
+    ],
+)
+def test_allocations_are_feasible_under_poor_links_stabilisers_and_tasks_without_time(algorithm, settings):
+    outcome = outcome_of("loaded", algorithm, settings | {"server.rate_bps": 1.1e7}, drops=6)
+    assert outcome.allocation.feasible.all()
+    assert outcome.allocation.offload.any() or "server.processing_bps" in settings
+
+
+@pytest.mark.parametrize("algorithm", ["game", "jpad-printed", "cpad-printed", "random"])
+def test_an_algorithms_own_random_numbers_belong_to_the_drop(algorithm):
+    totals_w = outcome_of("loaded", algorithm, drops=3, seed=4).total_power_w
+    instance = edgepad.draw("loaded", 2, seed=4)
+    assert edgepad.solve(instance, algorithm).total_power_w == totals_w[2]
+    assert edgepad.solve(dataclasses.replace(instance, seed=5), algorithm).total_power_w != totals_w[2]
+
+
+@pytest.mark.parametrize(("algorithm", "rounds"), [("jpad", 1), ("jpad-printed", 3)])
 @given(networks())
-def test_the_cvxpy_step_copes_with_corner_cases(instance):
-    settings = {"solver.jpad_step": "cvxpy", "solver.max_rounds": 1}
-    assert_feasible(instance, edgepad.solve(instance, "jpad", settings=settings), tolerance=1e-8)
+def test_the_cvxpy_step_copes_with_corner_cases(algorithm, rounds, instance):
+    settings = {"solver.jpad_step": "cvxpy", "solver.max_rounds": rounds}
+    assert_feasible(instance, edgepad.solve(instance, algorithm, settings=settings), tolerance=1e-8)
 
 
-@pytest.mark.parametrize("algorithm", ["jpad", "cpad", "equal-power"])
+@pytest.mark.parametrize("algorithm", WEIGH_COSTS)
 def test_one_user_pays_shannons_price_or_stays_local(algorithm):
     alone = flat_network([[[2.0]]], rate_nats=math.log(4))  # SINR 3 takes 1.5 W
     assert edgepad.solve(alone, algorithm).total_power_w == pytest.approx(1.5 / 0.5 + 0.1, rel=1e-9)
     for change in ({"local_power_w": np.array([3.0])}, {"max_tx_power_w": 1.4}, {"server_rate_bps": np.array([1.9])}):
         assert not edgepad.solve(dataclasses.replace(alone, **change), algorithm).offload.any()
+
+
+@pytest.mark.parametrize("algorithm", ["jpad", "cpad", "jpad-printed", "cpad-printed", "equal-power", "jpad-central"])
+def test_by_the_second_printed_rule_each_user_sends_on_one_subchannel(algorithm):
+    instance = network(0, [3, 3], 8, rate_bps=4e5)
+    allocation = edgepad.solve(instance, algorithm, settings={"solver.assignment": "best-subchannel"})
+    assert (allocation.power_w > 0).sum(axis=1).tolist() == [1] * 6
 
 
 def test_a_local_users_subchannels_go_to_the_others():
@@ -63,9 +99,10 @@ def test_equal_power_is_equal_and_costs_more():
     assert means_w == sorted(means_w)
 
 
-def test_no_interference_is_marked_infeasible_and_would_hold_alone():
+@pytest.mark.parametrize("algorithm", ["no-interference", "no-interference-optimal"])
+def test_no_interference_is_marked_infeasible_and_would_hold_alone(algorithm):
     instance = edgepad.draw("loaded", 0)
-    allocation = edgepad.solve(instance, "no-interference")
+    allocation = edgepad.solve(instance, algorithm)
     assert allocation.feasible is False
     own_only = instance.gain * (instance.serving_cell[:, None] == np.arange(7))[..., None]
     assert_feasible(dataclasses.replace(instance, gain=own_only), allocation)

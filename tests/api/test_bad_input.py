@@ -66,6 +66,7 @@ def refused(monkeypatch, capsys, tmp_path):
         ("--set task.bits=1 --sweep task.bits=2", "both set and swept"),
         ("--algorithms jpad,cpda", "Unknown algorithm 'cpda'. Did you mean cpad?"),
         ("--algorithms exact", "exact"),
+        ("--algorithms local-search --set network.cells=201", "at most 200 cells"),
         ("--algorithms jpad-central --set network.cells=100", "at most 1,000 powers"),
         ("--placement nodes", "Did you mean node?"),
         ("--hosts 2", "Add --placement packed"),

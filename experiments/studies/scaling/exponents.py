@@ -51,7 +51,7 @@ def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     for (axis, algorithm, channel), group in series(rows).items():
         values = [row["value"] for row in group]
         fits = [_text(fitted_exponent(values, [row[name] for row in group])) for name in QUANTITIES]
-        paper = _PAPER_EXPONENTS.get(axis, "-") if algorithm in ("jpad", "cpad", "jpad-central") else "-"
+        paper = _PAPER_EXPONENTS.get(axis, "-") if algorithm.partition("-")[0] in ("jpad", "cpad") else "-"
         span = f"{values[0]} to {values[-1]}" + (f", {channel}" if axis == "network.cells" else "")
         table.append([axis.removeprefix("network."), algorithm, span, paper, *fits])
     return ["against", "algorithm", "range", "paper's time", *QUANTITIES.values()], table

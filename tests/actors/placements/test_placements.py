@@ -41,6 +41,8 @@ def same(first, second):
 )
 def test_rows_are_identical(tmp_path, where):
     algorithms = ["jpad", "cpad", "priced", "equal-power", "no-interference", "bound", Flat]
+    algorithms += ["jpad-printed", "cpad-printed", "all-offload", "random", "game"]
+    algorithms += ["local-search", "no-interference-optimal"]
     options = {"drops": 7, "seed": 5, "algorithms": algorithms, "settings": SMALL, "trace": True, "per_user": True}
     options["sweep"] = {"network.attach": ["nearest", "strongest"]} if where["placement"] != "packed" else {}
     reference = edgepad.run("loaded", tmp_path / "reference", placement="inline", **options)
@@ -50,7 +52,8 @@ def test_rows_are_identical(tmp_path, where):
 
 def test_hosts_share_a_large_network_without_changing_it(tmp_path):
     settings = {"network.cells": 300, "network.users_per_cell": 2, "network.subchannels": 6, "solver.max_rounds": 12}
-    options = {"drops": 2, "algorithms": "cpad,priced", "settings": settings, "trace": True, "per_user": True}
+    options = {"drops": 2, "settings": settings, "trace": True, "per_user": True}
+    options["algorithms"] = "cpad,priced,cpad-printed,game"
     options["sweep"] = {"links.loss": [0, 0.2]}
     reference = edgepad.run("loaded", tmp_path / "one", placement="inline", **options)
     assert all(reference.table()["feasible"].to_pylist())

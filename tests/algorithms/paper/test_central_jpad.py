@@ -9,13 +9,14 @@ from small_networks import assert_feasible, cost_w, flat_network, network, netwo
 
 from edgepad.algorithms.paper.central_jpad import assign_free, central_jpad, descend, feasible_start
 from edgepad.algorithms.paper.central_step import ConvexStep, Step
+from edgepad.algorithms.steps.assignment import BEST_USER, TURNS
 from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=25)
 @given(networks())
 def test_always_feasible_and_no_user_loses_by_offloading(instance):
-    allocation = central_jpad(instance, by_turns=len(instance.bits) % 3 > 0)
+    allocation = central_jpad(instance, rule=len(instance.bits) % 3)
     assert_feasible(instance, allocation)
     radio_w = allocation.power_w.sum(axis=1) / instance.amplifier_efficiency + instance.circuit_power_w
     assert (radio_w <= instance.local_power_w)[allocation.offload].all()
@@ -27,7 +28,7 @@ def test_raw_iterates_stay_feasible_and_never_rise(seed, penalty_w, server_rate_
     instance = network(seed, [3, 3, 3, 3], 5, rate_bps=1.2e6, server_rate_bps=server_rate_bps)
     instance = reordered(instance, np.argsort(instance.serving_cell))
     drop, nothing = WholeDrop(instance), np.zeros((12, 5))
-    owned = assign_free(drop, nothing > 0, np.ones(12, bool), nothing, by_turns=True)
+    owned = assign_free(drop, nothing > 0, np.ones(12, bool), nothing, TURNS)
     programme, plan = ConvexStep(drop, owned, relaxed=True), feasible_start(drop, owned)
     objectives_w = []
     for _ in range(10):
@@ -76,7 +77,7 @@ def test_room_that_a_large_task_cannot_use_goes_to_a_small_one():
 def test_best_user_rule_leaves_the_weaker_user_local():
     instance = flat_network([[[4, 4]], [[2, 2]]], 1.0, serving_cell=np.zeros(2, int))
     assert central_jpad(instance).offload.tolist() == [True, True]
-    assert central_jpad(instance, by_turns=False).offload.tolist() == [True, False]
+    assert central_jpad(instance, rule=BEST_USER).offload.tolist() == [True, False]
 
 
 @pytest.mark.parametrize("rate_bps", [0.01, 100.0, 3e4])

@@ -221,7 +221,8 @@ def play(drops, numbers, subchannels):
         demand = Demand(first_user, gain, *tasks, impairment_w, Radio(1.0, 1.0, 0.2, 0.1, 0.4))
         prices = Prices(near_gain[np.ix_(drops, users)], heard, published)
         flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=12)
-        Priced().decide_batch(Cells(round_number, np.array(numbers), demand, plan, *flags, solver, 1, memory, prices))
+        known = (np.array(numbers), demand, plan, *flags, solver, 1, memory, np.array(drops, np.uint64), prices)
+        Priced().decide_batch(Cells(round_number, *known))
         history.append([plan.owner.copy(), plan.power_w.copy(), published.copy()])
     return np.array(history)  # [round, array, drop, cell, subchannel]
 

@@ -13,7 +13,7 @@ from edgepad.algorithms.paper.jpad import decisions
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
 from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep, cell_problem
 from edgepad.algorithms.policy import Demand
-from edgepad.algorithms.steps.assignment import assign, weakest_first
+from edgepad.algorithms.steps.assignment import BEST_SUBCHANNEL, BEST_USER, TURNS, assign, weakest_first
 from edgepad.algorithms.steps.offloading import admit
 from edgepad.algorithms.steps.power_control import achieved_nats, least_power
 
@@ -41,25 +41,26 @@ def test_least_power_meets_the_rate_and_the_kkt_conditions(seed, subchannels, ra
         assert np.ptp(sent_w) == 0
 
 
-def assigned(gain, impairment_w, by_turns):
+def assigned(gain, impairment_w, rule):
     gain, order = np.array(gain, np.float32), np.empty(len(gain), np.int64)
     owner = np.full(gain.shape[1], -1, np.int16)
     weakest_first(gain, order)
-    assign(gain, np.array(impairment_w, float), order, np.ones(len(gain), bool), by_turns, owner, np.empty(len(owner)))
+    assign(gain, np.array(impairment_w, float), order, np.ones(len(gain), bool), rule, owner, np.empty(len(owner)))
     return owner.tolist()
 
 
 def test_the_two_assignment_rules_by_hand():
     gain = [[9, 8, 7, 6, 0], [4, 3, 2, 1, 0]]
-    assert assigned(gain, [1, 1, 1, 1, 1], by_turns=True) == [1, 0, 1, 0, -1]
-    assert assigned(gain, [100, 1, 1, 1, 1], by_turns=True) == [0, 1, 0, 1, -1]
-    assert assigned(gain, [1, 1, 1, 1, 1], by_turns=False) == [0, 0, 0, 0, -1]
+    assert assigned(gain, [1, 1, 1, 1, 1], TURNS) == [1, 0, 1, 0, -1]
+    assert assigned(gain, [100, 1, 1, 1, 1], TURNS) == [0, 1, 0, 1, -1]
+    assert assigned(gain, [1, 1, 1, 1, 1], BEST_USER) == [0, 0, 0, 0, -1]
+    assert assigned(gain, [1, 1, 1, 1, 1], BEST_SUBCHANNEL) == [1, 0, -1, -1, -1]
 
 
 def test_best_user_leaves_about_half_the_users_without_a_subchannel():
     batch = batch_of("paper", drops=100)
     cells = batch.own_gains(batch.users_of(batch.cells)).reshape(-1, 5, 25)
-    served = np.mean([len(set(assigned(gain, np.ones(25), by_turns=False))) for gain in cells]) / 5
+    served = np.mean([len(set(assigned(gain, np.ones(25), BEST_USER))) for gain in cells]) / 5
     assert served == pytest.approx(0.49, abs=0.03)
 
 

@@ -102,7 +102,7 @@ def test_curves_and_tables_show_the_means_of_the_rows(tmp_path, blocks):
 
     (axes,) = plots(found)["power"].axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Task size (bits)", "Total power (W)")
-    assert [line.get_label() for line in axes.lines] == ["J-PAD", "Lower bound"]
+    assert [line.get_label() for line in axes.lines] == ["J-PAD (repaired)", "Lower bound"]
     np.testing.assert_allclose(axes.lines[0].get_xydata(), np.column_stack([[9e4, 2e5, 3e5], means["jpad"]]))
     band = axes.collections[0].get_paths()[0].vertices
     last = rows[(rows.algorithm == "jpad") & (rows["task.bits"] == 3e5)].total_power_w

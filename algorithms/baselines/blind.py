@@ -1,0 +1,33 @@
+"""Baselines that decide without looking at the cost. Their subchannels and powers are as good as C-PAD's."""
+
+import numpy as np
+
+from edgepad.algorithms.policy import Cells, Policy
+from edgepad.algorithms.steps.offloading import commit, offer_subchannels, savings_at_station_w
+from edgepad.network.arrays import Bools
+
+_LEAST_WORTH_W = 1e-30  # a user who computes for nothing is still admitted, last
+
+
+class AllOffload(Policy):
+    """Everyone offloads who can be served. A full server takes those with the most local power per bit/s first."""
+
+    settling = "water-fill"
+    keeps_decisions = True
+
+    def willing(self, cells: Cells) -> Bools:
+        """[drop, user]"""
+        return np.ones_like(cells.plan.offload)
+
+    def decide_batch(self, cells: Cells) -> None:
+        local_power_w = cells.demand.local_power_w
+        offered = offer_subchannels(cells, self.willing(cells))
+        servable = savings_at_station_w(cells, offered, local_power_w=np.full_like(local_power_w, np.inf)) > 0
+        commit(cells, offered, np.where(servable, np.maximum(local_power_w, _LEAST_WORTH_W), 0.0))
+
+
+class CoinToss(AllOffload):
+    """Each user tosses a fair coin, once, and on heads offloads if it can be served."""
+
+    def willing(self, cells: Cells) -> Bools:
+        return cells.luck_of_users(1)[..., 0] < 0.5

@@ -1,0 +1,116 @@
+"""The offloading game of Chen, Jiao, Li and Fu (IEEE/ACM Transactions on Networking 24(5), 2016), adapted to OFDMA.
+
+All start local. In its cell's turn each user works out its best response: local, or water-filling over its own
+subchannels and the free ones. One of those who would gain wins at random, and moves. The others only scale their powers
+to keep their rates. A user minds its own power alone, so a state at rest is a Nash equilibrium, to within `LEAST_GAIN`.
+
+A selfish first comer would take every subchannel. So while some local user would gain by a fair share of the free
+ones, they are offered in such shares.
+"""
+
+import numpy as np
+
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
+from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, savings_at_station_w, send_local
+from edgepad.algorithms.steps.power_control import least_power
+from edgepad.network.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
+from edgepad.network.channel.radio import nats, offloading_power_w
+
+LEAST_GAIN = 0.01  # of the user's own power
+
+
+@kernel
+def _may_enter(demand: Demand, offload: Bools, due: Bools) -> Bools:
+    """[drop, user]: local, in a due cell whose server has room for it, and costlier than its radio's circuit."""
+    first_user, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
+    able = np.zeros(offload.shape, np.bool_)
+    for d in range(len(due)):
+        for c in range(due.shape[1]):
+            users, load_bps = range(first_user[c], first_user[c + 1] if due[d, c] else 0), 0.0
+            for user in users:
+                load_bps += rate_bps[d, user] if offload[d, user] else 0.0
+            for user in users:
+                fits = load_bps + rate_bps[d, user] <= server_rate_bps[c] * (1 + 1e-12)
+                able[d, user] = fits and not offload[d, user] and local_power_w[d, user] > radio.circuit_power_w
+    return able
+
+
+@kernel
+def _open_unless_entering(first_user: Ints, owner: Owners, due: Bools, entering: Bools, offered: Owners) -> None:
+    """In due cells with nobody `entering` [drop, user], offer every free subchannel to all."""
+    for d in range(len(due)):
+        for c in range(due.shape[1]):
+            if due[d, c] and not entering[d, first_user[c] : first_user[c + 1]].any():
+                for n in range(owner.shape[2]):
+                    offered[d, c, n] = owner[d, c, n] if owner[d, c, n] >= 0 else OPEN
+
+
+@inner_kernel
+def _hold_rate(demand: Demand, plan: Plan, d: int, c: int, index: int, scratch: Floats) -> float:
+    """Scale an offloading user's powers to its rate, as far as C1 allows. Returns what it consumes; inf if short."""
+    user, radio, owner, power_w = demand.first_user[c] + index, demand.radio, plan.owner[d, c], plan.power_w[d, c]
+    rate_nats = nats(demand.rate_bps[d, user], radio)
+    tx_w = least_power(
+        demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, False, scratch, power_w
+    )
+    if tx_w <= radio.max_tx_power_w:
+        return offloading_power_w(tx_w, radio)
+    for n in range(len(owner)):
+        power_w[n] *= radio.max_tx_power_w / tx_w if owner[n] == index and tx_w < np.inf else 1.0
+    return np.inf
+
+
+@inner_kernel
+def _move(demand: Demand, plan: Plan, d: int, c: int, index: int, offered: Owners, scratch: Floats) -> None:
+    """Water-fill a local user over what it was offered. It takes only the subchannels that it will send on."""
+    user, radio, owner, power_w = demand.first_user[c] + index, demand.radio, plan.owner[d, c], plan.power_w[d, c]
+    for n in range(len(owner)):
+        owner[n] = index if offered[n] == index or offered[n] == OPEN else owner[n]
+    rate_nats = nats(demand.rate_bps[d, user], radio)
+    tx_w = least_power(demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, True, scratch, power_w)
+    plan.offload[d, user] = 0 < tx_w <= radio.max_tx_power_w  # over a poor link, its request may be stale
+    for n in range(len(owner)):
+        if owner[n] == index and not (plan.offload[d, user] and power_w[n] > 0):
+            owner[n], power_w[n] = -1, 0.0
+
+
+@kernel
+def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, luck: Floats) -> None:
+    first_user, local_power_w = demand.first_user, demand.local_power_w
+    may_enter = _may_enter(demand, plan.offload, due)
+    scratch, contenders = np.empty(offered.shape[2]), np.empty(first_user[-1], np.int64)
+    for d in range(len(due)):
+        for c in range(due.shape[1]):
+            a, b, count = first_user[c], first_user[c + 1], 0
+            for user in range(a, b if due[d, c] else 0):
+                now_w = local_power_w[d, user] if may_enter[d, user] else 0.0
+                if plan.offload[d, user]:
+                    now_w = _hold_rate(demand, plan, d, c, user - a, scratch)
+                if local_power_w[d, user] - saving_w[d, user] < now_w * (1 - LEAST_GAIN):
+                    contenders[count], count = user - a, count + 1
+            if count:
+                winner = contenders[int(luck[d, c, 0] * count)]
+                send_local(winner, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
+                if saving_w[d, a + winner] > 0:
+                    _move(demand, plan, d, c, winner, offered[d, c], scratch)
+
+
+class Game(Policy):
+    settling = "scale"
+    schedule = "spaced"  # one winner a round in any cell and its neighbours
+    turns = 100
+    asks_users = True
+
+    def offer(self, cells: Cells) -> Owners:
+        demand, plan = cells.demand, cells.plan
+        may_enter = _may_enter(demand, plan.offload, cells.due)
+        offered = offer_subchannels(cells, may_enter, np.where(cells.due[..., None], plan.owner, -1))
+        saving_w = savings_at_station_w(cells, offered, local_power_w=may_enter * demand.local_power_w)
+        entering = demand.local_power_w - saving_w < demand.local_power_w * (1 - LEAST_GAIN)
+        _open_unless_entering(demand.first_user, plan.owner, cells.due, entering, offered)
+        return offered
+
+    def decide_batch(self, cells: Cells) -> None:
+        assert cells.offered is not None
+        assert cells.saving_w is not None
+        _play(cells.demand, cells.plan, cells.due, cells.offered, cells.saving_w, cells.luck_of_cells(1))

@@ -1,0 +1,153 @@
+"""Algorithms 1 and 2 as the paper prints them. docs/paper.md gives each line, and what was chosen where it is silent.
+
+A cell's first turn is line 1, the random start, which it reports so that the first I comes from it. Each later turn is
+one pass of the loop. Either class takes the names of repairs to make; with all of them it is `jpad` or `cpad`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, decisions
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
+from edgepad.algorithms.steps.assignment import holds_any
+from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
+from edgepad.algorithms.steps.power_control import least_power
+from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
+from edgepad.network.channel.radio import nats
+
+# The paper gives lambda no unit. Every power in its table is in mW or dBm, and it means the first lambda to be weak.
+_PENALTY_UNIT_W = 1e-3
+_LAST_PENALTY = 1e5
+
+
+@kernel
+def _start_at_random(demand: Demand, plan: Plan, due: Bools, luck_of_subchannels: Floats, tx_power_w: Floats) -> None:
+    """Give each subchannel to any user of its cell, who spreads `tx_power_w` [drop, user] evenly over those it gets."""
+    for d in range(len(due)):
+        for c in range(due.shape[1]):
+            first, users = demand.first_user[c], demand.first_user[c + 1] - demand.first_user[c]
+            if not due[d, c] or users == 0:
+                continue
+            owner, held = plan.owner[d, c], np.zeros(users)
+            for n in range(len(owner)):
+                owner[n] = int(luck_of_subchannels[d, c, n] * users)
+                held[owner[n]] += 1
+            for n in range(len(owner)):
+                plan.power_w[d, c, n] = tx_power_w[d, first + owner[n]] / held[owner[n]]
+
+
+class _Printed(Policy):
+    settling = "water-fill"
+
+    def __init__(self, *changes: str) -> None:
+        self._changes = changes
+        self.keeps_decisions = "settling" not in changes
+        self.turns = Policy.turns + ("start" not in changes)
+
+    def _begin(self, cells: Cells, share: Floats) -> Cells:
+        """Line 1, in the cells whose first turn this is, with s = `share` [drop, user]. The others are left due."""
+        started = cells.memory.setdefault("started", np.full(cells.due.shape, "start" in self._changes))
+        starting = cells.due & ~started
+        if starting.any():
+            tx_power_w = share * cells.luck_of_users(2)[..., 1] * cells.demand.radio.max_tx_power_w
+            luck = cells.luck_of_cells(cells.plan.owner.shape[2])
+            _start_at_random(cells.demand, cells.plan, starting, luck, tx_power_w)
+        started |= starting
+        cells.unfinished[starting] = True
+        return replace(cells, due=cells.due & ~starting)
+
+
+@kernel
+def _send_shares(demand: Demand, plan: Plan, due: Bools, offered: Owners, share: Floats) -> Bools:
+    """Water-fill for s R. Only a user whose s is 1 offloads in the end. Returns [drop, cell]: some s is fractional."""
+    first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
+    scratch, fractional = np.empty(gain.shape[2]), np.zeros(due.shape, np.bool_)
+    for d in range(len(due)):
+        for c in range(due.shape[1]):
+            if not due[d, c]:
+                continue
+            a, b = first_user[c], first_user[c + 1]
+            owner, power_w = plan.owner[d, c], plan.power_w[d, c]
+            admit(1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[c], plan.offload[d, a:b])
+            for n in range(len(owner)):
+                sends = offered[d, c, n] >= 0 and share[d, a + offered[d, c, n]] > 0
+                owner[n], power_w[n] = offered[d, c, n] if sends else -1, 0.0
+            for user in range(a, b):
+                if share[d, user] > 0:
+                    fractional[d, c] |= share[d, user] < 1
+                    rate_nats = share[d, user] * nats(rate_bps[d, user], radio)
+                    least_power(gain[d, user], impairment_w[d, c], owner, user - a, rate_nats, True, scratch, power_w)
+    return fractional
+
+
+class JPadPrinted(_Printed):
+    """Algorithm 1: one convex step a round, from the last round's s, with a lambda that grows from round to round."""
+
+    def decide_batch(self, cells: Cells) -> None:
+        if "share" not in cells.memory:
+            at_random = cells.luck_of_users(1)[..., 0]
+            cells.memory["share"] = np.full_like(at_random, 0.5) if "start" in self._changes else at_random
+            cells.memory["penalty"] = np.ones(cells.due.shape)
+        share, penalty = cells.memory["share"], cells.memory["penalty"]
+        cells, cell_of_user = self._begin(cells, share), cells.places()[0]
+        offered = offer_subchannels(cells)
+        np.copyto(share, self._solve(cells, offered, share, penalty[:, cell_of_user]), where=cells.due[:, cell_of_user])
+        if "release" in self._changes:
+            offered = offer_subchannels(cells, share > 0, _of_those(cells.demand.first_user, offered, share > 0))
+        fractional = _send_shares(cells.demand, cells.plan, cells.due, offered, share)
+        cells.unfinished[fractional & (penalty < _LAST_PENALTY)] = True
+        penalty[cells.due] = np.minimum(penalty[cells.due] * PENALTY_GROWTH, _LAST_PENALTY)
+
+    def _solve(self, cells: Cells, offered: Owners, share: Floats, penalty: Floats) -> Floats:
+        """The next s [drop, user], with lambda (s - s^2) linearised at `share`."""
+        demand, step = cells.demand, convex_step(cells, offered)
+        if "penalty" in self._changes:
+            return decisions(demand, cells.due, step).astype(np.float64)
+        penalty_w = penalty * (1.0 if "watts" in self._changes else _PENALTY_UNIT_W)
+        slope_w = demand.radio.circuit_power_w - demand.local_power_w + penalty_w * (1 - 2 * share)
+        solved = step(cells.due, slope_w, slope_w < 0)
+        return np.where(np.minimum(solved, 1 - solved) <= NEARLY, solved.round(), solved)
+
+
+@kernel
+def _of_those(first_user: Ints, offered: Owners, users: Bools) -> Owners:
+    """`offered` [drop, cell, subchannel], without the subchannels of all but `users` [drop, user]."""
+    kept = offered.copy()
+    for d in range(len(kept)):
+        for c in range(kept.shape[1]):
+            for n in range(kept.shape[2]):
+                if kept[d, c, n] >= 0 and not users[d, first_user[c] + kept[d, c, n]]:
+                    kept[d, c, n] = -1
+    return kept
+
+
+@kernel
+def _priorities(demand: Demand, offered: Owners, saving_w: Floats, by_arrival: bool) -> Floats:
+    """[drop, user], for `admit`, which divides by the rate. Zero for a user who did not ask, or has no subchannel."""
+    priority = np.zeros(saving_w.shape)
+    for d in range(len(offered)):
+        for c in range(offered.shape[1]):
+            for index, user in enumerate(range(demand.first_user[c], demand.first_user[c + 1])):
+                if saving_w[d, user] > 0 and holds_any(offered[d, c], index):
+                    priority[d, user] = demand.rate_bps[d, user] / (1 + index) if by_arrival else saving_w[d, user]
+    return priority
+
+
+class CPadPrinted(_Printed):
+    """Algorithm 2: users decide before powers are set, and so on the last round's. A local user's was zero."""
+
+    asks_users = True
+
+    def __init__(self, *changes: str) -> None:
+        super().__init__(*changes)
+        self.users_weigh_last_power = "decision" not in changes
+
+    def offer(self, cells: Cells) -> Owners:
+        return offer_subchannels(cells)
+
+    def decide_batch(self, cells: Cells) -> None:
+        assert cells.offered is not None
+        assert cells.saving_w is not None
+        priority = _priorities(cells.demand, cells.offered, cells.saving_w, "admission" not in self._changes)
+        commit(self._begin(cells, cells.luck_of_users(1)[..., 0].round()), cells.offered, priority)
