@@ -38,6 +38,5 @@ def reproduce(
     if drops is None:
         drops = study.QUICK_DROPS if quick else study.FULL_DROPS
     done = reproduce.reproduce(out, drops, seed, Execution(placement, workers, address=address, progress=True))
-    verdicts = [[row[1], row[3], row[5]] for row in done.claims.rows]
-    print_table(["does the claim hold under the preset", "paper", "loaded"], verdicts, text_columns=3)
+    print_table(done.verdicts.headings, done.verdicts.rows, text_columns=done.verdicts.text_columns)
     print(f"\nFigures and claims: {done.page}\nThe claims as Markdown: {done.claims_file}")

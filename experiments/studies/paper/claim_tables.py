@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from edgepad.experiments.reports.page import Table
 from edgepad.experiments.studies.paper.claims import CLAIMS, Claim, Finding
-from edgepad.experiments.studies.paper.study import PRESETS, Setting
+from edgepad.experiments.studies.paper.study import PRESETS, PRINTED, REPAIRED, Pair, Setting
 
-Findings = Mapping[Claim, Mapping[Setting, Finding]]
+Findings = Mapping[Claim, Mapping[Pair, Mapping[Setting, Finding]]]
 
 
 def _named(settings: list[Setting]) -> str:
@@ -27,18 +27,32 @@ def _appears_under(found: Mapping[Setting, Finding]) -> str:
     return f"none of the {len(found)} tried" + (f" ({len(unclear)} unclear)" if unclear else "")
 
 
+def _judged(pair: Pair) -> str:
+    return {PRINTED: "printed", REPAIRED: "repaired"}.get(pair, f"{pair.jpad}, {pair.cpad}")
+
+
 def claims_table(findings: Findings) -> Table:
-    headings = ["", "Claim", "Preset paper", "Holds", "Preset loaded", "Holds", "Otherwise holds under"]
+    headings = ["", "Claim", "Algorithms", "Preset paper", "Holds", "Preset loaded", "Holds", "Otherwise holds under"]
     rows = [
         [
-            str(number),
-            claim.words + " (fitted)" * claim.fitted,
+            *([str(number), claim.words + " (fitted)" * claim.fitted] if pair == PRINTED else ["", ""]),
+            _judged(pair),
             *(text for preset in PRESETS for text in reversed(found[Setting(preset)])),
-            _appears_under(found),
+            _appears_under(found) if pair == PRINTED else "",
         ]
-        for number, (claim, found) in enumerate(findings.items(), 1)
+        for number, (claim, by_pair) in enumerate(findings.items(), 1)
+        for pair, found in by_pair.items()
     ]
     return Table(headings, rows, len(headings))
+
+
+def verdicts_table(findings: Findings) -> Table:
+    """Narrow enough for a terminal."""
+    rows = [
+        [claim.words, *(by_pair[pair][Setting(preset)].verdict for pair in (PRINTED, REPAIRED) for preset in PRESETS)]
+        for claim, by_pair in findings.items()
+    ]
+    return Table(["does the claim hold", "printed: paper", "loaded", "repaired: paper", "loaded"], rows, 5)
 
 
 def rules_table() -> Table:
@@ -48,11 +62,13 @@ def rules_table() -> Table:
 
 def settings_table(findings: Findings) -> Table:
     rows = [
-        [f"{number}. {claim.words}", _named([setting]), *reversed(found[setting])]
-        for number, (claim, found) in enumerate(findings.items(), 1)
-        for setting in found
+        [f"{number}. {claim.words}", _named([setting]), *reversed(finding)]
+        for number, (claim, by_pair) in enumerate(findings.items(), 1)
+        for setting, finding in by_pair[PRINTED].items()
     ]
-    return Table(["Claim", "Setting", "Figure", "Holds"], rows, 4, "Every claim under every setting", folded=True)
+    return Table(
+        ["Claim", "Setting", "Figure", "Holds"], rows, 4, "The printed algorithms under every setting", folded=True
+    )
 
 
 def markdown(table: Table) -> str:

@@ -12,10 +12,10 @@ from edgepad.experiments.studies.paper.evidence import EDGE, NORMAL, Evidence
 from edgepad.experiments.studies.paper.study import (
     BITS,
     DEADLINE,
+    INTERFERENCE_FREE,
     LARGE_TASK,
     LONG_DEADLINE_S,
     MANY_USERS,
-    PROPOSED,
     SHORT_DEADLINE_S,
     USERS,
     task_bits,
@@ -25,7 +25,7 @@ from edgepad.network.arrays import Floats
 Verdict = Literal["yes", "no", "in part", "unclear"]
 
 _ABOUT = 0.07  # how far a share may be from one that the paper gives as "about"
-_NOTICEABLE = 0.01  # a smaller difference between shares is a tie
+NOTICEABLE = 0.01  # a smaller difference between shares is a tie
 _NEXT_TO_NONE = 0.05
 
 
@@ -40,6 +40,7 @@ class Claim:
     rule: str
     test: Callable[[Evidence], Finding | None]  # None under a setting that lacks the results
     fitted: bool = False  # the preset `paper` was fitted to it
+    compares: bool = False  # J-PAD with C-PAD, over task sizes alone or the regions: the central J-PAD is tried too
 
 
 def within(sample: Floats, low: float = -math.inf, high: float = math.inf) -> Verdict:
@@ -49,7 +50,7 @@ def within(sample: Floats, low: float = -math.inf, high: float = math.inf) -> Ve
     return "no" if mean + half_width < low or mean - half_width > high else "unclear"
 
 
-def _text(sample: Floats, unit: str = "%") -> str:
+def in_percent(sample: Floats, unit: str = "%") -> str:
     mean, half_width = (100 * value for value in mean_of(sample))
     if math.isnan(mean):
         return "no such users"
@@ -59,7 +60,7 @@ def _text(sample: Floats, unit: str = "%") -> str:
 
 
 def _about(sample: Floats, share: float) -> Finding:
-    return Finding(within(sample, share - _ABOUT, share + _ABOUT), _text(sample))
+    return Finding(within(sample, share - _ABOUT, share + _ABOUT), in_percent(sample))
 
 
 def _largest(samples: Floats) -> Floats:
@@ -73,91 +74,104 @@ def _large(evidence: Evidence) -> int:
 
 
 def _saving_when_large(evidence: Evidence) -> Finding:
-    return _about(evidence.by_size.saving("jpad")[_large(evidence)], 0.6)
+    return _about(evidence.by_size.saving(evidence.pair.jpad)[_large(evidence)], 0.6)
 
 
 def _local_when_large(evidence: Evidence) -> Finding:
-    return _about(evidence.by_size.of("local_share", "jpad")[_large(evidence)], 0.3)
+    return _about(evidence.by_size.of("local_share", evidence.pair.jpad)[_large(evidence)], 0.3)
 
 
 def _saving_when_short(evidence: Evidence) -> Finding:
     sweep = evidence.by_deadline
-    return _about(sweep.saving("jpad")[sweep.axes[DEADLINE].index(SHORT_DEADLINE_S)], 0.65)
+    return _about(sweep.saving(evidence.pair.jpad)[sweep.axes[DEADLINE].index(SHORT_DEADLINE_S)], 0.65)
 
 
 def _local_when_long(evidence: Evidence) -> Finding:
     sweep = evidence.by_deadline
-    sample = sweep.of("local_share", "jpad")[sweep.axes[DEADLINE].index(LONG_DEADLINE_S)]
-    return Finding(within(sample, 1 - _NEXT_TO_NONE), _text(sample))
+    sample = sweep.of("local_share", evidence.pair.jpad)[sweep.axes[DEADLINE].index(LONG_DEADLINE_S)]
+    return Finding(within(sample, 1 - _NEXT_TO_NONE), in_percent(sample))
 
 
 def _saving_when_many(evidence: Evidence) -> Finding:
-    return _about(evidence.by_users.saving("jpad")[evidence.by_users.axes[USERS].index(MANY_USERS)], 0.3)
+    return _about(evidence.by_users.saving(evidence.pair.jpad)[evidence.by_users.axes[USERS].index(MANY_USERS)], 0.3)
 
 
 def trend(samples: Floats, values: Sequence[float], unit: str, direction: int) -> Finding:
     """Whether [point, drop] moves in `direction` (1 or -1) from end to end, and never turns back on the way."""
-    verdict = within(direction * (samples[-1] - samples[0]), _NOTICEABLE)
-    figure = f"from {_text(samples[0])} to {_text(samples[-1])}"
+    verdict = within(direction * (samples[-1] - samples[0]), NOTICEABLE)
+    figure = f"from {in_percent(samples[0])} to {in_percent(samples[-1])}"
     means = direction * samples.mean(axis=1)
     back = int((np.maximum.accumulate(means) - means).argmax())
     turn = int(means[: back + 1].argmax())
-    turned = within(direction * (samples[turn] - samples[back]), _NOTICEABLE)
+    turned = within(direction * (samples[turn] - samples[back]), NOTICEABLE)
     if verdict == "yes" and turned == "yes":
-        return Finding("in part", f"{figure}, but by way of {_text(samples[turn])} at {values[turn]:,.0f} {unit}")
+        return Finding("in part", f"{figure}, but by way of {in_percent(samples[turn])} at {values[turn]:,.0f} {unit}")
     return Finding("unclear" if verdict == "yes" and turned == "unclear" else verdict, figure)
 
 
 def _local_rises_with_users(evidence: Evidence) -> Finding:
-    return trend(evidence.by_users.of("local_share", "jpad"), evidence.by_users.axes[USERS], "users", 1)
+    return trend(evidence.by_users.of("local_share", evidence.pair.jpad), evidence.by_users.axes[USERS], "users", 1)
 
 
 def _local_falls_with_size(evidence: Evidence) -> Finding:
-    samples = evidence.by_size.of("local_share", "jpad")[: _large(evidence) + 1]
+    samples = evidence.by_size.of("local_share", evidence.pair.jpad)[: _large(evidence) + 1]
     return trend(samples, evidence.by_size.axes[BITS], "bits", -1)
 
 
 def _jpad_leads(evidence: Evidence) -> Finding:
-    leads = evidence.by_size.saving("jpad") - evidence.by_size.saving("cpad")
+    leads = evidence.by_size.saving(evidence.pair.jpad) - evidence.by_size.saving(evidence.pair.cpad)
     largest = _largest(leads)
-    verdict = within(largest, _NOTICEABLE, 0.2)
+    verdict = within(largest, NOTICEABLE, 0.2)
     # The largest mean may be a sure tie, while a smaller one is still open.
-    if largest.mean() < _NOTICEABLE and any(within(lead, _NOTICEABLE) == "unclear" for lead in leads):
+    if largest.mean() < NOTICEABLE and any(within(lead, NOTICEABLE) == "unclear" for lead in leads):
         verdict = "unclear"
-    return Finding(verdict, _text(largest, " points"))
+    figure, lag = in_percent(largest, " points"), _largest(-leads)
+    behind = within(lag, NOTICEABLE)
+    if behind == "yes":
+        figure += f", but elsewhere behind by {in_percent(lag, '')}"
+    if verdict == "yes" and behind != "no":
+        verdict = "in part" if behind == "yes" else "unclear"
+    return Finding(verdict, figure)
 
 
 def _near(baseline: str) -> Callable[[Evidence], Finding | None]:
     def test(evidence: Evidence) -> Finding | None:
         if baseline not in evidence.by_users.algorithms:
             return None
-        excess = _largest(np.array([evidence.by_users.excess(name, baseline) for name in PROPOSED]))
-        return Finding(within(excess, high=0.3), _text(excess))
+        found, proven = (
+            _largest(np.array([evidence.by_users.excess(name, baseline, proven=proven) for name in evidence.pair]))
+            for proven in (False, True)
+        )
+        verdict = within(found, high=0.3)
+        return Finding(verdict if verdict == within(proven, high=0.3) else "unclear", in_percent(found))
 
     return test
 
 
 def _interference_grows(evidence: Evidence) -> Finding:
-    excess = evidence.by_users.excess("jpad", "no-interference")
-    return Finding(within(excess[-1] - excess[0], _NOTICEABLE), f"from {_text(excess[0])} to {_text(excess[-1])}")
+    excess = evidence.by_users.excess(evidence.pair.jpad, INTERFERENCE_FREE)
+    return Finding(
+        within(excess[-1] - excess[0], NOTICEABLE), f"from {in_percent(excess[0])} to {in_percent(excess[-1])}"
+    )
 
 
 def _cpad_is_wider(evidence: Evidence) -> Finding:
     regions = evidence.regions
-    wider = (regions.offloading("cpad", NORMAL) - regions.offloading("jpad", NORMAL)).mean(axis=(0, 1))
-    return Finding(within(wider, _NOTICEABLE), _text(wider, " points"))
+    wider = regions.offloading(evidence.pair.cpad, NORMAL) - regions.offloading(evidence.pair.jpad, NORMAL)
+    wider = wider.reshape(-1, wider.shape[-1]).mean(axis=0)
+    return Finding(within(wider, NOTICEABLE), in_percent(wider, " points"))
 
 
 def _edge_gains_nothing(evidence: Evidence) -> Finding:
-    normal, edge = (evidence.regions.users_saving("jpad", kind) for kind in (NORMAL, EDGE))
+    normal, edge = (evidence.regions.users_saving(evidence.pair.jpad, kind) for kind in (NORMAL, EDGE))
     best = np.unravel_index(normal.mean(axis=-1).argmax(), normal.shape[:-1])
     normal, edge = normal[best], edge[best]
     verdicts = {within(edge, high=_NEXT_TO_NONE), within(normal, _NEXT_TO_NONE)}
     verdict: Verdict = "no" if "no" in verdicts else "unclear" if "unclear" in verdicts else "yes"
-    return Finding(verdict, f"{_text(edge)}, against {_text(normal)} for normal users")
+    return Finding(verdict, f"{in_percent(edge)}, against {in_percent(normal)} for normal users")
 
 
-_CLOSE, _SHOWS = f"within {100 * _ABOUT:g} points", f"by {100 * _NOTICEABLE:g} point or more"
+_CLOSE, _SHOWS = f"within {100 * _ABOUT:g} points", f"by {100 * NOTICEABLE:g} point or more"
 _AT_LARGE = f"at {LARGE_TASK:g} times the preset's task size"
 CLAIMS = (
     Claim("About 60% saving for large tasks", f"Saving {_AT_LARGE}: {_CLOSE}", _saving_when_large, fitted=True),
@@ -186,14 +200,16 @@ CLAIMS = (
     ),
     Claim(
         "J-PAD is ahead of C-PAD, by up to 20%",
-        f"J-PAD's largest lead in saving over the task sizes: from {100 * _NOTICEABLE:g} to 20 points",
+        f"J-PAD's largest lead in saving over the task sizes: from {100 * NOTICEABLE:g} to 20 points, "
+        f"and it is never behind {_SHOWS}",
         _jpad_leads,
+        compares=True,
     ),
     Claim(
         "At most 30% from the lower bound",
-        "The largest excess of J-PAD or C-PAD over the interference-free curve, which the paper takes as its bound, "
-        "over the numbers of users: at most 30%",
-        _near("no-interference"),
+        "The largest excess of J-PAD or C-PAD over the interference-free optimum, the paper's bound, over the numbers "
+        "of users: at most 30%, at both ends of that optimum's gap",
+        _near(INTERFERENCE_FREE),
     ),
     Claim(
         "At most 30% from a certified bound (not in the paper)",
@@ -202,13 +218,14 @@ CLAIMS = (
     ),
     Claim(
         "Interference costs more with more users",
-        f"From 1 to {MANY_USERS} users a cell, the excess over the interference-free curve rises {_SHOWS}",
+        f"From 1 to {MANY_USERS} users a cell, the excess over the interference-free optimum rises {_SHOWS}",
         _interference_grows,
     ),
     Claim(
         "C-PAD's offloading region is wider",
         f"The share of normal users who offload, averaged over the regions' grid: C-PAD's exceeds J-PAD's {_SHOWS}",
         _cpad_is_wider,
+        compares=True,
     ),
     Claim(
         "Cell-edge users gain nothing",

@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import parts, read_part
-from edgepad.experiments.studies.paper.study import ASSIGNMENT, EDGE_FROM, LOSS, Campaign, Setting
+from edgepad.experiments.studies.paper.study import ASSIGNMENT, EDGE_FROM, LOSS, Campaign, Pair, Setting
 from edgepad.network.arrays import Floats
 
 NORMAL, EDGE = 0, 1
-_BY_DROP = ("total_power_w", "all_local_power_w", "local_share")
+_BY_DROP = ("total_power_w", "all_local_power_w", "local_share", "optimality_gap")
 _BY_USER = ("offload", "power_w", "local_power_w")
 
 
@@ -80,9 +80,14 @@ class Measured:
         """[point, drop]"""
         return 1 - ratio_sample(self.of("total_power_w", algorithm), self.of("all_local_power_w", algorithm))
 
-    def excess(self, algorithm: str, baseline: str) -> Floats:
+    def proven_w(self, algorithm: str) -> Floats:
+        """[point, drop]: its power, less the gap to the optimum that it leaves unproven, if it states one."""
+        return self.of("total_power_w", algorithm) * (1 - np.nan_to_num(self.of("optimality_gap", algorithm)))
+
+    def excess(self, algorithm: str, baseline: str, *, proven: bool = False) -> Floats:
         """[point, drop]: the share by which the algorithm's power exceeds the baseline's."""
-        return ratio_sample(self.of("total_power_w", algorithm), self.of("total_power_w", baseline)) - 1
+        baseline_w = self.proven_w(baseline) if proven else self.of("total_power_w", baseline)
+        return ratio_sample(self.of("total_power_w", algorithm), baseline_w) - 1
 
     def offloading(self, algorithm: str, kind: int) -> Floats:
         """[task size, deadline, drop]: the share of one kind of users who offload."""
@@ -95,9 +100,10 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What was measured under one setting."""
+    """What was measured under one setting, and the algorithms that are to be judged on it."""
 
     preset: str
+    pair: Pair
     by_size: Measured
     by_deadline: Measured
     by_users: Measured

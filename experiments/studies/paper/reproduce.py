@@ -1,5 +1,6 @@
 """Run the study's campaigns, or what they still lack, then draw the figures and judge the claims."""
 
+import itertools
 import shlex
 import sys
 import warnings
@@ -20,8 +21,10 @@ from edgepad.experiments.studies.paper.claim_tables import (
     markdown,
     rules_table,
     settings_table,
+    verdicts_table,
 )
-from edgepad.experiments.studies.paper.claims import CLAIMS
+from edgepad.experiments.studies.paper.claims import CLAIMS, Claim, Finding
+from edgepad.experiments.studies.paper.departures import ABOUT_CHANGES, departures_table
 from edgepad.experiments.studies.paper.evidence import Evidence, Measured
 from edgepad.experiments.studies.paper.figures import paper_plots
 from edgepad.network.errors import InputError, RunError
@@ -30,6 +33,8 @@ from edgepad.network.quantities import check_count
 
 _SOURCE = "Masoudi and Cavdar, IEEE Transactions on Mobile Computing 20(12), 2021 (arXiv 1711.03771)"
 _READING = (
+    "Printed means jpad-printed and cpad-printed, which follow the paper's Algorithms 1 and 2; repaired means jpad and "
+    "cpad. jpad-central solves the paper's programme for all cells at once, here at four task sizes. "
     "Figures are J-PAD's unless the rule names C-PAD, with 95% intervals. A verdict is unclear while its interval "
     "straddles the rule's limit. The paper gives neither the coefficient of local power nor the server's rate; the "
     "preset paper has values fitted to the claims marked so, whose holding there is no independent evidence. "
@@ -37,7 +42,7 @@ _READING = (
     "an assignment rule and a penetration loss."
 )
 _ABOUT_PRESET = {
-    "paper": "The paper's parameter table, with the two fitted constants. Radio power is tiny, so curves coincide.",
+    "paper": "The paper's parameter table, with the two fitted constants. Radio power is tiny.",
     "loaded": "The same network with 300 kbit tasks and no server limit, where interference decides. "
     "Priced is not from the paper.",
 }
@@ -47,7 +52,7 @@ _ABOUT_PRESET = {
 class Reproduction:
     page: Path
     claims_file: Path
-    claims: Table
+    verdicts: Table
 
 
 def _run_campaigns(out: Path, planned: list[study.Campaign], seed: int, execution: Execution) -> None:
@@ -69,8 +74,38 @@ def _run_campaigns(out: Path, planned: list[study.Campaign], seed: int, executio
                 raise RunError(f"{results.failed:,} rows failed, which would bias the claims. See why with: {status}")
 
 
-def _sections(command: str, drops: int, evidence: dict[study.Setting, Evidence], findings: Findings) -> list[Section]:
-    counts = f"{drops:,} drops a point, and {study.region_drops(drops):,} for the regions."
+def _evidence(measured: dict[str, Measured], setting: study.Setting, pair: study.Pair) -> Evidence:
+    sweeps = (*study.SWEEP_NAMES.values(), study.REGIONS)
+    return Evidence(setting.preset, pair, *(measured[setting.folder(name)].under(setting) for name in sweeps))
+
+
+def _findings(out: Path, planned: dict[str, study.Campaign], measured: dict[str, Measured]) -> Findings:
+    """The printed algorithms are tried under every setting, and the others under the presets."""
+    presets = [study.Setting(preset) for preset in study.PRESETS]
+    evidence = {
+        pair: {setting: _evidence(measured, setting, pair) for setting in settings}
+        for pair, settings in ((study.PRINTED, study.SETTINGS), (study.REPAIRED, presets))
+    }
+    for setting, pair in itertools.product(presets, study.WITH_CENTRAL):
+        folder = setting.folder(study.CENTRAL)
+        by_size = Measured.read(out, replace(planned[folder], per_user=False))
+        central = replace(_evidence(measured, setting, pair), by_size=by_size, regions=measured[folder])
+        evidence.setdefault(pair, {})[setting] = central
+
+    def tried(claim: Claim, pair: study.Pair) -> dict[study.Setting, Finding]:
+        return {setting: found for setting, own in evidence[pair].items() if (found := claim.test(own))}
+
+    return {
+        claim: {pair: tried(claim, pair) for pair in evidence if claim.compares or pair not in study.WITH_CENTRAL}
+        for claim in CLAIMS
+    }
+
+
+def _sections(command: str, drops: int, measured: dict[str, Measured], findings: Findings) -> list[Section]:
+    counts = (
+        f"{drops:,} drops a point; {study.fewer_drops(drops):,} for the regions, the other settings and the "
+        f"departures; and {study.central_drops(drops):,} for jpad-central."
+    )
     claims: list[Block] = [
         Paragraph(f"The claims and figures of {_SOURCE}, from {counts}"),
         Command(command),
@@ -79,10 +114,12 @@ def _sections(command: str, drops: int, evidence: dict[study.Setting, Evidence],
         rules_table(),
         settings_table(findings),
     ]
-    sections = [Section("Claims", claims)]
+    departures: list[Block] = [departures_table(measured), *map(Paragraph, ABOUT_CHANGES)]
+    sections = [Section("Claims", claims), Section("Why printed and repaired differ", departures)]
     for preset in study.PRESETS:
         about = Paragraph(f"{_ABOUT_PRESET[preset]} Bands are 95% intervals.")
-        sections.append(Section(f"Preset {preset}", [about, *paper_plots(evidence[study.Setting(preset)])]))
+        plots = paper_plots(_evidence(measured, study.Setting(preset), study.PRINTED))
+        sections.append(Section(f"Preset {preset}", [about, *plots]))
     return sections
 
 
@@ -92,21 +129,13 @@ def reproduce(out: Path, drops: int, seed: int, execution: Execution) -> Reprodu
     check_count("--seed", seed, 0)
     if (out / "results").exists():
         raise InputError(f"{out} holds a campaign, whose report this would replace. Give another --out.")
-    planned = list(study.campaigns(drops))
+    planned = {plan.folder: plan for plan in study.campaigns(drops)}
     with locked(out):
-        _run_campaigns(out, planned, seed, execution)
-        measured = {plan.folder: Measured.read(out, plan) for plan in planned}
-        sweeps = (*study.SWEEP_NAMES.values(), study.REGIONS)
-        evidence = {
-            setting: Evidence(setting.preset, *(measured[setting.folder(name)].under(setting) for name in sweeps))
-            for setting in study.SETTINGS
-        }
-        findings = {
-            claim: {setting: found for setting, own in evidence.items() if (found := claim.test(own))}
-            for claim in CLAIMS
-        }
-        command, claims = f"edgepad reproduce --out DIR --drops {drops} --seed {seed}", claims_table(findings)
-        text = f"From `{command}`:\n\n{markdown(claims)}\n{markdown(rules_table())}"
-        write_bytes(out / "claims.md", text.encode())
-        page = write_page(out, "The paper, reproduced", _sections(command, drops, evidence, findings))
-    return Reproduction(page, out / "claims.md", claims)
+        _run_campaigns(out, list(planned.values()), seed, execution)
+        measured = {folder: Measured.read(out, plan) for folder, plan in planned.items()}
+        findings = _findings(out, planned, measured)
+        command = f"edgepad reproduce --out DIR --drops {drops} --seed {seed}"
+        tables = map(markdown, (claims_table(findings), rules_table(), departures_table(measured)))
+        write_bytes(out / "claims.md", "\n".join([f"From `{command}`:\n", *tables]).encode())
+        page = write_page(out, "The paper, reproduced", _sections(command, drops, measured, findings))
+    return Reproduction(page, out / "claims.md", verdicts_table(findings))
