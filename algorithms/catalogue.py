@@ -39,6 +39,19 @@ CHANGES = {
     "cpad-printed": ("start", "decision", "admission", "settling"),
 }
 _DISTRIBUTED = (*_POLICIES, *(f"{name}+{change}" for name, changes in CHANGES.items() for change in changes))
+# It never grows: a user's policy may already bear the name of an algorithm that is added later.
+_RESERVED = (
+    "jpad",
+    "cpad",
+    "priced",
+    "equal-power",
+    "local",
+    "no-interference",
+    "jpad-central",
+    "bound",
+    "exact",
+    "failed",
+)
 
 AlgorithmLike = str | Policy | type[Policy]
 
@@ -60,7 +73,7 @@ class Algorithm:
     @property
     def compiles(self) -> bool:
         """Whether it is built in and has kernels, which a tiny drop can compile ahead of the real ones."""
-        return self.name in (*_DISTRIBUTED, "no-interference-optimal", "local-search", "bound")
+        return not self.fingerprint and self.name not in ("jpad-central", "exact")
 
 
 def _built_in(name: str) -> Policy:
@@ -211,6 +224,6 @@ def find_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tuple[Alg
         raise InputError(f"No algorithm was given. Choose from {', '.join(BUILT_IN)}.")
     names = [algorithm.name for algorithm in found]
     for algorithm in found:
-        if names.count(algorithm.name) > 1 or (algorithm.fingerprint and algorithm.name in (*BUILT_IN, "failed")):
+        if names.count(algorithm.name) > 1 or (algorithm.fingerprint and algorithm.name in _RESERVED):
             raise InputError(f"The algorithm name {algorithm.name} is taken twice. List it once, or rename the policy.")
     return found

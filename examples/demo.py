@@ -11,7 +11,7 @@ print(f"\n{results}\n")
 means = results.to_pandas("summary").set_index("algorithm")
 cpad, priced = means.loc["cpad"], means.loc["priced"]
 print(
-    f"Offloading by the paper's C-PAD saves {cpad.saving:.0%} of the phones' power. "
+    f"Offloading by the repaired C-PAD saves {cpad.saving:.0%} of the phones' power. "
     f"Pricing interference saves {1 - priced.total_power_w / cpad.total_power_w:.0%} of what is left,\n"
     f"and converges in {priced.converged_share:.0%} of the drops, where C-PAD does in {cpad.converged_share:.0%}."
 )

@@ -132,7 +132,7 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
 
 
 def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
-    names = {algorithm.name for algorithm in algorithms}
+    names = {algorithm.name for algorithm in algorithms if algorithm.make_policy is None}
     if "exact" in names:
         from edgepad.algorithms.exact.optimum import check_exact_fits
 

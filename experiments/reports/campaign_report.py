@@ -55,7 +55,8 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
     if manifest.mixed_code_note:
         warnings.append(manifest.mixed_code_note)
     for name, count in (+infeasible).items():
-        cause = "It ignores interference by design" if name.startswith("no-interference") else "They count in its means"
+        by_design = name in ("no-interference", "no-interference-optimal")
+        cause = "It ignores interference by design" if by_design else "They count in its means"
         warnings.append(f"Infeasible allocations of {name}: {count:,}. {cause}, so its power cannot be achieved.")
     return Section("Overview", [Paragraph(counts), *(Paragraph(text, warning=True) for text in warnings)])
 

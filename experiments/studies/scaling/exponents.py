@@ -17,6 +17,7 @@ QUANTITIES = {
     "bytes": "bytes",
     "power_per_user_w": "power per user",
 }
+_OF_THE_PAPER = ("jpad", "cpad", "jpad-printed", "cpad-printed", "jpad-central")
 # The paper's worst case for power allocation: Nc^4 F^3 N^3 (3F + N) for J-PAD, and with (2F + N) for C-PAD.
 _PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "network.subchannels": "3 to 4"}
 
@@ -51,7 +52,7 @@ def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     for (axis, algorithm, channel), group in series(rows).items():
         values = [row["value"] for row in group]
         fits = [_text(fitted_exponent(values, [row[name] for row in group])) for name in QUANTITIES]
-        paper = _PAPER_EXPONENTS.get(axis, "-") if algorithm.partition("-")[0] in ("jpad", "cpad") else "-"
+        paper = _PAPER_EXPONENTS.get(axis, "-") if algorithm in _OF_THE_PAPER else "-"
         span = f"{values[0]} to {values[-1]}" + (f", {channel}" if axis == "network.cells" else "")
         table.append([axis.removeprefix("network."), algorithm, span, paper, *fits])
     return ["against", "algorithm", "range", "paper's time", *QUANTITIES.values()], table
