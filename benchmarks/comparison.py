@@ -24,7 +24,7 @@ CASES = {
 }
 TIMED_DROPS = {"jpad-central": 5, "local-search": 50}
 MOST_CPAD_DROPS = dict.fromkeys(("jpad-printed", "cpad-printed", "all-offload", "random", "game"), 5)
-MOST_CPAD_DROPS["local-search"] = 200
+MOST_CPAD_DROPS |= {"no-interference-optimal": 5, "local-search": 200}
 
 
 def _table(headings, rows):

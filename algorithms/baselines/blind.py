@@ -14,6 +14,7 @@ class AllOffload(Policy):
 
     settling = "water-fill"
     keeps_decisions = True
+    schedule = "colouring"  # all at once, crowded cells would enter and be ruled out together, round after round
 
     def willing(self, cells: Cells) -> Bools:
         """[drop, user]"""

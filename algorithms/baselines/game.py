@@ -5,7 +5,7 @@ subchannels and the free ones. One of those who would gain wins at random, and m
 to keep their rates. A user minds its own power alone, so a state at rest is a Nash equilibrium, to within `LEAST_GAIN`.
 
 A selfish first comer would take every subchannel. So while some local user would gain by a fair share of the free
-ones, they are offered in such shares.
+ones, they are offered in such shares. And a server too small for all lets in the most saving per bit/s first.
 """
 
 import numpy as np
@@ -76,7 +76,7 @@ def _move(demand: Demand, plan: Plan, d: int, c: int, index: int, offered: Owner
 
 @kernel
 def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, luck: Floats) -> None:
-    first_user, local_power_w = demand.first_user, demand.local_power_w
+    first_user, rate_bps, local_power_w = demand.first_user, demand.rate_bps, demand.local_power_w
     may_enter = _may_enter(demand, plan.offload, due)
     scratch, contenders = np.empty(offered.shape[2]), np.empty(first_user[-1], np.int64)
     for d in range(len(due)):
@@ -89,7 +89,10 @@ def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Flo
                 if local_power_w[d, user] - saving_w[d, user] < now_w * (1 - LEAST_GAIN):
                     contenders[count], count = user - a, count + 1
             if count:
-                winner = contenders[int(luck[d, c, 0] * count)]
+                winner, best = contenders[int(luck[d, c, 0] * count)], 0.0
+                for index in contenders[: count if rate_bps[d, a:b].sum() > demand.server_rate_bps[c] else 0]:
+                    if may_enter[d, a + index] and saving_w[d, a + index] / rate_bps[d, a + index] > best:
+                        winner, best = index, saving_w[d, a + index] / rate_bps[d, a + index]
                 send_local(winner, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
                 if saving_w[d, a + winner] > 0:
                     _move(demand, plan, d, c, winner, offered[d, c], scratch)

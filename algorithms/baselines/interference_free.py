@@ -1,25 +1,68 @@
 """The paper's lower curve: the optimum of the problem without interference, in which each cell stands alone.
 
-`priced`'s search, with no prices, gives each cell's allocation. Two duals prove how near the optimum that is.
+`priced`'s search, with no prices, gives each cell's allocation, and two duals prove how near the optimum that is. Where
+they leave much open, the slower moves of `local-search` go on from it.
 """
 
 import numpy as np
 
+from edgepad.algorithms.baselines.coupling import Costs
+from edgepad.algorithms.baselines.moves import Cell, improve
 from edgepad.algorithms.bound.certify import cell_bounds_w
 from edgepad.algorithms.bound.counted_dual import counted_saving_w
 from edgepad.algorithms.policy import Demand, Plan
-from edgepad.algorithms.priced.cell import pour_weighted, priced_cell
+from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w
 from edgepad.algorithms.priced.search import search
-from edgepad.network.arrays import Floats, kernel
+from edgepad.algorithms.steps.assignment import TURNS, assign, weakest_first
+from edgepad.network.arrays import Floats, Gains, Owners, kernel
 
-_CLOSE_ENOUGH = 1e-3  # a cell's gap, below which the second dual is not worth its time
+_GAP_FOR_SECOND_DUAL, _GAP_FOR_MORE_MOVES = 1e-3, 0.02  # of a cell
+
+
+@kernel
+def _pour(cell: PricedCell, owner: Owners, power_w: Floats) -> float:
+    """Set the powers. Returns the saving, in radiated watts."""
+    pour_weighted(cell, owner, power_w)
+    saved_w = -power_w.sum()
+    for user, worth_w in enumerate(cell.worth_w):
+        saved_w += worth_w if (owner == user).any() else 0.0
+    return float(saved_w)
+
+
+@kernel
+def _move_on(cell: PricedCell, gain: Gains, owner: Owners, power_w: Floats, saved_w: float) -> float:
+    """From this allocation, from nobody offloading, and from C-PAD's shares. Keeps the best; returns its saving."""
+    users, subchannels = cell.floor_w.shape
+    nobody_w = np.zeros((0, subchannels))
+    costs = Costs(cell.floor_w, np.zeros_like(cell.weight), cell.weight, np.zeros((users, subchannels, 0)), nobody_w)
+    worth_w = np.where(cell.load <= 1, np.maximum(cell.worth_w, 0.0), 0.0)
+    limits = (cell.max_tx_power_w * (1 - 1e-6), 1e-5 * stake_w(cell), nobody_w.astype(np.int64), np.ones(1))
+    alone = Cell(costs, cell.rate_nats, worth_w, cell.load, *limits)
+    starts, order, trial_w = np.full((3, subchannels), -1, np.int16), np.empty(users, np.int64), np.empty(subchannels)
+    starts[0] += owner + 1
+    weakest_first(gain, order)
+    assign(gain, np.ones(subchannels), order, worth_w > 0, TURNS, starts[2], trial_w)
+    for start in starts[: 3 if cell.load.sum() <= 1 else 2]:  # shares for all must fit the server
+        pour_weighted(cell, start, trial_w)
+        moved, sinr = start.astype(np.int64), np.zeros(subchannels)
+        for n in range(subchannels):
+            sinr[n] = trial_w[n] / cell.floor_w[start[n], n]
+        improve(alone, moved, sinr)
+        trial = moved.astype(np.int16)
+        trial_saved_w = _pour(cell, trial, trial_w)
+        if trial_saved_w > saved_w:
+            saved_w = trial_saved_w
+            for n in range(subchannels):
+                owner[n], power_w[n] = trial[n], trial_w[n]
+    return saved_w
 
 
 @kernel
 def _solve(demand: Demand, plan: Plan, lower_w: Floats) -> Floats:
     """Fill `plan`, and raise the bounds `lower_w` [drop, cell] where they are loose. Returns each cell's power."""
     drops, cells, subchannels = plan.owner.shape
-    total_w, radio, no_prices = np.zeros((drops, cells)), demand.radio, np.zeros((0, subchannels))
+    total_w, no_prices = np.zeros((drops, cells)), np.zeros((0, subchannels))
+    efficiency = demand.radio.amplifier_efficiency
     for d in range(drops):
         for c in range(cells):
             a, b = demand.first_user[c], demand.first_user[c + 1]
@@ -29,15 +72,16 @@ def _solve(demand: Demand, plan: Plan, lower_w: Floats) -> Floats:
             owner, power_w, all_local_w = plan.owner[d, c], plan.power_w[d, c], demand.local_power_w[d, a:b].sum()
             for _ in range(2):  # the second search reconsiders those admitted in the first
                 search(cell, owner)
-            pour_weighted(cell, owner, power_w)
-            saved_w = -power_w.sum()
-            for user in owner:
-                if user >= 0 and not plan.offload[d, a + user]:
-                    plan.offload[d, a + user], saved_w = True, saved_w + cell.worth_w[user]
-            total_w[d, c] = all_local_w - saved_w / radio.amplifier_efficiency
-            if lower_w[d, c] < total_w[d, c] * (1 - _CLOSE_ENOUGH) and cell.rate_nats.min() > 0:
-                limit_w = counted_saving_w(cell.floor_w, cell.rate_nats, cell.worth_w, radio.max_tx_power_w, saved_w)
-                lower_w[d, c] = max(lower_w[d, c], all_local_w - limit_w / radio.amplifier_efficiency)
+            saved_w = _pour(cell, owner, power_w)
+            found_w = all_local_w - saved_w / efficiency
+            if lower_w[d, c] < found_w * (1 - _GAP_FOR_SECOND_DUAL):
+                limit_w = counted_saving_w(cell.floor_w, cell.rate_nats, cell.worth_w, cell.max_tx_power_w, saved_w)
+                lower_w[d, c] = max(lower_w[d, c], all_local_w - limit_w / efficiency)
+            if lower_w[d, c] < found_w * (1 - _GAP_FOR_MORE_MOVES):
+                saved_w = _move_on(cell, demand.gain[d, a:b], owner, power_w, saved_w)
+            total_w[d, c] = all_local_w - saved_w / efficiency
+            for user in owner[owner >= 0]:
+                plan.offload[d, a + user] = True
     return total_w
 
 

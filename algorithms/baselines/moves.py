@@ -109,36 +109,49 @@ def _exchange_subchannels(cell: Cell, choice: Choice) -> None:
             unchanged = 0 if done else unchanged
 
 
+@large_inner_kernel
+def _prospect_w(cell: Cell, choice: Choice, user: int, level_w: float) -> float:
+    """The most that a local user could add while the others stay, by duality at any water level."""
+    prospect_w = cell.stake_w[user] - level_w * cell.rate_nats[user]
+    for n in range(len(choice.owner)):
+        prospect_w += max(0.0, _bargain_w(cell, choice, user, n, level_w))
+    return float(prospect_w)
+
+
 @inner_kernel
-def _can_spare(choice: Choice, n: int) -> bool:
-    """Whether subchannel `n` is free, or its user has another."""
-    held = 0
-    for m in range(len(choice.owner)):
-        held += choice.owner[m] == choice.owner[n]
-    return bool(choice.owner[n] < 0 or held > 1)
+def _bargain_w(cell: Cell, choice: Choice, user: int, n: int, level_w: float) -> float:
+    giver = choice.owner[n]
+    return float(_value_w(cell, user, n, level_w) - (choice.value_w[giver, n] if giver >= 0 else 0.0))
 
 
 @kernel
-def _enter(cell: Cell, choice: Choice, user: int) -> Choice:
-    """A local user takes subchannels one by one, the best bargain first. Returns the best point on the way."""
-    load, sharing = cell.load[user], 1
+def _enter(cell: Cell, choice: Choice, user: int, needed_w: float) -> Choice:
+    """A local user takes subchannels that others can spare, the best bargain first. Returns the best point on the way.
+
+    It does not try if it cannot add `needed_w`, or the server has no room.
+    """
+    load, sharing, subchannels = cell.load[user], 1, len(choice.owner)
     for other, saving_w in enumerate(choice.saving_w):
         load, sharing = (load + cell.load[other], sharing + 1) if saving_w > 0 else (load, sharing)
     if load > 1 + 1e-12:
         return choice
+    for multiple in (1.0, 2.0, 0.5, 4.0):
+        if _prospect_w(cell, choice, user, multiple * cell.stake_w[user] / cell.rate_nats[user]) <= needed_w:
+            return choice
     trial, best, best_w = _copy(choice), choice, -np.inf
-    share_nats, level_w = cell.rate_nats[user] * min(1.0, sharing / len(choice.owner)), np.inf
-    for _ in range(len(choice.owner)):
-        taken, bargain_w = -1, -np.inf
-        for n in range(len(choice.owner)):
-            giver = trial.owner[n]
-            if giver != user and cell.costs.floor_w[user, n] < np.inf and _can_spare(trial, n):
-                gain_w = _value_w(cell, user, n, min(level_w, cell.stake_w[user] / share_nats))
-                gain_w -= min(trial.value_w[giver, n], trial.saving_w[giver]) if giver >= 0 else 0.0
-                taken, bargain_w = (n, gain_w) if gain_w > bargain_w else (taken, bargain_w)
-        if taken < 0 or (bargain_w <= 0 and best_w > -np.inf):
+    level_w = most_w = cell.stake_w[user] / (cell.rate_nats[user] * min(1.0, sharing / subchannels))
+    untried, scratch = cell.costs.floor_w[user] < np.inf, np.empty(subchannels)
+    while True:
+        taken, bargain_w = -1, 0.0 if best_w > -np.inf else -np.inf
+        for n in range(subchannels):
+            gain_w = _bargain_w(cell, trial, user, n, min(level_w, most_w)) if untried[n] else -np.inf
+            taken, bargain_w = (n, gain_w) if gain_w > bargain_w else (taken, bargain_w)
+        if taken < 0:
             break
-        giver, trial.owner[taken] = trial.owner[taken], user
+        giver, trial.owner[taken], untried[taken] = trial.owner[taken], user, False
+        if giver >= 0 and not _solve(cell, trial.owner, giver, scratch)[0] > 0:
+            trial.owner[taken] = giver
+            continue
         if giver >= 0:
             _update(cell, trial, giver)
         saving_w, level_w = _solve(cell, trial.owner, user, trial.sinr)
@@ -186,7 +199,7 @@ def _better_decisions(cell: Cell, choice: Choice, hope_w: Floats, to_beat_w: flo
             if crowded or rest.saving_w.sum() + hope_w[user] > to_beat_w:
                 trial = rest
                 for entrant in applicants[first : len(applicants) if crowded else first + 1]:
-                    trial = _enter(cell, trial, entrant)
+                    trial = _enter(cell, trial, entrant, 0.0 if crowded else to_beat_w - rest.saving_w.sum())
                     if _beats(cell, trial, to_beat_w):
                         return trial
     return choice

@@ -48,7 +48,7 @@ def _first_levels(floor_w: Floats, rate_nats: Floats, most_w: Floats) -> Floats:
 def counted_saving_w(floor_w: Floats, rate_nats: Floats, stake_w: Floats, cap_w: float, reached_w: float) -> float:
     """An upper limit on a cell's sum of (stake - radiated power), by Polyak's steps towards a saving that is reached.
 
-    `floor_w` is [user, subchannel], noise / gain. `rate_nats` must be positive.
+    `floor_w` is [user, subchannel], noise / gain.
     """
     users, subchannels = floor_w.shape
     log_floor, log_level = np.log(floor_w), _first_levels(floor_w, rate_nats, np.minimum(stake_w, cap_w))

@@ -19,11 +19,13 @@ def _means(summary: list[dict[str, Any]], swept: list[str]) -> TextTable:
         "converged": [percent(row["converged_share"]) for row in summary],
         "feasible": [percent(row["feasible_share"]) for row in summary],
         "certified gap": [percent(row["certified_gap"]) for row in summary],
+        "unproven": [percent(row["optimality_gap"]) for row in summary],
     }
     if not any(row["failed"] for row in summary):
         del columns["failed"]
-    if all(row["certified_gap"] is None for row in summary):
-        del columns["certified gap"]
+    for heading, name in (("certified gap", "certified_gap"), ("unproven", "optimality_gap")):
+        if all(row[name] is None for row in summary):
+            del columns[heading]
     keys = [[*(value_text(row[key]) for key in swept), row["algorithm"]] for row in summary]
     rows = [[*key, *values] for key, *values in zip(keys, *columns.values(), strict=True)]
     return TextTable([*swept, "algorithm", *columns], rows, len(swept) + 1)

@@ -45,14 +45,16 @@ def means_table(summary: Sequence[Row], swept: Sequence[str]) -> Table:
         "saving (%)": lambda row: _in_percent(row, "saving"),
         "local users (%)": lambda row: _in_percent(row, "local_share"),
         "certified gap (%)": lambda row: _in_percent(row, "certified_gap"),
+        "unproven": lambda row: percent(row["optimality_gap"]),
         "rounds": lambda row: "-" if row["rounds"] is None else f"{row['rounds']:.1f}",
         "converged": lambda row: percent(row["converged_share"]),
         "feasible": lambda row: percent(row["feasible_share"]),
     }
     if not any(row["failed"] for row in summary):
         del columns["failed"]
-    if all(row["certified_gap"] is None for row in summary):
-        del columns["certified gap (%)"]
+    for heading, name in (("certified gap (%)", "certified_gap"), ("unproven", "optimality_gap")):
+        if all(row[name] is None for row in summary):
+            del columns[heading]
     return _table(summary, [*swept, "algorithm"], columns, "Means over the drops, with 95% intervals.")
 
 

@@ -28,7 +28,7 @@ _MEANS = {
     "backhaul_messages": "backhaul_messages",
     "backhaul_bytes": "backhaul_bytes",
 }
-_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "failed", *_MEANS]
+_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "optimality_gap", "failed", *_MEANS]
 _WITH_INTERVALS = ("total_power_w", "saving", "local_share", "certified_gap")
 SUMMARY_COLUMNS = {
     "algorithm": pa.string(),
@@ -37,6 +37,7 @@ SUMMARY_COLUMNS = {
     **{f"{name}{suffix}": pa.float64() for name in _WITH_INTERVALS for suffix in ("", "_ci95")},
     "all_local_power_w": pa.float64(),
     **dict.fromkeys(_MEANS.values(), pa.float64()),
+    "optimality_gap": pa.float64(),
 }
 DIFFERENCE_COLUMNS = {
     "algorithm": pa.string(),
@@ -63,6 +64,7 @@ class PointSamples:
         self._all_local_w = np.zeros(0)
         self._totals_w: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
         self._local_shares: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
+        self._gaps: dict[str, Floats] = {}  # only of the algorithms that prove one
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
 
     def add(self, algorithm: str, columns: dict[str, Floats]) -> None:
@@ -76,6 +78,9 @@ class PointSamples:
         self._all_local_w[drops] = columns["all_local_power_w"][good]
         self._local_shares[algorithm] = grown(self._local_shares[algorithm], size, np.nan)
         self._local_shares[algorithm][drops] = columns["local_share"][good]
+        if not np.isnan(gaps := columns["optimality_gap"][good]).all():
+            self._gaps[algorithm] = grown(self._gaps.get(algorithm, np.zeros(0)), size, np.nan)
+            self._gaps[algorithm][drops] = gaps
         for name in _MEANS.keys() - {"local_share"}:
             sums[name] += float(columns[name][good].sum())
 
@@ -93,6 +98,9 @@ class PointSamples:
             row["saving"] = 1 - spent
             variance = float(np.maximum((shares**2).sum() - count * row["local_share"] ** 2, 0)) / max(count - 1, 1)
             row["local_share_ci95"] = interval(row["local_share"], variance, count).half_width
+            if algorithm in self._gaps:
+                gaps, weights_w = _paired(self._gaps[algorithm], self._totals_w[algorithm])
+                row["optimality_gap"] = ratio_of(gaps * weights_w, weights_w).mean
             # A gap certifies nothing about allocations that break a constraint.
             if "bound" in self._sums and row["feasible_share"] == 1:
                 over_bound, row["certified_gap_ci95"] = ratio_of(

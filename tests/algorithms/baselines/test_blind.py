@@ -20,5 +20,13 @@ def test_each_user_tosses_a_fair_coin_of_its_own_once():
     heads = outcome_of("paper", "random", CHEAP, drops=400).allocation.offload
     assert heads.mean(axis=0) == pytest.approx(0.5, abs=0.1)
     assert abs(np.corrcoef(heads.T) - np.eye(35)).max() < 0.2
-    after_one_round = outcome_of("paper", "random", CHEAP | {"solver.max_rounds": 1}, drops=400).allocation.offload
-    np.testing.assert_array_equal(after_one_round, heads)
+    after_one_turn = outcome_of("paper", "random", CHEAP | {"solver.max_rounds": 3}, drops=400).allocation.offload
+    np.testing.assert_array_equal(after_one_turn, heads)
+
+
+def test_crowded_cells_do_not_all_enter_and_leave_together():
+    outcomes = [
+        outcome_of("loaded", "all-offload", {"network.users_per_cell": 15, "solver.max_rounds": rounds}, 10)
+        for rounds in (30, 31)
+    ]
+    assert min(outcome.allocation.offload.mean() for outcome in outcomes) > 0.3

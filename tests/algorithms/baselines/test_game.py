@@ -62,3 +62,8 @@ def test_cells_that_move_together_share_no_neighbour(cells):
     together = (topology.spaced_colour[:, None] == topology.spaced_colour) & ~np.eye(cells, dtype=bool)
     assert not (borders @ borders)[together].any()
     assert topology.spaced_colour.max() < 14
+
+
+def test_a_full_server_is_filled_as_well_as_cpad_fills_it():
+    game_w, cpad_w = (outcome_of("paper", name, {"task.bits": 3000}, 20).total_power_w for name in ("game", "cpad"))
+    np.testing.assert_allclose(game_w, cpad_w, rtol=5e-3)

@@ -55,3 +55,16 @@ def test_it_runs_on_the_large_network_channel():
     outcome = outcome_of("loaded", NAME, {"network.cells": 100, "network.channel": "large"})
     assert outcome.optimality_gap[0] < 2e-3
     assert not outcome.allocation.feasible.all()
+
+
+def test_under_heavy_tasks_it_is_still_near_the_best_and_its_gap_is_shown(tmp_path):
+    options = {"drops": 30, "settings": {"network.cells": 1, "task.bits": 1e6}, "placement": "inline"}
+    results = edgepad.run("loaded", tmp_path, algorithms=[NAME, "cpad", "local-search"], **options)
+    rows = results.to_pandas().pivot(index="drop", columns="algorithm")
+    assert (rows.total_power_w[NAME] <= rows.total_power_w["cpad"]).all()
+    assert (rows.total_power_w[NAME] <= rows.total_power_w["local-search"] * 1.02).all()
+    assert rows.total_power_w["local-search"].mean() < 1.1 * rows.total_power_w[NAME].mean()
+    gap = np.average(rows.optimality_gap[NAME], weights=rows.total_power_w[NAME])
+    assert results.summary()["optimality_gap"].to_pylist() == [pytest.approx(gap), None, None]
+    assert f"{gap:.1%}" in str(results)
+    assert f"{gap:.1%}" in edgepad.report(tmp_path).read_text()
