@@ -101,7 +101,7 @@ def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Flo
 class Game(Policy):
     settling = "scale"
     schedule = "spaced"  # one winner a round in any cell and its neighbours
-    turns = 100
+    turns = 60
     asks_users = True
 
     def offer(self, cells: Cells) -> Owners:

@@ -127,7 +127,7 @@ def _jpad_leads(evidence: Evidence) -> Finding:
         verdict = "unclear"
     figure, lag = in_percent(largest, " points"), _largest(-leads)
     behind = within(lag, NOTICEABLE)
-    if behind == "yes":
+    if behind != "no" and lag.mean() > 0:
         figure += f", but elsewhere behind by {in_percent(lag, '')}"
     if verdict == "yes" and behind != "no":
         verdict = "in part" if behind == "yes" else "unclear"
