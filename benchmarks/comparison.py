@@ -34,7 +34,7 @@ def _table(headings, rows):
 
 
 def _seconds(name, preset, settings):
-    return drop_s(preset, name, TIMED_DROPS.get(name, 1000), repeats=1 if name in TIMED_DROPS else 2, settings=settings)
+    return drop_s(preset, name, TIMED_DROPS.get(name, 1000), repeats=1 if name in TIMED_DROPS else 5, settings=settings)
 
 
 def _power(row):

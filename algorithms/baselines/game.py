@@ -11,7 +11,7 @@ ones, they are offered in such shares. And a server too small for all lets in th
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
-from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, savings_at_station_w, send_local
+from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
@@ -36,13 +36,21 @@ def _may_enter(demand: Demand, offload: Bools, due: Bools) -> Bools:
 
 
 @kernel
-def _open_unless_entering(first_user: Ints, owner: Owners, due: Bools, entering: Bools, offered: Owners) -> None:
-    """In due cells with nobody `entering` [drop, user], offer every free subchannel to all."""
+def _open_unless_entering(demand: Demand, owner: Owners, due: Bools, may_enter: Bools, offered: Owners) -> None:
+    """In due cells where no user would enter on the share that `offered` gives it, open the free subchannels to all."""
+    first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    scratch, power_w = np.empty(owner.shape[2]), np.zeros(owner.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            if due[d, c] and not entering[d, first_user[c] : first_user[c + 1]].any():
-                for n in range(owner.shape[2]):
-                    offered[d, c, n] = owner[d, c, n] if owner[d, c, n] >= 0 else OPEN
+            entering = False
+            for user in range(first_user[c], first_user[c + 1]):
+                if may_enter[d, user] and not entering:
+                    index, rate_nats, heard_w = user - first_user[c], nats(rate_bps[d, user], radio), impairment_w[d, c]
+                    tx_w = least_power(gain[d, user], heard_w, offered[d, c], index, rate_nats, True, scratch, power_w)
+                    pays = offloading_power_w(tx_w, radio) < local_power_w[d, user] * (1 - LEAST_GAIN)
+                    entering = pays and tx_w <= radio.max_tx_power_w
+            for n in range(0 if entering else owner.shape[2]):
+                offered[d, c, n] = -1 if not due[d, c] else owner[d, c, n] if owner[d, c, n] >= 0 else OPEN
 
 
 @inner_kernel
@@ -101,16 +109,14 @@ def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Flo
 class Game(Policy):
     settling = "scale"
     schedule = "spaced"  # one winner a round in any cell and its neighbours
-    turns = 60
+    turns = 50
     asks_users = True
 
     def offer(self, cells: Cells) -> Owners:
         demand, plan = cells.demand, cells.plan
         may_enter = _may_enter(demand, plan.offload, cells.due)
-        offered = offer_subchannels(cells, may_enter, np.where(cells.due[..., None], plan.owner, -1))
-        saving_w = savings_at_station_w(cells, offered, local_power_w=may_enter * demand.local_power_w)
-        entering = demand.local_power_w - saving_w < demand.local_power_w * (1 - LEAST_GAIN)
-        _open_unless_entering(demand.first_user, plan.owner, cells.due, entering, offered)
+        offered = offer_subchannels(cells, may_enter, plan.owner)
+        _open_unless_entering(demand, plan.owner, cells.due, may_enter, offered)
         return offered
 
     def decide_batch(self, cells: Cells) -> None:
