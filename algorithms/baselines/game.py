@@ -13,7 +13,7 @@ import numpy as np
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
+from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
 
 LEAST_GAIN = 0.01  # of the user's own power
