@@ -27,6 +27,7 @@ def run(
     shard: Annotated[str | None, Option(metavar="I/N", help="Run only the drops numbered I modulo N.")] = None,
     trace: Annotated[bool, Option("--trace", help="Store a row for each round too.")] = False,
     per_user: Annotated[bool, Option("--per-user", help="Store a row for each user too.")] = False,
+    report: Annotated[bool, Option("--report", help="Then write DIR/report.html and its figures.")] = False,
     redo: options.Redo = None,
     placement: options.PlacementByLength = None,
     workers: options.Workers = None,
@@ -48,6 +49,8 @@ def run(
     execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
     results = run_campaign(request, execution, out)
     print_results(results)
+    if report:
+        print(f"Report: {edgepad.report(out)}")
     raise Exit(1 if results.failed else 0)
 
 

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import command
 
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN
@@ -229,7 +230,16 @@ def test_each_drawn_step_is_on_the_empirical_distribution(count):
 
 
 def test_a_folder_without_a_campaign_is_refused(tmp_path):
-    for command in (edgepad.report, edgepad.export):
+    for write in (edgepad.report, edgepad.export):
         with pytest.raises(edgepad.InputError, match="holds no campaign"):
-            command(tmp_path)
+            write(tmp_path)
     assert not any(tmp_path.iterdir())
+
+
+def test_one_command_runs_the_baselines_and_draws_them(tmp_path):
+    words = ["run", "paper", "--algorithms", "local,all-offload,random,game", "--sweep", "network.users_per_cell=2,3"]
+    done = command(*words, "--drops", 3, "--placement", "inline", "--out", tmp_path, "--report")
+    assert done.returncode == 0, done.stderr
+    assert str(tmp_path / "report.html") in done.stdout
+    assert "all-offload" in (tmp_path / "report.html").read_text("utf-8")
+    assert any((tmp_path / "figures").glob("*.pdf"))
