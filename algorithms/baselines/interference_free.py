@@ -13,7 +13,7 @@ from edgepad.algorithms.bound.counted_dual import counted_saving_w
 from edgepad.algorithms.policy import Demand, Plan
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w
 from edgepad.algorithms.priced.search import search
-from edgepad.algorithms.steps.assignment import TURNS, assign, weakest_first
+from edgepad.algorithms.steps.assignment import TURNS, assign, holds_any, weakest_first
 from edgepad.network.arrays import Floats, Gains, Owners, kernel
 
 _GAP_FOR_SECOND_DUAL, _GAP_FOR_MORE_MOVES = 1e-3, 0.02  # of a cell
@@ -25,7 +25,7 @@ def _pour(cell: PricedCell, owner: Owners, power_w: Floats) -> float:
     pour_weighted(cell, owner, power_w)
     saved_w = -power_w.sum()
     for user, worth_w in enumerate(cell.worth_w):
-        saved_w += worth_w if (owner == user).any() else 0.0
+        saved_w += worth_w if holds_any(owner, user) else 0.0
     return float(saved_w)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.baselines.coupling import Costs, power_for, sinr_at, split
+from edgepad.algorithms.priced.admission import FULL_LOAD
 from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
 
 
@@ -133,7 +134,7 @@ def _enter(cell: Cell, choice: Choice, user: int, needed_w: float) -> Choice:
     load, sharing, subchannels = cell.load[user], 1, len(choice.owner)
     for other, saving_w in enumerate(choice.saving_w):
         load, sharing = (load + cell.load[other], sharing + 1) if saving_w > 0 else (load, sharing)
-    if load > 1 + 1e-12:
+    if load > FULL_LOAD:
         return choice
     for multiple in (1.0, 2.0, 0.5, 4.0):
         if _prospect_w(cell, choice, user, multiple * cell.stake_w[user] / cell.rate_nats[user]) <= needed_w:

@@ -45,12 +45,13 @@ class _Printed(Policy):
         self.keeps_decisions = "settling" not in changes
         self.turns = Policy.turns + ("start" not in changes)
 
-    def _begin(self, cells: Cells, share: Floats) -> Cells:
-        """Line 1, in the cells whose first turn this is, with s = `share` [drop, user]. The others are left due."""
+    def _begin(self, cells: Cells, *, relaxed: bool) -> Cells:
+        """Line 1, in the cells whose first turn this is. Unless `relaxed`, s is 0 or 1. The others are left due."""
         started = cells.memory.setdefault("started", np.full(cells.due.shape, "start" in self._changes))
         starting = cells.due & ~started
         if starting.any():
-            tx_power_w = share * cells.luck_of_users(2)[..., 1] * cells.demand.radio.max_tx_power_w
+            share, power_share = cells.luck_of_users(2).transpose(2, 0, 1)
+            tx_power_w = (share if relaxed else share.round()) * power_share * cells.demand.radio.max_tx_power_w
             luck = cells.luck_of_cells(cells.plan.owner.shape[2])
             _start_at_random(cells.demand, cells.plan, starting, luck, tx_power_w)
         started |= starting
@@ -59,7 +60,7 @@ class _Printed(Policy):
 
 
 @kernel
-def _send_shares(demand: Demand, plan: Plan, due: Bools, offered: Owners, share: Floats) -> Bools:
+def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats) -> Bools:
     """Water-fill for s R. Only a user whose s is 1 offloads in the end. Returns [drop, cell]: some s is fractional."""
     first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
     scratch, fractional = np.empty(gain.shape[2]), np.zeros(due.shape, np.bool_)
@@ -71,8 +72,7 @@ def _send_shares(demand: Demand, plan: Plan, due: Bools, offered: Owners, share:
             owner, power_w = plan.owner[d, c], plan.power_w[d, c]
             admit(1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[c], plan.offload[d, a:b])
             for n in range(len(owner)):
-                sends = offered[d, c, n] >= 0 and share[d, a + offered[d, c, n]] > 0
-                owner[n], power_w[n] = offered[d, c, n] if sends else -1, 0.0
+                owner[n], power_w[n] = held[d, c, n], 0.0
             for user in range(a, b):
                 if share[d, user] > 0:
                     fractional[d, c] |= share[d, user] < 1
@@ -90,12 +90,13 @@ class JPadPrinted(_Printed):
             cells.memory["share"] = np.full_like(at_random, 0.5) if "start" in self._changes else at_random
             cells.memory["penalty"] = np.ones(cells.due.shape)
         share, penalty = cells.memory["share"], cells.memory["penalty"]
-        cells, cell_of_user = self._begin(cells, share), cells.places()[0]
+        cells, cell_of_user = self._begin(cells, relaxed=True), cells.places()[0]
         offered = offer_subchannels(cells)
         np.copyto(share, self._solve(cells, offered, share, penalty[:, cell_of_user]), where=cells.due[:, cell_of_user])
+        held = _of_those(cells.demand.first_user, offered, share > 0)
         if "release" in self._changes:
-            offered = offer_subchannels(cells, share > 0, _of_those(cells.demand.first_user, offered, share > 0))
-        fractional = _send_shares(cells.demand, cells.plan, cells.due, offered, share)
+            held = offer_subchannels(cells, share > 0, held)
+        fractional = _send_shares(cells.demand, cells.plan, cells.due, held, share)
         cells.unfinished[fractional & (penalty < _LAST_PENALTY)] = True
         penalty[cells.due] = np.minimum(penalty[cells.due] * PENALTY_GROWTH, _LAST_PENALTY)
 
@@ -150,4 +151,4 @@ class CPadPrinted(_Printed):
         assert cells.offered is not None
         assert cells.saving_w is not None
         priority = _priorities(cells.demand, cells.offered, cells.saving_w, "admission" not in self._changes)
-        commit(self._begin(cells, cells.luck_of_users(1)[..., 0].round()), cells.offered, priority)
+        commit(self._begin(cells, relaxed=False), cells.offered, priority)
