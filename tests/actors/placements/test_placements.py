@@ -45,8 +45,6 @@ def test_rows_are_identical(tmp_path, where):
     algorithms += ["local-search", "no-interference-optimal"]
     options = {"drops": 7, "seed": 5, "algorithms": algorithms, "settings": SMALL, "trace": True, "per_user": True}
     options["sweep"] = {"network.attach": ["nearest", "strongest"]} if where["placement"] != "packed" else {}
-    if where["placement"] == "node":
-        options["drops"] = 3  # attached to the strongest site, each drop is a batch, and each message a call
     reference = edgepad.run("loaded", tmp_path / "reference", placement="inline", **options)
     assert reference.failed == 0
     assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
