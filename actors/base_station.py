@@ -9,6 +9,11 @@ A round is one pass of the loop in the paper's Algorithm 2 (C-PAD):
 
 Algorithm 1 (J-PAD) asks nobody: it goes from `hear` straight to `decide`, which then does all three.
 Only `decide` and `settle` change the allocation. What a round has learnt is handed from step to step.
+
+In an episode `hear_status` comes first, and two steps follow `decide`:
+
+    verdict     Knowledge -> Verdict             which waiting tasks are to be uploaded, and which computed
+    grant       Report -> Report                 only uploads may send
 """
 
 from dataclasses import dataclass, replace
@@ -17,12 +22,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.actors.messages import Hello, Notice, Offer, Order, Report, Request, Rounds, SettlingNotice, SettlingReport
+from edgepad.actors.messages import (
+    Hello,
+    Notice,
+    Offer,
+    Order,
+    Report,
+    Request,
+    Rounds,
+    SettlingNotice,
+    SettlingReport,
+    Status,
+    Verdict,
+)
 from edgepad.actors.schedules import Rules, Turn
-from edgepad.algorithms.policy import Cells, Demand, Plan, Prices
+from edgepad.algorithms.policy import Cells, Demand, Ongoing, Plan, Prices
 from edgepad.algorithms.steps import settling
+from edgepad.algorithms.steps.offloading import keep_only
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
-from edgepad.network.arrays import Floats, Ints, put, take
+from edgepad.network.arrays import Bools, Floats, Ints, put, take
 from edgepad.network.channel.randomness import Purpose, drop_keys
 from edgepad.network.drops.batch import Batch
 
@@ -35,6 +53,7 @@ class Knowledge:
     cells: Cells  # all that the policy may see
     basis: Rounds  # [row, cell], the round of the oldest report behind it
     lag: Floats  # [row, cell], how far the interference acted on is from that heard
+    answered: Ints | None = None  # [row, user], in an episode: the tasks that the users' requests are about
 
 
 class BaseStation:
@@ -56,8 +75,11 @@ class BaseStation:
         self._policy_memory: dict[str, NDArray[Any]] = {}
         self._settling_margin = np.full(by_user, settling.FIRST_MARGIN)
 
+    def hear_status(self, status: Status) -> None:
+        self._users = status
+
     def hear(self, notice: Notice, turn: Turn) -> Knowledge:
-        rows = notice.rows
+        rows, users = notice.rows, self._users
         impairment_w, lag = self._algorithm.perceive(rows, notice.interference_w, turn.due)
         cells = Cells(
             round=notice.round,
@@ -72,6 +94,7 @@ class BaseStation:
             memory={name: take(array, rows) for name, array in self._policy_memory.items()},
             keys=take(self._keys, rows),
             prices=self._prices(notice),
+            ongoing=Ongoing(users.task, users.uploading) if isinstance(users, Status) else None,
         )
         return Knowledge(rows, cells, notice.basis, lag)
 
@@ -86,7 +109,8 @@ class BaseStation:
         basis, served = known.basis.copy(), self._cells_with_users
         oldest = np.minimum.reduceat(request.basis, self._first_user[served], axis=1)
         basis[:, served] = np.minimum(basis[:, served], oldest)
-        return replace(known, cells=replace(known.cells, offered=offer.owner, saving_w=request.saving_w), basis=basis)
+        cells = replace(known.cells, offered=offer.owner, saving_w=request.saving_w)
+        return replace(known, cells=cells, basis=basis, answered=request.task)
 
     def decide(self, known: Knowledge) -> Report:
         """Cells that are due update their allocation. All that are awake report theirs."""
@@ -96,6 +120,20 @@ class BaseStation:
         basis = self._basis[rows] = np.where(cells.due, known.basis, self._basis[rows])
         price, lag = cells.prices.published if cells.prices else None, np.where(cells.unfinished, 1.0, known.lag)
         return Report(cells.round, rows, cells.awake, basis, cells.plan.owner, cells.plan.power_w, price, lag)
+
+    def verdict(self, known: Knowledge) -> Verdict:
+        """A task is decided in the first turn in which its cell knows of it, and has its user's answer if it asks."""
+        cells, mine = known.cells, self._cell_of_user
+        assert cells.ongoing is not None
+        final = cells.due.take(mine, axis=1) & (cells.plan.offload | ~cells.unfinished.take(mine, axis=1))
+        if known.answered is not None:
+            final &= known.answered == cells.ongoing.task
+        return Verdict(cells.round, known.rows, cells.ongoing.task * final, cells.plan.offload)
+
+    def grant(self, report: Report, uploading: Bools) -> Report:
+        """Take back what the policy gave to any user who is not `uploading` [drop, user]."""
+        keep_only(uploading, self._first_user, self._plan)
+        return replace(report, owner=self._plan.owner, power_w=self._plan.power_w)
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
         """A round after the loop: on frozen subchannels, bring each user to its rate or send it local."""

@@ -72,18 +72,19 @@ class Coordinator:
         self._blocks_w = np.zeros((drops, cross_gains.blocks, subchannels))
         self._unshared_rows: Ints | None = None
 
-    def interference_w(self, rows: Ints) -> Floats:
-        """[row, cell, subchannel]: the paper's I, from the last reports."""
-        return self._cross_gains.interference_w(rows, self.table.owner, self.table.power_w, self._blocks_w)
+    def interference_w(self, rows: Ints, slot: int = 0) -> Floats:
+        """[row, cell, subchannel]: the paper's I, from the last reports and, in an episode, the gains of `slot`."""
+        return self._cross_gains.interference_w(rows, self.table.owner, self.table.power_w, self._blocks_w, slot)
 
-    def notify(self, round_number: int, rows: Ints) -> Notice:
-        """The last line of Algorithms 1 and 2: update I, and send it to the base stations."""
+    def notify(self, round_number: int, rows: Ints, known_w: Floats | None = None) -> Notice:
+        """The last line of Algorithms 1 and 2: update I, unless it is known already, and send it to the stations."""
+        interference_w = self.interference_w(rows, round_number - 1) if known_w is None else known_w
         basis = take(self.table.sent_in, rows).T.take(self._near.T, axis=0).min(axis=0).T  # this way round is quick
         prices = None
         if self._uses_prices:
             prices = take(self.table.price, rows).take(self._near, axis=1)
             prices[:, self._near == np.arange(self.own.start, self.own.stop)[:, None]] = 0  # no cell pays itself
-        return Notice(round_number, rows, np.ones(basis.shape, bool), basis, self.interference_w(rows), prices)
+        return Notice(round_number, rows, np.ones(basis.shape, bool), basis, interference_w, prices)
 
     def collect(self, report: Report, sent_in: Rounds | int) -> None:
         """`sent_in` [row, cell] is the round of each cell's report, which may have come late."""

@@ -5,6 +5,12 @@
     settling    coordinator --SettlingNotice--> station --SettlingReport--> coordinator
     once        station --Order--> user --Transmission--> the feasibility check
 
+An episode has a round in each slot, and neither of the last two lines. Around the round's messages come:
+
+    before      user --Status--> station
+    at Report   station --Verdict--> user
+    after       the channel --Air--> user --Receipt--> the instruments
+
 One object stands for many messages: every array is [drop, node, ...], for the drops in `rows` of the batch.
 """
 
@@ -48,7 +54,7 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class RoundMessage(Message):
-    """One of a round's four. Only these cross imperfect links."""
+    """One of a round's four, or a Status. Only these cross imperfect links."""
 
     sent: Bools  # [drop, node]: whether the message exists
     basis: Rounds  # [drop, node]: the round of the oldest report behind it, or -1 if there is none
@@ -68,6 +74,10 @@ class Broadcast(Message):
     def for_users(self, users: slice) -> Self:
         copies = self.copy_of_user[users]
         return self.mapped(lambda array: array.take(copies, axis=1), copy_of_user=np.arange(len(copies)))
+
+    def for_cell(self, cell: int) -> Self:
+        copy_of_user = np.zeros(np.count_nonzero(self.copy_of_user == cell), np.int64)
+        return self.mapped(lambda array: array[:, cell : cell + 1], copy_of_user=copy_of_user)
 
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
@@ -97,6 +107,18 @@ class Hello(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Status(Hello, RoundMessage):
+    """An episode's Hello, anew in each slot. Its gains, and its `basis`, are those of the slot before."""
+
+    task: Ints  # [drop, user]: its number while it waits or uploads, else 0
+    uploading: Bools
+
+    def silence(self) -> Self:
+        """The first is known from the start, as a snapshot's Hello is."""
+        return self.mapped(np.copy)
+
+
+@dataclass(frozen=True, eq=False)
 class Notice(RoundMessage):
     interference_w: Floats  # [drop, cell, subchannel]
     prices: Floats | None  # [drop, cell, near, subchannel]
@@ -119,6 +141,7 @@ class Offer(Broadcast, RoundMessage):
 @dataclass(frozen=True, eq=False)
 class Request(RoundMessage):
     saving_w: Floats  # [drop, user]; zero is the decision to compute locally
+    task: Ints | None = None  # [drop, user], in an episode: the one that was weighed
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,3 +176,28 @@ class Order(Broadcast):
 class Transmission(Message):
     offload: Bools  # [drop, user]
     power_w: Floats  # [drop, user, subchannel]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Message):
+    task: Ints  # [drop, user]: the one that is now decided, or 0
+    offload: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Air(Order):
+    """A slot as it really was: the allocation that users obeyed, and what their stations heard meanwhile."""
+
+    impairment_w: Floats  # [drop, cell, subchannel], noise plus the true interference
+
+
+@dataclass(frozen=True, eq=False)
+class Receipt(Message):
+    """What a slot did for each user. All are [drop, user]."""
+
+    asked_bps: Floats
+    rate_bps: Floats
+    energy_j: Floats
+    all_local_j: Floats  # had every task been computed locally from its start
+    tasks: NDArray[np.void]  # records of `workload.TASK`
+    over: Bools  # that task's deadline has passed

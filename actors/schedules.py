@@ -10,8 +10,9 @@ from edgepad.algorithms.policy import Policy
 from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.clock import Clock
 from edgepad.network.geometry.neighbours import Topology
-from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+from edgepad.network.scenario.keys import LONGEST_WAIT, LinkSettings, SolverSettings
 
 
 class Turn(NamedTuple):
@@ -43,13 +44,22 @@ class Rules:
     max_rounds: int
     uses_prices: bool
     settles: bool
+    clock: Clock | None  # of an episode
+    longest_wait: float  # of a task for its decision, as a share of its deadline
 
     @classmethod
-    def of(cls, policy: Policy, solver: SolverSettings, links: LinkSettings, topology: Topology) -> Self:
-        schedule = policy.schedule if solver.schedule == "default" else solver.schedule
+    def of(
+        cls, policy: Policy, solver: SolverSettings, links: LinkSettings, topology: Topology, clock: Clock | None = None
+    ) -> Self:
+        own_schedule = (policy.schedule_in_episodes if clock else None) or policy.schedule
+        schedule = own_schedule if solver.schedule == "default" else solver.schedule
         period = round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
         max_rounds = solver.max_rounds or policy.turns * period
-        return cls(solver, links, schedule, period, max_rounds, policy.uses_prices, policy.hears_interference)
+        if clock:  # an outage in the warm-up would go unmeasured
+            max_rounds = clock.slots
+            links = links.model_copy(update={"outage_start_round": links.outage_start_round + clock.warm_up_slots})
+        manner = (policy.uses_prices, policy.hears_interference, clock, LONGEST_WAIT * policy.keeps_tasks_waiting)
+        return cls(solver, links, schedule, period, max_rounds, *manner)
 
     def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
         awake = np.tile(stations_awake(self.links, round_number, cells), (len(rows), 1))

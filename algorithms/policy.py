@@ -50,6 +50,17 @@ class Prices:
     published: Floats  # [drop, cell, subchannel], this cell's own: update in place
 
 
+class Ongoing(NamedTuple):
+    """Users' tasks in an episode, as last heard of. Both are [drop, user]."""
+
+    task: Ints  # its number while it waits for a decision or uploads, else 0
+    uploading: Bools
+
+    @property
+    def waiting(self) -> Bools:
+        return np.asarray((self.task > 0) & ~self.uploading)
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """Many cells in many drops, in one round. A policy updates `plan` in place wherever `due` is set."""
@@ -60,7 +71,7 @@ class Cells:
     plan: Plan
     due: Bools  # [drop, cell]: the schedule lets it decide now
     awake: Bools  # [drop, cell]: it is not out of service
-    unfinished: Bools  # [drop, cell]: set it to keep the drop from counting as converged in this round
+    unfinished: Bools  # [drop, cell]: set it to keep the drop from converging, and waiting tasks from going local
     solver: SolverSettings
     period: int  # rounds in which the schedule gives each cell one turn
     memory: dict[str, NDArray[Any]]  # kept between rounds; every array has a leading axis of drops
@@ -68,12 +79,17 @@ class Cells:
     prices: Prices | None = None
     offered: Owners | None = None  # [drop, cell, subchannel], from `offer`
     saving_w: Floats | None = None  # [drop, user], the users' answers to it; zero to stay local
+    ongoing: Ongoing | None = None  # in an episode
 
     def places(self) -> tuple[Ints, Ints]:
         """For each user, its cell's place in `numbers`, and its index in that cell."""
         first_user = self.demand.first_user
         cell = np.repeat(np.arange(len(self.numbers)), np.diff(first_user))
         return cell, np.arange(len(cell)) - first_user[cell]
+
+    def bound(self) -> Bools:
+        """[drop, user]: uploading in an episode, and so unable to go local."""
+        return self.ongoing.uploading if self.ongoing else np.zeros_like(self.plan.offload)
 
     def luck_of_users(self, count: int) -> Floats:
         """[drop, user, count] uniform numbers, the same in every round. They are addressed by cell and index."""
@@ -112,12 +128,14 @@ class Policy:
     # scale them up when the rate falls short; scale them to the least that serves; or water-fill afresh.
     settling: Literal["raise", "scale", "water-fill"] = "raise"
     schedule: Literal["simultaneous", "sequential", "random", "colouring", "spaced"] = "simultaneous"
+    schedule_in_episodes: str | None = None  # if it is another
     turns = 30  # for each cell, unless solver.max_rounds is set
     keeps_decisions = False  # settling sends a user local only if it cannot be served, not because that costs less
     asks_users = False
     users_weigh_last_power = False  # in place of the power that the offer would take
     uses_prices = False
     hears_interference = True
+    keeps_tasks_waiting = True  # in an episode, for its decision; else each is computed locally from its start
 
     def decide(self, cell: Cell) -> ArrayLike:
         """Return powers [user, subchannel] in watts, one user a subchannel. Users without power compute locally."""

@@ -33,7 +33,7 @@ class Results(storage.Results, Shown):
     def plot(self, column: str = "total_power_w") -> "Figure":
         """A journal figure of the means against the sweep, or side by side, with their 95% intervals.
 
-        `column` is "total_power_w", "saving", "local_share" or "certified_gap". Save it with its `savefig`.
+        `column` is "total_power_w", "saving", "local_share", "missed_share" or "certified_gap". Its `savefig` saves it.
         """
         from edgepad.experiments.reports.curves import figure_of_means
 

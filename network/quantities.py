@@ -56,6 +56,10 @@ _UNITS = {  # by the end of a key's name
     "bits": _BITS,
     "rounds": Unit(_LARGE | {"round": "1", "rounds": "1"}, "give a whole number of rounds"),
     "s": SECONDS,
+    "kmh": Unit(
+        dict.fromkeys(("kmh", "km/h", "kph"), "1") | {"m/s": "3.6", "mph": "1.609344"},
+        "give a speed in km/h, such as 3, 30km/h or 1.5m/s",
+    ),
     "w": Unit(_endings(_SMALL, "W", "w"), "give a number of watts, such as 0.1 or 100mW"),
     "m": Unit({"m": "1", "k": "1e3", "km": "1e3", "Km": "1e3"}, "give a number of metres, such as 500m or 0.5km"),
 }

@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from edgepad.actors.messages import (
+    Air,
     Broadcast,
     Hello,
     Notice,
     Offer,
     Order,
+    Receipt,
     Report,
     Request,
     SettlingNotice,
     SettlingReport,
+    Status,
     Transmission,
+    Verdict,
     join,
 )
 from edgepad.actors.placements import remote
@@ -27,7 +31,7 @@ from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
 from edgepad.algorithms.policy import MakePolicy
-from edgepad.network.arrays import Ints
+from edgepad.network.arrays import Bools, Ints
 from edgepad.network.drops.batch import Batch
 
 
@@ -45,6 +49,17 @@ class RemoteUsers:
 
     def obey(self, order: Order) -> Transmission:
         return join(list[Transmission](self._broadcast("obey", order)))
+
+    def begin(self, with_near_gains: bool, longest_wait: float) -> Status:
+        return join(list[Status](remote.call_all(self._actors, "begin", with_near_gains, longest_wait)))
+
+    def heed(self, verdict: Verdict) -> Bools:
+        each = [(verdict.for_node(user),) for user in range(len(self._actors))]
+        return np.concatenate(remote.call_each(self._actors, "heed", each), axis=1)
+
+    def elapse(self, air: Air) -> tuple[Status, Receipt]:
+        statuses, receipts = zip(*self._broadcast("elapse", air), strict=True)
+        return join(statuses), join(receipts)
 
     def _broadcast(self, method: str, message: Broadcast) -> list[Any]:
         copies = [(message.for_users(slice(user, user + 1)),) for user in range(len(self._actors))]
@@ -76,6 +91,10 @@ class RemoteCells:
 
     def finish(self) -> Transmission:
         return join(list[Transmission](remote.call_all(self.stations, "finish")))
+
+    def elapse(self, air: Air) -> Receipt:
+        each = [(air.for_cell(cell),) for cell in range(len(self.stations))]
+        return join(list[Receipt](remote.call_each(self.stations, "elapse", each)))
 
     def _scatter(self, method: str, notice: Notice | SettlingNotice) -> list[Any]:
         return remote.call_each(self.stations, method, [(notice.for_node(cell),) for cell in range(len(self.stations))])

@@ -7,21 +7,25 @@ import numpy as np
 from edgepad.actors.base_station import BaseStation
 from edgepad.actors.links import Link
 from edgepad.actors.messages import (
+    Air,
     Hello,
     Notice,
     Offer,
     Order,
+    Receipt,
     Report,
     Request,
     SettlingNotice,
     SettlingReport,
+    Status,
     Transmission,
+    Verdict,
     traffic,
 )
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
-from edgepad.network.arrays import Ints
+from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 
@@ -30,12 +34,16 @@ class UsersLike(Protocol):
     def hello(self, with_near_gains: bool) -> Hello: ...
     def answer(self, offer: Offer) -> Request: ...
     def obey(self, order: Order) -> Transmission: ...
+    def begin(self, with_near_gains: bool, longest_wait: float) -> Status: ...
+    def heed(self, verdict: Verdict) -> Bools: ...
+    def elapse(self, air: Air) -> tuple[Status, Receipt]: ...
 
 
 class CellsLike(Protocol):
     def respond(self, notice: Notice) -> tuple[Report, Ints]: ...
     def settle(self, notice: SettlingNotice) -> SettlingReport: ...
     def finish(self) -> Transmission: ...
+    def elapse(self, air: Air) -> Receipt: ...
 
 
 class CellGroup:
@@ -44,19 +52,23 @@ class CellGroup:
     def __init__(self, users: UsersLike, batch: Batch, cells: range, rules: Rules, make_policy: MakePolicy) -> None:
         self._users, self._batch, self._rules, self._numbers = users, batch, rules, np.array(cells)
         self._users_per_cell = np.diff(batch.first_user_of(cells))
-        hello, policy = users.hello(rules.uses_prices), make_policy()
+        self._status = users.begin(rules.uses_prices, rules.longest_wait) if rules.clock else None  # the next to send
+        hello, policy = self._status or users.hello(rules.uses_prices), make_policy()
         self._asks_users, self._hello_bytes = policy.asks_users, hello.size_bytes()
         algorithm = StabilisedPolicy(policy, rules.solver, batch.source.radio.noise_w, batch.grid(cells))
         self._station = BaseStation(batch, cells, rules, algorithm, hello)
         self._notices: Link[Notice] = Link(rules.links, Purpose.COORDINATOR_TO_STATION, batch, self._numbers)
         self._offers: Link[Offer] = Link(rules.links, Purpose.STATION_TO_USER, batch, batch.users_of(cells))
         self._requests: Link[Request] = Link(rules.links, Purpose.USER_TO_STATION, batch, batch.users_of(cells))
+        self._statuses: Link[Status] = Link(rules.links, Purpose.USER_TO_STATION, batch, batch.users_of(cells))
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
-        """The cells' part of a round, and its traffic on the access link. The first round's includes the hellos."""
+        """The cells' part of a round, and its traffic on the access link."""
         station, turn = self._station, self._rules.turn(self._batch, notice.round, notice.rows, self._numbers)
-        hellos = np.full(len(notice.rows), self._users_per_cell.sum() * (notice.round == 1))
-        counts = traffic("user_to_station", hellos, self._hello_bytes)
+        users = np.full(len(notice.rows), self._users_per_cell.sum())
+        counts = traffic("user_to_station", users * (notice.round == 1 or self._status is not None), self._hello_bytes)
+        if self._status:
+            station.hear_status(self._statuses.carry(self._status))
         known = station.hear(self._notices.carry(notice, turn.awake), turn)
         if self._asks_users:
             offer = station.offer(known)
@@ -65,7 +77,15 @@ class CellGroup:
             known = station.hear_users(known, offer, self._requests.carry(request, listening))
             counts += traffic("station_to_user", np.dot(offer.sent, self._users_per_cell), offer.size_bytes())
             counts += traffic("user_to_station", request.sent.sum(axis=1), request.size_bytes())
-        return station.decide(known), counts
+        report = station.decide(known)
+        if self._status:
+            report = station.grant(report, self._users.heed(verdict := station.verdict(known)))
+            counts += traffic("station_to_user", users, verdict.size_bytes() + station.order().size_bytes())
+        return report, counts
+
+    def elapse(self, air: Air) -> Receipt:
+        self._status, receipt = self._users.elapse(air)
+        return receipt
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
         return self._station.settle(notice)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.actors.messages import LINKS
+from edgepad.actors.workload import TaskRecords
 from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.drops.feasibility import CheckedAllocation
 
@@ -18,7 +19,7 @@ class Records:
 
     trace: bool = False
     users: bool = False
-    powers: bool = False
+    powers: bool = False  # in an episode, the first drop's timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +40,50 @@ class History:
         return cls(rounds, converged, zeros, zeros, zeros, np.zeros((len(rounds), len(LINKS), 2), np.int64))
 
 
+class TaskRows(NamedTuple):
+    """All are [task]."""
+
+    row: Ints  # the drop's place in the batch
+    user: Ints
+    task: TaskRecords
+
+    def where(self, chosen: Bools | Ints) -> "TaskRows":
+        return TaskRows(self.row[chosen], self.user[chosen], self.task[chosen])
+
+    @staticmethod
+    def joined(parts: list["TaskRows"]) -> "TaskRows":
+        """By drop, user and number."""
+        whole = TaskRows._make(map(np.concatenate, zip(*parts, strict=True)))
+        return whole.where(np.lexsort((whole.task["number"], whole.user, whole.row)))
+
+
+class Timeline(NamedTuple):
+    """The start of one episode."""
+
+    power_w: Floats  # [slot], of all users
+    tasks: TaskRows  # of the first users
+
+
+@dataclass(frozen=True, eq=False)
+class Episodes:
+    """What came of a batch's episodes, after the warm-up. Arrays are [drop]. A task counts when its deadline passes."""
+
+    feasible: Bools  # in every slot, the warm-up's too
+    tasks: Ints
+    missed: Ints
+    local: Ints
+    task_rows: TaskRows | None
+    timeline: Timeline | None  # of the batch's first drop
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     total_power_w: Floats  # [drop]
     all_local_power_w: Floats  # [drop]
     history: History
-    allocation: CheckedAllocation | None  # None for a bound, which allocates nothing
+    allocation: CheckedAllocation | None  # None for a bound, which allocates nothing, and for episodes
     optimality_gap: Floats | None = None  # [drop]
+    episodes: Episodes | None = None
 
     @classmethod
     def of(cls, history: History, parts: Sequence[CheckedAllocation], axis: int, gap: Floats | None = None) -> Self:

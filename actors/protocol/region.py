@@ -4,10 +4,11 @@ import numpy as np
 
 from edgepad.actors.coordinator import Coordinator
 from edgepad.actors.links import Link, as_sent, coordinator_awake
-from edgepad.actors.messages import Notice, Report, traffic
+from edgepad.actors.messages import Air, Notice, Report, traffic
 from edgepad.actors.protocol import observer
 from edgepad.actors.protocol.cell_group import CellsLike
 from edgepad.actors.protocol.convergence import RoundSummary
+from edgepad.actors.protocol.episode import Reading, read_slot
 from edgepad.actors.schedules import Rules
 from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.channel.randomness import Purpose
@@ -21,6 +22,7 @@ class DrawnRegion:
 
     def __init__(self, batch: Batch, cells: range) -> None:
         self.batch, self.cells = batch, cells
+        self.cell_of_user = batch.serving_cell[batch.users_of(cells)] - cells.start
         self.cross_gains, self.check = CrossGains(batch, cells), FeasibilityCheck(batch, cells)
 
 
@@ -39,13 +41,15 @@ class Region:
             for _ in range(1 if self._reports.perfect else 2)
         ]
         self._ideal, self._real = self.coordinators[0], self.coordinators[-1]
+        self._last_slot_w: Floats | None = None  # the true interference, if the real coordinator would find the same
 
     def play(self, round_number: int, rows: Ints) -> RoundSummary:
         notice = self.notify(round_number, rows)
         return self.collect(notice, *self.cells.respond(notice))
 
     def notify(self, round_number: int, rows: Ints) -> Notice:
-        return as_sent(self._real.notify(round_number, rows), self._rules.links, self._drawn.batch, self._numbers)
+        notice = self._real.notify(round_number, rows, self._last_slot_w)
+        return as_sent(notice, self._rules.links, self._drawn.batch, self._numbers)
 
     def collect(self, notice: Notice, report: Report, counts: Ints) -> RoundSummary:
         """Measure what the report changes, and carry it to the coordinator. `counts` is the cells' own traffic."""
@@ -59,6 +63,17 @@ class Region:
         counts = counts + traffic("coordinator_to_station", notice.sent.sum(axis=1), notice.size_bytes())
         counts += traffic("station_to_coordinator", report.sent.sum(axis=1), report.size_bytes())
         return RoundSummary(moved, np.maximum(moved.residual, report.lag.max(axis=1)), report.basis.min(axis=1), counts)
+
+    def elapse(self, slot: int, rows: Ints) -> Reading:
+        """In an episode, let the slot pass that the last round has allocated."""
+        drawn, ideal, clock = self._drawn, self._ideal, self._rules.clock
+        assert clock is not None
+        interference_w = ideal.interference_w(rows, slot)
+        self._last_slot_w = interference_w if self._real is ideal else None
+        sent = (ideal.table.owner[:, ideal.own].copy(), ideal.table.power_w[:, ideal.own].copy())
+        air = Air(slot, rows, drawn.cell_of_user, *sent, drawn.check.radio.noise_w + interference_w)
+        first_user = int(drawn.batch.first_user[drawn.cells.start])
+        return read_slot(drawn.check, first_user, air, self.cells.elapse(air), clock, self._rules.solver.tolerance)
 
     def measure(self, rows: Ints) -> tuple[Floats, Ints]:
         """Consumed power [row, cell], and the users [row] short of their rate under the true interference."""

@@ -23,5 +23,6 @@ class BatchSolver:
         if not self._loaded:
             self._team.load(self._batch)
             self._loaded = True
-        rules = Rules.of(algorithm.make_policy(), self._solver, self._links, self._batch.source.topology)
+        source = self._batch.source
+        rules = Rules.of(algorithm.make_policy(), self._solver, self._links, source.topology, source.clock)
         return run_rounds(self._team, len(self._batch.drops), rules, algorithm.make_policy, records)

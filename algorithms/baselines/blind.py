@@ -21,8 +21,8 @@ class AllOffload(Policy):
         return np.ones_like(cells.plan.offload)
 
     def decide_batch(self, cells: Cells) -> None:
-        local_power_w = cells.demand.local_power_w
-        offered = offer_subchannels(cells, self.willing(cells))
+        local_power_w, willing = cells.demand.local_power_w, self.willing(cells)
+        offered = offer_subchannels(cells, willing & (cells.ongoing.task > 0) if cells.ongoing else willing)
         servable = savings_at_station_w(cells, offered, local_power_w=np.full_like(local_power_w, np.inf)) > 0
         commit(cells, offered, np.where(servable, np.maximum(local_power_w, _LEAST_WORTH_W), 0.0))
 

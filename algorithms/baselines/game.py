@@ -12,7 +12,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
-from edgepad.algorithms.steps.power_control import least_power
+from edgepad.algorithms.steps.power_control import least_power, scale_powers
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
 
@@ -63,8 +63,8 @@ def _hold_rate(demand: Demand, plan: Plan, d: int, c: int, index: int, scratch: 
     )
     if tx_w <= radio.max_tx_power_w:
         return offloading_power_w(tx_w, radio)
-    for n in range(len(owner)):
-        power_w[n] *= radio.max_tx_power_w / tx_w if owner[n] == index and tx_w < np.inf else 1.0
+    if tx_w < np.inf:
+        scale_powers(owner, index, radio.max_tx_power_w / tx_w, power_w)
     return np.inf
 
 
@@ -83,7 +83,9 @@ def _move(demand: Demand, plan: Plan, d: int, c: int, index: int, offered: Owner
 
 
 @kernel
-def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, luck: Floats) -> None:
+def _play(
+    demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, bound: Bools, luck: Floats
+) -> None:
     first_user, rate_bps, local_power_w = demand.first_user, demand.rate_bps, demand.local_power_w
     may_enter = _may_enter(demand, plan.offload, due)
     scratch, contenders = np.empty(offered.shape[2]), np.empty(first_user[-1], np.int64)
@@ -94,6 +96,8 @@ def _play(demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Flo
                 now_w = local_power_w[d, user] if may_enter[d, user] else 0.0
                 if plan.offload[d, user]:
                     now_w = _hold_rate(demand, plan, d, c, user - a, scratch)
+                if bound[d, user] and saving_w[d, user] == 0:  # it has no move: it cannot go local
+                    continue
                 if local_power_w[d, user] - saving_w[d, user] < now_w * (1 - LEAST_GAIN):
                     contenders[count], count = user - a, count + 1
             if count:
@@ -122,4 +126,8 @@ class Game(Policy):
     def decide_batch(self, cells: Cells) -> None:
         assert cells.offered is not None
         assert cells.saving_w is not None
-        _play(cells.demand, cells.plan, cells.due, cells.offered, cells.saving_w, cells.luck_of_cells(1))
+        _play(cells.demand, cells.plan, cells.due, cells.offered, cells.saving_w, cells.bound(), cells.luck_of_cells(1))
+        if cells.ongoing:  # a task that would enter, and has not won yet, waits for the next turn
+            willing = cells.ongoing.waiting & (cells.saving_w > 0)
+            drops, users = np.nonzero(willing & _may_enter(cells.demand, cells.plan.offload, cells.due))
+            cells.unfinished[drops, cells.places()[0][users]] = True

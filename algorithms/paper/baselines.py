@@ -7,6 +7,8 @@ from edgepad.algorithms.steps.offloading import commit, offer_subchannels, savin
 class Local(Policy):
     """Nobody offloads."""
 
+    keeps_tasks_waiting = False
+
     def decide_batch(self, cells: Cells) -> None:
         cells.plan.offload[:] = False
 

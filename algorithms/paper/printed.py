@@ -12,7 +12,7 @@ from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, d
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
-from edgepad.algorithms.steps.power_control import least_power
+from edgepad.algorithms.steps.power_control import least_power, scale_powers
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
 from edgepad.network.channel.radio import nats
 
@@ -60,10 +60,10 @@ class _Printed(Policy):
 
 
 @kernel
-def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats) -> Bools:
-    """Water-fill for s R. Only a user whose s is 1 offloads in the end. Returns [drop, cell]: some s is fractional."""
+def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats, bound: Bools) -> None:
+    """Water-fill for s R. Only a user whose s is 1 offloads in the end."""
     first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
-    scratch, fractional = np.empty(gain.shape[2]), np.zeros(due.shape, np.bool_)
+    scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             if not due[d, c]:
@@ -75,30 +75,40 @@ def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Fl
                 owner[n], power_w[n] = held[d, c, n], 0.0
             for user in range(a, b):
                 if share[d, user] > 0:
-                    fractional[d, c] |= share[d, user] < 1
                     rate_nats = share[d, user] * nats(rate_bps[d, user], radio)
-                    least_power(gain[d, user], impairment_w[d, c], owner, user - a, rate_nats, True, scratch, power_w)
-    return fractional
+                    tx_w = least_power(
+                        gain[d, user], impairment_w[d, c], owner, user - a, rate_nats, True, scratch, power_w
+                    )
+                    if bound[d, user] and tx_w > radio.max_tx_power_w:
+                        scale_powers(owner, user - a, radio.max_tx_power_w / tx_w, power_w)
 
 
 class JPadPrinted(_Printed):
     """Algorithm 1: one convex step a round, from the last round's s, with a lambda that grows from round to round."""
 
     def decide_batch(self, cells: Cells) -> None:
-        if "share" not in cells.memory:
-            at_random = cells.luck_of_users(1)[..., 0]
-            cells.memory["share"] = np.full_like(at_random, 0.5) if "start" in self._changes else at_random
-            cells.memory["penalty"] = np.ones(cells.due.shape)
-        share, penalty = cells.memory["share"], cells.memory["penalty"]
+        share, penalty = self._recall(cells)
         cells, cell_of_user = self._begin(cells, relaxed=True), cells.places()[0]
-        offered = offer_subchannels(cells)
-        np.copyto(share, self._solve(cells, offered, share, penalty[:, cell_of_user]), where=cells.due[:, cell_of_user])
+        offered, due = offer_subchannels(cells), cells.due[:, cell_of_user]
+        np.copyto(share, self._solve(cells, offered, share, penalty), where=due)
+        share[bound := cells.bound()] = 1.0
         held = _of_those(cells.demand.first_user, offered, share > 0)
         if "release" in self._changes:
             held = offer_subchannels(cells, share > 0, held)
-        fractional = _send_shares(cells.demand, cells.plan, cells.due, held, share)
-        cells.unfinished[fractional & (penalty < _LAST_PENALTY)] = True
-        penalty[cells.due] = np.minimum(penalty[cells.due] * PENALTY_GROWTH, _LAST_PENALTY)
+        _send_shares(cells.demand, cells.plan, cells.due, held, share, bound)
+        drops, users = np.nonzero(due & (share > 0) & (share < 1) & (penalty < _LAST_PENALTY))
+        cells.unfinished[drops, cell_of_user[users]] = True
+        penalty[due] = np.minimum(penalty[due] * PENALTY_GROWTH, _LAST_PENALTY)
+
+    def _recall(self, cells: Cells) -> tuple[Floats, Floats]:
+        """s and lambda [drop, user]. In an episode each task starts them anew, or the first decision would stay."""
+        task = cells.ongoing.task if cells.ongoing else np.zeros_like(cells.plan.offload, np.int64)
+        last_task = cells.memory.setdefault("task", np.full_like(task, -1))
+        share, penalty = (cells.memory.setdefault(name, np.zeros(task.shape)) for name in ("share", "penalty"))
+        if (new := task != last_task).any():
+            np.copyto(share, 0.5 if "start" in self._changes else cells.luck_of_users(1)[..., 0], where=new)
+            penalty[new], last_task[:] = 1.0, task
+        return share, penalty
 
     def _solve(self, cells: Cells, offered: Owners, share: Floats, penalty: Floats) -> Floats:
         """The next s [drop, user], with lambda (s - s^2) linearised at `share`."""

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, Prices
 from edgepad.algorithms.priced.annealing import MAX_SUBCHANNELS, choose, option_counts
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w, worth_w
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.priced.tracking import track
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
-from edgepad.network.channel.radio import nats
+from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.network.channel.randomness import child
 
 # Tuned on generated drops.
@@ -197,15 +198,31 @@ def _recall(cells: Cells, options: int) -> _Memory:
     return _Memory(*(cells.memory[name] for name in _Memory._fields))
 
 
+def _track(cells: Cells, prices: Prices) -> None:
+    """An upload's stake would leave its price unbounded, so prices count no worth above the power cap."""
+    demand, plan = cells.demand, cells.plan
+    track(demand, plan, cells.due, cells.awake, cells.bound(), prices.near_gain, prices.heard)
+    most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
+    modest, step = (
+        demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w)),
+        np.full(cells.due.shape, _PRICE_STEP),
+    )
+    _publish(modest, plan, cells.awake, prices.near_gain, prices.heard, step, prices.published)
+
+
 class Priced(Policy):
     settling = "scale"
     schedule = "colouring"
+    schedule_in_episodes = "simultaneous"
     turns = 160
     uses_prices = True
 
     def decide_batch(self, cells: Cells) -> None:
         demand, plan, prices = cells.demand, cells.plan, cells.prices
         assert prices is not None
+        if cells.ongoing:
+            _track(cells, prices)
+            return
         options = option_counts(np.diff(demand.first_user), plan.owner.shape[2])
         small, memory = options > 0, _recall(cells, int(options.max()))
         progress = _warm_up_progress(cells, has_neighbours=prices.heard.shape[2] > 1)

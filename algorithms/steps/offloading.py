@@ -4,11 +4,12 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan
 from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
-from edgepad.algorithms.steps.power_control import least_power
+from edgepad.algorithms.steps.power_control import least_power, scale_powers
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
 
 OPEN = -2  # in an offer, in place of an owner: any user of the cell may count on this subchannel
+_FIRST_IN_LINE_W = 1e200
 
 
 @kernel
@@ -21,7 +22,7 @@ def _turn_order(first_user: Ints, gain: Gains) -> Ints:
 
 
 def _order(cells: Cells) -> Ints:
-    if "order" not in cells.memory:
+    if "order" not in cells.memory or cells.ongoing:  # an episode's gains change
         cells.memory["order"] = _turn_order(cells.demand.first_user, cells.demand.gain)
     return cells.memory["order"]
 
@@ -135,6 +136,17 @@ def send_local(user: int, offload: Bools, owner: Owners, power_w: Floats) -> Non
 
 
 @kernel
+def keep_only(users: Bools, first_user: Ints, plan: Plan) -> None:
+    """Free the subchannels of all but those of `users` [drop, user] who offload."""
+    for d in range(len(users)):
+        for c in range(len(first_user) - 1):
+            a, b = first_user[c], first_user[c + 1]
+            for user in range(a, b):
+                if not (users[d, user] and plan.offload[d, user]):
+                    send_local(user - a, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
+
+
+@kernel
 def _commit(
     demand: Demand,
     plan: Plan,
@@ -142,6 +154,7 @@ def _commit(
     order: Ints,
     offered: Owners,
     saving_w: Floats,
+    bound: Bools,
     rule: int,
     water_fill: bool,
 ) -> None:
@@ -166,7 +179,9 @@ def _commit(
                     tx_w = least_power(
                         gain[d, a + user], impairment_w[d, c], owner, user, rate_nats, water_fill, scratch, power_w
                     )
-                    if tx_w > radio.max_tx_power_w:  # its request was stale, or equal power suits more subchannels ill
+                    if bound[d, a + user] and radio.max_tx_power_w < tx_w < np.inf:
+                        scale_powers(owner, user, radio.max_tx_power_w / tx_w, power_w)
+                    elif tx_w > radio.max_tx_power_w:  # a stale request, or equal power suits more subchannels ill
                         send_local(user, offload, owner, power_w)
 
 
@@ -174,6 +189,8 @@ def commit(cells: Cells, offered: Owners, saving_w: Floats, *, water_fill: bool 
     """Admit those who save, give them the subchannels that the others release, and set their powers.
 
     They keep what they were offered, so with water-filling the release can only lower the power that they weighed.
+    An episode's uploads cannot go local: they are admitted first, and one whose rate is out of reach sends at the cap.
     """
-    rule = RULES[cells.solver.assignment]
-    _commit(cells.demand, cells.plan, cells.due, _order(cells), offered, saving_w, rule, water_fill)
+    rule, bound = RULES[cells.solver.assignment], cells.bound()
+    saving_w = np.where(bound, _FIRST_IN_LINE_W, saving_w) if cells.ongoing else saving_w
+    _commit(cells.demand, cells.plan, cells.due, _order(cells), offered, saving_w, bound, rule, water_fill)

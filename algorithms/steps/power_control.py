@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from edgepad.algorithms.steps.waterfilling import fill, pour, sorted_floors
-from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel
+from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
+from edgepad.network.channel.radio import Radio, nats
 
 
 @inner_kernel
@@ -30,6 +31,13 @@ def scale_for_rate(sinr: Floats, count: int, rate_nats: float) -> float:
         if excess < 1e-6 * slope:
             break
     return factor
+
+
+@inner_kernel
+def scale_powers(owner: Owners, user: int, factor: float, power_w: Floats) -> None:
+    for n in range(len(owner)):
+        if owner[n] == user:
+            power_w[n] *= factor
 
 
 @inner_kernel
@@ -62,9 +70,7 @@ def least_power(
     factor = scale_for_rate(scratch, count, rate_nats)
     if not factor < np.inf:
         return np.inf
-    for n in range(len(owner)):
-        if owner[n] == user:
-            power_w[n] *= factor
+    scale_powers(owner, user, factor, power_w)
     return factor * total_w
 
 
@@ -79,3 +85,26 @@ def achieved_nats(gain: Gains, impairment_w: Floats, owner: Owners, user: int, p
             if product_less_one > 1e100:
                 rate_nats, product_less_one = rate_nats + math.log1p(product_less_one), 0.0
     return rate_nats + math.log1p(product_less_one)
+
+
+@kernel
+def rates_and_powers(
+    gain: Gains,
+    radio: Radio,
+    cell_of_user: Ints,
+    index_in_cell: Ints,
+    owner: Owners,
+    power_w: Floats,
+    impairment_w: Floats,
+) -> tuple[Floats, Floats]:
+    """[drop, user]: B sum_n log2(1 + SINR_n) in bit/s, and sum_n p_n. The last three are [drop, cell, subchannel]."""
+    rate_bps, tx_power_w = np.zeros(gain.shape[:2]), np.zeros(gain.shape[:2])
+    for d in range(len(gain)):
+        for user in range(gain.shape[1]):
+            c, index, sent_w = cell_of_user[user], index_in_cell[user], 0.0
+            for n in range(gain.shape[2]):
+                sent_w += power_w[d, c, n] * (owner[d, c, n] == index)
+            if sent_w > 0:
+                rate_nats = achieved_nats(gain[d, user], impairment_w[d, c], owner[d, c], index, power_w[d, c])
+                rate_bps[d, user], tx_power_w[d, user] = rate_nats / nats(1.0, radio), sent_w
+    return rate_bps, tx_power_w

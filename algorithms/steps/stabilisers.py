@@ -11,7 +11,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, Ints, kernel, put, take
+from edgepad.network.arrays import Bools, Floats, Ints, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.network.scenario.keys import SolverSettings
 
@@ -80,7 +80,8 @@ class StabilisedPolicy:
         if self._threshold is None:
             self.policy.decide_batch(cells)
             return
-        before, threshold = copy.deepcopy(cells.plan), take(self._threshold, rows)
+        before, threshold = copy.deepcopy(cells.plan), self._threshold[rows]
         self.policy.decide_batch(cells)
         keep_unless_better(cells.demand, cells.plan, before, cells.due, threshold)
-        put(self._threshold, rows, threshold)
+        if not cells.ongoing:  # in an episode a threshold that only grows would freeze the cell for good
+            self._threshold[rows] = threshold

@@ -25,8 +25,8 @@ def run(
         str | None, Option(metavar="0.5%", help="Stop a point once each 95% interval is within this of its mean.")
     ] = None,
     shard: Annotated[str | None, Option(metavar="I/N", help="Run only the drops numbered I modulo N.")] = None,
-    trace: Annotated[bool, Option("--trace", help="Store a row for each round too.")] = False,
-    per_user: Annotated[bool, Option("--per-user", help="Store a row for each user too.")] = False,
+    trace: Annotated[bool, Option("--trace", help="Store a row for each round or slot too.")] = False,
+    per_user: Annotated[bool, Option("--per-user", help="Store a row for each user or task too.")] = False,
     report: Annotated[bool, Option("--report", help="Then write DIR/report.html and its figures.")] = False,
     redo: options.Redo = None,
     placement: options.PlacementByLength = None,

@@ -79,4 +79,4 @@ def replay(
 
     loaded = load_scenario(scenario, options.parse_settings(settings))
     for algorithm in find_algorithms(algorithms):
-        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm)._in_words()}")
+        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm)}")

@@ -15,6 +15,8 @@ _SCAN_DROPS = 2**16
 _FIRST_TIMEOUT_S = 3600.0
 _LEAST_TIMEOUT_S = 120.0
 _TIMEOUT_FACTOR = 30.0
+_SLOTS_PER_JOB_LENGTH = 200
+_LONGEST_EPISODES_JOB_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Backlog:
         self._cursor = 0  # into `_goal`; earlier drops are done or handed out
         self._drop_s: dict[tuple[str, ...], float] = {}
         self._largest_timed = 0
+        # Every slot costs a batch the same calls, however few episodes share it. So longer ones get longer jobs.
+        self._lengths = max(1.0, template.source.clock.slots / _SLOTS_PER_JOB_LENGTH) if template.source.clock else 1.0
         self._count_missing()
         self.advance()
 
@@ -111,6 +115,7 @@ class Backlog:
         limits = self._limits
         if limits.fixed or not self._drop_s:
             return limits.first_drops
+        target_s = max(target_s, min(target_s * self._lengths, _LONGEST_EPISODES_JOB_S))
         share = math.ceil((len(self._goal) - self._cursor) / (2 * teams))
         wanted = min(
             target_s / max(self._drop_s.values()), _GROWTH * self._largest_timed, max(share, limits.first_drops)
@@ -128,7 +133,7 @@ class Backlog:
 
     def timeout_s(self, job: Job) -> float:
         drop_s = self._drop_s.get(tuple(algorithm.name for algorithm in job.algorithms))
-        expected_s = _FIRST_TIMEOUT_S if drop_s is None else _TIMEOUT_FACTOR * drop_s * len(job.drops)
+        expected_s = _FIRST_TIMEOUT_S * self._lengths if drop_s is None else _TIMEOUT_FACTOR * drop_s * len(job.drops)
         if any(algorithm.name == "exact" for algorithm in job.algorithms):
             expected_s += job.source.scenario.solver.exact_time_limit_s * len(job.drops)
         return float(max(expected_s, _LEAST_TIMEOUT_S) * 2**job.strikes)

@@ -15,7 +15,7 @@ from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.backlog import JobLimits
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.jobs import Job, run_job
-from edgepad.experiments.campaign.sizing import Size, check_teams_fit, room_in_this_process
+from edgepad.experiments.campaign.sizing import Size, check_teams_fit, room_in_this_process, rows_of_a_drop
 from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.quantities import SECONDS, check_count, number
 
@@ -26,6 +26,7 @@ _TRIAL_BYTES = 256 * 2**20  # the driver is not put at risk of running out of me
 _RESULT_BYTES = 16 * 2**20  # of one job
 _ROW_BYTES = 160
 _FIRST_JOB_DROPS = 64
+_FIRST_JOB_EPISODES = 16
 _DEFAULT_HOSTS = 2
 
 
@@ -87,16 +88,16 @@ class Execution:
         return self.batch_size or max(1, min(_BATCH_BYTES // drop_bytes, _MAX_BATCH_DROPS))
 
     def job_limits(self, job: Job) -> JobLimits:
-        scenario, algorithms, records = job.source.scenario, job.algorithms, job.records
-        users, batch_drops = int(job.source.users_per_cell.sum()), job.batch_drops
-        rows = 1 + records.trace * (scenario.solver.max_rounds or 100) + records.users * users
-        most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows * len(algorithms)))
+        scenario, algorithms, batch_drops = job.source.scenario, job.algorithms, job.batch_drops
+        most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows_of_a_drop(job.source, job.records) * len(algorithms)))
         by_solver = any(a.name in ("local-search", "jpad-central", "exact") for a in algorithms)
         first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
         if by_solver or scenario.solver.jpad_step == "cvxpy" or scenario.network.attach == "strongest":
             first = 1
         elif any(algorithm.fingerprint for algorithm in algorithms):
             first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
+        elif job.source.clock and self.placement not in ("node", "packed"):
+            first = min(first, _FIRST_JOB_EPISODES)
         elif any(algorithm.make_policy is None for algorithm in algorithms) and self.placement is None:
             first = min(first, 8)  # a trial must be short
         return JobLimits(self.batch_size or min(first, most), most, fixed=self.batch_size is not None)

@@ -23,6 +23,7 @@ from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.out_of_memory import memory_shortage
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
+from edgepad.network.scenario.mistakes import idle_keys
 from edgepad.network.scenario.presets import PRESETS
 
 Tables = dict[str, pa.Table]
@@ -60,10 +61,10 @@ class JobResult:
 def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
     """A shell command that needs no campaign folder, up to the drop's number."""
     preset = scenario.name if scenario.name in PRESETS else "paper"
-    defaults = flattened(load_scenario(preset))
+    defaults, idle = flattened(load_scenario(preset)), idle_keys(scenario)
     words = ["edgepad", "replay", preset]
     for key, value in flattened(scenario).items():
-        if key != "name" and value is not None and value != defaults.get(key):
+        if key != "name" and value is not None and value != defaults.get(key) and key not in idle:
             words += ["--set", f"{key}={value_text(value)}"]
     return shlex.join(
         [*words, "--seed", str(seed), f"--algorithms={algorithm.argument or 'FILE.py:' + algorithm.name}", "--drop"]
@@ -92,6 +93,10 @@ def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) 
             yield "users", rows.users(batch, outcome.allocation)
         if outcome.allocation and mapped:
             yield "maps", rows.map(batch, outcome.allocation)
+        if outcome.episodes and outcome.episodes.task_rows:
+            yield "users", rows.tasks(batch, outcome.episodes.task_rows)
+        if outcome.episodes and outcome.episodes.timeline:
+            yield "timelines", rows.timeline(batch, outcome.episodes.timeline)
     if raised and len(batch.drops) > 1:
         for half in np.array_split(batch.drops, 2):
             yield from _solve(team, job, dataclasses.replace(batch, drops=half), raised)
@@ -111,6 +116,8 @@ def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: b
     """A tiny job that calls the same kernels as the real ones. It belongs to no point."""
     settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
     settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
+    if scenario.time.duration_s:
+        settings |= {"time.duration_s": 0.01, "time.slot_s": 0.01}
     quick = tuple(a for a in algorithms if a.compiles)
     if any(a.fingerprint for a in algorithms):  # a user's policy may take any time, so another runs its rounds
         quick += find_algorithms("local")

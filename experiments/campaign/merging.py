@@ -22,10 +22,9 @@ from edgepad.network.files.paths import user_path
 
 def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, stored: RowIndex) -> None:
     def renumbered(table: str, name: str) -> pa.Table:
-        rows = read_part(source / table / name)
-        rows = rows.set_column(0, "point", pa.array(indices, pa.int64()).take(rows["point"]))
         schema = schema_of(table, manifest.points[0].values)
-        return rows.select(schema.names).cast(schema)
+        rows = read_part(source / table / name, schema.names).select(schema.names)
+        return rows.set_column(0, "point", pa.array(indices, pa.int64()).take(rows["point"])).cast(schema)
 
     for path in parts(source, "results"):
         results = renumbered("results", path.name)

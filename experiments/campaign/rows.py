@@ -7,13 +7,42 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from edgepad.actors.protocol.outcome import Outcome
+from edgepad.actors.protocol.outcome import Episodes, Outcome, TaskRows, Timeline
+from edgepad.actors.workload import LOCAL, MISSED, WAITING
 from edgepad.experiments.storage.schema import schema_of
-from edgepad.network.arrays import Ints
+from edgepad.network.arrays import Floats, Ints
 from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.drops.feasibility import CheckedAllocation
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling")
+
+
+def _nullable(values: Floats) -> pa.Array:
+    return pa.array(values, from_pandas=True)  # NaN becomes null
+
+
+def _of_snapshots(outcome: Outcome, allocation: CheckedAllocation) -> dict[str, Any]:
+    history = outcome.history
+    return {
+        "local_share": (~allocation.offload).mean(axis=1),
+        "converged": history.converged,
+        "feasible": allocation.feasible.all(axis=1),
+        "outcome": pa.array(_OUTCOMES).take(history.converged + 2 * (history.period > 0)),
+        "cycle_period": pa.array(history.period.astype(np.int32), mask=history.period == 0),
+        "short_before_settling": history.short_before_settling,
+        "optimality_gap": outcome.optimality_gap,
+    }
+
+
+def _of_episodes(episodes: Episodes) -> dict[str, Any]:
+    tasks = np.where(episodes.tasks > 0, episodes.tasks, np.nan)
+    return {
+        "local_share": _nullable(episodes.local / tasks),
+        "feasible": episodes.feasible,
+        "outcome": "episode",
+        "tasks": episodes.tasks,
+        "missed_share": _nullable(episodes.missed / tasks),
+    }
 
 
 @dataclass(frozen=True)
@@ -44,26 +73,23 @@ class Rows:
             "all_local_power_w": outcome.all_local_power_w,
             "failed": False,
         }
-        if outcome.allocation is None:
+        if outcome.episodes:
+            columns |= _of_episodes(outcome.episodes)
+        elif outcome.allocation:
+            columns |= _of_snapshots(outcome, outcome.allocation)
+        else:
             return self._table("results", drops, columns | {"outcome": "bound"})
         history = outcome.history
         access, backhaul = history.traffic[:, :2].sum(axis=1), history.traffic[:, 2:].sum(axis=1)
-        allocated = {
-            "local_share": (~outcome.allocation.offload).mean(axis=1),
+        signalling = {
             "rounds": history.rounds,
-            "converged": history.converged,
-            "feasible": outcome.allocation.feasible.all(axis=1),
-            "outcome": pa.array(_OUTCOMES).take(history.converged + 2 * (history.period > 0)),
-            "cycle_period": pa.array(history.period.astype(np.int32), mask=history.period == 0),
             "settling_rounds": history.settling_rounds,
-            "short_before_settling": history.short_before_settling,
             "access_messages": access[:, 0],
             "access_bytes": access[:, 1],
             "backhaul_messages": backhaul[:, 0],
             "backhaul_bytes": backhaul[:, 1],
-            "optimality_gap": outcome.optimality_gap,
         }
-        return self._table("results", drops, columns | allocated)
+        return self._table("results", drops, columns | signalling)
 
     def failure(self, drops: Ints, error: str, replay: str) -> pa.Table:
         """`replay` lacks only the drop's number."""
@@ -76,19 +102,25 @@ class Rows:
             "traces", drops[trace["row"][order]], {name: values[order] for name, values in trace.items()}
         )
 
-    def users(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
-        users, geometry = batch.users_of(batch.cells), self.source.geometry
-        tasks, xy_m = batch.tasks(users), self.source.positions(batch.drops, batch.user_ids)
+    def _whereabouts(self, batch: Batch) -> dict[str, Any]:
+        """Columns [drop, user]."""
+        geometry, xy_m = self.source.geometry, self.source.positions(batch.drops, batch.user_ids)
         offsets_m = (xy_m - geometry.site_xy_m[batch.serving_cell])[:, :, None] + geometry.copies_xy_m
-        with np.errstate(divide="ignore"):
-            edge_s = tasks.deadline_s - tasks.upload_time_s
-            delay_s = np.where(allocation.offload, tasks.bits / allocation.rate_bps + edge_s, tasks.deadline_s)
-        columns = {
-            "user": np.tile(users, len(batch.drops)),
-            "cell": np.tile(batch.serving_cell, len(batch.drops)),
+        return {
+            "user": np.tile(batch.users_of(batch.cells), (len(batch.drops), 1)),
+            "cell": np.tile(batch.serving_cell, (len(batch.drops), 1)),
             "x_m": xy_m[..., 0],
             "y_m": xy_m[..., 1],
             "distance_m": np.linalg.norm(offsets_m, axis=3).min(axis=2),
+        }
+
+    def users(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
+        users = batch.users_of(batch.cells)
+        tasks = batch.tasks(users)
+        with np.errstate(divide="ignore"):
+            edge_s = tasks.deadline_s - tasks.upload_time_s
+            delay_s = np.where(allocation.offload, tasks.bits / allocation.rate_bps + edge_s, tasks.deadline_s)
+        columns = self._whereabouts(batch) | {
             "bits": tasks.bits,
             "deadline_s": tasks.deadline_s,
             "offload": allocation.offload,
@@ -100,6 +132,45 @@ class Rows:
         }
         flat = {name: np.ravel(values) for name, values in columns.items()}
         return self._table("users", np.repeat(batch.drops, len(users)), flat)
+
+    def tasks(self, batch: Batch, rows: TaskRows) -> pa.Table:
+        """An episode's table of users has a row for each task. Rates and radiated powers are means over the upload."""
+        task = rows.task
+        offload, delivered_bits = task["phase"] != LOCAL, task["bits"] - task["left_bits"]
+        busy_s = np.where(offload & (task["ended_s"] > task["decided_s"]), task["ended_s"] - task["decided_s"], np.inf)
+        edge_s = (task["deadline_s"] - task["upload_time_s"]) * offload
+        finished_s = np.where(task["phase"] == MISSED, np.nan, task["ended_s"] + edge_s)
+        columns = {name: values[rows.row, rows.user] for name, values in self._whereabouts(batch).items()}
+        columns |= {
+            name: task[name] for name in ("bits", "deadline_s", "local_power_w", "start_s", "decided_s", "energy_j")
+        }
+        columns |= {
+            "task": task["number"],
+            "offload": offload,
+            "missed": task["phase"] == MISSED,
+            "delivered_bits": delivered_bits,
+            "power_w": task["energy_j"] / task["deadline_s"],
+            "tx_power_w": task["radiated_j"] / busy_s,
+            "rate_bps": delivered_bits / busy_s,
+            "finished_s": _nullable(finished_s),
+            "delay_s": _nullable(finished_s - task["start_s"]),
+        }
+        return self._table("users", batch.drops[rows.row], columns)
+
+    def timeline(self, batch: Batch, timeline: Timeline) -> pa.Table:
+        """The start of the batch's first episode, in one row. What has not happened by a deadline is put there."""
+        task = timeline.tasks.task
+        due_s = task["start_s"] + task["deadline_s"]
+        columns = {
+            "total_power_w": timeline.power_w,
+            "user": timeline.tasks.user.astype(np.int32),
+            "start_s": task["start_s"].copy(),
+            "decided_s": np.fmin(task["decided_s"], due_s),
+            "ended_s": np.fmin(task["ended_s"], due_s),
+            "offload": ~np.isin(task["phase"], (WAITING, LOCAL)),
+            "missed": task["phase"] == MISSED,
+        }
+        return self._table("timelines", batch.drops[:1], {name: [values] for name, values in columns.items()})
 
     def map(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
         """The batch's first drop in full, in one row. The grids are [cell, subchannel], flattened."""

@@ -26,6 +26,7 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
 from edgepad.network.errors import InputError
+from edgepad.network.scenario.mistakes import doubts
 
 
 def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
@@ -80,6 +81,8 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
         if merged := first.geometry.merged_sites:
             leaving = f"leaving {first.geometry.cells:,} sites"
             display.note(f"{first.scenario.network.sites}: merged {merged:,} rows that repeat a position, {leaving}.")
+        for doubt in dict.fromkeys(text for point in plan.points for text in doubts(point.source.scenario)):
+            display.note(doubt)
         stored = RowIndex(folder, with_totals=plan.precision is not None)
         backlogs = list(plan.backlogs(manifest, stored))
         work_left = any(backlog.missing_rows for backlog in backlogs)

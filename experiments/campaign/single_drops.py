@@ -65,10 +65,14 @@ def _allocation(batch: Batch, outcome: Outcome) -> Allocation:
     )
 
 
-def solve_problem(team: Team, problem: Problem) -> Allocation:
+def _outcome(team: Team, problem: Problem) -> tuple[Batch, Outcome]:
     (batch,) = problem.source.batches(np.array([problem.drop]))
     solver = BatchSolver(team, batch, problem.scenario.solver, problem.scenario.links)
-    return _allocation(batch, solver.solve(problem.algorithm, Records(powers=True)))
+    return batch, solver.solve(problem.algorithm, Records(powers=True))
+
+
+def solve_problem(team: Team, problem: Problem) -> Allocation:
+    return _allocation(*_outcome(team, problem))
 
 
 def _attempt(work: Callable[[Team, Problem], Answer], team: Team, problem: Problem) -> Answer | RunError:
@@ -154,11 +158,15 @@ def draw(scenario: ScenarioLike, drop: int, *, seed: int = 0, settings: Mapping[
     return instance_of(source, drop)
 
 
-def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> Allocation:
-    """One drop of a campaign in this process, letting any exception through."""
+def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> str:
+    """One drop of a campaign in this process, letting any exception through. Returns what came of it, in words."""
     drop = check_count("--drop", drop, 0)
     source = drops_of(scenario, seed)
     check_algorithms_fit([algorithm], Size.of_source(source))
     phases.announce(phases.SOLVING)
     with shared_compiling([algorithm]):
-        return solve_problem(Host(), Problem(source, drop, algorithm, scenario))
+        batch, outcome = _outcome(Host(), Problem(source, drop, algorithm, scenario))
+    if not (episodes := outcome.episodes):
+        return _allocation(batch, outcome)._in_words()
+    counts = f"{episodes.tasks[0]} tasks, {episodes.local[0]} local, {episodes.missed[0]} missed"
+    return f"{outcome.total_power_w[0]:.6f} W, {counts}, {'feasible' if episodes.feasible[0] else 'INFEASIBLE'}"

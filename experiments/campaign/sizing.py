@@ -1,5 +1,6 @@
 """How much memory a network takes, and the refusal of runs that cannot fit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -7,10 +8,11 @@ from typing import Self
 import pyarrow as pa
 
 from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape
+from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.runtime import footprint
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.network import machine
-from edgepad.network.drops.batch import DropSource
+from edgepad.network.drops.batch import DropSource, RandomDrops
 from edgepad.network.errors import InputError
 from edgepad.network.machine import Limit
 from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings
@@ -19,6 +21,7 @@ _CENTRAL_JPAD_MAX_POWERS = 1000
 _LOCAL_SEARCH_MAX_CELLS = 200  # its time grows as their cube
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
+_GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
 
 
@@ -39,12 +42,13 @@ class Size:
     subchannels: int
     near: int  # cells to which a user has exact links
     large: bool
+    episode: bool = False
 
     @classmethod
     def of_source(cls, source: DropSource) -> Self:
-        topology = source.topology
+        topology, users = source.topology, int(source.users_per_cell.sum())
         return cls(
-            topology.cells, int(source.users_per_cell.sum()), source.subchannels, topology.near.shape[1], topology.large
+            topology.cells, users, source.subchannels, topology.near.shape[1], topology.large, bool(source.clock)
         )
 
     @classmethod
@@ -57,12 +61,14 @@ class Size:
         gains = 4 * self.users * self.near * self.subchannels
         by_cell, by_user = 8 * self.cells * self.subchannels, 8 * self.users * self.subchannels
         messages = 3 * by_cell + prices * by_cell * self.near
+        status = self.episode * (by_user // 2 + prices * gains)
         in_flight = (
-            (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user)
+            (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user + status)
             if links and links != LinkSettings()
             else 0
         )
-        return gains * (1 + 2 * prices) + 3 * messages + 4 * by_user + in_flight
+        fading = self.episode * ((gains + 16 * self.users * self.near) * (1 + prices) + status + 600 * self.users)
+        return gains * (1 + 2 * prices) + fading + 3 * messages + 4 * by_user + in_flight
 
     def fixed_bytes(self) -> int:
         """Working memory for a batch, whatever its drops: the links' indices and the far field."""
@@ -72,6 +78,22 @@ class Size:
 
     def __str__(self) -> str:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
+
+
+def rows_of_a_drop(source: RandomDrops, records: Records) -> int:
+    """About how many one algorithm stores."""
+    scenario, users = source.scenario, int(source.users_per_cell.sum())
+    rounds = source.clock.measured_slots if source.clock else scenario.solver.max_rounds or 100
+    tasks = max(1, math.ceil(scenario.time.activity * scenario.time.duration_s / scenario.task.deadline_range_s()[0]))
+    return 1 + records.trace * rounds + records.users * users * tasks
+
+
+def check_records_fit(source: RandomDrops, records: Records) -> None:
+    """An episode's rows stay in memory until it ends."""
+    if source.clock:
+        what = f"Keeping the rows of --trace or --per-user over time.duration_s = {source.scenario.time.duration_s:g}"
+        needed_bytes = _GATHERED_ROW_BYTES * rows_of_a_drop(source, records)
+        _refuse(what, needed_bytes, room_in_this_process(), "Run more and shorter episodes, or drop those flags.")
 
 
 def _refuse(what: str, needed_bytes: int, limit: Limit, remedy: str) -> None:
@@ -133,6 +155,11 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
 
 def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
     names = {algorithm.name for algorithm in algorithms if algorithm.make_policy is None}
+    if size.episode and names:
+        raise InputError(
+            f"{min(names)} solves the whole network at one moment and has no rounds, so it cannot follow an episode. "
+            "Leave it out, or set time.duration_s = 0 for snapshots."
+        )
     if "exact" in names:
         from edgepad.algorithms.exact.optimum import check_exact_fits
 

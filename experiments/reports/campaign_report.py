@@ -7,6 +7,7 @@ from pathlib import Path
 from edgepad.experiments.reports.curves import (
     CERTIFIED_GAP,
     LOCAL_SHARE,
+    MISSED_SHARE,
     POWER,
     SAVING,
     Quantity,
@@ -17,6 +18,7 @@ from edgepad.experiments.reports.curves import (
 )
 from edgepad.experiments.reports.distributions import distribution_plots
 from edgepad.experiments.reports.drop_map import map_plots
+from edgepad.experiments.reports.episodes import misses_section, timeline_plots
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
 from edgepad.experiments.reports.style import look_of
 from edgepad.experiments.reports.tables import differences_table, means_table, settings_tables
@@ -24,10 +26,12 @@ from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures, rows_at
 from edgepad.experiments.storage.results import Results
 from edgepad.network.scenario.loading import value_text
+from edgepad.network.scenario.mistakes import doubts
 
 _FAILURES_SHOWN = 3  # of each algorithm
 _MEANS = (
     ("power", POWER, "The power of all users together."),
+    ("misses", MISSED_SHARE, "The share of all tasks that missed their deadline."),
     ("saving", SAVING, "The saving against every user computing locally."),
     ("local-share", LOCAL_SHARE, "The share of users who compute locally."),
     (
@@ -52,6 +56,10 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
         warnings.append("This is shard {}/{} of a campaign. edgepad merge joins the shards.".format(*manifest.shard))
     if results.failed:
         warnings.append(f"Failed rows: {results.failed:,}. They are left out of every mean, which may bias it.")
+    if "timelines" in manifest.tables:
+        warnings += dict.fromkeys(
+            t for point in range(len(manifest.points)) for t in doubts(manifest.scenario_at(point))
+        )
     if manifest.mixed_code_note:
         warnings.append(manifest.mixed_code_note)
     for name, count in (+infeasible).items():
@@ -83,9 +91,14 @@ def _differences(differences: Sequence[Row], swept: Sequence[str], sweep: Sweep 
         baseline = min((row["baseline"] for row in compared), key=order.index)
         rows = [row for row in compared if row["baseline"] == baseline]
         quantity = Quantity("relative_difference", f"Power above {look_of(baseline).label} (%)", 100)
-        figure = against_sweep(sweep, rows, quantity) if sweep else by_algorithm(rows, [quantity])
+        misses = Quantity("missed_share_difference", f"Misses above {look_of(baseline).label} (points)", 100)
+        beside = [misses] * any(row[misses.column] is not None for row in rows)
+        figure = against_sweep(sweep, rows, quantity) if sweep else by_algorithm(rows, [quantity, *beside])
         caption = f"Total power against that of {baseline} on the same drops, with 95% intervals."
         blocks.append(Plot("differences", figure, caption + (sweep.remark if sweep else "")))
+        if sweep and beside:
+            caption = f"Missed tasks against those of {baseline} in the same episodes, with 95% intervals."
+            blocks.append(Plot("differences-in-misses", against_sweep(sweep, rows, misses), caption + sweep.remark))
     return Section("Paired differences", [*blocks, differences_table(paired, swept)] if paired else [])
 
 
@@ -100,11 +113,14 @@ def _typical_point(summary: Sequence[Row]) -> int:
 def _at_one_point(folder: Path, manifest: Manifest, summary: Sequence[Row]) -> list[Section]:
     if not any(row["drops"] for row in summary):
         return []
-    point, order = _typical_point(summary), list(manifest.algorithms)
+    episodes = [row for row in summary if row["tasks"] is not None]
+    point, order = _typical_point(episodes or summary), list(manifest.algorithms)
     values = ", ".join(f"{key} = {value_text(value)}" for key, value in manifest.points[point].values.items())
     where = [Paragraph(f"At {values}.")] if values else []
     maps: Sequence[Block] = [Paragraph("Maps show the allocations of drop 0, and this folder holds none.")]
-    if (stored := rows_at(folder, "maps", point)) is not None:
+    if episodes:
+        maps = timeline_plots(folder, manifest, point)
+    elif (stored := rows_at(folder, "maps", point)) is not None:
         maps = map_plots(stored, order, manifest.scenario_at(point).network)
     return [
         Section("Distributions", [*where, *distribution_plots(folder, point, order)]),
@@ -137,6 +153,7 @@ def write_campaign_report(results: Results, study_sections: Sequence[Section]) -
         _overview(results, manifest, summary),
         _means(summary, swept, sweep),
         _differences(differences, swept, sweep, list(manifest.algorithms)),
+        misses_section(summary, manifest, sweep),
         *study_sections,
         *_at_one_point(results.folder, manifest, summary),
         _failures(results, summary),

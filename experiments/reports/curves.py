@@ -49,6 +49,7 @@ class Quantity:
 POWER = Quantity("total_power_w", "Total power (W)", may_be_log=True)
 SAVING = Quantity("saving", "Power saving (%)", 100)
 LOCAL_SHARE = Quantity("local_share", "Local users (%)", 100)
+MISSED_SHARE = Quantity("missed_share", "Missed tasks (%)", 100)
 CERTIFIED_GAP = Quantity("certified_gap", "Above the lower bound (%)", 100)
 
 
@@ -85,13 +86,16 @@ class Sweep:
     combinations: int
 
     @classmethod
-    def of(cls, points: Sequence[Row], begun: Sequence[Row] = ()) -> "Sweep | None":
-        """`points` holds each point's swept values; None if all are the same. Panels go to the `begun`, if any."""
+    def of(cls, points: Sequence[Row], begun: Sequence[Row] = (), along: str = "") -> "Sweep | None":
+        """`points` holds each point's swept values; None if all are the same. Panels go to the `begun`, if any.
+
+        The x axis has the key `along` if that varies, or else the one with the most values.
+        """
         values = {key: sorted({point[key] for point in points}) for key in points[0]}
         varied = [key for key in values if len(values[key]) > 1]
         if not varied:
             return None
-        key = max(reversed(varied), key=lambda key: (len(values[key]), _on_a_scale(values[key])))
+        key = max(reversed(varied), key=lambda key: (key == along, len(values[key]), _on_a_scale(values[key])))
         others = [other for other in varied if other != key]
         combinations = sorted({tuple(point[other] for other in others) for point in begun or points})
         return cls(key, values[key], others, evenly(combinations, _MOST_PANELS), len(combinations))
@@ -191,11 +195,12 @@ def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
 
 def figure_of_means(summary: Sequence[Row], points: Sequence[Row], column: str) -> Figure:
     """`points` holds each point's swept values."""
-    quantities = {quantity.column: quantity for quantity in (POWER, SAVING, LOCAL_SHARE, CERTIFIED_GAP)}
+    quantities = {quantity.column: quantity for quantity in (POWER, SAVING, LOCAL_SHARE, MISSED_SHARE, CERTIFIED_GAP)}
     if not (quantity := quantities.get(spelt(column, quantities))):
         raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), quantities)}")
     if not (rows := [row for row in summary if row[quantity.column] is not None]):
-        remedy = "Run the algorithm bound too." if summary and quantity is CERTIFIED_GAP else "Run some drops first."
+        remedies = {CERTIFIED_GAP: "Run the algorithm bound too.", MISSED_SHARE: "Run episodes, with time.duration_s."}
+        remedy = remedies[quantity] if summary and quantity in remedies else "Run some drops first."
         raise InputError(f"These results have no {quantity.column} to plot. {remedy}")
     if (sweep := Sweep.of(points, rows)) is None:
         return by_algorithm(rows, [quantity])

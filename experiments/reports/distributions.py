@@ -55,17 +55,22 @@ def _samples(rows: pa.Table | None, column: str, order: Sequence[str]) -> dict[s
 
 
 def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[Plot]:
-    drops = rows_at(folder, "results", point, ["algorithm", "total_power_w", "rounds"])
+    drops = rows_at(folder, "results", point, ["algorithm", "total_power_w", "rounds", "tasks", "missed_share"])
     users = rows_at(folder, "users", point, ["algorithm", "tx_power_w"])
     sending = None if users is None else users.filter(pc.greater(users["tx_power_w"], 0))
     plots = []
     if totals_w := _samples(drops, "total_power_w", order):
         figure = _figure(totals_w, "Total power (W)", "drops")
         plots.append(Plot("power-distribution", figure, "Total power over the drops."))
-    if rounds := _samples(drops, "rounds", order):
+    episodes = bool(_samples(drops, "tasks", order))
+    if missed := _samples(drops, "missed_share", order):
+        figure = _figure({name: 100 * shares for name, shares in missed.items()}, "Missed tasks (%)", "drops")
+        plots.append(Plot("misses-distribution", figure, "The share of missed tasks over the episodes."))
+    if not episodes and (rounds := _samples(drops, "rounds", order)):
         caption = "Rounds until a drop converged or was stopped, without those of settling."
         plots.append(Plot("rounds-distribution", _figure(rounds, "Rounds", "drops", whole=True), caption))
     if sent_w := _samples(sending, "tx_power_w", order):
-        figure = _figure({name: dbm(own) for name, own in sent_w.items()}, "Transmit power (dBm)", "users")
-        plots.append(Plot("transmit-power-distribution", figure, "Transmit power over the users who offload."))
+        unit = "tasks" if episodes else "users"
+        figure = _figure({name: dbm(own) for name, own in sent_w.items()}, "Transmit power (dBm)", unit)
+        plots.append(Plot("transmit-power-distribution", figure, f"Transmit power over the {unit} that offload."))
     return plots

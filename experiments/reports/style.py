@@ -108,6 +108,9 @@ _KEY_LABELS = {
     "links.delay_rounds": "Message delay (rounds)",
     "links.noise_db": "Measurement noise (dB)",
     "links.impaired": "Impaired links",
+    "time.speed_kmh": "Speed (km/h)",
+    "time.guard": "Guard (share of the deadline)",
+    "propagation.carrier_hz": "Carrier (Hz)",
 }
 _UNITS = {"dbm_per_hz": "dBm/Hz", "db": "dB", "m": "m", "s": "s", "w": "W", "rounds": "rounds", "bits": "bits"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

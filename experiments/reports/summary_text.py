@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.statistics.formatting import misses, percent, with_interval
 from edgepad.experiments.storage.results import Results
 from edgepad.network.overview import TextTable
 from edgepad.network.scenario.loading import value_text
@@ -13,6 +13,7 @@ def _means(summary: list[dict[str, Any]], swept: list[str]) -> TextTable:
         "drops": [f"{row['drops']:,}" for row in summary],
         "failed": [f"{row['failed']:,}" for row in summary],
         "power, W (95%)": [with_interval(row["total_power_w"], row["total_power_w_ci95"]) for row in summary],
+        "missed, % (95%)": [misses(row["missed_share"], row["missed_share_ci95"]) for row in summary],
         "saving": [percent(row["saving"]) for row in summary],
         "local": [percent(row["local_share"]) for row in summary],
         "rounds": ["-" if row["rounds"] is None else f"{row['rounds']:.1f}" for row in summary],
@@ -23,26 +24,35 @@ def _means(summary: list[dict[str, Any]], swept: list[str]) -> TextTable:
     }
     if not any(row["failed"] for row in summary):
         del columns["failed"]
-    for heading, name in (("certified gap", "certified_gap"), ("unproven", "optimality_gap")):
+    for heading, name in (
+        ("certified gap", "certified_gap"),
+        ("unproven", "optimality_gap"),
+        ("missed, % (95%)", "tasks"),
+    ):
         if all(row[name] is None for row in summary):
             del columns[heading]
+    if all(row["tasks"] is not None for row in summary):
+        del columns["rounds"], columns["converged"]
     keys = [[*(value_text(row[key]) for key in swept), row["algorithm"]] for row in summary]
     rows = [[*key, *values] for key, *values in zip(keys, *columns.values(), strict=True)]
     return TextTable([*swept, "algorithm", *columns], rows, len(swept) + 1)
 
 
 def _differences(differences: list[dict[str, Any]], swept: list[str], baseline: str) -> TextTable:
+    episodes = any(row["missed_share_difference"] is not None for row in differences)
     rows = [
         [
             *(value_text(row[key]) for key in swept),
             f"{row['algorithm']} - {baseline}",
             with_interval(row["difference_w"], row["difference_w_ci95"]),
             percent(row["relative_difference"], decimals=2),
+            *[misses(row["missed_share_difference"], row["missed_share_difference_ci95"])] * episodes,
         ]
         for row in differences
         if row["baseline"] == baseline
     ]
-    return TextTable([*swept, "paired by drop", "difference, W (95%)", "relative"], rows, len(swept) + 1)
+    headings = ["paired by drop", "difference, W (95%)", "relative", *["missed, points (95%)"] * episodes]
+    return TextTable([*swept, *headings], rows, len(swept) + 1)
 
 
 def summary_tables(results: Results) -> list[TextTable]:

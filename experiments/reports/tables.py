@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Table
-from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.statistics.formatting import misses, percent, percent_with_interval, with_interval
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.network.scenario.mistakes import idle_keys
@@ -14,15 +14,7 @@ _MOST_VALUES = 20  # of a list, in one cell
 
 
 def _in_percent(row: Row, column: str) -> str:
-    """To the hundredth of a point at most, without rounding a share to none or all."""
-    share, half_width = row[column], row[f"{column}_ci95"]
-    if share is None:
-        return "-"
-    if half_width is None:
-        return percent(share).removesuffix("%")
-    decimals = 1 if half_width >= 0.005 else 2
-    width = "<0.01" if 1e-12 < half_width < 5e-5 else f"{100 * half_width:.{decimals}f}"
-    return f"{percent(share, decimals=decimals).removesuffix('%')} ± {width}"
+    return percent_with_interval(row[column], row[f"{column}_ci95"])
 
 
 def _table(
@@ -42,6 +34,7 @@ def means_table(summary: Sequence[Row], swept: Sequence[str]) -> Table:
         "drops": lambda row: f"{row['drops']:,}",
         "failed": lambda row: f"{row['failed']:,}",
         "total power (W)": lambda row: with_interval(row["total_power_w"], row["total_power_w_ci95"]),
+        "missed tasks (%)": lambda row: misses(row["missed_share"], row["missed_share_ci95"]),
         "saving (%)": lambda row: _in_percent(row, "saving"),
         "local users (%)": lambda row: _in_percent(row, "local_share"),
         "certified gap (%)": lambda row: _in_percent(row, "certified_gap"),
@@ -52,9 +45,15 @@ def means_table(summary: Sequence[Row], swept: Sequence[str]) -> Table:
     }
     if not any(row["failed"] for row in summary):
         del columns["failed"]
-    for heading, name in (("certified gap (%)", "certified_gap"), ("unproven", "optimality_gap")):
+    for heading, name in (
+        ("certified gap (%)", "certified_gap"),
+        ("unproven", "optimality_gap"),
+        ("missed tasks (%)", "tasks"),
+    ):
         if all(row[name] is None for row in summary):
             del columns[heading]
+    if all(row["tasks"] is not None for row in summary):
+        del columns["rounds"], columns["converged"]
     return _table(summary, [*swept, "algorithm"], columns, "Means over the drops, with 95% intervals.")
 
 
@@ -64,6 +63,10 @@ def differences_table(differences: Sequence[Row], swept: Sequence[str]) -> Table
         "difference (W)": lambda row: with_interval(row["difference_w"], row["difference_w_ci95"]),
         "of the baseline (%)": lambda row: _in_percent(row, "relative_difference"),
     }
+    if any(row["missed_share_difference"] is not None for row in differences):
+        columns["missed tasks (points)"] = lambda row: misses(
+            row["missed_share_difference"], row["missed_share_difference_ci95"]
+        )
     caption = "Each algorithm's total power less the baseline's, on the drops that both have, with 95% intervals."
     return _table(differences, [*swept, "algorithm", "baseline"], columns, caption)
 

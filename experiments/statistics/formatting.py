@@ -25,3 +25,19 @@ def with_interval(mean: float | None, half_width: float | None) -> str:
     if decimals > 6:
         return f"{mean:.6g} ± {half_width:.1e}"
     return f"{mean:,.{max(decimals, 0)}f} ± {half_width:,.{max(decimals, 0)}f}"
+
+
+def percent_with_interval(share: float | None, half_width: float | None) -> str:
+    """To the hundredth of a point at most, without rounding a share to none or all."""
+    if share is None:
+        return "-"
+    if half_width is None:
+        return percent(share).removesuffix("%")
+    decimals = 1 if half_width >= 0.005 else 2
+    width = "<0.01" if 1e-12 < half_width < 5e-5 else f"{100 * half_width:.{decimals}f}"
+    return f"{percent(share, decimals=decimals).removesuffix('%')} ± {width}"
+
+
+def misses(share: float | None, half_width: float | None) -> str:
+    """In percent, to the second digit of the interval: a rare miss must not round away."""
+    return "-" if share is None else with_interval(100 * share, half_width and 100 * half_width)

@@ -61,7 +61,8 @@ class Manifest(Stamped):
 
     @property
     def tables(self) -> list[str]:
-        return ["results", "maps", *["traces"] * self.trace, *["users"] * self.per_user]
+        episodes = any(point.values.get("time.duration_s", self.scenario.time.duration_s) for point in self.points)
+        return ["results", "maps", *["timelines"] * episodes, *["traces"] * self.trace, *["users"] * self.per_user]
 
     def scenario_at(self, point: int) -> Scenario:
         return load_scenario(self.scenario, self.points[point].values)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from edgepad.experiments.storage.lock import confirm_lock
-from edgepad.experiments.storage.schema import KEY
+from edgepad.experiments.storage.schema import EPISODE_COLUMNS, KEY
 from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
@@ -41,15 +41,22 @@ def write_part(folder: Path, path: Path, rows: pa.Table, **options: Any) -> None
 
 
 def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
-    """Through one open file, which --redo does not disturb by replacing it, and without starting a thread."""
+    """Through one open file, which --redo does not disturb by replacing it, and without starting a thread.
+
+    Columns that are asked for, and that its format did not have yet, come as nulls.
+    """
     try:
         with _arrow_file(path, "rb") as file:
-            return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
+            rows = pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
     except (OSError, pa.ArrowException) as error:
         if memory_shortage(error):  # the file is sound
             raise
         remedy = "Move it out of the folder and run again, which redoes its drops."
         raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error
+    for name, kind in EPISODE_COLUMNS.get(path.parent.name, {}).items():
+        if name in (columns or ()) and name not in rows.column_names:
+            rows = rows.append_column(name, pa.nulls(rows.num_rows, kind))
+    return rows
 
 
 def keep_matching(rows: pa.Table, keys: pa.Table, *, invert: bool = False) -> pa.Table:

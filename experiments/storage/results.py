@@ -16,6 +16,7 @@ from edgepad.network.errors import InputError, suggest
 from edgepad.network.files.paths import user_path
 from edgepad.network.scenario.keys import Scenario
 
+_DRAWN = ("maps", "timelines")  # only the report reads them
 _FLAGS = {"traces": "--trace", "users": "--per-user"}
 _ARGUMENTS = {"traces": "trace", "users": "per_user"}
 
@@ -33,7 +34,9 @@ def read_table(folder: Path, table: str, columns: Sequence[str] | None = None) -
     schema = schema_of(table, Manifest.read(folder).points[0].values)
     wanted = _wanted(table, schema, columns)
     needed = list(dict.fromkeys([*KEY, *wanted]))
-    pieces = [read_part(path, needed) for path in parts(folder, table)] or [schema.empty_table().select(needed)]
+    pieces = [read_part(path, needed).select(needed) for path in parts(folder, table)] or [
+        schema.empty_table().select(needed)
+    ]
     return pa.concat_tables(pieces).sort_by([(name, "ascending") for name in KEY]).select(wanted)
 
 
@@ -50,7 +53,7 @@ class Results:
         """Results that outlive their folder."""
         results = cls(folder)
         results.summary()
-        results._held = {name: read_table(folder, name) for name in results._manifest.tables if name != "maps"}
+        results._held = {name: read_table(folder, name) for name in results._manifest.tables if name not in _DRAWN}
         return results
 
     @property
@@ -68,11 +71,11 @@ class Results:
         return self._records("results", columns)
 
     def traces(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """A row for each round of each result, from a run with `trace`."""
+        """A row for each round, or slot, of each result, from a run with `trace`."""
         return self._records("traces", columns)
 
     def users(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """A row for each user of each result, from a run with `per_user`."""
+        """A row for each user of each result, or each task of an episode, from a run with `per_user`."""
         return self._records("users", columns)
 
     def summary(self) -> pa.Table:

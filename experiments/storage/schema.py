@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from edgepad.actors.messages import TRAFFIC_COLUMNS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KEY = ("point", "drop", "algorithm")
 
 _COLUMNS = {
@@ -67,6 +67,22 @@ _COLUMNS = {
         "grid_user": pa.list_(pa.int32()),
         "grid_power_w": pa.list_(pa.float64()),
     },
+    "timelines": {
+        "total_power_w": pa.list_(pa.float64()),
+        "user": pa.list_(pa.int32()),
+        **dict.fromkeys(("start_s", "decided_s", "ended_s"), pa.list_(pa.float64())),
+        **dict.fromkeys(("offload", "missed"), pa.list_(pa.bool_())),
+    },
+}
+# Null for a snapshot. Parts of format 1 lack them.
+EPISODE_COLUMNS = {
+    "results": {"tasks": pa.int64(), "missed_share": pa.float64()},
+    "traces": {"time_s": pa.float64(), "tasks": pa.int32(), "missed": pa.int32()},
+    "users": {
+        "task": pa.int32(),
+        **dict.fromkeys(("start_s", "decided_s", "finished_s", "delivered_bits", "energy_j"), pa.float64()),
+        "missed": pa.bool_(),
+    },
 }
 TABLES = tuple(_COLUMNS)
 
@@ -75,4 +91,5 @@ def schema_of(table: str, swept: Mapping[str, Any]) -> pa.Schema:
     """`swept` holds any one point's values, for their types."""
     keys = {"point": pa.int64(), "drop": pa.int64(), "algorithm": pa.string()}
     swept_types = {key: pa.scalar(value).type for key, value in swept.items()}
-    return pa.schema(keys | swept_types | _COLUMNS[table], metadata={"edgepad_format_version": str(FORMAT_VERSION)})
+    columns = keys | swept_types | _COLUMNS[table] | EPISODE_COLUMNS.get(table, {})
+    return pa.schema(columns, metadata={"edgepad_format_version": str(FORMAT_VERSION)})

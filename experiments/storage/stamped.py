@@ -36,5 +36,6 @@ class Stamped(BaseModel):
 
     def write(self, folder: Path) -> None:
         confirm_lock(folder)
+        self.format_version = FORMAT_VERSION  # what was read in an older format is written in this one
         with replacing(folder / self.file_name) as partial:
             partial.write_text(self.model_dump_json(indent=1) + "\n", encoding="utf-8")

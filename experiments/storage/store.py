@@ -1,7 +1,7 @@
 """A campaign's Parquet files. Only the driver writes, and a part that is there is never changed, but by `discard`.
 
 So a reader at any moment sees each row once. Parts grow longer as the run does, lest small files pile up. A part's side
-tables (traces, users, maps) are written before its results; opening the store drops any that a crash left without them.
+tables (traces, users and so on) are written before its results; opening the store drops any that a crash left alone.
 """
 
 import time
@@ -46,6 +46,8 @@ class Store:
         bare = [table for table in TABLES if table in schemas and not parts(folder, table)]
         self._write_in_order({self._path(table, numbers[0]): schemas[table].empty_table() for table in bare})
         self._next_number = max(numbers) + 1
+        # A folder keeps the columns that it began with, as DuckDB and Polars need the same in all its parts.
+        self._schemas = {table: read_part(path).schema for table in TABLES for path in parts(folder, table)[:1]}
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +72,9 @@ class Store:
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         raise_if_stopped()  # or a drop would be stored as failed, when it was only interrupted
         with uninterrupted():
-            for name, rows in tables.items():
+            for name, given in tables.items():
+                schema = self._schemas.get(name, given.schema)
+                rows = given.select(schema.names).cast(schema) if len(schema) < given.num_columns else given
                 self._open.setdefault(name, []).append(rows)
                 self._open_bytes += rows.get_total_buffer_size()
         if self._open_bytes >= _PART_BYTES:

@@ -28,8 +28,9 @@ _MEANS = {
     "backhaul_messages": "backhaul_messages",
     "backhaul_bytes": "backhaul_bytes",
 }
-_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "optimality_gap", "failed", *_MEANS]
+_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "optimality_gap", "failed", "tasks", "missed_share", *_MEANS]
 _WITH_INTERVALS = ("total_power_w", "saving", "local_share", "certified_gap")
+_DIFFERENCES = ("difference_w", "relative_difference", "missed_share_difference")
 SUMMARY_COLUMNS = {
     "algorithm": pa.string(),
     "drops": pa.int64(),
@@ -37,13 +38,13 @@ SUMMARY_COLUMNS = {
     **{f"{name}{suffix}": pa.float64() for name in _WITH_INTERVALS for suffix in ("", "_ci95")},
     "all_local_power_w": pa.float64(),
     **dict.fromkeys(_MEANS.values(), pa.float64()),
-    "optimality_gap": pa.float64(),
+    **dict.fromkeys(("optimality_gap", "tasks", "missed_share", "missed_share_ci95"), pa.float64()),
 }
 DIFFERENCE_COLUMNS = {
     "algorithm": pa.string(),
     "baseline": pa.string(),
     "drops": pa.int64(),
-    **{f"{name}{suffix}": pa.float64() for name in ("difference_w", "relative_difference") for suffix in ("", "_ci95")},
+    **{f"{name}{suffix}": pa.float64() for name in _DIFFERENCES for suffix in ("", "_ci95")},
 }
 
 
@@ -65,6 +66,7 @@ class PointSamples:
         self._totals_w: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
         self._local_shares: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
         self._gaps: dict[str, Floats] = {}  # only of the algorithms that prove one
+        self._tasks: dict[str, dict[str, Floats]] = defaultdict(dict)  # of episodes: all, the missed and the local
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
 
     def add(self, algorithm: str, columns: dict[str, Floats]) -> None:
@@ -81,6 +83,13 @@ class PointSamples:
         if not np.isnan(gaps := columns["optimality_gap"][good]).all():
             self._gaps[algorithm] = grown(self._gaps.get(algorithm, np.zeros(0)), size, np.nan)
             self._gaps[algorithm][drops] = gaps
+        if not np.isnan(tasks := columns["tasks"][good]).all():
+            shares = {"all": 1.0, "missed": columns["missed_share"][good], "local": columns["local_share"][good]}
+            for kind, share in shares.items():
+                counts = self._tasks[algorithm][kind] = grown(
+                    self._tasks[algorithm].get(kind, np.zeros(0)), size, np.nan
+                )
+                counts[drops] = np.rint(np.nan_to_num(share) * tasks)
         for name in _MEANS.keys() - {"local_share"}:
             sums[name] += float(columns[name][good].sum())
 
@@ -98,6 +107,10 @@ class PointSamples:
             row["saving"] = 1 - spent
             variance = float(np.maximum((shares**2).sum() - count * row["local_share"] ** 2, 0)) / max(count - 1, 1)
             row["local_share_ci95"] = interval(row["local_share"], variance, count).half_width
+            if tasks := self._tasks.get(algorithm):  # shares of all tasks, with the episode as the sample
+                row["tasks"] = float(np.nanmean(tasks["all"]))
+                row["missed_share"], row["missed_share_ci95"] = ratio_of(*_paired(tasks["missed"], tasks["all"]))
+                row["local_share"], row["local_share_ci95"] = ratio_of(*_paired(tasks["local"], tasks["all"]))
             if algorithm in self._gaps:
                 gaps, weights_w = _paired(self._gaps[algorithm], self._totals_w[algorithm])
                 row["optimality_gap"] = ratio_of(gaps * weights_w, weights_w).mean
@@ -115,6 +128,11 @@ class PointSamples:
             row: dict[str, Any] = {"algorithm": algorithm, "baseline": baseline, "drops": len(totals_w)}
             row["difference_w"], row["difference_w_ci95"] = mean_of(totals_w - baseline_w)
             ratio, row["relative_difference_ci95"] = ratio_of(totals_w, baseline_w)
+            if algorithm in self._tasks and baseline in self._tasks:  # both had the same tasks
+                own, other = self._tasks[algorithm], self._tasks[baseline]
+                more_missed = np.subtract(*_paired(own["missed"], other["missed"]))
+                estimate = ratio_of(more_missed, _paired(own["all"], other["all"])[0])
+                row["missed_share_difference"], row["missed_share_difference_ci95"] = estimate
             yield row | {"relative_difference": ratio - 1}
 
 

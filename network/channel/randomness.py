@@ -28,6 +28,8 @@ class Purpose(IntEnum):
     STATION_TO_USER = 7
     USER_TO_STATION = 8
     POLICY = 9
+    FADING = 10
+    ARRIVAL = 11
 
 
 @kernel

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.network.arrays import Floats, Gains, Ints
+from edgepad.network.channel.fading import FadingLinks, link_keys
 from edgepad.network.channel.gains import draw_gains
 from edgepad.network.channel.path_loss import PathLoss
 from edgepad.network.channel.radio import Radio
-from edgepad.network.channel.randomness import Purpose, drop_keys
+from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.positions import draw_positions
-from edgepad.network.drops.tasks import Tasks, draw_tasks, local_coefficient
+from edgepad.network.drops.tasks import Tasks, local_coefficient, tasks_of
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.geometry.neighbours import Topology, topology_of_gains
 from edgepad.network.instance import Instance
@@ -29,7 +31,7 @@ class RandomDrops:
         self.path_loss = PathLoss.of(scenario.propagation)
         self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
         self.users_per_cell = geometry.users_per_cell
-        self._coefficient = local_coefficient(scenario)
+        self.local_coefficient, self.clock = local_coefficient(scenario), Clock.of(scenario)
         self._triangle_shares = geometry.triangle_shares()
 
     def batches(self, drops: Ints) -> list["Batch"]:
@@ -50,10 +52,16 @@ class RandomDrops:
         return batches
 
     def tasks(self, drops: Ints, ids: Ints) -> Tasks:
-        return draw_tasks(self.scenario, self._coefficient, drop_keys(self.seed, drops, Purpose.TASK), ids)
+        numbers = uniforms(drop_keys(self.seed, drops, Purpose.TASK), ids, 0, 3)
+        return tasks_of(self.scenario, self.local_coefficient, numbers)
 
     def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
         return self._gains(drops, ids, link_user, link_cell, self.path_loss, self.subchannels)
+
+    def fading(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> FadingLinks:
+        slow = self._gains(drops, ids, link_user, link_cell, self.path_loss._replace(rayleigh=False), 1)
+        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), ids[link_user], link_cell)
+        return FadingLinks(self.gains(drops, ids, link_user, link_cell), np.sqrt(slow[..., 0]), keys)
 
     def positions(self, drops: Ints, ids: Ints) -> Floats:
         geometry, home = self.geometry, ids // MAX_USERS_PER_CELL
@@ -73,6 +81,8 @@ class RandomDrops:
 
 class GivenDrop:
     """An instance, as a source of its one drop. A user's id is its index in the instance."""
+
+    clock = None
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.seed = instance, instance.seed
@@ -145,16 +155,28 @@ class Batch:
 
     def gains(self, link_user: Ints, link_cell: Ints) -> Gains:
         """[drop, link, subchannel]. `link_user` must ascend."""
-        first_of_user = np.diff(link_user, prepend=-1) > 0
-        ids = self.user_ids[link_user[first_of_user]]
-        return self.source.gains(self.drops, ids, np.cumsum(first_of_user) - 1, link_cell)
+        return self.source.gains(self.drops, *self._senders(link_user), link_cell)
+
+    def fading(self, link_user: Ints, link_cell: Ints) -> FadingLinks:
+        """The same links, for an episode."""
+        assert isinstance(self.source, RandomDrops)
+        return self.source.fading(self.drops, *self._senders(link_user), link_cell)
 
     def own_gains(self, users: Ints) -> Gains:
         """[drop, user, subchannel], to the serving cell."""
         return self.gains(users, self.serving_cell[users])
 
-    def near_gains(self, users: Ints) -> Gains:
-        """[drop, user, near, subchannel], to the cells in the serving cell's row of `Topology.near`."""
+    def near_links(self, users: Ints) -> tuple[Ints, Ints]:
+        """The users and the cells of the links to each cell in the serving cell's row of `Topology.near`."""
         near = self.source.topology.near[self.serving_cell[users]]
-        gain = self.gains(np.repeat(users, near.shape[1]), near.ravel())
-        return gain.reshape(len(self.drops), *near.shape, self.source.subchannels)
+        return np.repeat(users, near.shape[1]), near.ravel()
+
+    def near_gains(self, users: Ints) -> Gains:
+        """[drop, user, near, subchannel], of those links."""
+        shape = (len(self.drops), len(users), self.source.topology.near.shape[1], self.source.subchannels)
+        return self.gains(*self.near_links(users)).reshape(shape)
+
+    def _senders(self, link_user: Ints) -> tuple[Ints, Ints]:
+        """The ids of the links' users, each once, and each link's index into them."""
+        first_of_user = np.diff(link_user, prepend=-1) > 0
+        return self.user_ids[link_user[first_of_user]], np.cumsum(first_of_user) - 1

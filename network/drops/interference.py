@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
+from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_at
 from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.drops.far_field import far_field, node_ranges
 from edgepad.network.geometry.layout import BLOCK_CELLS
@@ -49,6 +50,29 @@ def _near_interference(
                     for k in range(targets):
                         receiver = np.uint64(target[np.uint64(start + k)])  # unsigned: no test for a negative index
                         interference_w[d, receiver, n] += sent_w * gain[row, np.uint64(first + k)]
+
+
+@inner_kernel
+def _age_gains_in_use(
+    rows: Ints,
+    owner: Owners,
+    power_w: Floats,
+    first_target: Ints,
+    first_link: Ints,
+    links: FadingLinks,
+    waves: Waves,
+    gain: Gains,
+) -> None:
+    """Bring up to date just the entries of `gain` that `_near_interference` will read."""
+    subchannels = owner.shape[2]
+    for row in rows:
+        for sender in range(owner.shape[1]):
+            targets = first_target[sender + 1] - first_target[sender]
+            for n in range(subchannels):
+                if power_w[row, sender, n] > 0:
+                    link = first_link[sender] + owner[row, sender, n] * targets
+                    for k in range(targets):
+                        gain[row, link * subchannels + n * targets + k] = aged_gain(links, row, link + k, n, waves)
 
 
 @inner_kernel
@@ -107,16 +131,22 @@ class CrossGains:
         self._target = topology.near[reaches] - region.start
         self._first_link = np.concatenate([[0], np.cumsum(targets * np.diff(batch.first_user)[self.senders])])
         link_user, rank = np.nonzero(reaches[batch.serving_cell])
-        gain = batch.gains(link_user, topology.near[batch.serving_cell[link_user], rank])
+        link_cell, self._clock = topology.near[batch.serving_cell[link_user], rank], source.clock
+        self._fading = batch.fading(link_user, link_cell) if self._clock and self._clock.doppler_hz else None
+        gain = self._fading.first_gain.copy() if self._fading else batch.gains(link_user, link_cell)
         self._gain = gain.reshape(len(gain), -1)
         _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], targets.max(), source.subchannels)
 
-    def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats) -> Floats:
+    def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats, slot: int = 0) -> Floats:
         """[row, cell of the region, subchannel]: I_cn = sum over other cells k of p_kn h(owner_kn -> c, n).
 
         `owner` and `power_w` are [drop, sender, subchannel], and `blocks_w` is [drop, block, subchannel].
+        In an episode h is that of `slot`. The far field's mean gains do not fade.
         """
         interference_w = np.zeros((len(rows), *self._shape))
+        if self._fading and self._clock:
+            ageing = (self._fading, waves_at(self._clock.doppler_periods(slot)), self._gain)
+            _age_gains_in_use(rows, owner, power_w, self._first_target, self._first_link, *ageing)
         links = (self._first_target, self._target, self._first_link, self._gain)
         _near_interference(rows, owner, power_w, *links, interference_w)
         if self._far:

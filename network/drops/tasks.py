@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, Keys
-from edgepad.network.channel.randomness import uniforms
+from edgepad.network.arrays import Floats
 from edgepad.network.scenario.keys import Scenario
 
 # Stands for "no time left": the rate needed is then beyond any channel, and still finite.
@@ -14,7 +13,7 @@ _NO_TIME_S = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Tasks:
-    """All [drop, user]."""
+    """All [drop, user], or of some other common shape."""
 
     bits: Floats
     deadline_s: Floats
@@ -48,9 +47,8 @@ def local_coefficient(scenario: Scenario) -> float:
     return float(local.capacitance * area**local.exponent)
 
 
-def draw_tasks(scenario: Scenario, coefficient: float, keys: Keys, user_ids: Ints) -> Tasks:
-    """Pick each user's class, then its size and deadline uniformly within `task.spread` of the class's means."""
-    numbers = uniforms(keys, user_ids, 0, 3)
+def tasks_of(scenario: Scenario, coefficient: float, numbers: Floats) -> Tasks:
+    """From uniform `numbers` [..., 3]: the last picks the class, the others a size and a deadline about its means."""
     shares, mean_bits, mean_deadline_s = np.array(scenario.task.mix()).T
     chosen = np.searchsorted(np.cumsum(shares)[:-1], numbers[..., 2])
     factors = 1 + scenario.task.spread * (2 * numbers[..., :2] - 1)

@@ -25,6 +25,9 @@ SERVICE_DEADLINES_S = {
 LOCAL_POWER_FORMS = ("coefficient", "power_w", "cycles_per_bit")
 MAX_USERS_PER_CELL = 10_000
 MAX_DENSE_CELLS = 200
+LONGEST_WAIT = 0.25  # of its deadline: a task of an episode that is still undecided then is computed locally
+_MAX_SLOTS = 10**9
+_LIGHT_KMH = 299_792_458 * 3.6
 
 
 def _whole(value: Any) -> Any:
@@ -91,6 +94,7 @@ class PropagationSettings(Section):
     penetration_loss_db: float = Field(default=0.0, ge=0, le=100)
     shadowing_db: float = Field(default=8.0, ge=0, le=20)
     fading: Literal["rayleigh", "none"] = "rayleigh"
+    carrier_hz: float = Field(default=2e9, ge=1e6, le=1e12)
 
 
 class TaskClass(Section):
@@ -128,6 +132,11 @@ class TaskSettings(Section):
             )
             for name, given in sorted(self.classes.items())
         ] or [(1.0, self.bits, self.deadline_s)]
+
+    def deadline_range_s(self) -> tuple[float, float]:
+        """The shortest and the longest that a task can have."""
+        means_s = [deadline_s for share, _, deadline_s in self.mix() if share]
+        return min(means_s) * (1 - self.spread), max(means_s) * (1 + self.spread)
 
 
 class LocalSettings(Section):
@@ -178,6 +187,14 @@ class LinkSettings(Section):
     outage_cell: Count = Field(default=0, ge=0)
 
 
+class TimeSettings(Section):
+    duration_s: NonNegative = 0.0
+    slot_s: Positive = 1e-3
+    speed_kmh: float = Field(default=3.0, ge=0, le=30_000)
+    guard: float = Field(default=0.1, ge=0, lt=1)
+    activity: float = Field(default=1.0, ge=1e-6, le=1)
+
+
 class Scenario(Shown, Section):
     """A network, its tasks, and how the algorithms run on it. Make one with `load_scenario`."""
 
@@ -190,15 +207,42 @@ class Scenario(Shown, Section):
     server: ServerSettings = Field(default_factory=ServerSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
     links: LinkSettings = Field(default_factory=LinkSettings)
+    time: TimeSettings = Field(default_factory=TimeSettings)
+
+    @model_validator(mode="after")
+    def _slots_fit(self) -> Self:
+        duration_s, slot_s = self.time.duration_s, self.time.slot_s
+        if not duration_s:
+            return self
+        shortest_s, longest_s = self.task.deadline_range_s()
+        if slot_s > shortest_s:
+            raise ValueError(
+                f"time.slot_s = {slot_s:g} is longer than the shortest deadline, {shortest_s:g} s, so a task could "
+                f"pass without a round. Give a slot of at most {shortest_s / 10:.2g}, or a longer task.deadline_s"
+            )
+        if duration_s < slot_s:
+            raise ValueError(
+                f"time.duration_s = {duration_s:g} is less than one slot of {slot_s:g} s. Give several deadlines, "
+                "or 0 for a snapshot"
+            )
+        if duration_s + longest_s > _MAX_SLOTS * slot_s:
+            raise ValueError(
+                f"time.duration_s = {duration_s:g}, after a warm-up of {longest_s:g} s, takes over {_MAX_SLOTS:,} "
+                f"slots of {slot_s:g} s. Give a longer time.slot_s, or a shorter duration or deadline"
+            )
+        return self
+
+    def doppler_hz(self) -> float:
+        """f_D = v f_c / c, or 0 if nothing fades."""
+        return self.time.speed_kmh * self.propagation.carrier_hz / _LIGHT_KMH * (self.propagation.fading != "none")
 
     def _overview(self) -> Overview:
-        """Of the many keys of the solver and the links, only those that were changed."""
+        """Of the many keys of the solver and the links, only those that were changed. A snapshot has no time."""
+        brief = ("solver", "links") if self.time.duration_s else ("solver", "links", "time")
         rows = [
             [f"{name}.{key}", str(value)]
             for name in sections()
-            for key, value in getattr(self, name)
-            .model_dump(exclude_none=True, exclude_defaults=name in ("solver", "links"))
-            .items()
+            for key, value in getattr(self, name).model_dump(exclude_none=True, exclude_defaults=name in brief).items()
             if value != {}
         ]
         return Overview(f"Scenario {self.name}", [TextTable(["key", "value"], rows, 2)])

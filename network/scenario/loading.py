@@ -16,7 +16,7 @@ from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.files.paths import expanded, user_path
 from edgepad.network.files.text import read_text
 from edgepad.network.scenario.keys import LOCAL_POWER_FORMS, Scenario
-from edgepad.network.scenario.mistakes import explain, idle_keys
+from edgepad.network.scenario.mistakes import EPISODE_KEYS, explain, idle_keys
 from edgepad.network.scenario.presets import PRESETS
 from edgepad.network.scenario.spelling import as_meant
 
@@ -113,7 +113,8 @@ def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Sc
     except ValidationError as error:
         raise InputError(explain(error)) from None
     for key, reason in idle_keys(scenario).items():
-        if (path := tuple(key.split("."))) in changes:
+        snapshot_asked_for = key in EPISODE_KEYS and ("time", "duration_s") in changes  # as in a sweep from 0
+        if (path := tuple(key.split("."))) in changes and not snapshot_asked_for:
             raise InputError(f"{key} = {changes[path]} would do nothing, as {reason}. Remove it.")
     return scenario
 

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgepad.network.errors import suggest
-from edgepad.network.scenario.keys import SERVICE_DEADLINES_S, Scenario, TaskClass, sections
+from edgepad.network.scenario.keys import LONGEST_WAIT, SERVICE_DEADLINES_S, Scenario, TaskClass, sections
 
 _TYPE_REMEDIES = {
     "finite_number": "give a finite number",
@@ -18,6 +18,8 @@ _TYPE_REMEDIES = {
     "dict_type": "this is a table: set the keys under it",
     "model_type": "this is a table: set the keys under it",
 }
+EPISODE_KEYS = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity", "propagation.carrier_hz")
+_MOST_DOPPLER_PERIODS = 0.1  # in a slot: its two ends are then correlated by 0.9
 _BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
 
 
@@ -78,4 +80,33 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
     if scenario.local.cycles_per_bit is None:
         cycle_keys = ("local.cycles_shape", "local.completion_probability", "local.capacitance")
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
+    if not scenario.time.duration_s:
+        idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
     return idle
+
+
+def doubts(scenario: Scenario) -> list[str]:
+    """What may run, but probably not as it was meant."""
+    time, solver, found = scenario.time, scenario.solver, list[str]()
+    if not time.duration_s:
+        return found
+    shortest_s, longest_s = scenario.task.deadline_range_s()
+    if (periods := scenario.doppler_hz() * time.slot_s) > _MOST_DOPPLER_PERIODS:
+        found.append(
+            f"At time.speed_kmh = {time.speed_kmh:g} the channel is not nearly constant over a slot, as the model "
+            f"assumes: a slot lasts {periods:.2g} Doppler periods. "
+            f"Set time.slot_s below {time.slot_s * _MOST_DOPPLER_PERIODS / periods:.2g}."
+        )
+    if time.slot_s > LONGEST_WAIT * shortest_s:
+        found.append(
+            f"With time.slot_s = {time.slot_s:g}, some tasks go local before any round has weighed them. "
+            f"Set it below {LONGEST_WAIT * shortest_s:.2g}."
+        )
+    if time.duration_s < longest_s:
+        found.append(
+            f"time.duration_s = {time.duration_s:g} is less than the longest deadline, {longest_s:g} s, so an episode "
+            "counts few tasks, and is mostly warm-up. Give several deadlines."
+        )
+    if solver.max_rounds:
+        found.append(f"solver.max_rounds = {solver.max_rounds} does nothing in an episode, which has a round a slot.")
+    return found

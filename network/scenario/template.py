@@ -34,6 +34,7 @@ _COMMENTS = {
     "propagation.penetration_loss_db": "On every link",
     "propagation.shadowing_db": "Standard deviation",
     "propagation.fading": "rayleigh or none",
+    "propagation.carrier_hz": "With the speed, it sets how fast the fading changes",
     "task.bits": "The mean size",
     "task.deadline_s": "The mean deadline",
     "task.spread": "Both are uniform within this share of their means",
@@ -67,6 +68,11 @@ _COMMENTS = {
     "links.coordinator_outage_rounds": "How long the coordinator is",
     "links.outage_start_round": "When either begins",
     "links.outage_cell": "That base station's cell, from 0",
+    "time.duration_s": "Of an episode, after its warm-up; 0 is a snapshot",
+    "time.slot_s": "Each slot has one round",
+    "time.speed_kmh": "Of every user, for its fading",
+    "time.guard": "The share of its deadline that an upload aims to leave spare",
+    "time.activity": "The share of the time in which a user has a task",
 }
 _EXAMPLES = {
     "network.sites": "sites.csv",

@@ -27,7 +27,7 @@ from edgepad.experiments.studies.convergence.free_store import (
     remove_unfinished,
     write_run,
 )
-from edgepad.experiments.studies.convergence.study import distributed_algorithms
+from edgepad.experiments.studies.convergence.study import distributed_algorithms, refuse_episodes
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import LinkSettings, Scenario, SolverSettings
@@ -113,6 +113,7 @@ def run_free_study(
     execution, algorithms = replace(execution, placement="node", workers=1), distributed_algorithms(request.algorithms)
     drops = check_count("--drops", DEFAULT_DROPS if request.drops is None else request.drops, 1, 100_000)
     scenario = load_scenario(request.scenario, request.settings)
+    refuse_episodes(scenario)
     _refuse_rounds(scenario, request.settings)
     source = drops_of(scenario, request.seed, on_cluster=execution.on_cluster)
     timing = _timing(source.topology.cells, time_limit_s, slow_cell, slow_step_s)

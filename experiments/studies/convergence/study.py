@@ -37,6 +37,14 @@ def distributed_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tu
     return algorithms
 
 
+def refuse_episodes(scenario: Scenario) -> None:
+    if duration_s := scenario.time.duration_s:
+        raise InputError(
+            f"With time.duration_s = {duration_s:g} the loop never stops, so it has no convergence to measure. "
+            "To see whether it keeps up, use edgepad run, with --trace for a row in each slot."
+        )
+
+
 def _enough_rounds(scenario: Scenario, seed: float | str) -> int:
     topology = drops_of(scenario, seed, on_cluster=True).topology  # the campaign judges the memory of its placement
     return _LEAST_TURNS * Rules.of(Policy(), scenario.solver, scenario.links, topology).period
@@ -56,6 +64,8 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
         values = flattened(load_scenario(request.scenario, settings))
         axes = {key: grid for key, grid in DEFAULT_GRID.items() if key not in settings and not values[key]}
     points = [loaded for _, loaded in sweep_points(request.scenario, settings, axes)]
+    for point in points:
+        refuse_episodes(point)
     if points[0].solver.max_rounds is None and stored:
         settings["solver.max_rounds"] = stored.scenario.solver.max_rounds
     elif points[0].solver.max_rounds is None:

@@ -1,0 +1,100 @@
+"""The report's section on episodes: what misses cost and buy, and one episode as it passed."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from edgepad.experiments.reports.curves import MISSED_SHARE, POWER, Row, Sweep, against_sweep, grouped, spans_decades
+from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section
+from edgepad.experiments.reports.style import journal_figure, legend_above, line_style, look_of
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import rows_at
+
+_CAUSES = {"time.speed_kmh": ("speed", "3,10,30"), "links.delay_rounds": ("delay", "0,2,5")}
+_COLOURS = {"Waiting": "#000000", "Upload": "#56B4E9", "Missed upload": "#D55E00", "Local": "#BBBBBB"}
+_MOST_TIMELINES = 4
+
+
+def _power_against_misses(rows: Sequence[Row], sweep: Sweep | None) -> Figure:
+    """A line follows the sweep's main key."""
+    others = sweep.other_keys if sweep else []
+    with journal_figure() as (figure, (axes,)):
+        for (algorithm, *_), own in grouped(rows, lambda row: (row["algorithm"], *map(row.get, others))).items():
+            widths = (POWER.of(own, "_ci95"), MISSED_SHARE.of(own, "_ci95"))
+            axes.errorbar(MISSED_SHARE.of(own), POWER.of(own), *widths, elinewidth=0.6, **line_style(algorithm))
+        if spans_decades(POWER.of(rows)):
+            axes.set_yscale("log")
+        axes.set(xlabel=MISSED_SHARE.label, ylabel=POWER.label)
+        legend_above(figure)
+    return figure
+
+
+def _misses_against_causes(rows: Sequence[Row], manifest: Manifest) -> list[Block]:
+    blocks: list[Block] = []
+    for key, (cause, values) in _CAUSES.items():
+        sweep = Sweep.of([point.values for point in manifest.points], rows, along=key)
+        if sweep and sweep.key == key:
+            caption = f"Missed tasks against {cause}. Means with 95% intervals.{sweep.remark}"
+            blocks.append(Plot(f"misses-by-{cause}", against_sweep(sweep, rows, MISSED_SHARE), caption))
+        else:
+            blocks.append(Paragraph(f"For misses against {cause}, run a campaign with --sweep {key}={values}."))
+    return blocks
+
+
+def misses_section(summary: Sequence[Row], manifest: Manifest, sweep: Sweep | None) -> Section:
+    if not (rows := [row for row in summary if row["missed_share"] is not None]):
+        return Section("Misses", [])
+    caption = "Power against the share of all tasks that missed their deadline, with 95% intervals over episodes."
+    caption += f" A line follows {sweep.key}." if sweep else ""
+    warning = Paragraph("A missed task can cost less than a finished one. Compare power only at similar misses.")
+    trade = Plot("power-against-misses", _power_against_misses(rows, sweep), caption)
+    return Section("Misses", [warning, trade, *_misses_against_causes(rows, manifest)])
+
+
+def _draw_tasks(axes: Axes, timeline: Row) -> None:
+    user, start_s, decided_s, ended_s = (
+        np.array(timeline[name]) for name in ("user", "start_s", "decided_s", "ended_s")
+    )
+    kinds = np.where(timeline["missed"], "Missed upload", np.where(timeline["offload"], "Upload", "Local"))
+    colours = [_COLOURS[kind] for kind in kinds]
+    axes.barh(user, 1e3 * (decided_s - start_s), 0.75, 1e3 * start_s, color=_COLOURS["Waiting"], linewidth=0)
+    axes.barh(user, 1e3 * (ended_s - decided_s), 0.75, 1e3 * decided_s, color=colours, linewidth=0)
+    axes.set_title(look_of(timeline["algorithm"]).label)
+    axes.set_ylim(user.max(initial=0) + 0.6, -0.6)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.grid(False)
+
+
+def _timeline(timelines: Sequence[Row], slot_s: float) -> Figure:
+    count = len(timelines)
+    layout = {"height_ratios": [1, *[1.5] * count]}
+    with journal_figure(1 + count, wide=True, height_in=1.5 + 1.7 * count, sharex=True, gridspec_kw=layout) as drawing:
+        figure, (top, *panels) = drawing
+        edges_ms = 1e3 * slot_s * np.arange(len(timelines[0]["total_power_w"]) + 1)
+        for axes, timeline in zip(panels, timelines, strict=True):
+            look = look_of(timeline["algorithm"])
+            top.stairs(timeline["total_power_w"], edges_ms, baseline=None, color=look.colour, label=look.label)
+            _draw_tasks(axes, timeline)
+            axes.set_ylabel("User")
+        top.set(ylabel=POWER.label, xlim=(0, edges_ms[-1]))
+        panels[-1].set_xlabel("Time after the warm-up (ms)")
+        legend_above(figure)
+        kinds = [Patch(color=colour, label=kind) for kind, colour in _COLOURS.items()]
+        figure.legend(handles=kinds, loc="outside lower center", ncols=len(kinds))
+    return figure
+
+
+def timeline_plots(folder: Path, manifest: Manifest, point: int) -> list[Block]:
+    if (stored := rows_at(folder, "timelines", point)) is None:
+        return [Paragraph("The timeline shows the episode of drop 0, and this folder holds none.")]
+    order = list(manifest.algorithms)
+    timelines = sorted(stored.to_pylist(), key=lambda row: (row["algorithm"] == "local", order.index(row["algorithm"])))
+    caption = "The start of the episode: all users' power in each slot, and the tasks of the first users, cell by cell."
+    if len(timelines) > _MOST_TIMELINES:
+        caption += f" It shows {_MOST_TIMELINES} of {len(timelines)} algorithms."
+    return [Plot("timeline", _timeline(timelines[:_MOST_TIMELINES], manifest.scenario_at(point).time.slot_s), caption)]

@@ -1,0 +1,96 @@
+"""Fading in time: Clarke's model as a sum of sinusoids, which is a function of the moment and keeps no state.
+
+On each subchannel of a link, g(t) = sum_m c_m exp(j (2 pi f_D t cos a_m + theta_m)) / sqrt(M) has the autocorrelation
+rho(t) = J0(2 pi f_D t). The angles a_m are evenly spaced. Each c_m is one of (+-1 +-j) / sqrt(2), at random, and they
+alone differ between links and subchannels. So four sinusoids are one byte of a hash and one look-up in a table.
+
+The channel is h(t) = g(t) + rho(t) (h_0 - g(0)), which is g conditioned to start at the snapshot's own fading h_0.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edgepad.network.arrays import Gains, Ints, Keys, inner_kernel, kernel
+from edgepad.network.channel.randomness import child, uniform
+
+_WORDS = 2  # of 64 bits
+_SINUSOIDS = 32 * _WORDS  # rho is J0 for 18 Doppler periods, and the power's variance is Rayleigh's to 1/64
+_UNIT = 2.0**-25  # two fixed-point parts share an integer, so that one addition does for a complex one
+
+
+class Waves(NamedTuple):
+    """What all links share at one moment."""
+
+    sums: Ints  # [256 * byte of the hash + its value], that byte's four terms of g(t) - rho(t) g(0)
+    rho: float
+
+
+class FadingLinks(NamedTuple):
+    """What sets links apart."""
+
+    first_gain: Gains  # [drop, link, subchannel], the snapshot's
+    amplitude: Gains  # [drop, link], the root of the gain without fading
+    keys: Keys  # [drop, link]
+
+
+@kernel
+def _waves(doppler_periods: float) -> Waves:
+    angles = 2 * math.pi * doppler_periods * np.cos(math.pi * (np.arange(_SINUSOIDS) + 0.5) / _SINUSOIDS)
+    rho, sums = float(np.cos(angles).mean()), np.zeros((_SINUSOIDS // 4, 256), np.int64)
+    for m in range(_SINUSOIDS):
+        theta = 2 * math.pi * uniform(np.uint64(0), m)
+        wave = complex(math.cos(angles[m]) - rho, math.sin(angles[m])) * complex(math.cos(theta), math.sin(theta))
+        known = 4 ** (m % 4)
+        for symbol in range(3, -1, -1):
+            term = wave * complex(1 - 2 * (symbol & 1), 1 - (symbol & 2)) / math.sqrt(2 * _SINUSOIDS)
+            packed = (round(term.real / _UNIT) << 32) + round(term.imag / _UNIT)
+            for value in range(known):
+                sums[m // 4, symbol * known + value] = sums[m // 4, value] + packed
+    return Waves(sums.ravel(), rho)
+
+
+@functools.lru_cache(maxsize=2)
+def waves_at(doppler_periods: float) -> Waves:
+    """At the time t, given as f_D t."""
+    return _waves(doppler_periods)
+
+
+@kernel
+def link_keys(keys: Keys, user_ids: Ints, cells: Ints) -> Keys:
+    """[drop, link], for the links from `user_ids` [link] to `cells` [link]."""
+    of_link = np.empty((len(keys), len(cells)), np.uint64)
+    for d in range(len(keys)):
+        for link in range(len(cells)):
+            of_link[d, link] = child(child(keys[d], user_ids[link]), cells[link])
+    return of_link
+
+
+@inner_kernel
+def aged_gain(links: FadingLinks, d: int, link: int, n: int, waves: Waves) -> float:
+    """|h(t)|^2 times the gain without fading."""
+    total = 0
+    for word in range(_WORDS):
+        bits = child(links.keys[d, link], _WORDS * n + word)
+        for byte in range(8):
+            total += waves.sums[np.uint64(256 * (8 * word + byte)) + ((bits >> np.uint64(8 * byte)) & np.uint64(255))]
+    high, scale = (total + 2**31) >> 32, links.amplitude[d, link] * _UNIT
+    real, imaginary = waves.rho * math.sqrt(links.first_gain[d, link, n]) + scale * high, scale * (total - (high << 32))
+    return float(real * real + imaginary * imaginary)
+
+
+@kernel
+def _aged_gains(links: FadingLinks, waves: Waves) -> Gains:
+    gain = np.empty_like(links.first_gain)
+    for d in range(gain.shape[0]):
+        for link in range(gain.shape[1]):
+            for n in range(gain.shape[2]):
+                gain[d, link, n] = aged_gain(links, d, link, n, waves)
+    return gain
+
+
+def aged_gains(links: FadingLinks, doppler_periods: float) -> Gains:
+    """[drop, link, subchannel] at the time t, given as f_D t."""
+    return _aged_gains(links, waves_at(doppler_periods)) if doppler_periods else links.first_gain

@@ -1,0 +1,40 @@
+"""The tasks of an episode. When they come and what they are does not depend on any algorithm.
+
+A user keeps the class of its snapshot's task, and each task has its own size and deadline. A task fills its deadline
+T, however early its upload ends. The gap before it is exponential, with the mean T (1 - a) / a for the activity a.
+"""
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Ints, Keys, kernel
+from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
+from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.tasks import Tasks, tasks_of
+
+
+@kernel
+def _luck_of_tasks(keys: Keys, user_ids: Ints, numbers: Ints) -> Floats:
+    luck = np.empty((len(keys), 3))
+    for task in range(len(keys)):
+        for index in range(3):
+            luck[task, index] = uniform(child(child(keys[task], user_ids[task]), numbers[task]), index)
+    return luck
+
+
+class Arrivals:
+    """Of the users `ids` in `drops`. Tasks are numbered from 1: number 0 is under way when the warm-up begins."""
+
+    def __init__(self, source: RandomDrops, drops: Ints, ids: Ints) -> None:
+        self._source, self._ids, self._activity = source, ids, source.scenario.time.activity
+        self._keys = drop_keys(source.seed, drops, Purpose.ARRIVAL)
+        self._luck_of_class = uniforms(drop_keys(source.seed, drops, Purpose.TASK), ids, 0, 3)[..., 2]
+        phase, busy = uniforms(self._keys, ids, 0, 2).transpose(2, 0, 1)
+        self.first_wait_s = source.tasks(drops, ids).deadline_s * phase * (busy < self._activity)  # [drop, user]
+
+    def draw(self, rows: Ints, users: Ints, numbers: Ints) -> tuple[Tasks, Floats]:
+        """Some tasks, and the gap in seconds before each. All arrays are [task]."""
+        luck = _luck_of_tasks(self._keys[rows], self._ids[users], numbers)
+        gap = -np.log(luck[:, 2]) * (1 / self._activity - 1)
+        luck[:, 2] = self._luck_of_class[rows, users]
+        tasks = tasks_of(self._source.scenario, self._source.local_coefficient, luck)
+        return tasks, gap * tasks.deadline_s
