@@ -7,6 +7,7 @@ import harness
 
 NAMES = (
     "speed",
+    "episodes",
     "start_up",
     "placements",
     "driver",

@@ -12,7 +12,6 @@ from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.feasibility import FeasibilityCheck
 
-_TIMELINE_WARM_UPS = 4  # the span of the timeline: four of the longest deadlines
 _TIMELINE_MOST_SLOTS = 5000
 _TIMELINE_USERS = 40
 
@@ -53,7 +52,7 @@ class EpisodeLog:
         self._energy_j, self._all_local_j = np.zeros(drops), np.zeros(drops)
         self._counts = {name: np.zeros(drops, np.int64) for name in ("tasks", "missed", "local")}
         self._task_rows: list[TaskRows] | None = [] if with_tasks else None
-        self._timeline_slots = with_timeline * min(_TIMELINE_WARM_UPS * clock.warm_up_slots, _TIMELINE_MOST_SLOTS)
+        self._timeline_slots = with_timeline * min(clock.warm_up_slots, _TIMELINE_MOST_SLOTS)  # a few deadlines
         self._timeline_w: list[float] = []
         self._timeline_tasks: list[TaskRows] = []
 

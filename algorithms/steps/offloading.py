@@ -21,8 +21,8 @@ def _turn_order(first_user: Ints, gain: Gains) -> Ints:
     return order
 
 
-def _order(cells: Cells) -> Ints:
-    if "order" not in cells.memory or cells.ongoing:  # an episode's gains change
+def _order(cells: Cells, *, afresh: bool = False) -> Ints:
+    if afresh or "order" not in cells.memory:
         cells.memory["order"] = _turn_order(cells.demand.first_user, cells.demand.gain)
     return cells.memory["order"]
 
@@ -45,7 +45,8 @@ def offer_subchannels(cells: Cells, takers: Bools | None = None, kept: Owners | 
     """
     owner = np.full_like(cells.plan.owner, -1) if kept is None else kept.copy()
     takers = np.ones_like(cells.plan.offload) if takers is None else takers
-    _offer(cells.demand, cells.due, _order(cells), takers, RULES[cells.solver.assignment], owner)
+    order = _order(cells, afresh=cells.ongoing is not None)  # an episode's gains change
+    _offer(cells.demand, cells.due, order, takers, RULES[cells.solver.assignment], owner)
     return owner
 
 

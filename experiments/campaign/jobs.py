@@ -117,7 +117,7 @@ def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: b
     settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
     settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
     if scenario.time.duration_s:
-        settings |= {"time.duration_s": 0.01, "time.slot_s": 0.01}
+        settings |= {"time.duration_s": 0.02, "time.slot_s": 0.02}
     quick = tuple(a for a in algorithms if a.compiles)
     if any(a.fingerprint for a in algorithms):  # a user's policy may take any time, so another runs its rounds
         quick += find_algorithms("local")

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from edgepad.network.scenario.keys import Scenario
+from edgepad.network.scenario.keys import WARM_UP_DEADLINES, Scenario
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Clock:
         time = scenario.time
         if not time.duration_s:
             return None
-        warm_up_slots = math.ceil(scenario.task.deadline_range_s()[1] / time.slot_s - 1e-9)
+        warm_up_slots = math.ceil(WARM_UP_DEADLINES * scenario.task.deadline_range_s()[1] / time.slot_s - 1e-9)
         return cls(time.slot_s, warm_up_slots, round(time.duration_s / time.slot_s), scenario.doppler_hz())
 
     @property

@@ -26,6 +26,7 @@ LOCAL_POWER_FORMS = ("coefficient", "power_w", "cycles_per_bit")
 MAX_USERS_PER_CELL = 10_000
 MAX_DENSE_CELLS = 200
 LONGEST_WAIT = 0.25  # of its deadline: a task of an episode that is still undecided then is computed locally
+WARM_UP_DEADLINES = 3  # an empty network admits too many at first, and two deadlines later that still shows
 _MAX_SLOTS = 10**9
 _LIGHT_KMH = 299_792_458 * 3.6
 
@@ -225,9 +226,9 @@ class Scenario(Shown, Section):
                 f"time.duration_s = {duration_s:g} is less than one slot of {slot_s:g} s. Give several deadlines, "
                 "or 0 for a snapshot"
             )
-        if duration_s + longest_s > _MAX_SLOTS * slot_s:
+        if duration_s + (warm_up_s := WARM_UP_DEADLINES * longest_s) > _MAX_SLOTS * slot_s:
             raise ValueError(
-                f"time.duration_s = {duration_s:g}, after a warm-up of {longest_s:g} s, takes over {_MAX_SLOTS:,} "
+                f"time.duration_s = {duration_s:g}, after a warm-up of {warm_up_s:g} s, takes over {_MAX_SLOTS:,} "
                 f"slots of {slot_s:g} s. Give a longer time.slot_s, or a shorter duration or deadline"
             )
         return self

@@ -1,6 +1,7 @@
 """Every placement, worker count and batch size gives the same rows, on real Ray actors."""
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from support import command
 
@@ -16,6 +17,7 @@ SMALL = {
     "local.power_w": 0.5,
     "solver.max_rounds": 6,
 }
+KEY = [("point", "ascending"), ("algorithm", "ascending")]
 
 
 class Flat(edgepad.Policy):
@@ -50,6 +52,19 @@ def test_rows_are_identical(tmp_path, where):
     assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
 
 
+@pytest.mark.parametrize("where", [{"placement": "packed", "hosts": 3}, {"placement": "node", "workers": 1}], ids=str)
+def test_episodes_are_identical(tmp_path, where):
+    settings = {key: value for key, value in SMALL.items() if key != "solver.max_rounds"}
+    settings |= {"task.deadline_s": 0.006, "task.bits": 6e3, "time.duration_s": 0.012, "time.speed_kmh": 30}
+    options = {"drops": 3, "settings": settings, "trace": True, "per_user": True, "sweep": {"links.loss": [0, 0.2]}}
+    options["algorithms"] = ["cpad", "priced", "jpad-printed", "game", Flat]
+    reference = edgepad.run("loaded", tmp_path / "one", placement="inline", batch_size=2, **options)
+    assert reference.failed == 0
+    assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
+    first, second = (pq.read_table(tmp_path / name / "timelines").sort_by(KEY) for name in ("one", "other"))
+    assert first.equals(second)
+
+
 def test_hosts_share_a_large_network_without_changing_it(tmp_path):
     settings = {"network.cells": 300, "network.users_per_cell": 2, "network.subchannels": 6, "solver.max_rounds": 12}
     options = {"drops": 2, "settings": settings, "trace": True, "per_user": True}
@@ -58,6 +73,11 @@ def test_hosts_share_a_large_network_without_changing_it(tmp_path):
     reference = edgepad.run("loaded", tmp_path / "one", placement="inline", **options)
     assert all(reference.table()["feasible"].to_pylist())
     assert same(edgepad.run("loaded", tmp_path / "three", placement="packed", hosts=3, **options), reference)
+    del settings["solver.max_rounds"]
+    settings |= {"task.deadline_s": 0.005, "task.bits": 1e4, "local.power_w": 0.5, "time.duration_s": 0.006}
+    options |= {"drops": 1, "algorithms": "cpad"}
+    reference = edgepad.run("loaded", placement="inline", **options)
+    assert same(edgepad.run("loaded", placement="packed", hosts=3, **options), reference)
 
 
 def test_solve_gives_the_same_on_actors():

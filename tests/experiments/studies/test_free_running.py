@@ -69,7 +69,7 @@ def test_a_slow_station_holds_nobody_up(shared_ray, tmp_path):
     assert run["settling_rounds"] >= 1
 
     assert run["reproducible"] is False
-    assert table.schema.metadata[b"edgepad_format_version"] == b"1"
+    assert table.schema.metadata[b"edgepad_format_version"] == b"2"
     assert "Not reproducible" in printed
     assert "Not reproducible" in (out / "report.html").read_text()
 
