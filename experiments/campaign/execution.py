@@ -26,7 +26,7 @@ _TRIAL_BYTES = 256 * 2**20  # the driver is not put at risk of running out of me
 _RESULT_BYTES = 16 * 2**20  # of one job
 _ROW_BYTES = 160
 _FIRST_JOB_DROPS = 64
-_FIRST_JOB_EPISODES = 16
+_FIRST_JOB_EPISODES = 32
 _DEFAULT_HOSTS = 2
 
 

@@ -81,7 +81,7 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
         if merged := first.geometry.merged_sites:
             leaving = f"leaving {first.geometry.cells:,} sites"
             display.note(f"{first.scenario.network.sites}: merged {merged:,} rows that repeat a position, {leaving}.")
-        for doubt in dict.fromkeys(text for point in plan.points for text in doubts(point.source.scenario)):
+        for doubt in doubts([point.source.scenario for point in plan.points]):
             display.note(doubt)
         stored = RowIndex(folder, with_totals=plan.precision is not None)
         backlogs = list(plan.backlogs(manifest, stored))

@@ -57,9 +57,7 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
     if results.failed:
         warnings.append(f"Failed rows: {results.failed:,}. They are left out of every mean, which may bias it.")
     if "timelines" in manifest.tables:
-        warnings += dict.fromkeys(
-            t for point in range(len(manifest.points)) for t in doubts(manifest.scenario_at(point))
-        )
+        warnings += doubts([manifest.scenario_at(point) for point in range(len(manifest.points))])
     if manifest.mixed_code_note:
         warnings.append(manifest.mixed_code_note)
     for name, count in (+infeasible).items():

@@ -81,32 +81,37 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         cycle_keys = ("local.cycles_shape", "local.completion_probability", "local.capacitance")
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
     if not scenario.time.duration_s:
-        idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
+        idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set beside it, and a snapshot has no time")
     return idle
 
 
-def doubts(scenario: Scenario) -> list[str]:
-    """What may run, but probably not as it was meant."""
-    time, solver, found = scenario.time, scenario.solver, list[str]()
-    if not time.duration_s:
-        return found
+def _doubts_of_episode(scenario: Scenario) -> dict[str, str]:
+    time, solver, found = scenario.time, scenario.solver, dict[str, str]()
     shortest_s, longest_s = scenario.task.deadline_range_s()
     if (periods := scenario.doppler_hz() * time.slot_s) > _MOST_DOPPLER_PERIODS:
-        found.append(
+        found["speed"] = (
             f"At time.speed_kmh = {time.speed_kmh:g} the channel is not nearly constant over a slot, as the model "
             f"assumes: a slot lasts {periods:.2g} Doppler periods. "
             f"Set time.slot_s below {time.slot_s * _MOST_DOPPLER_PERIODS / periods:.2g}."
         )
     if time.slot_s > LONGEST_WAIT * shortest_s:
-        found.append(
+        found["slot"] = (
             f"With time.slot_s = {time.slot_s:g}, some tasks go local before any round has weighed them. "
             f"Set it below {LONGEST_WAIT * shortest_s:.2g}."
         )
     if time.duration_s < longest_s:
-        found.append(
+        found["duration"] = (
             f"time.duration_s = {time.duration_s:g} is less than the longest deadline, {longest_s:g} s, so an episode "
             "counts few tasks, and is mostly warm-up. Give several deadlines."
         )
     if solver.max_rounds:
-        found.append(f"solver.max_rounds = {solver.max_rounds} does nothing in an episode, which has a round a slot.")
+        found["rounds"] = f"solver.max_rounds = {solver.max_rounds} does nothing in an episode: each slot has a round."
     return found
+
+
+def doubts(points: Sequence[Scenario]) -> list[str]:
+    """What may run, but probably not as it was meant. Each kind is told once, for the first point that has it."""
+    if episodes := [point for point in reversed(points) if point.time.duration_s]:
+        return list({kind: text for point in episodes for kind, text in _doubts_of_episode(point).items()}.values())
+    changed = [f"time.{key}" for key in points[-1].time.model_dump(exclude_defaults=True)]
+    return [f"{key} does nothing in a snapshot. Set time.duration_s above 0 for episodes." for key in changed]

@@ -98,6 +98,11 @@ def measure_scaling(
 ) -> None:
     """Make the measurements that the folder lacks. Larger networks get fewer drops, in proportion."""
     check_count("--drops", drops, _LEAST_DROPS, 10**7)
+    if duration_s := scenario.time.duration_s:
+        raise InputError(
+            f"The scaling study is of snapshots, and time.duration_s = {duration_s:g}. For episodes, whose power means "
+            "little without their misses, use edgepad run with --sweep network.cells=7,19,61."
+        )
     points, base = _points(scenario, seed, axes, workers), Size.of_source(drops_of(scenario, seed))
     if address and not any(axis == WORKERS for axis, _, _ in points):
         raise InputError("--address is for the measurements against workers. Give --workers too, or drop it.")

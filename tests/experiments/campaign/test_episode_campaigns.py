@@ -140,6 +140,7 @@ def test_bad_input_is_refused_before_the_folder_is_made(tmp_path, changes, optio
         ({"propagation.carrier_hz": 6e10}, r"0.17 Doppler periods. Set time.slot_s below 0.0006"),
         ({"time.slot_s": 0.01}, "go local before any round"),
         ({"time.duration_s": 0.01}, "mostly warm-up"),
+        ({"time.duration_s": 0, "time.guard": 0.2}, "time.guard does nothing in a snapshot"),
         ({"solver.max_rounds": 5}, "does nothing in an episode"),
     ],
 )
@@ -148,7 +149,7 @@ def test_doubtful_input_runs_with_a_warning(changes, message):
         assert run(changes=changes, drops=1).failed == 0
 
 
-def test_a_failed_episode_is_replayed_and_convergence_is_refused(tmp_path):
+def test_a_failed_episode_is_replayed_and_studies_of_snapshots_refuse(tmp_path):
     (policy := tmp_path / "late.py").write_text(
         "import edgepad\nclass Late(edgepad.Policy):\n"
         "    def decide(self, cell):\n        return 0 * cell.gain * (1 // (cell.round != 100))\n"
@@ -158,3 +159,4 @@ def test_a_failed_episode_is_replayed_and_convergence_is_refused(tmp_path):
     assert "ZeroDivisionError" in command(*replay.split()[1:]).stderr
     refused = command("convergence", "loaded", "--set", "time.duration_s=1", "--out", tmp_path / "study")
     assert "the loop never stops" in refused.stderr
+    assert "is of snapshots" in command("scaling", "--set", "time.duration_s=1", "--out", tmp_path / "study").stderr
