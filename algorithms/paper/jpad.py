@@ -23,7 +23,14 @@ NEARLY = 1e-4  # in s; a solver's answers are no finer
 
 @kernel
 def _advance(
-    demand: Demand, solved: Floats, share: Floats, slope_w: Floats, allowed: Bools, steps: Ints, pending: Bools
+    demand: Demand,
+    bound: Bools,
+    solved: Floats,
+    share: Floats,
+    slope_w: Floats,
+    allowed: Bools,
+    steps: Ints,
+    pending: Bools,
 ) -> None:
     """Take a step's answer in each pending cell: finish, start again without those held back, or raise lambda."""
     first_user, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
@@ -38,7 +45,8 @@ def _advance(
                 waiting |= allowed[d, user] and solved[d, user] <= NEARLY
                 moved = max(moved, abs(solved[d, user] - share[d, user]))
                 load_bps += solved[d, user] * rate_bps[d, user]
-                stake_w = max(stake_w, (local_power_w[d, user] - radio.circuit_power_w) * (solved[d, user] > NEARLY))
+                if solved[d, user] > NEARLY and not bound[d, user]:
+                    stake_w = max(stake_w, local_power_w[d, user] - radio.circuit_power_w)
                 share[d, user] = solved[d, user]
             held = moved < NEARLY or steps[d, c] == _MAX_STEPS
             server_full = load_bps > server_rate_bps[c] * (1 - NEARLY)
@@ -53,13 +61,13 @@ def _advance(
                 slope_w[d, user] = radio.circuit_power_w - local_power_w[d, user] + penalty_w * (1 - 2 * share[d, user])
 
 
-def decisions(demand: Demand, due: Bools, step: Step) -> Bools:
-    """[drop, user]: who offloads in the `due` cells."""
+def decisions(demand: Demand, due: Bools, step: Step, bound: Bools) -> Bools:
+    """[drop, user]: who offloads in the `due` cells. What the `bound` are said to save does not scale lambda."""
     slope_w = demand.radio.circuit_power_w - demand.local_power_w
     share, allowed = np.full(slope_w.shape, 0.5), slope_w < 0
     steps, pending = np.zeros(due.shape, np.int64), due.copy()
     while pending.any():
-        _advance(demand, step(pending, slope_w, allowed), share, slope_w, allowed, steps, pending)
+        _advance(demand, bound, step(pending, slope_w, allowed), share, slope_w, allowed, steps, pending)
     return share >= 1 - NEARLY
 
 
@@ -77,4 +85,4 @@ class JPad(Policy):
     def decide_batch(self, cells: Cells) -> None:
         demand, offered = cells.demand, offer_subchannels(cells)
         stake_w = demand.local_power_w - demand.radio.circuit_power_w
-        commit(cells, offered, decisions(demand, cells.due, convex_step(cells, offered)) * stake_w)
+        commit(cells, offered, decisions(demand, cells.due, convex_step(cells, offered), cells.bound()) * stake_w)

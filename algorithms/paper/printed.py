@@ -60,8 +60,11 @@ class _Printed(Policy):
 
 
 @kernel
-def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats, bound: Bools) -> None:
-    """Water-fill for s R. Only a user whose s is 1 offloads in the end."""
+def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats, capped: bool) -> None:
+    """Water-fill for s R. Only a user whose s is 1 offloads in the end.
+
+    An s that was rounded or set to 1 can break C1. Settling mends that, so only episodes need `capped`.
+    """
     first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
     scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
@@ -79,7 +82,7 @@ def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Fl
                     tx_w = least_power(
                         gain[d, user], impairment_w[d, c], owner, user - a, rate_nats, True, scratch, power_w
                     )
-                    if bound[d, user] and tx_w > radio.max_tx_power_w:
+                    if capped and tx_w > radio.max_tx_power_w:
                         scale_powers(owner, user - a, radio.max_tx_power_w / tx_w, power_w)
 
 
@@ -91,11 +94,11 @@ class JPadPrinted(_Printed):
         cells, cell_of_user = self._begin(cells, relaxed=True), cells.places()[0]
         offered, due = offer_subchannels(cells), cells.due[:, cell_of_user]
         np.copyto(share, self._solve(cells, offered, share, penalty), where=due)
-        share[bound := cells.bound()] = 1.0
+        share[cells.bound()] = 1.0
         held = _of_those(cells.demand.first_user, offered, share > 0)
         if "release" in self._changes:
             held = offer_subchannels(cells, share > 0, held)
-        _send_shares(cells.demand, cells.plan, cells.due, held, share, bound)
+        _send_shares(cells.demand, cells.plan, cells.due, held, share, cells.ongoing is not None)
         drops, users = np.nonzero(due & (share > 0) & (share < 1) & (penalty < _LAST_PENALTY))
         cells.unfinished[drops, cell_of_user[users]] = True
         penalty[due] = np.minimum(penalty[due] * PENALTY_GROWTH, _LAST_PENALTY)
@@ -114,7 +117,7 @@ class JPadPrinted(_Printed):
         """The next s [drop, user], with lambda (s - s^2) linearised at `share`."""
         demand, step = cells.demand, convex_step(cells, offered)
         if "penalty" in self._changes:
-            return decisions(demand, cells.due, step).astype(np.float64)
+            return decisions(demand, cells.due, step, cells.bound()).astype(np.float64)
         penalty_w = penalty * (1.0 if "watts" in self._changes else _PENALTY_UNIT_W)
         slope_w = demand.radio.circuit_power_w - demand.local_power_w + penalty_w * (1 - 2 * share)
         solved = step(cells.due, slope_w, slope_w < 0)

@@ -10,9 +10,12 @@ from scipy.optimize import brentq
 from support import batch_of, outcome_of
 
 import edgepad
+from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.region import Region
+from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.workload import DONE, LOCAL, MISSED
+from edgepad.algorithms.catalogue import find_algorithms
 from edgepad.network.channel.fading import aged_gains
 from edgepad.network.drops.clock import Clock
 
@@ -216,6 +219,14 @@ def test_every_algorithm_goes_on_offloading_and_delivers(algorithm):
     episodes = outcome.episodes
     assert episodes.local.sum() / episodes.tasks.sum() < (0.7 if algorithm in ("random", "game") else 0.1)
     assert episodes.missed.sum() / episodes.tasks.sum() < 0.03
+
+
+def test_the_printed_jpad_keeps_the_cap_when_it_rounds_s_up():
+    (batch,) = batch_of("loaded", {"time.duration_s": 1, "time.guard": 0.3}, seed=2031).source.batches(
+        np.array([17, 54])
+    )
+    solver = BatchSolver(Host(), batch, batch.source.scenario.solver, batch.source.scenario.links)
+    assert solver.solve(find_algorithms("jpad-printed")[0], Records()).episodes.feasible.all()
 
 
 def test_priced_tracks_with_less_power_and_fewer_misses_than_cpad():

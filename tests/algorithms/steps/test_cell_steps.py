@@ -122,6 +122,8 @@ def test_the_closed_form_step_agrees_with_cvxpy(case):
 def test_both_back_ends_take_the_same_decisions(case):
     demand, owner = cells_of(*CASES[case], drops=2)
     due = np.ones((2, 7), bool)
-    closed, reference = (decisions(demand, due, step(demand, due, owner)) for step in (ClosedFormStep, CvxpyStep))
+    closed, reference = (
+        decisions(demand, due, step(demand, due, owner), demand.rate_bps < 0) for step in (ClosedFormStep, CvxpyStep)
+    )
     assert closed.any()
     np.testing.assert_array_equal(closed, reference)
