@@ -36,13 +36,14 @@ from edgepad.actors.messages import (
     Verdict,
 )
 from edgepad.actors.schedules import Rules, Turn
+from edgepad.actors.workload import upload_stake_w
 from edgepad.algorithms.policy import Cells, Demand, Ongoing, Plan, Prices
 from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.offloading import keep_only
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
 from edgepad.network.arrays import Bools, Floats, Ints, put, take
 from edgepad.network.channel.randomness import Purpose, drop_keys
-from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.batch import Batch, RandomDrops
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +75,20 @@ class BaseStation:
         self._price = np.zeros(grid if rules.uses_prices else 0)
         self._policy_memory: dict[str, NDArray[Any]] = {}
         self._settling_margin = np.full(by_user, settling.FIRST_MARGIN)
+        # In an episode: each user's last task to get a verdict, and whether it was being uploaded in the last slot.
+        self._decided_task, self._uploading = np.zeros(by_user, np.int64), np.zeros(by_user, bool)
+        self._ongoing: Ongoing | None = None
+        self._stake_w = upload_stake_w(batch.source) if rules.clock and isinstance(batch.source, RandomDrops) else 0.0
 
     def hear_status(self, status: Status) -> None:
-        self._users = status
+        """A status may have been long on its way. The station knows what it has decided, and received, since."""
+        decided = status.task == self._decided_task
+        uploading = decided & self._uploading
+        self._users = replace(status, local_power_w=np.where(decided, self._stake_w * uploading, status.local_power_w))
+        self._ongoing = Ongoing(status.task * (uploading | ~decided), uploading)
 
     def hear(self, notice: Notice, turn: Turn) -> Knowledge:
-        rows, users = notice.rows, self._users
+        rows = notice.rows
         impairment_w, lag = self._algorithm.perceive(rows, notice.interference_w, turn.due)
         cells = Cells(
             round=notice.round,
@@ -94,7 +103,7 @@ class BaseStation:
             memory={name: take(array, rows) for name, array in self._policy_memory.items()},
             keys=take(self._keys, rows),
             prices=self._prices(notice),
-            ongoing=Ongoing(users.task, users.uploading) if isinstance(users, Status) else None,
+            ongoing=self._ongoing,
         )
         return Knowledge(rows, cells, notice.basis, lag)
 
@@ -128,10 +137,13 @@ class BaseStation:
         final = cells.due.take(mine, axis=1) & (cells.plan.offload | ~cells.unfinished.take(mine, axis=1))
         if known.answered is not None:
             final &= known.answered == cells.ongoing.task
-        return Verdict(cells.round, known.rows, cells.ongoing.task * final, cells.plan.offload)
+        task = cells.ongoing.task * final
+        np.maximum(self._decided_task, task, out=self._decided_task)
+        return Verdict(cells.round, known.rows, task, cells.plan.offload)
 
     def grant(self, report: Report, uploading: Bools) -> Report:
         """Take back what the policy gave to any user who is not `uploading` [drop, user]."""
+        self._uploading = uploading
         keep_only(uploading, self._first_user, self._plan)
         return replace(report, owner=self._plan.owner, power_w=self._plan.power_w)
 

@@ -111,7 +111,6 @@ class Status(Hello, RoundMessage):
     """An episode's Hello, anew in each slot. Its gains, and its `basis`, are those of the slot before."""
 
     task: Ints  # [drop, user]: its number while it waits or uploads, else 0
-    uploading: Bools
 
     def silence(self) -> Self:
         """The first is known from the start, as a snapshot's Hello is."""
@@ -199,5 +198,6 @@ class Receipt(Message):
     rate_bps: Floats
     energy_j: Floats
     all_local_j: Floats  # had every task been computed locally from its start
+    delivered_bits: Floats
     tasks: NDArray[np.void]  # records of `workload.TASK`
     over: Bools  # that task's deadline has passed

@@ -71,8 +71,8 @@ class User:
         self._gain = aged_gains(self._own_fading, self._doppler_periods(air.round))
         user = (self._gain, self._radio, air.copy_of_user, self._index_in_cell)
         rate_bps, tx_power_w = rates_and_powers(*user, air.owner, air.power_w, air.impairment_w)
-        worked = self._workload.work(air.round, rate_bps, tx_power_w)
-        receipt = Receipt(air.round, air.rows, self._rate_bps, rate_bps, *worked)
+        done, tasks, over = self._workload.work(air.round, rate_bps, tx_power_w)
+        receipt = Receipt(air.round, air.rows, self._rate_bps, rate_bps, *done, tasks, over)
         return self._status(air.round), receipt
 
     def _doppler_periods(self, slot: int) -> float:
@@ -81,10 +81,10 @@ class User:
 
     def _status(self, slot: int) -> Status:
         assert self._workload is not None
-        self._rate_bps, self._local_power_w, self._task, uploading = self._workload.needs(slot)
+        self._rate_bps, self._local_power_w, self._task = self._workload.needs(slot)
         near_gain, (drops, users, subchannels) = None, self._gain.shape
         if self._near_fading:
             shape = (drops, users, self._batch.source.topology.near.shape[1], subchannels)
             near_gain = aged_gains(self._near_fading, self._doppler_periods(slot)).reshape(shape)
-        header = (slot + 1, np.arange(drops), np.ones_like(uploading), np.full(uploading.shape, slot, np.int32))
-        return Status(*header, self._gain, self._rate_bps, self._local_power_w, near_gain, self._task, uploading)
+        header = (slot + 1, np.arange(drops), np.ones((drops, users), bool), np.full((drops, users), slot, np.int32))
+        return Status(*header, self._gain, self._rate_bps, self._local_power_w, near_gain, self._task)

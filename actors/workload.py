@@ -46,7 +46,14 @@ class Needs(NamedTuple):
     rate_bps: Floats
     local_power_w: Floats
     task: Ints  # its number while it waits or uploads, else 0
-    uploading: Bools
+
+
+class Work(NamedTuple):
+    """Of one slot. All are [drop, user]."""
+
+    energy_j: Floats
+    all_local_j: Floats  # had every task been computed locally from its start
+    delivered_bits: Floats
 
 
 @inner_kernel
@@ -63,26 +70,24 @@ def _hurried_power_w(task: Any, from_s: float, exponent: float) -> float:
 
 @kernel
 def _work(
-    tasks: TaskRecords, chosen: Bools, end_s: float, rate_bps: Floats, tx_power_w: Floats, terms: _Terms
-) -> tuple[Floats, Floats]:
-    """Take the `chosen` tasks through the slot that ends at `end_s`. All arrays are [drop, user].
-
-    Returns the energy that they spend in it, and what they would spend if computed locally from their start.
-    """
-    spent_j, all_local_j, start_s = np.zeros(chosen.shape), np.zeros(chosen.shape), end_s - terms.slot_s
+    tasks: TaskRecords, chosen: Bools, end_s: float, rate_bps: Floats, tx_power_w: Floats, terms: _Terms, done: Work
+) -> None:
+    """Take the `chosen` tasks through the slot that ends at `end_s`. All arrays are [drop, user]; it adds to `done`."""
+    start_s = end_s - terms.slot_s
     for d in range(len(tasks)):
         for user in range(tasks.shape[1]):
             task = tasks[d, user]
             if not chosen[d, user] or task["start_s"] > end_s:
                 continue
             due_s, upload_due_s = task["start_s"] + task["deadline_s"], task["start_s"] + task["upload_time_s"]
-            all_local_j[d, user] = task["local_power_w"] * _overlap_s(start_s, end_s, task["start_s"], due_s)
+            spent_j, left_bits = 0.0, task["left_bits"]
+            done.all_local_j[d, user] += task["local_power_w"] * _overlap_s(start_s, end_s, task["start_s"], due_s)
             patience_s = min(task["start_s"] + terms.longest_wait * task["deadline_s"], upload_due_s)
             if task["phase"] == WAITING and patience_s <= end_s:
                 task["phase"], task["decided_s"] = LOCAL, patience_s
             if task["phase"] == LOCAL:
                 busy_s, task["ended_s"] = _overlap_s(start_s, end_s, task["decided_s"], due_s), due_s
-                spent_j[d, user] = busy_s * _hurried_power_w(task, task["decided_s"], terms.exponent)
+                spent_j = busy_s * _hurried_power_w(task, task["decided_s"], terms.exponent)
             elif task["phase"] == UPLOADING:
                 busy_s = _overlap_s(start_s, end_s, start_s, upload_due_s)
                 if task["left_bits"] - rate_bps[d, user] * busy_s <= TOLERANCE * task["bits"]:
@@ -93,21 +98,22 @@ def _work(
                     task["left_bits"] -= rate_bps[d, user] * busy_s
                     if upload_due_s <= end_s:
                         task["phase"], task["ended_s"] = MISSED, upload_due_s
-                spent_j[d, user] = busy_s * offloading_power_w(tx_power_w[d, user], terms.radio)
+                spent_j = busy_s * offloading_power_w(tx_power_w[d, user], terms.radio)
                 task["radiated_j"] += busy_s * tx_power_w[d, user]
-            task["energy_j"] += spent_j[d, user]
-    return spent_j, all_local_j
+            task["energy_j"] += spent_j
+            done.energy_j[d, user] += spent_j
+            done.delivered_bits[d, user] += left_bits - task["left_bits"]
 
 
 @kernel
 def _needs(tasks: TaskRecords, now_s: float, idle_rate_bps: Floats, terms: _Terms) -> Needs:
     """A task asks for its remaining bits over its remaining time less the guard.
 
-    Once that leaves less than a slot, it asks for what would just meet the deadline, and at least for its first rate.
+    With less than a slot of that left, an upload asks for what would just meet the deadline, or its first rate if more.
     Asking for exactly the last few bits would leave a few bits in every other slot.
     """
     shape = idle_rate_bps.shape
-    needs = Needs(idle_rate_bps.copy(), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.bool_))
+    needs = Needs(idle_rate_bps.copy(), np.zeros(shape), np.zeros(shape, np.int64))
     for d in range(len(tasks)):
         for user in range(tasks.shape[1]):
             task = tasks[d, user]
@@ -115,21 +121,21 @@ def _needs(tasks: TaskRecords, now_s: float, idle_rate_bps: Floats, terms: _Term
                 continue
             left_s = task["start_s"] + task["upload_time_s"] - now_s
             spare_s = left_s - terms.guard * task["deadline_s"]
-            rate_bps = task["left_bits"] / spare_s
-            if spare_s < terms.slot_s:
+            rate_bps = task["left_bits"] / max(spare_s, min(terms.slot_s, left_s))
+            if spare_s < terms.slot_s and task["phase"] == UPLOADING:
                 rate_bps = max(task["left_bits"] / left_s, task["first_rate_bps"])
             rate_bps = min(rate_bps, _MOST_HASTE * task["bits"] / task["upload_time_s"] / (1 - terms.guard))
             task["least_rate_bps"] = min(task["least_rate_bps"], rate_bps)
             needs.rate_bps[d, user], needs.task[d, user] = rate_bps, task["number"]
             if task["phase"] == UPLOADING:
-                needs.local_power_w[d, user], needs.uploading[d, user] = terms.stake_w, True
+                needs.local_power_w[d, user] = terms.stake_w
             else:
                 needs.local_power_w[d, user] = _hurried_power_w(task, now_s, terms.exponent)
     return needs
 
 
-def _stake_w(source: RandomDrops) -> float:
-    """The same for all users, so that no new task outbids an upload."""
+def upload_stake_w(source: RandomDrops) -> float:
+    """The local power that an upload is said to have. The same for all users, so that no new task outbids an upload."""
     shares = np.array([share for share, _, _ in source.scenario.task.mix()])
     heaviest = np.column_stack([np.ones_like(shares), 0 * shares, np.cumsum(shares) - shares / 2])
     local_w = tasks_of(source.scenario, source.local_coefficient, heaviest).local_power_w.max()
@@ -143,7 +149,7 @@ class Workload:
         assert source.clock is not None
         scenario, self._clock, self._arrivals = source.scenario, source.clock, Arrivals(source, drops, ids)
         given = (self._clock.slot_s, scenario.time.guard, scenario.local.exponent, longest_wait)
-        self._terms = _Terms(source.radio, *given, _stake_w(source))
+        self._terms = _Terms(source.radio, *given, upload_stake_w(source))
         # A user without a task names its snapshot's rate: a policy may divide by it, and it tells nothing of the next.
         self._idle_rate_bps = source.tasks(drops, ids).rate_bps
         self._everyone = np.ones(self._idle_rate_bps.shape, bool)
@@ -162,16 +168,15 @@ class Workload:
         tasks["decided_s"][decided], tasks["first_rate_bps"][decided] = self._clock.end_s(slot - 1), rate_bps[decided]
         return np.asarray(tasks["phase"] == UPLOADING)
 
-    def work(self, slot: int, rate_bps: Floats, tx_power_w: Floats) -> tuple[Floats, Floats, TaskRecords, Bools]:
-        """Live through `slot`. Returns `_work`'s energies, the tasks as it left them, and whose deadline passed."""
-        tasks, end_s = self._tasks, self._clock.end_s(slot)
-        spent_j, all_local_j = _work(tasks, self._everyone, end_s, rate_bps, tx_power_w, self._terms)
+    def work(self, slot: int, rate_bps: Floats, tx_power_w: Floats) -> tuple[Work, TaskRecords, Bools]:
+        """Live through `slot`. Returns what was done, the tasks as it left them, and whose deadline passed."""
+        tasks, end_s, done = self._tasks, self._clock.end_s(slot), Work._make(np.zeros((3, *rate_bps.shape)))
+        _work(tasks, self._everyone, end_s, rate_bps, tx_power_w, self._terms, done)
         worked, due_s = tasks.view(np.int64).copy().view(TASK), tasks["start_s"] + tasks["deadline_s"]  # a quick copy
         if (over := due_s <= end_s).any():
             self._follow(over, due_s)
-            more_j, more_local_j = _work(tasks, over, end_s, rate_bps, tx_power_w, self._terms)
-            spent_j, all_local_j = spent_j + more_j, all_local_j + more_local_j
-        return spent_j, all_local_j, worked, over
+            _work(tasks, over, end_s, rate_bps, tx_power_w, self._terms, done)
+        return done, worked, over
 
     def _follow(self, over: Bools, free_from_s: Floats) -> None:
         """Replace the tasks that are `over` by their successors."""

@@ -15,6 +15,7 @@ class AllOffload(Policy):
     settling = "water-fill"
     keeps_decisions = True
     schedule = "colouring"  # all at once, crowded cells would enter and be ruled out together, round after round
+    schedule_in_episodes = "simultaneous"  # where tasks come one by one, and decisions bind
 
     def willing(self, cells: Cells) -> Bools:
         """[drop, user]"""

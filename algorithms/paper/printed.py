@@ -60,7 +60,9 @@ class _Printed(Policy):
 
 
 @kernel
-def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats, capped: bool) -> None:
+def _send_shares(
+    demand: Demand, plan: Plan, due: Bools, held: Owners, share: Floats, bound: Bools, capped: bool
+) -> None:
     """Water-fill for s R. Only a user whose s is 1 offloads in the end.
 
     An s that was rounded or set to 1 can break C1. Settling mends that, so only episodes need `capped`.
@@ -73,7 +75,7 @@ def _send_shares(demand: Demand, plan: Plan, due: Bools, held: Owners, share: Fl
                 continue
             a, b = first_user[c], first_user[c + 1]
             owner, power_w = plan.owner[d, c], plan.power_w[d, c]
-            admit(1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[c], plan.offload[d, a:b])
+            admit(1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[c], bound[d, a:b], plan.offload[d, a:b])
             for n in range(len(owner)):
                 owner[n], power_w[n] = held[d, c, n], 0.0
             for user in range(a, b):
@@ -94,11 +96,11 @@ class JPadPrinted(_Printed):
         cells, cell_of_user = self._begin(cells, relaxed=True), cells.places()[0]
         offered, due = offer_subchannels(cells), cells.due[:, cell_of_user]
         np.copyto(share, self._solve(cells, offered, share, penalty), where=due)
-        share[cells.bound()] = 1.0
+        share[bound := cells.bound()] = 1.0
         held = _of_those(cells.demand.first_user, offered, share > 0)
         if "release" in self._changes:
             held = offer_subchannels(cells, share > 0, held)
-        _send_shares(cells.demand, cells.plan, cells.due, held, share, cells.ongoing is not None)
+        _send_shares(cells.demand, cells.plan, cells.due, held, share, bound, cells.ongoing is not None)
         drops, users = np.nonzero(due & (share > 0) & (share < 1) & (penalty < _LAST_PENALTY))
         cells.unfinished[drops, cell_of_user[users]] = True
         penalty[due] = np.minimum(penalty[due] * PENALTY_GROWTH, _LAST_PENALTY)

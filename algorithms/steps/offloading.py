@@ -9,7 +9,6 @@ from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_ker
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
 
 OPEN = -2  # in an offer, in place of an owner: any user of the cell may count on this subchannel
-_FIRST_IN_LINE_W = 1e200
 
 
 @kernel
@@ -111,10 +110,15 @@ def savings_on_last_power_w(
 
 
 @inner_kernel
-def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, admitted: Bools) -> None:
-    """Admit a cell's users under C3, greedily by saving per bit/s, passing over those who no longer fit."""
-    admitted[:] = False
+def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, bound: Bools, admitted: Bools) -> None:
+    """Admit a cell's users under C3, greedily by saving per bit/s, passing over those who no longer fit.
+
+    The `bound` keep their places however their rates have drifted: one that was left out would only ask for more.
+    """
     load_bps = 0.0
+    for user in range(len(bound)):
+        admitted[user] = bound[user]
+        load_bps += rate_bps[user] if bound[user] else 0.0
     while True:
         best, choice = 0.0, -1
         for user in range(len(saving_w)):
@@ -168,7 +172,7 @@ def _commit(
                 continue
             a, b = first_user[c], first_user[c + 1]
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-            admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[c], offload)
+            admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[c], bound[d, a:b], offload)
             for n in range(subchannels):
                 owner[n] = offered[d, c, n] if offered[d, c, n] >= 0 and offload[offered[d, c, n]] else -1
             assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], offload, rule, owner, scratch)
@@ -190,8 +194,7 @@ def commit(cells: Cells, offered: Owners, saving_w: Floats, *, water_fill: bool 
     """Admit those who save, give them the subchannels that the others release, and set their powers.
 
     They keep what they were offered, so with water-filling the release can only lower the power that they weighed.
-    An episode's uploads cannot go local: they are admitted first, and one whose rate is out of reach sends at the cap.
+    An episode's uploads cannot go local: they stay admitted, and one whose rate is out of reach sends at the cap.
     """
     rule, bound = RULES[cells.solver.assignment], cells.bound()
-    saving_w = np.where(bound, _FIRST_IN_LINE_W, saving_w) if cells.ongoing else saving_w
     _commit(cells.demand, cells.plan, cells.due, _order(cells), offered, saving_w, bound, rule, water_fill)

@@ -7,6 +7,7 @@ from pathlib import Path
 from edgepad.experiments.reports.curves import (
     CERTIFIED_GAP,
     LOCAL_SHARE,
+    LOCAL_TASKS,
     MISSED_SHARE,
     POWER,
     SAVING,
@@ -34,6 +35,7 @@ _MEANS = (
     ("misses", MISSED_SHARE, "The share of all tasks that missed their deadline."),
     ("saving", SAVING, "The saving against every user computing locally."),
     ("local-share", LOCAL_SHARE, "The share of users who compute locally."),
+    ("local-share", LOCAL_TASKS, "The share of tasks that are computed locally."),
     (
         "certified-gap",
         CERTIFIED_GAP,
@@ -69,6 +71,8 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
 
 def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) -> Section:
     known = [entry for entry in _MEANS if any(row[entry[1].column] is not None for row in summary)]
+    other_share = LOCAL_SHARE if any(row["tasks"] is not None for row in summary) else LOCAL_TASKS
+    known = [entry for entry in known if entry[1] is not other_share]
     blocks: list[Block] = []
     if sweep:
         for name, quantity, caption in known:

@@ -49,6 +49,7 @@ class Quantity:
 POWER = Quantity("total_power_w", "Total power (W)", may_be_log=True)
 SAVING = Quantity("saving", "Power saving (%)", 100)
 LOCAL_SHARE = Quantity("local_share", "Local users (%)", 100)
+LOCAL_TASKS = Quantity("local_share", "Local tasks (%)", 100)
 MISSED_SHARE = Quantity("missed_share", "Missed tasks (%)", 100)
 CERTIFIED_GAP = Quantity("certified_gap", "Above the lower bound (%)", 100)
 
@@ -195,7 +196,8 @@ def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
 
 def figure_of_means(summary: Sequence[Row], points: Sequence[Row], column: str) -> Figure:
     """`points` holds each point's swept values."""
-    quantities = {quantity.column: quantity for quantity in (POWER, SAVING, LOCAL_SHARE, MISSED_SHARE, CERTIFIED_GAP)}
+    local = LOCAL_TASKS if any(row["tasks"] is not None for row in summary) else LOCAL_SHARE
+    quantities = {quantity.column: quantity for quantity in (POWER, SAVING, local, MISSED_SHARE, CERTIFIED_GAP)}
     if not (quantity := quantities.get(spelt(column, quantities))):
         raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), quantities)}")
     if not (rows := [row for row in summary if row[quantity.column] is not None]):

@@ -30,13 +30,14 @@ def _table(
 
 
 def means_table(summary: Sequence[Row], swept: Sequence[str]) -> Table:
+    unit = "tasks" if any(row["tasks"] is not None for row in summary) else "users"
     columns: dict[str, Callable[[Row], str]] = {
         "drops": lambda row: f"{row['drops']:,}",
         "failed": lambda row: f"{row['failed']:,}",
         "total power (W)": lambda row: with_interval(row["total_power_w"], row["total_power_w_ci95"]),
         "missed tasks (%)": lambda row: misses(row["missed_share"], row["missed_share_ci95"]),
         "saving (%)": lambda row: _in_percent(row, "saving"),
-        "local users (%)": lambda row: _in_percent(row, "local_share"),
+        f"local {unit} (%)": lambda row: _in_percent(row, "local_share"),
         "certified gap (%)": lambda row: _in_percent(row, "certified_gap"),
         "unproven": lambda row: percent(row["optimality_gap"]),
         "rounds": lambda row: "-" if row["rounds"] is None else f"{row['rounds']:.1f}",

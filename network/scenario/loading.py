@@ -115,7 +115,8 @@ def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Sc
     for key, reason in idle_keys(scenario).items():
         snapshot_asked_for = key in EPISODE_KEYS and ("time", "duration_s") in changes  # as in a sweep from 0
         if (path := tuple(key.split("."))) in changes and not snapshot_asked_for:
-            raise InputError(f"{key} = {changes[path]} would do nothing, as {reason}. Remove it.")
+            remedy = "Set time.duration_s beside it, such as 1." if key in EPISODE_KEYS else "Remove it."
+            raise InputError(f"{key} = {changes[path]} would do nothing, as {reason}. {remedy}")
     return scenario
 
 

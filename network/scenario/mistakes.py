@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgepad.network.errors import suggest
-from edgepad.network.scenario.keys import LONGEST_WAIT, SERVICE_DEADLINES_S, Scenario, TaskClass, sections
+from edgepad.network.scenario.keys import LONGEST_WAIT, SERVICE_DEADLINES_S, Scenario, TaskClass, TimeSettings, sections
 
 _TYPE_REMEDIES = {
     "finite_number": "give a finite number",
@@ -81,7 +81,7 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         cycle_keys = ("local.cycles_shape", "local.completion_probability", "local.capacitance")
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
     if not scenario.time.duration_s:
-        idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set beside it, and a snapshot has no time")
+        idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
     return idle
 
 
@@ -104,6 +104,8 @@ def _doubts_of_episode(scenario: Scenario) -> dict[str, str]:
             f"time.duration_s = {time.duration_s:g} is less than the longest deadline, {longest_s:g} s, so an episode "
             "counts few tasks, and is mostly warm-up. Give several deadlines."
         )
+    if scenario.propagation.fading == "none" and time.speed_kmh not in (0, TimeSettings().speed_kmh):
+        found["fading"] = f"time.speed_kmh = {time.speed_kmh:g} does nothing, as propagation.fading is none."
     if solver.max_rounds:
         found["rounds"] = f"solver.max_rounds = {solver.max_rounds} does nothing in an episode: each slot has a round."
     return found

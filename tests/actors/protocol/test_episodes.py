@@ -185,6 +185,38 @@ def test_the_check_sees_a_broken_cap_and_an_overloaded_server(power_w, server_bp
     assert outcome_of("loaded", Flat, SMALL | {"server.rate_bps": server_bps}).episodes.feasible == feasible
 
 
+LONE_CELL = SMALL | {"network.cells": 1, "network.users_per_cell": 3, "network.cell_radius_m": 150}
+LONE_CELL |= {"network.subchannels": 25, "time.duration_s": 0.3, "server.rate_bps": 7.5e6}
+
+
+def test_a_server_is_overloaded_by_brief_uploads_that_never_overlap():
+    class Bursts(edgepad.Policy):
+        def decide(self, cell):
+            power_w = np.zeros_like(cell.gain)
+            power_w[cell.local_power_w.argmax()] = 0.008
+            return power_w
+
+    outcome = outcome_of("loaded", Bursts, LONE_CELL | {"server.rate_bps": 4.5e6}, 4, records=ALL)
+    rows = outcome.episodes.task_rows
+    assert (np.bincount(rows.row, rows.task["bits"] - rows.task["left_bits"]) > 1.2 * 0.3 * 4.5e6).all()
+    assert not outcome.episodes.feasible.any()
+
+
+@pytest.mark.parametrize("algorithm", ["cpad", "jpad", "jpad-printed", "priced"])
+@pytest.mark.parametrize("changes", [{"time.speed_kmh": 30}, {"time.speed_kmh": 0, "links.delay_rounds": 1}], ids=str)
+def test_a_full_server_neither_starves_its_uploads_nor_forgets_them(algorithm, changes):
+    episodes = outcome_of("loaded", algorithm, LONE_CELL | {"time.guard": 0.2} | changes, 10, records=ALL).episodes
+    assert episodes.feasible.all()
+    assert 0.2 < episodes.local.sum() / episodes.tasks.sum() < 0.8
+    assert episodes.missed.sum() == 0
+
+
+def test_a_guard_that_leaves_no_time_sends_tasks_local():
+    episodes = outcome_of("loaded", "cpad", SMALL | {"time.guard": 0.6, "server.downlink_delay_s": 0.01}, 4).episodes
+    assert episodes.missed.sum() == 0
+    assert episodes.local.sum() > 0.9 * episodes.tasks.sum()
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @settings(max_examples=6)
 @given(

@@ -66,7 +66,7 @@ def test_best_user_leaves_about_half_the_users_without_a_subchannel():
 
 def test_admission_is_greedy_by_saving_per_rate_and_passes_over_misfits():
     admitted = np.empty(4, bool)
-    admit(np.array([12.0, 10.0, 1.0, 0.0]), np.array([6.0, 6.0, 4.0, 0.1]), 10.5, admitted)
+    admit(np.array([12.0, 10.0, 1.0, 0.0]), np.array([6.0, 6.0, 4.0, 0.1]), 10.5, np.zeros(4, bool), admitted)
     assert admitted.tolist() == [True, False, True, False]
 
 

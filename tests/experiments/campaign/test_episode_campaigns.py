@@ -141,6 +141,7 @@ def test_bad_input_is_refused_before_the_folder_is_made(tmp_path, changes, optio
         ({"time.slot_s": 0.01}, "go local before any round"),
         ({"time.duration_s": 0.01}, "mostly warm-up"),
         ({"time.duration_s": 0, "time.guard": 0.2}, "time.guard does nothing in a snapshot"),
+        ({"propagation.fading": "none", "time.speed_kmh": 9}, "does nothing, as propagation.fading is none"),
         ({"solver.max_rounds": 5}, "does nothing in an episode"),
     ],
 )
