@@ -36,6 +36,7 @@ from edgepad.actors.messages import (
     Verdict,
 )
 from edgepad.actors.schedules import Rules, Turn
+from edgepad.actors.uploads import Uploads
 from edgepad.actors.workload import upload_stake_w
 from edgepad.algorithms.policy import Cells, Demand, Ongoing, Plan, Prices
 from edgepad.algorithms.steps import settling
@@ -66,7 +67,8 @@ class BaseStation:
         self._numbers, self._first_user = np.array(cells), batch.first_user_of(cells)
         self._cell_of_user = batch.serving_cell[batch.users_of(cells)] - cells.start
         self._cells_with_users = np.unique(self._cell_of_user)
-        self._radio, self._server_rate_bps = batch.source.radio, batch.source.server_rate_bps[self._numbers]
+        self._radio, server_rate_bps = batch.source.radio, batch.source.server_rate_bps[self._numbers]
+        self._server_rate_bps = np.tile(server_rate_bps, (len(batch.drops), 1))
         self._keys = drop_keys(batch.source.seed, batch.drops, Purpose.POLICY)
         # What they keep between rounds, each with a leading axis of drops. At first nobody sends.
         by_user, grid = hello.rate_bps.shape, batch.grid(cells)
@@ -75,17 +77,15 @@ class BaseStation:
         self._price = np.zeros(grid if rules.uses_prices else 0)
         self._policy_memory: dict[str, NDArray[Any]] = {}
         self._settling_margin = np.full(by_user, settling.FIRST_MARGIN)
-        # In an episode: each user's last task to get a verdict, and whether it was being uploaded in the last slot.
-        self._decided_task, self._uploading = np.zeros(by_user, np.int64), np.zeros(by_user, bool)
+        self._uploads: Uploads | None = None  # with the next, in an episode
         self._ongoing: Ongoing | None = None
-        self._stake_w = upload_stake_w(batch.source) if rules.clock and isinstance(batch.source, RandomDrops) else 0.0
+        if rules.clock and isinstance(batch.source, RandomDrops):
+            self._uploads = Uploads(self._first_user, server_rate_bps, upload_stake_w(batch.source), by_user)
 
     def hear_status(self, status: Status) -> None:
-        """A status may have been long on its way. The station knows what it has decided, and received, since."""
-        decided = status.task == self._decided_task
-        uploading = decided & self._uploading
-        self._users = replace(status, local_power_w=np.where(decided, self._stake_w * uploading, status.local_power_w))
-        self._ongoing = Ongoing(status.task * (uploading | ~decided), uploading)
+        assert self._uploads is not None
+        self._users, self._ongoing, self._server_rate_bps = self._uploads.view(status)
+        keep_only(self._ongoing.uploading, self._first_user, self._plan)  # no task inherits the last one's place
 
     def hear(self, notice: Notice, turn: Turn) -> Knowledge:
         rows = notice.rows
@@ -137,13 +137,12 @@ class BaseStation:
         final = cells.due.take(mine, axis=1) & (cells.plan.offload | ~cells.unfinished.take(mine, axis=1))
         if known.answered is not None:
             final &= known.answered == cells.ongoing.task
-        task = cells.ongoing.task * final
-        np.maximum(self._decided_task, task, out=self._decided_task)
-        return Verdict(cells.round, known.rows, task, cells.plan.offload)
+        return Verdict(cells.round, known.rows, cells.ongoing.task * final, cells.plan.offload)
 
-    def grant(self, report: Report, uploading: Bools) -> Report:
+    def grant(self, report: Report, verdict: Verdict, uploading: Bools) -> Report:
         """Take back what the policy gave to any user who is not `uploading` [drop, user]."""
-        self._uploading = uploading
+        assert self._uploads is not None
+        self._uploads.note(verdict.task, uploading)
         keep_only(uploading, self._first_user, self._plan)
         return replace(report, owner=self._plan.owner, power_w=self._plan.power_w)
 
@@ -164,7 +163,7 @@ class BaseStation:
     def _demand(self, rows: Ints, impairment_w: Floats) -> Demand:
         users = self._users
         tasks = (take(users.gain, rows), take(users.rate_bps, rows), take(users.local_power_w, rows))
-        return Demand(self._first_user, *tasks, self._server_rate_bps, impairment_w, self._radio)
+        return Demand(self._first_user, *tasks, take(self._server_rate_bps, rows), impairment_w, self._radio)
 
     def _prices(self, notice: Notice) -> Prices | None:
         if notice.prices is None or self._users.near_gain is None:

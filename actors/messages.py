@@ -111,6 +111,7 @@ class Status(Hello, RoundMessage):
     """An episode's Hello, anew in each slot. Its gains, and its `basis`, are those of the slot before."""
 
     task: Ints  # [drop, user]: its number while it waits or uploads, else 0
+    load_bps: Floats  # [drop, user]: what its task holds of the server, or would hold
 
     def silence(self) -> Self:
         """The first is known from the start, as a snapshot's Hello is."""
@@ -198,6 +199,6 @@ class Receipt(Message):
     rate_bps: Floats
     energy_j: Floats
     all_local_j: Floats  # had every task been computed locally from its start
-    delivered_bits: Floats
+    load_bps: Floats  # on the server
     tasks: NDArray[np.void]  # records of `workload.TASK`
     over: Bools  # that task's deadline has passed

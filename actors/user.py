@@ -81,10 +81,10 @@ class User:
 
     def _status(self, slot: int) -> Status:
         assert self._workload is not None
-        self._rate_bps, self._local_power_w, self._task = self._workload.needs(slot)
+        self._rate_bps, self._local_power_w, self._task, load_bps = self._workload.needs(slot)
         near_gain, (drops, users, subchannels) = None, self._gain.shape
         if self._near_fading:
             shape = (drops, users, self._batch.source.topology.near.shape[1], subchannels)
             near_gain = aged_gains(self._near_fading, self._doppler_periods(slot)).reshape(shape)
         header = (slot + 1, np.arange(drops), np.ones((drops, users), bool), np.full((drops, users), slot, np.int32))
-        return Status(*header, self._gain, self._rate_bps, self._local_power_w, near_gain, self._task)
+        return Status(*header, self._gain, self._rate_bps, self._local_power_w, near_gain, self._task, load_bps)

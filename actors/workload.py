@@ -24,7 +24,7 @@ from edgepad.network.drops.tasks import tasks_of
 WAITING, UPLOADING, LOCAL, DONE, MISSED = range(5)
 _GIVEN = ("bits", "deadline_s", "upload_time_s", "local_power_w")
 _TIMES = ("start_s", "decided_s", "ended_s")  # the last is when the phone stopped computing or sending
-_PROGRESS = ("left_bits", "energy_j", "radiated_j", "first_rate_bps", "least_rate_bps")
+_PROGRESS = ("left_bits", "energy_j", "radiated_j", "first_rate_bps")
 TASK = np.dtype([("number", np.int64), ("phase", np.int64), *((f, np.float64) for f in (*_GIVEN, *_TIMES, *_PROGRESS))])
 TaskRecords = NDArray[np.void]  # of TASK
 _MOST_HASTE = 10.0  # times a task's usual rate: beyond it an upload is lost anyway, and a policy's 2^rate overflows
@@ -46,6 +46,7 @@ class Needs(NamedTuple):
     rate_bps: Floats
     local_power_w: Floats
     task: Ints  # its number while it waits or uploads, else 0
+    load_bps: Floats  # L / T, if it holds the server or would
 
 
 class Work(NamedTuple):
@@ -53,7 +54,7 @@ class Work(NamedTuple):
 
     energy_j: Floats
     all_local_j: Floats  # had every task been computed locally from its start
-    delivered_bits: Floats
+    load_bps: Floats  # in C3: an offloaded task holds L / T of its server until its time is up, as in a snapshot
 
 
 @inner_kernel
@@ -70,17 +71,23 @@ def _hurried_power_w(task: Any, from_s: float, exponent: float) -> float:
 
 @kernel
 def _work(
-    tasks: TaskRecords, chosen: Bools, end_s: float, rate_bps: Floats, tx_power_w: Floats, terms: _Terms, done: Work
+    tasks: TaskRecords,
+    chosen: Bools,
+    slot_s: tuple[float, float],
+    rate_bps: Floats,
+    tx_power_w: Floats,
+    terms: _Terms,
+    done: Work,
 ) -> None:
-    """Take the `chosen` tasks through the slot that ends at `end_s`. All arrays are [drop, user]; it adds to `done`."""
-    start_s = end_s - terms.slot_s
+    """Take the `chosen` tasks through the slot with these edges. All arrays are [drop, user]; it adds to `done`."""
+    start_s, end_s = slot_s
     for d in range(len(tasks)):
         for user in range(tasks.shape[1]):
             task = tasks[d, user]
             if not chosen[d, user] or task["start_s"] > end_s:
                 continue
             due_s, upload_due_s = task["start_s"] + task["deadline_s"], task["start_s"] + task["upload_time_s"]
-            spent_j, left_bits = 0.0, task["left_bits"]
+            spent_j = 0.0
             done.all_local_j[d, user] += task["local_power_w"] * _overlap_s(start_s, end_s, task["start_s"], due_s)
             patience_s = min(task["start_s"] + terms.longest_wait * task["deadline_s"], upload_due_s)
             if task["phase"] == WAITING and patience_s <= end_s:
@@ -102,7 +109,8 @@ def _work(
                 task["radiated_j"] += busy_s * tx_power_w[d, user]
             task["energy_j"] += spent_j
             done.energy_j[d, user] += spent_j
-            done.delivered_bits[d, user] += left_bits - task["left_bits"]
+            if task["phase"] != WAITING and task["phase"] != LOCAL and upload_due_s > start_s:
+                done.load_bps[d, user] = task["bits"] / task["upload_time_s"]
 
 
 @kernel
@@ -113,19 +121,21 @@ def _needs(tasks: TaskRecords, now_s: float, idle_rate_bps: Floats, terms: _Term
     Asking for exactly the last few bits would leave a few bits in every other slot.
     """
     shape = idle_rate_bps.shape
-    needs = Needs(idle_rate_bps.copy(), np.zeros(shape), np.zeros(shape, np.int64))
+    needs = Needs(idle_rate_bps.copy(), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape))
     for d in range(len(tasks)):
         for user in range(tasks.shape[1]):
             task = tasks[d, user]
-            if task["start_s"] > now_s or task["phase"] > UPLOADING:
-                continue
             left_s = task["start_s"] + task["upload_time_s"] - now_s
+            if task["start_s"] > now_s or task["phase"] == LOCAL or left_s <= 0:
+                continue
+            needs.load_bps[d, user] = task["bits"] / task["upload_time_s"]
+            if task["phase"] > UPLOADING:
+                continue
             spare_s = left_s - terms.guard * task["deadline_s"]
             rate_bps = task["left_bits"] / max(spare_s, min(terms.slot_s, left_s))
             if spare_s < terms.slot_s and task["phase"] == UPLOADING:
                 rate_bps = max(task["left_bits"] / left_s, task["first_rate_bps"])
             rate_bps = min(rate_bps, _MOST_HASTE * task["bits"] / task["upload_time_s"] / (1 - terms.guard))
-            task["least_rate_bps"] = min(task["least_rate_bps"], rate_bps)
             needs.rate_bps[d, user], needs.task[d, user] = rate_bps, task["number"]
             if task["phase"] == UPLOADING:
                 needs.local_power_w[d, user] = terms.stake_w
@@ -170,12 +180,13 @@ class Workload:
 
     def work(self, slot: int, rate_bps: Floats, tx_power_w: Floats) -> tuple[Work, TaskRecords, Bools]:
         """Live through `slot`. Returns what was done, the tasks as it left them, and whose deadline passed."""
-        tasks, end_s, done = self._tasks, self._clock.end_s(slot), Work._make(np.zeros((3, *rate_bps.shape)))
-        _work(tasks, self._everyone, end_s, rate_bps, tx_power_w, self._terms, done)
+        tasks, done = self._tasks, Work._make(np.zeros((3, *rate_bps.shape)))
+        edges_s = (self._clock.end_s(slot - 1), self._clock.end_s(slot))
+        _work(tasks, self._everyone, edges_s, rate_bps, tx_power_w, self._terms, done)
         worked, due_s = tasks.view(np.int64).copy().view(TASK), tasks["start_s"] + tasks["deadline_s"]  # a quick copy
-        if (over := due_s <= end_s).any():
+        if (over := due_s <= edges_s[1]).any():
             self._follow(over, due_s)
-            _work(tasks, over, end_s, rate_bps, tx_power_w, self._terms, done)
+            _work(tasks, over, edges_s, rate_bps, tx_power_w, self._terms, done)
         return done, worked, over
 
     def _follow(self, over: Bools, free_from_s: Floats) -> None:
@@ -187,5 +198,5 @@ class Workload:
         for name in _GIVEN:
             fresh[name] = getattr(drawn, name)
         fresh["start_s"], fresh["decided_s"], fresh["ended_s"] = free_from_s[where] + gap_s, np.nan, np.nan
-        fresh["left_bits"], fresh["least_rate_bps"] = drawn.bits, np.inf
+        fresh["left_bits"] = drawn.bits
         self._tasks[where] = fresh

@@ -20,7 +20,7 @@ class Demand(NamedTuple):
     gain: Gains  # [drop, user, subchannel], to the serving cell
     rate_bps: Floats  # [drop, user], needed to meet the deadline
     local_power_w: Floats  # [drop, user]
-    server_rate_bps: Floats  # [cell]
+    server_rate_bps: Floats  # [drop, cell], what the rates of those who offload may add up to
     impairment_w: Floats  # [drop, cell, subchannel], noise plus the interference last heard of
     radio: Radio
 
@@ -162,7 +162,7 @@ class Policy:
                 rate_bps=demand.rate_bps[d, users].copy(),
                 local_power_w=demand.local_power_w[d, users].copy(),
                 power_w=plan.power_w[d, c] * (plan.owner[d, c] == np.arange(shape[0])[:, None]),
-                server_rate_bps=float(demand.server_rate_bps[c]),
+                server_rate_bps=float(demand.server_rate_bps[d, c]),
                 memory=memories[d, c],
                 **demand.radio._asdict(),
             )

@@ -79,7 +79,8 @@ class CellGroup:
             counts += traffic("user_to_station", request.sent.sum(axis=1), request.size_bytes())
         report = station.decide(known)
         if self._status:
-            report = station.grant(report, self._users.heed(verdict := station.verdict(known)))
+            verdict = station.verdict(known)
+            report = station.grant(report, verdict, self._users.heed(verdict))
             counts += traffic("station_to_user", users, verdict.size_bytes() + station.order().size_bytes())
         return report, counts
 

@@ -36,7 +36,7 @@ def _without_interference(batch: Batch) -> Outcome:
 
     source, users, rows = batch.source, batch.users_of(batch.cells), np.arange(len(batch.drops))
     check, noise_w = FeasibilityCheck(batch, batch.cells), np.full(batch.grid(batch.cells), source.radio.noise_w)
-    tasks = (check.needed_bps, check.local_power_w, source.server_rate_bps)
+    tasks = (check.needed_bps, check.local_power_w, np.tile(source.server_rate_bps, (len(rows), 1)))
     plan, gap = interference_free_optimum(Demand(batch.first_user, check.gain, *tasks, noise_w, source.radio))
     sent = User(batch, users).obey(Order(0, rows, batch.serving_cell, plan.owner, plan.power_w))
     sending = (plan.owner, plan.power_w, block_power_w(plan.power_w))

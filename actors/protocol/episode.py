@@ -10,7 +10,7 @@ from edgepad.actors.protocol.outcome import Episodes, History, Outcome, TaskRows
 from edgepad.actors.workload import LOCAL, MISSED, UPLOADING
 from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.drops.clock import Clock
-from edgepad.network.drops.slot_check import SlotCheck
+from edgepad.network.drops.feasibility import FeasibilityCheck
 
 _TIMELINE_MOST_SLOTS = 5000
 _TIMELINE_USERS = 40
@@ -27,7 +27,9 @@ class Reading(NamedTuple):
     under_way: TaskRows | None  # the first drop's others, in the last slot
 
 
-def read_slot(check: SlotCheck, first_user: int, air: Air, receipt: Receipt, clock: Clock, tolerance: float) -> Reading:
+def read_slot(
+    check: FeasibilityCheck, first_user: int, air: Air, receipt: Receipt, clock: Clock, tolerance: float
+) -> Reading:
     """`first_user` is the number of the region's first."""
 
     def rows_of(chosen: Bools) -> TaskRows:
@@ -36,7 +38,7 @@ def read_slot(check: SlotCheck, first_user: int, air: Air, receipt: Receipt, clo
 
     tasks, under_way = receipt.tasks, None
     short = (tasks["phase"] == UPLOADING) & (receipt.rate_bps < receipt.asked_bps * (1 - tolerance))
-    feasible = check.check(air.owner, air.power_w, tasks["least_rate_bps"].copy(), receipt.delivered_bits)
+    feasible = check.check_slot(air.owner, air.power_w, receipt.load_bps)
     if air.round == clock.slots:
         under_way = rows_of((tasks["start_s"][:1] < clock.end_s(air.round)) & ~receipt.over[:1])
     return Reading(receipt.energy_j, receipt.all_local_j, feasible, short.sum(axis=1), rows_of(receipt.over), under_way)

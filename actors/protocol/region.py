@@ -15,7 +15,6 @@ from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import CheckedAllocation, FeasibilityCheck
 from edgepad.network.drops.interference import CrossGains
-from edgepad.network.drops.slot_check import SlotCheck
 
 
 class DrawnRegion:
@@ -43,7 +42,6 @@ class Region:
         ]
         self._ideal, self._real = self.coordinators[0], self.coordinators[-1]
         self._last_slot_w: Floats | None = None  # the true interference, if the real coordinator would find the same
-        self._slot_check = SlotCheck(drawn.batch, drawn.cells, rules.clock) if rules.clock else None
 
     def play(self, round_number: int, rows: Ints) -> RoundSummary:
         notice = self.notify(round_number, rows)
@@ -70,13 +68,12 @@ class Region:
         """In an episode, let the slot pass that the last round has allocated."""
         drawn, ideal, clock = self._drawn, self._ideal, self._rules.clock
         assert clock is not None
-        assert self._slot_check is not None
         interference_w = ideal.interference_w(rows, slot)
         self._last_slot_w = interference_w if self._real is ideal else None
         sent = (ideal.table.owner[:, ideal.own].copy(), ideal.table.power_w[:, ideal.own].copy())
         air = Air(slot, rows, drawn.cell_of_user, *sent, drawn.check.radio.noise_w + interference_w)
         first_user = int(drawn.batch.first_user[drawn.cells.start])
-        return read_slot(self._slot_check, first_user, air, self.cells.elapse(air), clock, self._rules.solver.tolerance)
+        return read_slot(drawn.check, first_user, air, self.cells.elapse(air), clock, self._rules.solver.tolerance)
 
     def measure(self, rows: Ints) -> tuple[Floats, Ints]:
         """Consumed power [row, cell], and the users [row] short of their rate under the true interference."""

@@ -20,7 +20,7 @@ LEAST_GAIN = 0.01  # of the user's own power
 
 
 @kernel
-def _may_enter(demand: Demand, offload: Bools, due: Bools) -> Bools:
+def _may_enter(demand: Demand, offload: Bools, bound: Bools, due: Bools) -> Bools:
     """[drop, user]: local, in a due cell whose server has room for it, and costlier than its radio's circuit."""
     first_user, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
     able = np.zeros(offload.shape, np.bool_)
@@ -28,9 +28,9 @@ def _may_enter(demand: Demand, offload: Bools, due: Bools) -> Bools:
         for c in range(due.shape[1]):
             users, load_bps = range(first_user[c], first_user[c + 1] if due[d, c] else 0), 0.0
             for user in users:
-                load_bps += rate_bps[d, user] if offload[d, user] else 0.0
+                load_bps += rate_bps[d, user] if offload[d, user] or bound[d, user] else 0.0
             for user in users:
-                fits = load_bps + rate_bps[d, user] <= server_rate_bps[c] * (1 + 1e-12)
+                fits = bound[d, user] or load_bps + rate_bps[d, user] <= server_rate_bps[d, c] * (1 + 1e-12)
                 able[d, user] = fits and not offload[d, user] and local_power_w[d, user] > radio.circuit_power_w
     return able
 
@@ -87,7 +87,7 @@ def _play(
     demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, bound: Bools, luck: Floats
 ) -> None:
     first_user, rate_bps, local_power_w = demand.first_user, demand.rate_bps, demand.local_power_w
-    may_enter = _may_enter(demand, plan.offload, due)
+    may_enter = _may_enter(demand, plan.offload, bound, due)
     scratch, contenders = np.empty(offered.shape[2]), np.empty(first_user[-1], np.int64)
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -102,7 +102,7 @@ def _play(
                     contenders[count], count = user - a, count + 1
             if count:
                 winner, best = contenders[int(luck[d, c, 0] * count)], 0.0
-                for index in contenders[: count if rate_bps[d, a:b].sum() > demand.server_rate_bps[c] else 0]:
+                for index in contenders[: count if rate_bps[d, a:b].sum() > demand.server_rate_bps[d, c] else 0]:
                     if may_enter[d, a + index] and saving_w[d, a + index] / rate_bps[d, a + index] > best:
                         winner, best = index, saving_w[d, a + index] / rate_bps[d, a + index]
                 send_local(winner, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
@@ -118,7 +118,7 @@ class Game(Policy):
 
     def offer(self, cells: Cells) -> Owners:
         demand, plan = cells.demand, cells.plan
-        may_enter = _may_enter(demand, plan.offload, cells.due)
+        may_enter = _may_enter(demand, plan.offload, cells.bound(), cells.due)
         offered = offer_subchannels(cells, may_enter, plan.owner)
         _open_unless_entering(demand, plan.owner, cells.due, may_enter, offered)
         return offered
@@ -129,5 +129,5 @@ class Game(Policy):
         _play(cells.demand, cells.plan, cells.due, cells.offered, cells.saving_w, cells.bound(), cells.luck_of_cells(1))
         if cells.ongoing:  # a task that would enter, and has not won yet, waits for the next turn
             willing = cells.ongoing.waiting & (cells.saving_w > 0)
-            drops, users = np.nonzero(willing & _may_enter(cells.demand, cells.plan.offload, cells.due))
+            drops, users = np.nonzero(willing & _may_enter(cells.demand, cells.plan.offload, cells.bound(), cells.due))
             cells.unfinished[drops, cells.places()[0][users]] = True

@@ -87,9 +87,9 @@ def _solve(demand: Demand, plan: Plan, lower_w: Floats) -> Floats:
 
 def interference_free_optimum(demand: Demand) -> tuple[Plan, Floats]:
     """For an impairment of noise alone: the best plan found, and [drop] the share of its power that is not proven."""
-    grid, given = demand.impairment_w.shape, (demand.server_rate_bps, demand.radio)
+    grid = demand.impairment_w.shape
     plan = Plan(np.zeros(demand.rate_bps.shape, bool), np.full(grid, -1, np.int16), np.zeros(grid))
-    drops = zip(demand.gain, demand.rate_bps, demand.local_power_w, strict=True)
-    lower_w = np.array([cell_bounds_w(demand.first_user, *drop, *given) for drop in drops])
+    drops = zip(demand.gain, demand.rate_bps, demand.local_power_w, demand.server_rate_bps, strict=True)
+    lower_w = np.array([cell_bounds_w(demand.first_user, *drop, demand.radio) for drop in drops])
     total_w = _solve(demand, plan, lower_w).sum(axis=1)
     return plan, np.maximum(total_w - lower_w.sum(axis=1), 0.0) / np.where(total_w > 0, total_w, 1.0)

@@ -49,7 +49,7 @@ def _advance(
                     stake_w = max(stake_w, local_power_w[d, user] - radio.circuit_power_w)
                 share[d, user] = solved[d, user]
             held = moved < NEARLY or steps[d, c] == _MAX_STEPS
-            server_full = load_bps > server_rate_bps[c] * (1 - NEARLY)
+            server_full = load_bps > server_rate_bps[d, c] * (1 - NEARLY)
             # An s that a constraint holds below 1 ends at 0; the server capacity that it took may fit someone else.
             pending[d, c] = fractional and (not held or (server_full and waiting))
             penalty_w = _FIRST_PENALTY * stake_w * PENALTY_GROWTH ** steps[d, c]

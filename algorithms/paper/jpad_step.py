@@ -88,7 +88,7 @@ def _step(demand: Demand, limits: _Limits, pending: Bools, slope_w: Floats, allo
                                 break
                             trial[user] += math.log(level_w / floors_w[d, user, n]) / rate_nats
                     load_bps += trial[user] * rate_bps[d, user]
-                overloaded = load_bps > server_rate_bps[c] * (1 + 1e-12)
+                overloaded = load_bps > server_rate_bps[d, c] * (1 + 1e-12)
                 if overloaded:
                     nu_low, over_bps = nu, load_bps
                 else:
@@ -104,7 +104,7 @@ def _step(demand: Demand, limits: _Limits, pending: Bools, slope_w: Floats, allo
                     break
                 nu = (nu_low + nu_high) / 2
             if over_bps > 0:  # C3 binds: between the two ends lies the point that fills the server
-                weight = max(0.0, (server_rate_bps[c] - under_bps) / (over_bps - under_bps))
+                weight = max(0.0, (server_rate_bps[d, c] - under_bps) / (over_bps - under_bps))
                 for user in users:
                     share[d, user] += weight * (over[user] - share[d, user])
     return share

@@ -52,13 +52,13 @@ class CellProblem:
         floor[owner != np.arange(len(floor))[:, None]] = np.inf
         lowest = floor.min(axis=1)
         # Leave out what can carry nothing: such floors may be any size, and spoil the solver's scaling.
-        allowed = allowed & (lowest * rate_nats < 1) & (demand.server_rate_bps[c] > 0)
+        allowed = allowed & (lowest * rate_nats < 1) & (demand.server_rate_bps[d, c] > 0)
         holds = allowed[:, None] & (floor < lowest[:, None] + 1)
         used_floor = np.where(holds.any(axis=0), floor.min(axis=0), 1.0)
         self._holds.value, self._allowed.value = holds.astype(float), allowed.astype(float)
         self._floor.value, self._log_floor.value = used_floor, np.log(used_floor)
         self._slope.value, self._rate.value = slope_w * allowed / unit_w, rate_nats * allowed
-        self._load.value = demand.rate_bps[d, users] * allowed / (demand.server_rate_bps[c] or 1.0)
+        self._load.value = demand.rate_bps[d, users] * allowed / (demand.server_rate_bps[d, c] or 1.0)
         inaccurate = None
         for options in _ATTEMPTS:
             try:

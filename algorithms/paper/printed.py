@@ -75,7 +75,9 @@ def _send_shares(
                 continue
             a, b = first_user[c], first_user[c + 1]
             owner, power_w = plan.owner[d, c], plan.power_w[d, c]
-            admit(1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[c], bound[d, a:b], plan.offload[d, a:b])
+            admit(
+                1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[d, c], bound[d, a:b], plan.offload[d, a:b]
+            )
             for n in range(len(owner)):
                 owner[n], power_w[n] = held[d, c, n], 0.0
             for user in range(a, b):

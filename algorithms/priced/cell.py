@@ -58,7 +58,7 @@ def priced_cell(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats,
             log_floor[user, n] = math.log(floor_w[user, n])
         rate_nats[user] = rate_share * nats(demand.rate_bps[d, first + user], demand.radio)
         worths_w[user] = worth_w(demand, d, first + user)
-        load[user] = demand.rate_bps[d, first + user] / demand.server_rate_bps[c]
+        load[user] = demand.rate_bps[d, first + user] / demand.server_rate_bps[d, c]
     return PricedCell(weight, floor_w, log_floor, rate_nats, worths_w, load, demand.radio.max_tx_power_w)
 
 

@@ -169,7 +169,7 @@ def _is_loaded(demand: Demand) -> Bools:
             asked_bps = 0.0
             for user in range(demand.first_user[c], demand.first_user[c + 1]):
                 asked_bps += demand.rate_bps[d, user] if worth_w(demand, d, user) > 0 else 0.0
-            served_bps = min(asked_bps, demand.server_rate_bps[c])
+            served_bps = min(asked_bps, demand.server_rate_bps[d, c])
             loaded[d, c] = nats(served_bps, demand.radio) > _LIGHT_LOAD_NATS * subchannels
     return loaded
 

@@ -113,7 +113,7 @@ def savings_on_last_power_w(
 def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, bound: Bools, admitted: Bools) -> None:
     """Admit a cell's users under C3, greedily by saving per bit/s, passing over those who no longer fit.
 
-    The `bound` keep their places however their rates have drifted: one that was left out would only ask for more.
+    The `bound` keep their places, whatever they save.
     """
     load_bps = 0.0
     for user in range(len(bound)):
@@ -172,7 +172,7 @@ def _commit(
                 continue
             a, b = first_user[c], first_user[c + 1]
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-            admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[c], bound[d, a:b], offload)
+            admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[d, c], bound[d, a:b], offload)
             for n in range(subchannels):
                 owner[n] = offered[d, c, n] if offered[d, c, n] >= 0 and offload[offered[d, c, n]] else -1
             assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], offload, rule, owner, scratch)

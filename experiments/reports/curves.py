@@ -158,6 +158,14 @@ def draw_panel(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity
 
 
 def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figure:
+    labels = (key_label(sweep.key), quantity.label)
+    return in_panels(sweep, rows, lambda axes, own: draw_panel(axes, sweep, own, quantity), labels)
+
+
+def in_panels(
+    sweep: Sweep, rows: Sequence[Row], draw: Callable[[Axes, Sequence[Row]], None], labels: tuple[str, str]
+) -> Figure:
+    """`draw` gets each panel's rows. `labels` are those of x and y."""
     count = len(sweep.panels)
     columns = 2 if count == 4 else min(count, 3)
     lines = math.ceil(count / columns)
@@ -165,10 +173,10 @@ def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figu
     by_panel = grouped(rows, lambda row: tuple(row[key] for key in sweep.other_keys))
     with journal_figure(lines, columns, wide=count > 1, height_in=height_in, sharey=True) as (figure, panels):
         for index, (axes, panel) in enumerate(zip(panels, sweep.panels, strict=False)):
-            draw_panel(axes, sweep, by_panel.get(panel, []), quantity)
+            draw(axes, by_panel.get(panel, []))
             axes.set_title(sweep.title(panel))
-            axes.set_xlabel(key_label(sweep.key) if index + columns >= count else "")
-            axes.set_ylabel("" if index % columns else quantity.label)
+            axes.set_xlabel(labels[0] if index + columns >= count else "")
+            axes.set_ylabel("" if index % columns else labels[1])
         for axes in panels[count:]:
             axes.remove()
         legend_above(figure)

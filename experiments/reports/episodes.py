@@ -9,7 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from edgepad.experiments.reports.curves import MISSED_SHARE, POWER, Row, Sweep, against_sweep, grouped, spans_decades
+from edgepad.experiments.reports.curves import (
+    MISSED_SHARE,
+    POWER,
+    Row,
+    Sweep,
+    against_sweep,
+    grouped,
+    in_panels,
+    spans_decades,
+)
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section
 from edgepad.experiments.reports.style import journal_figure, legend_above, line_style, look_of
 from edgepad.experiments.storage.manifest import Manifest
@@ -18,26 +27,25 @@ from edgepad.network.scenario.loading import value_text
 
 _CAUSES = {"time.speed_kmh": ("speed", "3,10,30"), "links.delay_rounds": ("delay", "0,2,5")}
 _COLOURS = {"Waiting": "#000000", "Upload": "#56B4E9", "Missed upload": "#D55E00", "Local": "#BBBBBB"}
-_MOST_TIMELINES = 4
+_MOST_TIMELINES = _MOST_MARKED_CURVES = 4
 
 
 def _power_against_misses(rows: Sequence[Row], sweep: Sweep | None) -> Figure:
-    """A line follows the sweep's main key."""
-    others = sweep.other_keys if sweep else []
-    with journal_figure() as (figure, (axes,)):
-        for (algorithm, *_), own in grouped(rows, lambda row: (row["algorithm"], *map(row.get, others))).items():
+    def draw(axes: Axes, of_panel: Sequence[Row]) -> None:
+        curves = grouped(of_panel, lambda row: row["algorithm"])
+        for algorithm, own in curves.items():
+            x, y, colour = MISSED_SHARE.of(own), POWER.of(own), look_of(algorithm).colour
             widths = (POWER.of(own, "_ci95"), MISSED_SHARE.of(own, "_ci95"))
-            axes.errorbar(MISSED_SHARE.of(own), POWER.of(own), *widths, elinewidth=0.6, **line_style(algorithm))
-            if sweep and algorithm != "local":
-                for row in (own[0], own[-1]):
-                    at, colour = (MISSED_SHARE.of([row])[0], POWER.of([row])[0]), look_of(algorithm).colour
-                    axes.annotate(value_text(row[sweep.key]), at, (3, 3), textcoords="offset points", size=6, c=colour)
+            axes.errorbar(x, y, *widths, elinewidth=0.6, **line_style(algorithm))
+            if sweep and algorithm != "local" and len(curves) <= _MOST_MARKED_CURVES:
+                for end in (0, -1):
+                    text = value_text(own[end][sweep.key])
+                    axes.annotate(text, (x[end], y[end]), (3, 3), textcoords="offset points", size=6, c=colour)
         axes.set_xlim(left=-0.03 * axes.get_xlim()[1])
         if spans_decades(POWER.of(rows)):
             axes.set_yscale("log")
-        axes.set(xlabel=MISSED_SHARE.label, ylabel=POWER.label)
-        legend_above(figure)
-    return figure
+
+    return in_panels(sweep or Sweep("", [], [], [()], 1), rows, draw, (MISSED_SHARE.label, POWER.label))
 
 
 def _misses_against_causes(rows: Sequence[Row], manifest: Manifest) -> list[Block]:
@@ -56,7 +64,7 @@ def misses_section(summary: Sequence[Row], manifest: Manifest, sweep: Sweep | No
     if not (rows := [row for row in summary if row["missed_share"] is not None]):
         return Section("Misses", [])
     caption = "Power against the share of all tasks that missed their deadline, with 95% intervals over episodes."
-    caption += f" A line follows {sweep.key}, whose values mark its ends." if sweep else ""
+    caption += f" A line follows {sweep.key}, rising.{sweep.remark}" if sweep else ""
     warning = Paragraph("A missed task can cost less than a finished one. Compare power only at similar misses.")
     trade = Plot("power-against-misses", _power_against_misses(rows, sweep), caption)
     return Section("Misses", [warning, trade, *_misses_against_causes(rows, manifest)])

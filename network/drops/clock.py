@@ -17,7 +17,6 @@ class Clock:
     warm_up_slots: int
     measured_slots: int
     doppler_hz: float  # 0 if the channel stands still
-    longest_deadline_s: float
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self | None:
@@ -25,9 +24,8 @@ class Clock:
         time = scenario.time
         if not time.duration_s:
             return None
-        longest_s = scenario.task.deadline_range_s()[1]
-        warm_up_slots = math.ceil(WARM_UP_DEADLINES * longest_s / time.slot_s - 1e-9)
-        return cls(time.slot_s, warm_up_slots, round(time.duration_s / time.slot_s), scenario.doppler_hz(), longest_s)
+        warm_up_slots = math.ceil(WARM_UP_DEADLINES * scenario.task.deadline_range_s()[1] / time.slot_s - 1e-9)
+        return cls(time.slot_s, warm_up_slots, round(time.duration_s / time.slot_s), scenario.doppler_hz())
 
     @property
     def slots(self) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
 from edgepad.network.channel.radio import Radio, offloading_power_w
 from edgepad.network.drops.batch import Batch, GivenDrop
 from edgepad.network.instance import Instance
@@ -63,6 +63,27 @@ def _check(
     return feasible, consumed_w, tx_power_w, rate_bps
 
 
+@kernel
+def _check_slot(
+    first_user: Ints, server_rate_bps: Floats, radio: Radio, owner: Owners, power_w: Floats, load_bps: Floats
+) -> Bools:
+    feasible, sent_w = np.ones(len(owner), np.bool_), np.empty(first_user[-1])
+    for d in range(len(owner)):
+        sent_w[:] = 0.0
+        for cell in range(owner.shape[1]):
+            first, last, served_bps = first_user[cell], first_user[cell + 1], 0.0
+            for n in range(owner.shape[2]):
+                if power_w[d, cell, n] > 0 and 0 <= owner[d, cell, n] < last - first:  # C4: one user, of this cell
+                    sent_w[first + owner[d, cell, n]] += power_w[d, cell, n]
+                elif power_w[d, cell, n] != 0:
+                    feasible[d] = False
+            for user in range(first, last):
+                feasible[d] &= sent_w[user] <= radio.max_tx_power_w * (1 + TOLERANCE)  # C1
+                served_bps += load_bps[d, user]
+            feasible[d] &= served_bps <= server_rate_bps[cell] * (1 + TOLERANCE)  # C3
+    return feasible
+
+
 class FeasibilityCheck:
     """Checks allocations in a region, against its own copy of the region's tasks and gains."""
 
@@ -79,6 +100,13 @@ class FeasibilityCheck:
         return CheckedAllocation(
             *_check(*given, offload, power_w, interference_w), offload, self.local_power_w, power_w
         )
+
+    def check_slot(self, owner: Owners, power_w: Floats, load_bps: Floats) -> Bools:
+        """[drop]: C1, C3 and C4 in a slot of an episode, where C2 has no meaning.
+
+        `owner` and `power_w` are [drop, cell, subchannel]. `load_bps` [drop, user] is what each holds of its server.
+        """
+        return _check_slot(self.first_user, self._server_rate_bps, self.radio, owner, power_w, load_bps)
 
 
 def check_on_instance(instance: Instance, offload: Bools, power_w: Floats) -> CheckedAllocation:

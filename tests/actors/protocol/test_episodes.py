@@ -211,6 +211,24 @@ def test_a_full_server_neither_starves_its_uploads_nor_forgets_them(algorithm, c
     assert episodes.missed.sum() == 0
 
 
+@pytest.mark.parametrize("algorithm", ["cpad", "jpad-printed", "priced", "game"])
+@pytest.mark.parametrize("guard", [0, 0.1])
+def test_no_task_enters_a_full_server_as_others_run_ahead_or_in_its_forerunners_place(algorithm, guard):
+    changes = LONE_CELL | {
+        "network.users_per_cell": 12,
+        "task.bits": 600,
+        "server.rate_bps": 1.5e5,
+        "time.speed_kmh": 50,
+    }
+    episodes = outcome_of("loaded", algorithm, changes | {"time.guard": guard}, 2, records=ALL).episodes
+    assert episodes.feasible.all()
+    rows = episodes.task_rows
+    for task in (rows.task[(rows.row == row) & (rows.task["phase"] != LOCAL)] for row in range(2)):
+        at_s = task["decided_s"][:, None]
+        holding = (task["decided_s"] <= at_s) & (at_s < task["start_s"] + task["deadline_s"])
+        assert 1.2e5 < (holding @ (task["bits"] / task["deadline_s"])).max() <= 1.5e5
+
+
 def test_a_guard_that_leaves_no_time_sends_tasks_local():
     episodes = outcome_of("loaded", "cpad", SMALL | {"time.guard": 0.6, "server.downlink_delay_s": 0.01}, 4).episodes
     assert episodes.missed.sum() == 0

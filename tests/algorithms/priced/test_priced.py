@@ -190,7 +190,7 @@ class Checked(Priced):
             sent_w = (owner[0, c] == np.arange(b - a)[:, None]) @ power_w[0, c]
             assert ((sent_w > 0) == offload[0, a:b]).all()
             assert (sent_w <= demand.radio.max_tx_power_w * (1 + 1e-9)).all()
-            assert demand.rate_bps[0, a:b] @ offload[0, a:b] <= demand.server_rate_bps[c] * (1 + 1e-9)
+            assert demand.rate_bps[0, a:b] @ offload[0, a:b] <= demand.server_rate_bps[0, c] * (1 + 1e-9)
 
 
 @settings(quick, max_examples=80)
@@ -217,7 +217,7 @@ def play(drops, numbers, subchannels):
     for round_number in range(1, 13):
         impairment_w = 1 + rng.exponential(size=(3, 4, subchannels))[np.ix_(drops, numbers)]
         heard = rng.exponential(0.005, (3, 4, 4, subchannels))[np.ix_(drops, numbers)]
-        tasks = (np.full(by_user, 4.0), np.full(by_user, 0.5), np.full(len(numbers), 17.0))
+        tasks = (np.full(by_user, 4.0), np.full(by_user, 0.5), np.full(grid[:2], 17.0))
         demand = Demand(first_user, gain, *tasks, impairment_w, Radio(1.0, 1.0, 0.2, 0.1, 0.4))
         prices = Prices(near_gain[np.ix_(drops, users)], heard, published)
         flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=12)

@@ -75,7 +75,8 @@ def cells_of(preset, settings, drops):
     users, source = batch.users_of(batch.cells), batch.source
     tasks, rng = batch.tasks(users), np.random.default_rng(1)
     impairment_w = source.radio.noise_w * (1 + rng.lognormal(0, 2, (drops, 7, 25)))
-    known = (batch.own_gains(users), tasks.rate_bps, tasks.local_power_w, source.server_rate_bps, impairment_w)
+    server_bps = np.tile(source.server_rate_bps, (drops, 1))
+    known = (batch.own_gains(users), tasks.rate_bps, tasks.local_power_w, server_bps, impairment_w)
     return Demand(batch.first_user, *known, source.radio), rng.integers(-1, 5, (drops, 7, 25)).astype(np.int16)
 
 
@@ -108,9 +109,9 @@ def test_the_closed_form_step_agrees_with_cvxpy(case):
         rates_bps = share[d, users] * demand.rate_bps[d, users]
         power_w = np.array(list(map(radiated_w, floors_w, rates_bps / radio.bandwidth_hz * math.log(2))))
         assert (power_w <= share[d, users] * radio.max_tx_power_w * (1 + 1e-7)).all()
-        assert rates_bps.sum() <= demand.server_rate_bps[c] * (1 + 1e-9)
+        assert rates_bps.sum() <= demand.server_rate_bps[0, c] * (1 + 1e-9)
         capped += (power_w > share[d, users] * radio.max_tx_power_w * (1 - 1e-6)).any()
-        full += rates_bps.sum() > demand.server_rate_bps[c] * (1 - 1e-9)
+        full += rates_bps.sum() > demand.server_rate_bps[0, c] * (1 - 1e-9)
         objective_w = power_w.sum() / radio.amplifier_efficiency + slope_w[d, users] @ share[d, users]
         reference_w = cell_problem(5, 25).solve(demand, d, c, owner[d, c], slope_w[d, users], np.ones(5, bool))[1]
         assert objective_w == pytest.approx(reference_w, rel=1e-4, abs=1e-7)
