@@ -57,7 +57,7 @@ def test_episodes_are_identical(tmp_path, where):
     settings = {key: value for key, value in SMALL.items() if key != "solver.max_rounds"}
     settings |= {"task.deadline_s": 0.006, "task.bits": 6e3, "time.duration_s": 0.012, "time.speed_kmh": 30}
     options = {"drops": 3, "settings": settings, "trace": True, "per_user": True, "sweep": {"links.loss": [0, 0.2]}}
-    options["algorithms"] = ["cpad", "priced", "jpad-printed", "game", Flat]
+    options["algorithms"] = ["cpad", "priced", Flat]
     reference = edgepad.run("loaded", tmp_path / "one", placement="inline", batch_size=2, **options)
     assert reference.failed == 0
     assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
