@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from edgepad.network.arrays import Floats, Ints
 from edgepad.network.errors import InputError
 from edgepad.network.geometry.hexagons import hexagonal_sites
+from edgepad.network.geometry.real_sites import LeftOut, read_deployment
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, NetworkSettings
 
 BLOCK_CELLS = 16  # consecutive cells that the far field treats as one source
@@ -24,6 +24,7 @@ class Geometry:
     users_per_cell: Ints  # [cell], by nearest site
     user_xy_m: Floats  # [user, 2] sorted by nearest site, or empty when users are drawn
     merged_sites: int = 0  # rows of the sites file that repeated a position
+    left_out: tuple[LeftOut, ...] = ()
 
     @property
     def cells(self) -> int:
@@ -100,14 +101,11 @@ def _users_per_cell(network: NetworkSettings, cells: int) -> Ints:
     return counts
 
 
-def _deployment(network: NetworkSettings, sites_file: Path) -> Geometry:
+def _deployment(network: NetworkSettings) -> Geometry:
     from scipy.spatial import KDTree
 
-    from edgepad.network.files.position_files import read_positions
-    from edgepad.network.geometry.real_sites import to_metres
-
-    users_file = read_positions(Path(network.users)) if network.users else None
-    rows_xy_m, user_xy_m = to_metres(read_positions(sites_file), users_file)
+    deployment = read_deployment(network, antennas=False)
+    rows_xy_m, user_xy_m = deployment.site_xy_m, deployment.user_xy_m
     # Sorted, and rounded to the centimetre, so that neither row order nor a spreadsheet's last digits matter.
     site_xy_m = _by_halving(np.unique(rows_xy_m.round(2) + 0.0, axis=0))
     cells = len(site_xy_m)
@@ -124,13 +122,14 @@ def _deployment(network: NetworkSettings, sites_file: Path) -> Geometry:
                 f"{network.users}: {counts.max()} users share one site, and the limit is {MAX_USERS_PER_CELL}. "
                 "Thin out the users, or add sites."
             )
-    return Geometry(site_xy_m, np.zeros((1, 2)), corners, counts, user_xy_m, len(rows_xy_m) - cells)
+    merged = len(rows_xy_m) - cells
+    return Geometry(site_xy_m, np.zeros((1, 2)), corners, counts, user_xy_m, merged, deployment.left_out)
 
 
 def build_geometry(network: NetworkSettings) -> Geometry:
     """Lay out hexagonal cells, or read the scenario's site and user files."""
     if network.sites:
-        return _deployment(network, Path(network.sites))
+        return _deployment(network)
     site_xy_m, copies_xy_m = hexagonal_sites(network.cells, network.cell_radius_m, network.wrap_around)
     if network.cells > MAX_SPIRAL_CELLS:
         site_xy_m = _by_halving(site_xy_m)

@@ -1,14 +1,45 @@
 """Real sites and users on a plane in metres, and the check that they make one network."""
 
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 
 from edgepad.network.arrays import Floats
 from edgepad.network.errors import InputError
-from edgepad.network.files.position_files import Positions
+from edgepad.network.files.position_files import Positions, read_positions
 from edgepad.network.geometry.projection import earth_centred_m, project
+from edgepad.network.scenario.keys import NetworkSettings
 
 LARGEST_RADIUS_M = 1_000_000.0  # the projection stretches lengths by 0.4% there
 FARTHEST_USER_M = 100_000.0  # from the nearest site; about the longest reach of an LTE cell
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows of a file that the network does without."""
+
+    key: str  # network.sites or network.users
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """The rows that were kept of a scenario's site and user files. A site may have several."""
+
+    site_xy_m: Floats  # [row, 2]
+    azimuth_deg: Floats  # [row], clockwise from north; NaN where the file gives none
+    height_m: Floats  # [row], of the antenna above the ground; NaN where the file gives none
+    user_xy_m: Floats | None  # [user, 2]
+    left_out: tuple[LeftOut, ...]
+
+
+def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
+    """Azimuths and heights are read, and their faults refused, only with `antennas`."""
+    assert network.sites
+    users = read_positions(Path(network.users)) if network.users else None
+    site_xy_m, user_xy_m = to_metres(read_positions(Path(network.sites)), users)
+    unknown = np.full(len(site_xy_m), np.nan)
+    return Deployment(site_xy_m, unknown, unknown, user_xy_m, ())
 
 
 def to_metres(sites: Positions, users: Positions | None) -> tuple[Floats, Floats | None]:

@@ -45,6 +45,14 @@ def _infinite(value: Any) -> Any:
     return math.inf if value in ("inf", "Infinity") else value
 
 
+def _joined(value: Any) -> Any:
+    """A list or a table, as it would be typed on the command line."""
+    if isinstance(value, dict):
+        value = [f"{name}={item}" for name, item in value.items()]
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value) if type(value) is int else value
+
+
+Listed = Annotated[str | None, BeforeValidator(_joined)]
 Count = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[float, Field(gt=0, le=1e30)]
 NonNegative = Annotated[float, Field(ge=0, le=1e30)]
@@ -67,6 +75,11 @@ class NetworkSettings(Section):
     wrap_around: bool = False
     sites: str | None = None
     users: str | None = None
+    site_columns: Listed = None
+    user_columns: Listed = None
+    centre: Listed = None
+    within_m: float | None = Field(default=None, gt=0, le=1e6)
+    where: Listed = None
     attach: Literal["nearest", "strongest"] = "nearest"
     channel: Literal["auto", "dense", "large"] = "auto"
     near_cells: Count = Field(default=60, ge=6)
@@ -77,6 +90,8 @@ class NetworkSettings(Section):
             raise ValueError(f"network.users = {self.users!r} needs network.sites too: give the sites' file")
         if self.sites and self.wrap_around:
             raise ValueError("network.wrap_around = true needs hexagonal cells: remove it, or network.sites")
+        if self.sites and bool(self.centre) != bool(self.within_m):
+            raise ValueError("network.centre and network.within_m choose a region together: give both, or neither")
         return self
 
 

@@ -71,7 +71,12 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
     idle, classes = {}, scenario.task.classes
     if scenario.network.sites:
         idle["network.cells"] = "network.sites gives the cells"
-    if scenario.network.users:
+    else:
+        choosing = ("network.site_columns", "network.centre", "network.within_m", "network.where")
+        idle |= dict.fromkeys(choosing, "network.sites is not set")
+    if not scenario.network.users:
+        idle["network.user_columns"] = "network.users is not set"
+    else:
         idle |= dict.fromkeys(("network.users_per_cell", "network.cell_radius_m"), "network.users gives the users")
     if classes and all(given.bits for given in classes.values()):
         idle["task.bits"] = "every task class has its own bits"
