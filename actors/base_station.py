@@ -65,7 +65,7 @@ class BaseStation:
         # What they are given.
         self._rules, self._algorithm, self._users = rules, algorithm, hello
         self._numbers, self._first_user = np.array(cells), batch.first_user_of(cells)
-        self._cell_of_user = batch.serving_cell[batch.users_of(cells)] - cells.start
+        self._cell_of_user = batch.cell_of_user(cells)
         self._cells_with_users = np.unique(self._cell_of_user)
         self._radio, server_rate_bps = batch.source.radio, batch.source.server_rate_bps[self._numbers]
         self._server_rate_bps = np.tile(server_rate_bps, (len(batch.drops), 1))
@@ -116,7 +116,8 @@ class BaseStation:
     def hear_users(self, known: Knowledge, offer: Offer, request: Request) -> Knowledge:
         """A request may answer an earlier offer, so a cell's knowledge is as old as its oldest request."""
         basis, served = known.basis.copy(), self._cells_with_users
-        oldest = np.minimum.reduceat(request.basis, self._first_user[served], axis=1)
+        asked_in = np.where(known.cells.demand.rate_bps < 0, known.cells.round, request.basis)  # no vacant place counts
+        oldest = np.minimum.reduceat(asked_in, self._first_user[served], axis=1)
         basis[:, served] = np.minimum(basis[:, served], oldest)
         cells = replace(known.cells, offered=offer.owner, saving_w=request.saving_w)
         return replace(known, cells=cells, basis=basis, answered=request.task)

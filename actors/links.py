@@ -29,7 +29,10 @@ def coordinator_awake(links: LinkSettings, round_number: int) -> bool:
 
 
 class Link(Generic[Carried]):
-    """The links in one direction, one for each of `nodes`. Each receiver keeps the newest message that reached it."""
+    """The links in one direction, one for each of `nodes`, which is [node] or [drop, node].
+
+    Each receiver keeps the newest message that reached it.
+    """
 
     def __init__(self, links: LinkSettings, direction: Purpose, batch: Batch, nodes: Ints) -> None:
         backhaul = direction in _BACKHAUL
@@ -39,10 +42,11 @@ class Link(Generic[Carried]):
         # An outage costs the access link no message: a station that is out makes no offer, and so gets no answer.
         outage = backhaul and (links.station_outage_rounds or links.coordinator_outage_rounds)
         self.perfect = not (self._delay_rounds or self._jitter_rounds or self._loss or outage)
-        self._keys, self._nodes = drop_keys(batch.source.seed, batch.drops, direction), nodes
+        self._keys = drop_keys(batch.source.seed, batch.drops, direction)
+        self._nodes = np.broadcast_to(nodes, (len(batch.drops), nodes.shape[-1]))
         self._in_flight: deque[tuple[Carried, Ints]] = deque(maxlen=1 + self._delay_rounds + self._jitter_rounds)
         self._newest: Carried | None = None
-        self.sent_in = np.zeros((len(batch.drops), len(nodes)), np.int32)  # the round of each receiver's newest
+        self.sent_in = np.zeros(self._nodes.shape, np.int32)  # the round of each receiver's newest
 
     def carry(self, message: Carried, listening: Bools | bool = True) -> Carried:
         """Send this round's message, deliver all that is due, and return what the receivers then hold."""
@@ -50,7 +54,7 @@ class Link(Generic[Carried]):
             return message
         # Each user's copy has its own fate, and the sender may change its arrays while a message is on its way.
         message = message.for_users(slice(None)) if isinstance(message, Broadcast) else message.mapped(np.copy)
-        rows, luck = message.rows, uniforms(self._keys[message.rows], self._nodes, message.round, 2)
+        rows, luck = message.rows, uniforms(self._keys[message.rows], self._nodes[message.rows], message.round, 2)
         arrival = message.round + self._delay_rounds + (luck[..., 1] * (self._jitter_rounds + 1)).astype(np.int64)
         self._in_flight.append((message, np.where(message.sent & (luck[..., 0] >= self._loss), arrival, -1)))
         self._newest = self._newest or message.silence()  # the first round has every drop

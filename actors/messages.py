@@ -44,7 +44,10 @@ class Message:
         return dataclasses.replace(self, **{name: change(array) for name, array in self.arrays().items()} | others)
 
     def for_node(self, node: int) -> Self:
-        return self.mapped(lambda array: array[:, node : node + 1])
+        return self.for_nodes(slice(node, node + 1))
+
+    def for_nodes(self, nodes: slice) -> Self:
+        return self.mapped(lambda array: array[:, nodes])
 
     def size_bytes(self) -> int:
         """Of one node's message in one drop."""

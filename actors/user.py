@@ -53,7 +53,7 @@ class User:
         """Start an episode afresh. It takes the place of `hello`."""
         batch, users = self._batch, self._users
         assert isinstance(batch.source, RandomDrops)
-        self._workload = Workload(batch.source, batch.drops, batch.user_ids[users], longest_wait)
+        self._workload = Workload(batch.source, batch.drops, batch.ids_of(users), longest_wait)
         self._own_fading = self._own_fading or batch.fading(users, batch.serving_cell[users])
         self._near_fading = batch.fading(*batch.near_links(users)) if with_near_gains else None
         self._gain = self._own_fading.first_gain

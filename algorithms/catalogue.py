@@ -71,6 +71,13 @@ class Algorithm:
         return f"{self.name.partition('(')[0]}-{short_hash(self.name)}"
 
     @property
+    def skips_vacancies(self) -> bool:
+        """Whether it can share a batch in which cells have spare places. A user's own bulk method would see them."""
+        if self.make_policy is None:
+            return False
+        return not self.fingerprint or type(self.make_policy()).decide_batch is Policy.decide_batch
+
+    @property
     def compiles(self) -> bool:
         """Whether it is built in and has kernels, which a tiny drop can compile ahead of the real ones."""
         return not self.fingerprint and self.name not in ("jpad-central", "exact")

@@ -7,14 +7,17 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, put, take
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, inner_kernel, put, take
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import uniforms
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, SolverSettings
 
 
 class Demand(NamedTuple):
-    """What base stations know of their cells. Users are sorted by cell."""
+    """What base stations know of their cells. Users are sorted by cell.
+
+    In some drops a cell's last places may be vacant: they have no gain, no local power and a negative rate.
+    """
 
     first_user: Ints  # [cell + 1]
     gain: Gains  # [drop, user, subchannel], to the serving cell
@@ -23,6 +26,21 @@ class Demand(NamedTuple):
     server_rate_bps: Floats  # [drop, cell], what the rates of those who offload may add up to
     impairment_w: Floats  # [drop, cell, subchannel], noise plus the interference last heard of
     radio: Radio
+
+
+@inner_kernel
+def span(demand: Demand, d: int, c: int) -> tuple[int, int]:
+    """The start and the end of the users of cell `c` in drop `d`, without its vacant places."""
+    start, stop = demand.first_user[c], demand.first_user[c + 1]
+    while stop > start and demand.rate_bps[d, stop - 1] < 0:
+        stop -= 1
+    return start, stop
+
+
+def headcounts(demand: Demand) -> Ints:
+    """[drop, cell]"""
+    so_far = np.pad(np.cumsum(demand.rate_bps >= 0, axis=1), ((0, 0), (1, 0)))
+    return np.diff(so_far.take(demand.first_user, axis=1), axis=1)
 
 
 class Plan(NamedTuple):
@@ -149,8 +167,9 @@ class Policy:
         """Call `decide` for each cell that is due and has users. Override it to do the same work in bulk."""
         demand, plan = cells.demand, cells.plan
         memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
-        for d, c in np.argwhere(cells.due & (np.diff(demand.first_user) > 0)):
-            users = slice(demand.first_user[c], demand.first_user[c + 1])
+        headcount = headcounts(demand)
+        for d, c in np.argwhere(cells.due & (headcount > 0)):
+            users = slice(demand.first_user[c], demand.first_user[c] + headcount[d, c])
             shape = demand.gain[d, users].shape
             if memories[d, c] is None:
                 memories[d, c] = {}

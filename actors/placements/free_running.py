@@ -153,5 +153,5 @@ def run_free(
         short_before_settling=np.array([updates[-1].users_short]),
         traffic=loop.traffic,
     )
-    outcome = Outcome.of(history, team.each(Region.finish, False), axis=1)
+    outcome = Outcome.of(history, team.each(Region.finish, False)[0])
     return FreeRun(outcome, updates, updates[last_change - 1].time_s if last_change else 0.0)

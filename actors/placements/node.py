@@ -1,6 +1,7 @@
 """The `node` placement: an actor for each user and each base station. The team's worker is the coordinator."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,11 +36,20 @@ from edgepad.network.arrays import Bools, Ints
 from edgepad.network.drops.batch import Batch
 
 
-class RemoteUsers:
-    """A base station's way to its users."""
+def _first_user_of_actors(first_user: Ints, actors: int) -> Ints:
+    """[actor + 1]. Each has one user; but where places outnumber the actors, some of one cell share."""
+    places = np.diff(first_user)
+    spare, extra = actors - np.count_nonzero(places), np.maximum(places - 1, 0)
+    counts = (places > 0) + np.minimum(extra, extra * spare // max(extra.sum(), 1))
+    starts = [first_user[c] + np.arange(count) * places[c] // count for c, count in enumerate(counts) if count]
+    return np.concatenate([*starts, first_user[-1:]])
 
-    def __init__(self, actors: Sequence[Any]) -> None:
-        self._actors = actors
+
+class RemoteUsers:
+    """A base station's way to its users. `first_user` [actor + 1] counts from the cell's first."""
+
+    def __init__(self, actors: Sequence[Any], first_user: Ints) -> None:
+        self._actors, self._users = actors, list(itertools.starmap(slice, itertools.pairwise(first_user.tolist())))
 
     def hello(self, with_near_gains: bool) -> Hello:
         return join(list[Hello](remote.call_all(self._actors, "hello", with_near_gains)))
@@ -54,7 +64,7 @@ class RemoteUsers:
         return join(list[Status](remote.call_all(self._actors, "begin", with_near_gains, longest_wait)))
 
     def heed(self, verdict: Verdict) -> Bools:
-        each = [(verdict.for_node(user),) for user in range(len(self._actors))]
+        each = [(verdict.for_nodes(users),) for users in self._users]
         return np.concatenate(remote.call_each(self._actors, "heed", each), axis=1)
 
     def elapse(self, air: Air) -> tuple[Status, Receipt]:
@@ -62,7 +72,7 @@ class RemoteUsers:
         return join(statuses), join(receipts)
 
     def _broadcast(self, method: str, message: Broadcast) -> list[Any]:
-        copies = [(message.for_users(slice(user, user + 1)),) for user in range(len(self._actors))]
+        copies = [(message.for_users(users),) for users in self._users]
         return remote.call_each(self._actors, method, copies)
 
 
@@ -70,8 +80,11 @@ def station_with_remote_users(
     user_actors: Sequence[Any], batch: Batch, cell: range, rules: Rules, make_policy: MakePolicy
 ) -> CellGroup:
     """A station's actor holds all the team's user actors, as each batch may attach them anew."""
-    own = batch.users_of(cell)
-    users = RemoteUsers([user_actors[user] for user in own]) if len(own) else User(batch, own)
+    own, first_user = batch.users_of(cell), _first_user_of_actors(batch.first_user, len(user_actors))
+    first, last = np.searchsorted(first_user, batch.first_user[[cell.start, cell.stop]])
+    users = (
+        RemoteUsers(user_actors[first:last], first_user[first : last + 1] - own[0]) if len(own) else User(batch, own)
+    )
     return CellGroup(users, batch, cell, rules, make_policy)
 
 
@@ -110,6 +123,6 @@ class NodeTeam(Host):
         self.actors = self._users + self._stations
 
     def _draw_on_actors(self, batch: Batch, cells: range) -> MakeCells:
-        singly = batch.users_of(cells).reshape(-1, 1)
-        remote.call_each(self._users[: len(singly)], RENEW, [(batch, user) for user in singly])
+        runs = np.split(batch.users_of(cells), _first_user_of_actors(batch.first_user, len(self._users))[1:-1])
+        remote.call_each(self._users[: len(runs)], RENEW, [(batch, users) for users in runs])
         return functools.partial(RemoteCells, self._stations[: len(cells)], batch)

@@ -25,7 +25,7 @@ from edgepad.actors.messages import (
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
-from edgepad.network.arrays import Bools, Ints
+from edgepad.network.arrays import Bools, Ints, take
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 
@@ -51,21 +51,22 @@ class CellGroup:
 
     def __init__(self, users: UsersLike, batch: Batch, cells: range, rules: Rules, make_policy: MakePolicy) -> None:
         self._users, self._batch, self._rules, self._numbers = users, batch, rules, np.array(cells)
-        self._users_per_cell = np.diff(batch.first_user_of(cells))
+        self._present, numbers = batch.present(batch.users_of(cells)), batch.user_numbers(batch.users_of(cells))
+        self._headcount = self._present.sum(axis=1)
         self._status = users.begin(rules.uses_prices, rules.longest_wait) if rules.clock else None  # the next to send
         hello, policy = self._status or users.hello(rules.uses_prices), make_policy()
         self._asks_users, self._hello_bytes = policy.asks_users, hello.size_bytes()
         algorithm = StabilisedPolicy(policy, rules.solver, batch.source.radio.noise_w, batch.grid(cells))
         self._station = BaseStation(batch, cells, rules, algorithm, hello)
         self._notices: Link[Notice] = Link(rules.links, Purpose.COORDINATOR_TO_STATION, batch, self._numbers)
-        self._offers: Link[Offer] = Link(rules.links, Purpose.STATION_TO_USER, batch, batch.users_of(cells))
-        self._requests: Link[Request] = Link(rules.links, Purpose.USER_TO_STATION, batch, batch.users_of(cells))
-        self._statuses: Link[Status] = Link(rules.links, Purpose.USER_TO_STATION, batch, batch.users_of(cells))
+        self._offers: Link[Offer] = Link(rules.links, Purpose.STATION_TO_USER, batch, numbers)
+        self._requests: Link[Request] = Link(rules.links, Purpose.USER_TO_STATION, batch, numbers)
+        self._statuses: Link[Status] = Link(rules.links, Purpose.USER_TO_STATION, batch, numbers)
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
         """The cells' part of a round, and its traffic on the access link."""
         station, turn = self._station, self._rules.turn(self._batch, notice.round, notice.rows, self._numbers)
-        users = np.full(len(notice.rows), self._users_per_cell.sum())
+        users = self._headcount[notice.rows]
         counts = traffic("user_to_station", users * (notice.round == 1 or self._status is not None), self._hello_bytes)
         if self._status:
             station.hear_status(self._statuses.carry(self._status))
@@ -75,8 +76,9 @@ class CellGroup:
             request = self._users.answer(self._offers.carry(offer))  # on a poor link, users repeat their last answer
             listening = turn.awake.take(offer.copy_of_user, axis=1)
             known = station.hear_users(known, offer, self._requests.carry(request, listening))
-            counts += traffic("station_to_user", np.dot(offer.sent, self._users_per_cell), offer.size_bytes())
-            counts += traffic("user_to_station", request.sent.sum(axis=1), request.size_bytes())
+            offers, present = offer.sent.take(offer.copy_of_user, axis=1), take(self._present, notice.rows)
+            counts += traffic("station_to_user", (offers & present).sum(axis=1), offer.size_bytes())
+            counts += traffic("user_to_station", (request.sent & present).sum(axis=1), request.size_bytes())
         report = station.decide(known)
         if self._status:
             verdict = station.verdict(known)

@@ -1,4 +1,7 @@
-"""Algorithms that see the whole network. They run where the coordinator lives, and send no messages."""
+"""Algorithms that see the whole network. They run where the coordinator lives, and send no messages.
+
+They take no batch with vacant places.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from edgepad.algorithms.policy import Demand
 from edgepad.algorithms.steps.assignment import RULES
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.dense import instance_of
-from edgepad.network.drops.feasibility import FeasibilityCheck, check_on_instance
+from edgepad.network.drops.feasibility import FeasibilityCheck, check_on_instance, joined
 from edgepad.network.drops.interference import CrossGains, block_power_w
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import SolverSettings
@@ -41,7 +44,7 @@ def _without_interference(batch: Batch) -> Outcome:
     sent = User(batch, users).obey(Order(0, rows, batch.serving_cell, plan.owner, plan.power_w))
     sending = (plan.owner, plan.power_w, block_power_w(plan.power_w))
     checked = check.check(sent.offload, sent.power_w, CrossGains(batch, batch.cells).interference_w(rows, *sending))
-    return Outcome.of(History.without_messages(0 * rows, np.ones(len(rows), bool)), [checked], axis=0, gap=gap)
+    return Outcome.of(History.without_messages(0 * rows, np.ones(len(rows), bool)), checked, gap)
 
 
 def _allocate(name: str, instance: Instance, solver: SolverSettings) -> Allocation:
@@ -72,4 +75,4 @@ def solve_centrally(name: str, batch: Batch, solver: SolverSettings) -> Outcome:
         checked.append(check_on_instance(instance, answer.offload, answer.power_w))
     history = History.without_messages(np.array([a.rounds for a in answers]), np.array([a.converged for a in answers]))
     gaps = np.array([answer.optimality_gap for answer in answers], float) if name == "exact" else None
-    return Outcome.of(history, checked, axis=0, gap=gaps)
+    return Outcome.of(history, joined(checked, axis=0), gaps)

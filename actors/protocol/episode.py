@@ -9,6 +9,7 @@ from edgepad.actors.messages import Air, Receipt
 from edgepad.actors.protocol.outcome import Episodes, History, Outcome, TaskRows, Timeline
 from edgepad.actors.workload import LOCAL, MISSED, UPLOADING
 from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.feasibility import FeasibilityCheck
 
@@ -28,13 +29,13 @@ class Reading(NamedTuple):
 
 
 def read_slot(
-    check: FeasibilityCheck, first_user: int, air: Air, receipt: Receipt, clock: Clock, tolerance: float
+    check: FeasibilityCheck, user_numbers: Ints, air: Air, receipt: Receipt, clock: Clock, tolerance: float
 ) -> Reading:
-    """`first_user` is the number of the region's first."""
+    """`user_numbers` [drop, user] are what results call the region's users."""
 
     def rows_of(chosen: Bools) -> TaskRows:
         rows, users = np.nonzero(chosen)
-        return TaskRows(rows, first_user + users, receipt.tasks[rows, users])
+        return TaskRows(rows, user_numbers[rows, users], receipt.tasks[rows, users])
 
     tasks, under_way = receipt.tasks, None
     short = (tasks["phase"] == UPLOADING) & (receipt.rate_bps < receipt.asked_bps * (1 - tolerance))
@@ -47,8 +48,9 @@ def read_slot(
 class EpisodeLog:
     """Follows a batch through its slots. Only `with_tasks` makes it grow with the duration."""
 
-    def __init__(self, drops: int, clock: Clock, *, with_tasks: bool, with_timeline: bool) -> None:
-        self._clock, self._feasible = clock, np.ones(drops, bool)
+    def __init__(self, batch: Batch, clock: Clock, *, with_tasks: bool, with_timeline: bool) -> None:
+        drops = len(batch.drops)
+        self._batch, self._clock, self._feasible = batch, clock, np.ones(drops, bool)
         self._energy_j, self._all_local_j = np.zeros(drops), np.zeros(drops)
         self._counts = {name: np.zeros(drops, np.int64) for name in ("tasks", "missed", "local")}
         self._task_rows: list[TaskRows] | None = [] if with_tasks else None
@@ -61,9 +63,9 @@ class EpisodeLog:
         self._feasible &= np.all([reading.feasible for reading in readings], axis=0)
         if slot <= self._clock.warm_up_slots:
             return {}
-        energy_j = np.concatenate([reading.energy_j for reading in readings], axis=1).sum(axis=1)
+        energy_j = self._total([reading.energy_j for reading in readings])
         self._energy_j += energy_j
-        self._all_local_j += np.concatenate([reading.all_local_j for reading in readings], axis=1).sum(axis=1)
+        self._all_local_j += self._total([reading.all_local_j for reading in readings])
         over = readings[0].over if len(readings) == 1 else TaskRows.joined([reading.over for reading in readings])
         phase, power_w = over.task["phase"], energy_j / self._clock.slot_s
         counted = {"tasks": over.row, "missed": over.row[phase == MISSED], "local": over.row[phase == LOCAL]}
@@ -81,6 +83,9 @@ class EpisodeLog:
             "tasks": counts["tasks"],
             "missed": counts["missed"],
         }
+
+    def _total(self, of_regions: list[Floats]) -> Floats:
+        return np.asarray(self._batch.without_vacancies(np.concatenate(of_regions, axis=1)).sum(axis=1))
 
     def _note_timeline(self, power_w: float, parts: list[TaskRows]) -> None:
         if len(self._timeline_w) < self._timeline_slots:

@@ -1,6 +1,5 @@
 """What one algorithm made of one batch."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -86,8 +85,5 @@ class Outcome:
     episodes: Episodes | None = None
 
     @classmethod
-    def of(cls, history: History, parts: Sequence[CheckedAllocation], axis: int, gap: Floats | None = None) -> Self:
-        """From the allocations of several drops (axis 0), or of several regions (axis 1)."""
-        joined = (None if arrays[0] is None else np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True))
-        whole = parts[0] if len(parts) == 1 else CheckedAllocation._make(joined)
+    def of(cls, history: History, whole: CheckedAllocation, gap: Floats | None = None) -> Self:
         return cls(whole.consumed_w.sum(axis=1), whole.local_power_w.sum(axis=1), history, whole, gap)

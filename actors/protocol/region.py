@@ -22,7 +22,7 @@ class DrawnRegion:
 
     def __init__(self, batch: Batch, cells: range) -> None:
         self.batch, self.cells = batch, cells
-        self.cell_of_user = batch.serving_cell[batch.users_of(cells)] - cells.start
+        self.cell_of_user, self.user_numbers = batch.cell_of_user(cells), batch.user_numbers(batch.users_of(cells))
         self.cross_gains, self.check = CrossGains(batch, cells), FeasibilityCheck(batch, cells)
 
 
@@ -72,8 +72,8 @@ class Region:
         self._last_slot_w = interference_w if self._real is ideal else None
         sent = (ideal.table.owner[:, ideal.own].copy(), ideal.table.power_w[:, ideal.own].copy())
         air = Air(slot, rows, drawn.cell_of_user, *sent, drawn.check.radio.noise_w + interference_w)
-        first_user = int(drawn.batch.first_user[drawn.cells.start])
-        return read_slot(drawn.check, first_user, air, self.cells.elapse(air), clock, self._rules.solver.tolerance)
+        receipt = self.cells.elapse(air)
+        return read_slot(drawn.check, drawn.user_numbers, air, receipt, clock, self._rules.solver.tolerance)
 
     def measure(self, rows: Ints) -> tuple[Floats, Ints]:
         """Consumed power [row, cell], and the users [row] short of their rate under the true interference."""

@@ -20,14 +20,17 @@ from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
 from edgepad.algorithms.steps import settling
 from edgepad.network.arrays import Ints
+from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.feasibility import joined
 
 
-def run_rounds(team: Team, drops: int, rules: Rules, make_policy: MakePolicy, records: Records) -> Outcome:
+def run_rounds(team: Team, batch: Batch, rules: Rules, make_policy: MakePolicy, records: Records) -> Outcome:
     """Run one policy on the batch that the team has loaded."""
     team.begin(rules, make_policy)
+    drops = len(batch.drops)
     convergence, trace = Convergence(drops, rules.solver.tolerance), []
     traffic, clock = np.zeros((drops, len(LINKS), 2), np.int64), rules.clock
-    log = EpisodeLog(drops, clock, with_tasks=records.users, with_timeline=records.powers) if clock else None
+    log = EpisodeLog(batch, clock, with_tasks=records.users, with_timeline=records.powers) if clock else None
     warm_up = clock.warm_up_slots if clock else 0
     for round_number in range(1, rules.max_rounds + 1):
         rows = convergence.rows
@@ -48,7 +51,7 @@ def run_rounds(team: Team, drops: int, rules: Rules, make_policy: MakePolicy, re
         return log.outcome(traffic, columns)
     short = np.sum([short for _, short in team.each(Region.measure, np.arange(drops))], axis=0)
     history = History(convergence.rounds, *convergence.ending(), settle(team, drops, rules), short, traffic, columns)
-    return Outcome.of(history, team.each(Region.finish, records.powers), axis=1)
+    return Outcome.of(history, joined(team.each(Region.finish, records.powers), axis=1).by_user_numbers(batch))
 
 
 def settle(team: Team, drops: int, rules: Rules) -> Ints:

@@ -25,4 +25,4 @@ class BatchSolver:
             self._loaded = True
         source = self._batch.source
         rules = Rules.of(algorithm.make_policy(), self._solver, self._links, source.topology, source.clock)
-        return run_rounds(self._team, len(self._batch.drops), rules, algorithm.make_policy, records)
+        return run_rounds(self._team, self._batch, rules, algorithm.make_policy, records)

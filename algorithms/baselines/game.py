@@ -10,7 +10,7 @@ ones, they are offered in such shares. And a server too small for all lets in th
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import least_power, scale_powers
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
@@ -91,7 +91,7 @@ def _play(
     scratch, contenders = np.empty(offered.shape[2]), np.empty(first_user[-1], np.int64)
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            a, b, count = first_user[c], first_user[c + 1], 0
+            (a, b), count = span(demand, d, c), 0
             for user in range(a, b if due[d, c] else 0):
                 now_w = local_power_w[d, user] if may_enter[d, user] else 0.0
                 if plan.offload[d, user]:

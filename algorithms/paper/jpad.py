@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
-from edgepad.algorithms.policy import Cells, Demand, Policy
+from edgepad.algorithms.policy import Cells, Demand, Policy, span
 from edgepad.algorithms.steps.offloading import commit, offer_subchannels
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
 
@@ -33,12 +33,12 @@ def _advance(
     pending: Bools,
 ) -> None:
     """Take a step's answer in each pending cell: finish, start again without those held back, or raise lambda."""
-    first_user, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
+    _, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
     for d in range(len(pending)):
         for c in range(pending.shape[1]):
             if not pending[d, c]:
                 continue
-            users = range(first_user[c], first_user[c + 1])
+            users = range(*span(demand, d, c))
             fractional, waiting, moved, load_bps, stake_w = False, False, 0.0, 0.0, 0.0
             for user in users:
                 fractional |= NEARLY < solved[d, user] < 1 - NEARLY

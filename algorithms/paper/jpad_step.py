@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.policy import Demand, span
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats
@@ -47,13 +47,14 @@ def _ceiling(floors_w: Floats, count: int, rate_nats: float, cap_w: float) -> tu
 
 @kernel
 def _limits(demand: Demand, due: Bools, owner: Owners) -> _Limits:
-    first_user, gain, rate_bps, _, _, impairment_w, radio = demand
+    _, gain, rate_bps, _, _, impairment_w, radio = demand
     floors_w, ceiling, level_w = np.full(gain.shape, np.inf), np.zeros(rate_bps.shape), np.zeros(rate_bps.shape)
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            for user in range(first_user[c], first_user[c + 1] if due[d, c] else 0):
+            first, end = span(demand, d, c)
+            for user in range(first, end if due[d, c] else 0):
                 mine_w = floors_w[d, user]
-                count = sorted_floors(gain[d, user], impairment_w[d, c], owner[d, c], user - first_user[c], mine_w)
+                count = sorted_floors(gain[d, user], impairment_w[d, c], owner[d, c], user - first, mine_w)
                 rate_nats = nats(rate_bps[d, user], radio)
                 ceiling[d, user], level_w[d, user] = _ceiling(mine_w, count, rate_nats, radio.max_tx_power_w)
     return _Limits(floors_w, ceiling, level_w)
@@ -69,7 +70,7 @@ def _step(demand: Demand, limits: _Limits, pending: Bools, slope_w: Floats, allo
         for c in range(pending.shape[1]):
             if not pending[d, c]:
                 continue
-            users = range(first_user[c], first_user[c + 1])
+            users = range(*span(demand, d, c))
             # Bisect on nu. `over` overloads the server at nu_low; `share` does not, at nu_high.
             nu, nu_low, nu_high, over_bps, under_bps = 0.0, 0.0, 0.0, 0.0, 0.0
             for user in users:

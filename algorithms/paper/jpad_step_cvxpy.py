@@ -9,7 +9,7 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 from cvxpy.atoms.elementwise.exp import exp
 
-from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.policy import Demand, headcounts
 from edgepad.network.arrays import Bools, Floats, Owners
 
 # A shorter step gets Clarabel through the exponential cones on which its default stalls.
@@ -44,7 +44,7 @@ class CellProblem:
         self, demand: Demand, d: int, c: int, owner: Owners, slope_w: Floats, allowed: Bools
     ) -> tuple[Floats, float]:
         """The optimal s [user of the cell] and objective in watts, for cell `c` of drop `d`."""
-        radio, users = demand.radio, slice(demand.first_user[c], demand.first_user[c + 1])
+        radio, users = demand.radio, slice(demand.first_user[c], demand.first_user[c] + len(slope_w))
         unit_w = radio.max_tx_power_w / radio.amplifier_efficiency
         rate_nats = demand.rate_bps[d, users] / radio.bandwidth_hz * math.log(2)
         with np.errstate(divide="ignore"):
@@ -89,8 +89,9 @@ class CvxpyStep:
 
     def __call__(self, pending: Bools, slope_w: Floats, allowed: Bools) -> Floats:
         first_user, share = self._demand.first_user, np.zeros(slope_w.shape)
-        for d, c in np.argwhere(pending & (np.diff(first_user) > 0)):
-            users = slice(first_user[c], first_user[c + 1])
+        headcount = headcounts(self._demand)
+        for d, c in np.argwhere(pending & (headcount > 0)):
+            users = slice(first_user[c], first_user[c] + headcount[d, c])
             problem = cell_problem(int(users.stop - users.start), self._owner.shape[2])
             share[d, users] = problem.solve(
                 self._demand, d, c, self._owner[d, c], slope_w[d, users], allowed[d, users]

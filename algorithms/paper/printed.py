@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, decisions
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
 from edgepad.algorithms.steps.power_control import least_power, scale_powers
@@ -26,12 +26,12 @@ def _start_at_random(demand: Demand, plan: Plan, due: Bools, luck_of_subchannels
     """Give each subchannel to any user of its cell, who spreads `tx_power_w` [drop, user] evenly over those it gets."""
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            first, users = demand.first_user[c], demand.first_user[c + 1] - demand.first_user[c]
-            if not due[d, c] or users == 0:
+            first, end = span(demand, d, c)
+            if not due[d, c] or first == end:
                 continue
-            owner, held = plan.owner[d, c], np.zeros(users)
+            owner, held = plan.owner[d, c], np.zeros(end - first)
             for n in range(len(owner)):
-                owner[n] = int(luck_of_subchannels[d, c, n] * users)
+                owner[n] = int(luck_of_subchannels[d, c, n] * len(held))
                 held[owner[n]] += 1
             for n in range(len(owner)):
                 plan.power_w[d, c, n] = tx_power_w[d, first + owner[n]] / held[owner[n]]
@@ -67,13 +67,13 @@ def _send_shares(
 
     An s that was rounded or set to 1 can break C1. Settling mends that, so only episodes need `capped`.
     """
-    first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
+    _, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
     scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             if not due[d, c]:
                 continue
-            a, b = first_user[c], first_user[c + 1]
+            a, b = span(demand, d, c)
             owner, power_w = plan.owner[d, c], plan.power_w[d, c]
             admit(
                 1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[d, c], bound[d, a:b], plan.offload[d, a:b]

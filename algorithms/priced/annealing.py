@@ -26,7 +26,7 @@ _LEARNING_RATE = 0.3
 
 
 def option_counts(users: Ints, subchannels: int) -> Ints:
-    """[cell]: how many assignments each small cell has, and 0 for the others."""
+    """[drop, cell]: how many assignments each small cell has, and 0 for the others."""
     if subchannels > MAX_SUBCHANNELS:
         return np.zeros_like(users)
     counts = (users + 1.0) ** subchannels

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, Prices
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, Prices, headcounts, span
 from edgepad.algorithms.priced.annealing import MAX_SUBCHANNELS, choose, option_counts
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w, worth_w
 from edgepad.algorithms.priced.search import search
@@ -124,18 +124,18 @@ def _take_turns(
     new_owner, new_power_w = np.empty(heard.shape[3], np.int16), np.empty(heard.shape[3])
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            a, b = demand.first_user[c], demand.first_user[c + 1]
+            a, b = span(demand, d, c)
             if a == b or not due[d, c]:
                 continue
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-            rate_share = 1.0 if small[c] else 1 - (1 - _FIRST_RATE_SHARE) * (1 - min(progress[d, c], 1.0))
+            rate_share = 1.0 if small[d, c] else 1 - (1 - _FIRST_RATE_SHARE) * (1 - min(progress[d, c], 1.0))
             cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], rate_share)
             for n in range(len(owner)):
                 new_owner[n] = owner[n]
                 power_w[n] *= demand.impairment_w[d, c, n] / memory.impairment_w[d, c, n]
                 memory.impairment_w[d, c, n] = demand.impairment_w[d, c, n]
             expected_w = np.nan
-            if small[c]:
+            if small[d, c]:
                 key = child(child(np.uint64(0), numbers[c]), round_number)
                 known = (memory.regret_w[d, c], memory.expected_w[d, c])
                 expected_w = choose(cell, near_gain[d, a:b], heard[d, c], progress[d, c], key, *known, new_owner)
@@ -147,7 +147,7 @@ def _take_turns(
                 saving_w = _net_cost_w(cell, owner, power_w) - _net_cost_w(cell, new_owner, new_power_w)
                 threshold = memory.threshold[d, c]
                 if saving_w <= threshold * (power_w.sum() + _THRESHOLD_BASE * stake_w(cell)):
-                    if not small[c]:  # its jumps are so large that a falling threshold would let them cycle
+                    if not small[d, c]:  # its jumps are so large that a falling threshold would let them cycle
                         memory.threshold[d, c] = max(threshold * _THRESHOLD_DECAY, min(threshold, _RESTING_THRESHOLD))
                     memory.expected_w[d, c] = np.nan
                     continue
@@ -223,7 +223,7 @@ class Priced(Policy):
         if cells.ongoing:
             _track(cells, prices)
             return
-        options = option_counts(np.diff(demand.first_user), plan.owner.shape[2])
+        options = option_counts(headcounts(demand), plan.owner.shape[2])
         small, memory = options > 0, _recall(cells, int(options.max()))
         progress = _warm_up_progress(cells, has_neighbours=prices.heard.shape[2] > 1)
         cells.unfinished[:] = progress <= 1

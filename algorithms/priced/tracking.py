@@ -6,7 +6,7 @@ assignment in every turn, takes whatever it finds, and water-fills afresh in eve
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan
+from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.priced.cell import PricedCell, poured_w, priced_cell, weighted_fill
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import holds_any
@@ -33,7 +33,7 @@ def track(demand: Demand, plan: Plan, due: Bools, awake: Bools, bound: Bools, ne
     scratch, cap_w = np.empty(heard.shape[3]), demand.radio.max_tx_power_w
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            a, b = demand.first_user[c], demand.first_user[c + 1]
+            a, b = span(demand, d, c)
             if a == b or not awake[d, c]:
                 continue
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]

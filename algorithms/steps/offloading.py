@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan
+from edgepad.algorithms.policy import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
 from edgepad.algorithms.steps.power_control import least_power, scale_powers
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
@@ -12,28 +12,29 @@ OPEN = -2  # in an offer, in place of an owner: any user of the cell may count o
 
 
 @kernel
-def _turn_order(first_user: Ints, gain: Gains) -> Ints:
-    order = np.empty(gain.shape[:2], np.int64)
-    for d in range(len(gain)):
-        for c in range(len(first_user) - 1):
-            weakest_first(gain[d, first_user[c] : first_user[c + 1]], order[d, first_user[c] : first_user[c + 1]])
+def _turn_order(demand: Demand) -> Ints:
+    order = np.zeros(demand.rate_bps.shape, np.int64)
+    for d in range(len(order)):
+        for c in range(len(demand.first_user) - 1):
+            a, b = span(demand, d, c)
+            weakest_first(demand.gain[d, a:b], order[d, a:b])
     return order
 
 
 def _order(cells: Cells, *, afresh: bool = False) -> Ints:
     if afresh or "order" not in cells.memory:
-        cells.memory["order"] = _turn_order(cells.demand.first_user, cells.demand.gain)
+        cells.memory["order"] = _turn_order(cells.demand)
     return cells.memory["order"]
 
 
 @kernel
 def _offer(demand: Demand, due: Bools, order: Ints, takers: Bools, rule: int, owner: Owners) -> None:
-    first_user, gain, impairment_w = demand.first_user, demand.gain, demand.impairment_w
+    gain, impairment_w = demand.gain, demand.impairment_w
     scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             if due[d, c]:
-                a, b = first_user[c], first_user[c + 1]
+                a, b = span(demand, d, c)
                 assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], takers[d, a:b], rule, owner[d, c], scratch)
 
 
@@ -69,11 +70,13 @@ def savings_w(
     scratch, power_w, mine = np.empty(gain.shape[2]), np.empty(gain.shape[2]), np.empty(gain.shape[2], np.int16)
     for d in range(len(gain)):
         for user in range(gain.shape[1]):
+            if local_power_w[d, user] <= radio.circuit_power_w:
+                continue
             c, rate_nats, usable = cell_of_user[user], nats(rate_bps[d, user], radio), 0
             for n in range(len(mine)):
                 mine[n] = (offered[d, c, n] == index_in_cell[user]) | (offered[d, c, n] == OPEN)
                 usable += mine[n]
-            if usable == 0 or local_power_w[d, user] <= radio.circuit_power_w:
+            if usable == 0:
                 continue
             power_w[:] = 1.0
             tx_w = least_power(gain[d, user], impairment_w[d, c], mine, 1, rate_nats, water_fill, scratch, power_w)
@@ -163,14 +166,14 @@ def _commit(
     rule: int,
     water_fill: bool,
 ) -> None:
-    first_user, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
+    _, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
     subchannels = gain.shape[2]
     scratch = np.empty(subchannels)
     for d in range(len(due)):
         for c in range(due.shape[1]):
             if not due[d, c]:
                 continue
-            a, b = first_user[c], first_user[c + 1]
+            a, b = span(demand, d, c)
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
             admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[d, c], bound[d, a:b], offload)
             for n in range(subchannels):

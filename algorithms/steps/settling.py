@@ -7,7 +7,7 @@ much more, holds its power: so a round in which nobody moves proves the allocati
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan
+from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import achieved_nats, least_power
 from edgepad.network.arrays import Bools, Floats, kernel
@@ -41,7 +41,7 @@ def settle(
     `keep_decisions`, its local power. Where `may_shed` [drop, cell] is set, that user goes local.
     `margin` [drop, user] is updated.
     """
-    first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
     subchannels = gain.shape[2]
     water_fill &= round_number <= _LAST_PATIENT_ROUND
@@ -49,7 +49,7 @@ def settle(
     scratch, wanted_w = np.empty(subchannels), np.empty(subchannels)
     for d in range(len(may_shed)):
         for c in range(may_shed.shape[1]):
-            a, b = first_user[c], first_user[c + 1]
+            a, b = span(demand, d, c)
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
             worst, worst_ratio, heard_w = -1, 1.0, impairment_w[d, c]
             for n in range(subchannels):

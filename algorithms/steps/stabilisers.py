@@ -9,7 +9,7 @@ import copy
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
+from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.arrays import Bools, Floats, Ints, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
@@ -25,11 +25,11 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
     Enough is the share `threshold` [drop, cell] of the cell's power, and it is raised in place at each change.
     `before` is given up in any case if it is idle, or if one of its users now breaks C1 or would do better locally.
     """
-    first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            a, b = first_user[c], first_user[c + 1]
+            a, b = span(demand, d, c)
             if not due[d, c] or not before.offload[d, a:b].any():
                 continue
             owner, power_w = before.owner[d, c], before.power_w[d, c]

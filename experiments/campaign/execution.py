@@ -92,7 +92,7 @@ class Execution:
         most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows_of_a_drop(job.source, job.records) * len(algorithms)))
         by_solver = any(a.name in ("local-search", "jpad-central", "exact") for a in algorithms)
         first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
-        if by_solver or scenario.solver.jpad_step == "cvxpy" or scenario.network.attach == "strongest":
+        if by_solver or scenario.solver.jpad_step == "cvxpy":
             first = 1
         elif any(algorithm.fingerprint for algorithm in algorithms):
             first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
@@ -105,7 +105,7 @@ class Execution:
     def team_shape(self, needs: Sequence[tuple[Size, int]]) -> TeamShape:
         """A team for every network in `needs`, each given with the bytes of its batch. Refuses one that cannot fit."""
         largest, batch_bytes = max(needs, key=lambda need: need[1] + need[0].fixed_bytes())
-        cells, users = max(size.cells for size, _ in needs), max(size.users for size, _ in needs)
+        cells, users = max(size.cells for size, _ in needs), max(size.phones for size, _ in needs)
         hosts = min(self.hosts or _DEFAULT_HOSTS, cells)
         placement = cast(Placement, self.placement or "worker")
         shape = TeamShape(placement, batch_bytes + largest.fixed_bytes(), cells, users, hosts)

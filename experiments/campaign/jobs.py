@@ -73,6 +73,10 @@ def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
 
 def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) -> Iterator[tuple[str, pa.Table]]:
     """If an algorithm raises, halve the batch until the drops to blame stand alone."""
+    if batch.has_vacancies and (strict := [algorithm for algorithm in algorithms if not algorithm.skips_vacancies]):
+        algorithms = [algorithm for algorithm in algorithms if algorithm not in strict]
+        for alone in job.source.batches(batch.drops, 1):
+            yield from _solve(team, job, alone, strict)
     scenario, mapped = job.source.scenario, batch.drops[0] == 0
     solver, raised = BatchSolver(team, batch, scenario.solver, scenario.links), []
     for algorithm in algorithms:
@@ -99,13 +103,13 @@ def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) 
             yield "timelines", rows.timeline(batch, outcome.episodes.timeline)
     if raised and len(batch.drops) > 1:
         for half in np.array_split(batch.drops, 2):
-            yield from _solve(team, job, dataclasses.replace(batch, drops=half), raised)
+            yield from _solve(team, job, job.source.batches(half)[0], raised)
 
 
 def run_job(team: Team, job: Job) -> JobResult:
     started_s, parts = time.perf_counter(), defaultdict(list)
     for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
-        for batch in job.source.batches(drops):
+        for batch in job.source.batches(drops, job.batch_drops):
             for name, table in _solve(team, job, batch, job.algorithms):
                 parts[name].append(table)
     tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items()}

@@ -21,6 +21,12 @@ def _nullable(values: Floats) -> pa.Array:
     return pa.array(values, from_pandas=True)  # NaN becomes null
 
 
+def _users_and_cells(batch: Batch) -> tuple[Ints, Ints]:
+    """The users' ids [drop or 1, user] and serving cells [drop, user], as an outcome numbers them."""
+    cell = np.tile(batch.serving_cell, (len(batch.drops), 1))
+    return batch.without_vacancies(batch.user_ids), batch.without_vacancies(cell)
+
+
 def _of_snapshots(outcome: Outcome, allocation: CheckedAllocation) -> dict[str, Any]:
     history = outcome.history
     return {
@@ -104,19 +110,19 @@ class Rows:
 
     def _whereabouts(self, batch: Batch) -> dict[str, Any]:
         """Columns [drop, user]."""
-        geometry, xy_m = self.source.geometry, self.source.positions(batch.drops, batch.user_ids)
-        offsets_m = (xy_m - geometry.site_xy_m[batch.serving_cell])[:, :, None] + geometry.copies_xy_m
+        geometry, (ids, cell) = self.source.geometry, _users_and_cells(batch)
+        xy_m = self.source.positions(batch.drops, ids)
+        offsets_m = (xy_m - geometry.site_xy_m[cell])[:, :, None] + geometry.copies_xy_m
         return {
-            "user": np.tile(batch.users_of(batch.cells), (len(batch.drops), 1)),
-            "cell": np.tile(batch.serving_cell, (len(batch.drops), 1)),
+            "user": np.tile(np.arange(ids.shape[1]), (len(batch.drops), 1)),
+            "cell": cell,
             "x_m": xy_m[..., 0],
             "y_m": xy_m[..., 1],
             "distance_m": np.linalg.norm(offsets_m, axis=3).min(axis=2),
         }
 
     def users(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
-        users = batch.users_of(batch.cells)
-        tasks = batch.tasks(users)
+        tasks = self.source.tasks(batch.drops, _users_and_cells(batch)[0])
         with np.errstate(divide="ignore"):
             edge_s = tasks.deadline_s - tasks.upload_time_s
             delay_s = np.where(allocation.offload, tasks.bits / allocation.rate_bps + edge_s, tasks.deadline_s)
@@ -131,7 +137,7 @@ class Rows:
             "delay_s": delay_s,
         }
         flat = {name: np.ravel(values) for name, values in columns.items()}
-        return self._table("users", np.repeat(batch.drops, len(users)), flat)
+        return self._table("users", np.repeat(batch.drops, tasks.bits.shape[1]), flat)
 
     def tasks(self, batch: Batch, rows: TaskRows) -> pa.Table:
         """An episode's table of users has a row for each task. Rates and radiated powers are means over the upload."""
@@ -175,20 +181,18 @@ class Rows:
     def map(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
         """The batch's first drop in full, in one row. The grids are [cell, subchannel], flattened."""
         assert allocation.power_w is not None
-        site_xy_m, user_xy_m, power_w = (
-            self.source.geometry.site_xy_m,
-            self.source.positions(batch.drops[:1], batch.user_ids)[0],
-            allocation.power_w[0],
-        )
+        ids, cell = (values[0] for values in _users_and_cells(batch))
+        site_xy_m, power_w = self.source.geometry.site_xy_m, allocation.power_w[0]
+        user_xy_m = self.source.positions(batch.drops[:1], ids[None])[0]
         grid_user = np.full((len(site_xy_m), power_w.shape[1]), -1, np.int32)
         user, subchannel = np.nonzero(power_w)
-        grid_user[batch.serving_cell[user], subchannel] = user
+        grid_user[cell[user], subchannel] = user
         columns = {
             "site_x_m": site_xy_m[:, 0],
             "site_y_m": site_xy_m[:, 1],
             "user_x_m": user_xy_m[:, 0],
             "user_y_m": user_xy_m[:, 1],
-            "cell": batch.serving_cell.astype(np.int32),
+            "cell": cell.astype(np.int32),
             "offload": allocation.offload[0],
             "tx_power_w": allocation.tx_power_w[0],
             "grid_user": grid_user,

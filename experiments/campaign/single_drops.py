@@ -53,7 +53,7 @@ def _allocation(batch: Batch, outcome: Outcome) -> Allocation:
     total_w, checked = float(outcome.total_power_w[0]), outcome.allocation
     if checked is None or checked.power_w is None:
         return Allocation(total_power_w=total_w)
-    given_order = np.argsort(batch.user_ids)
+    given_order = np.argsort(batch.user_ids[0])
     return Allocation(
         total_power_w=total_w,
         offload=checked.offload[0, given_order],

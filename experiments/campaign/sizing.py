@@ -43,18 +43,24 @@ class Size:
     near: int  # cells to which a user has exact links
     large: bool
     episode: bool = False
+    roaming: bool = False  # users change cells from drop to drop
 
     @classmethod
     def of_source(cls, source: DropSource) -> Self:
         topology, users = source.topology, int(source.users_per_cell.sum())
-        return cls(
-            topology.cells, users, source.subchannels, topology.near.shape[1], topology.large, bool(source.clock)
-        )
+        roaming = isinstance(source, RandomDrops) and source.scenario.network.attach == "strongest"
+        shape = (topology.cells, users, source.subchannels, topology.near.shape[1])
+        return cls(*shape, topology.large, bool(source.clock), roaming)
 
     @classmethod
     def of_settings(cls, network: NetworkSettings, cells: int, users: int) -> Self:
         near = near_cells(network, cells)
         return cls(cells, users, network.subchannels, cells if near is None else min(cells, near + 1), near is not None)
+
+    @property
+    def phones(self) -> int:
+        """The users' actors in `node`. Over a batch, roaming users may need one in every cell."""
+        return max(self.users, self.cells * self.roaming)
 
     def drop_bytes(self, *, prices: bool = False, links: LinkSettings | None = None) -> int:
         """Working memory for one drop."""

@@ -59,12 +59,12 @@ def waves_at(doppler_periods: float) -> Waves:
 
 
 @kernel
-def link_keys(keys: Keys, user_ids: Ints, cells: Ints) -> Keys:
-    """[drop, link], for the links from `user_ids` [link] to `cells` [link]."""
+def link_keys(keys: Keys, user_ids: Ints, link_user: Ints, cells: Ints) -> Keys:
+    """[drop, link], for the links from `link_user`, an index into `user_ids` [drop or 1, user], to `cells` [link]."""
     of_link = np.empty((len(keys), len(cells)), np.uint64)
     for d in range(len(keys)):
         for link in range(len(cells)):
-            of_link[d, link] = child(child(keys[d], user_ids[link]), cells[link])
+            of_link[d, link] = child(child(keys[d], user_ids[d % len(user_ids), link_user[link]]), cells[link])
     return of_link
 
 

@@ -10,7 +10,7 @@ from edgepad.network.channel.randomness import child, exponential, normal
 
 
 @kernel
-def draw_gains(
+def power_law_gains(
     keys: Keys,
     user_ids: Ints,
     user_xy_m: Floats,
@@ -19,22 +19,34 @@ def draw_gains(
     site_xy_m: Floats,
     copies_xy_m: Floats,
     loss: PathLoss,
-    subchannels: int,
-) -> Gains:
-    """[drop, link, subchannel] gains from `link_user` (an index into `user_ids` and `user_xy_m`) to `link_cell`.
-
-    Shadowing is independent for each link, and fading, a unit-mean exponential, for each subchannel of it.
-    """
-    gain = np.empty((len(keys), len(link_user), subchannels), np.float32)
+) -> Floats:
+    gain = np.zeros((len(keys), len(link_user)))
     for d in range(len(keys)):
+        ids = user_ids[d % len(user_ids)]
         for link in range(len(link_user)):
             user, cell = link_user[link], link_cell[link]
-            key = child(child(keys[d], user_ids[user]), cell)
+            if ids[user] < 0:
+                continue
+            key = child(child(keys[d], ids[user]), cell)
             distance_m2 = squared_distance_m2(
                 user_xy_m[d, user, 0] - site_xy_m[cell, 0], user_xy_m[d, user, 1] - site_xy_m[cell, 1], copies_xy_m
             )
-            slow = math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers * normal(key))
-            if loss.rayleigh:
+            gain[d, link] = math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers * normal(key))
+    return gain
+
+
+@kernel
+def faded(
+    slow_gain: Floats, keys: Keys, user_ids: Ints, link_user: Ints, link_cell: Ints, subchannels: int, rayleigh: bool
+) -> Gains:
+    """[drop, link, subchannel]: `slow_gain` [drop, link] times a unit-mean exponential for each subchannel."""
+    gain = np.empty((len(keys), len(link_user), subchannels), np.float32)
+    for d in range(len(keys)):
+        ids = user_ids[d % len(user_ids)]
+        for link in range(len(link_user)):
+            slow = slow_gain[d, link]
+            if rayleigh and slow > 0:
+                key = child(child(keys[d], ids[link_user[link]]), link_cell[link])
                 for n in range(subchannels):
                     gain[d, link, n] = slow * exponential(key, 2 + n)
             else:

@@ -81,12 +81,16 @@ def drop_keys(seed: int, drops: Ints, purpose: Purpose) -> Keys:
 
 
 @kernel
-def uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
-    """[drop, node, count] numbers for one step, such as a round. `nodes` are the ids of cells or users."""
-    numbers = np.empty((len(keys), len(nodes), count))
+def _uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
+    numbers = np.empty((len(keys), nodes.shape[1], count))
     for d in range(len(keys)):
-        for node in range(len(nodes)):
-            key = child(child(keys[d], nodes[node]), step)
+        for node in range(nodes.shape[1]):
+            key = child(child(keys[d], nodes[d % len(nodes), node]), step)
             for index in range(count):
                 numbers[d, node, index] = uniform(key, index)
     return numbers
+
+
+def uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
+    """[drop, node, count] numbers for one step, such as a round. `nodes` [node] or [drop, node] are cells or users."""
+    return _uniforms(keys, np.ascontiguousarray(np.atleast_2d(nodes)), step, count)

@@ -8,6 +8,7 @@ import numpy as np
 
 from edgepad.network.arrays import Floats, Ints, Keys, kernel
 from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
+from edgepad.network.drops.attachment import VACANT
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.drops.tasks import Tasks, tasks_of
 
@@ -22,7 +23,7 @@ def _luck_of_tasks(keys: Keys, user_ids: Ints, numbers: Ints) -> Floats:
 
 
 class Arrivals:
-    """Of the users `ids` in `drops`. Tasks are numbered from 1: number 0 is under way when the warm-up begins."""
+    """Of the users `ids` [drop or 1, user] in `drops`. Task 0 is the one under way as the warm-up begins."""
 
     def __init__(self, source: RandomDrops, drops: Ints, ids: Ints) -> None:
         self._source, self._ids, self._activity = source, ids, source.scenario.time.activity
@@ -30,10 +31,11 @@ class Arrivals:
         self._luck_of_class = uniforms(drop_keys(source.seed, drops, Purpose.TASK), ids, 0, 3)[..., 2]
         phase, busy = uniforms(self._keys, ids, 0, 2).transpose(2, 0, 1)
         self.first_wait_s = source.tasks(drops, ids).deadline_s * phase * (busy < self._activity)  # [drop, user]
+        np.copyto(self.first_wait_s, np.inf, where=ids == VACANT)
 
     def draw(self, rows: Ints, users: Ints, numbers: Ints) -> tuple[Tasks, Floats]:
         """Some tasks, and the gap in seconds before each. All arrays are [task]."""
-        luck = _luck_of_tasks(self._keys[rows], self._ids[users], numbers)
+        luck = _luck_of_tasks(self._keys[rows], self._ids[rows % len(self._ids), users], numbers)
         gap = -np.log(luck[:, 2]) * (1 / self._activity - 1)
         luck[:, 2] = self._luck_of_class[rows, users]
         tasks = tasks_of(self._source.scenario, self._source.local_coefficient, luck)

@@ -3,15 +3,18 @@
 import functools
 from collections.abc import Sized
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edgepad.network.arrays import Floats, Gains, Ints
+from edgepad.network.arrays import Bools, Floats, Gains, Ints
 from edgepad.network.channel.fading import FadingLinks, link_keys
-from edgepad.network.channel.gains import draw_gains
+from edgepad.network.channel.gains import faded, power_law_gains
 from edgepad.network.channel.path_loss import PathLoss
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.drops.attachment import VACANT, first_users, headcounts, runs_of_drops, seated
 from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.positions import draw_positions
 from edgepad.network.drops.tasks import Tasks, local_coefficient, tasks_of
@@ -22,7 +25,10 @@ from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
 
 
 class RandomDrops:
-    """The drops of a scenario. A user's id is its home site and its number there, whatever other cells hold."""
+    """The drops of a scenario. A user's id is its home site and its number there, whatever other cells hold.
+
+    `ids` are [drop, user], or [1, user] for the same users in every drop.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, geometry: Geometry, topology: Topology) -> None:
         self.scenario, self.seed, self.geometry, self.topology = scenario, seed, geometry, topology
@@ -34,49 +40,50 @@ class RandomDrops:
         self.local_coefficient, self.clock = local_coefficient(scenario), Clock.of(scenario)
         self._triangle_shares = geometry.triangle_shares()
 
-    def batches(self, drops: Ints) -> list["Batch"]:
-        """Group `drops` by who is served where: all together, unless users attach to the strongest site."""
-        first_user = _first_users(self.users_per_cell)
+    def batches(self, drops: Ints, room_drops: int | None = None) -> list["Batch"]:
+        """All together, unless vacant places would take more memory than `room_drops` drops without any."""
+        first_user = first_users(self.users_per_cell)
         home = np.repeat(np.arange(self.topology.cells), self.users_per_cell)
         ids = home * MAX_USERS_PER_CELL + np.arange(len(home)) - first_user[home]
         if self.scenario.network.attach == "nearest":
-            return [Batch(self, drops, first_user, ids)]
-        batches = []
+            return [Batch(self, drops, first_user, ids[None])]
         candidates = self.topology.near[home]
         link_user = np.repeat(np.arange(len(ids)), candidates.shape[1])
-        for drop in drops.reshape(-1, 1):
-            slow = self._gains(drop, ids, link_user, candidates.ravel(), self.path_loss._replace(rayleigh=False), 1)
-            serving = candidates[np.arange(len(ids)), slow.reshape(candidates.shape).argmax(axis=1)]
-            counts = np.bincount(serving, minlength=self.topology.cells)
-            batches.append(Batch(self, drop, _first_users(counts), ids[np.argsort(serving, kind="stable")]))
-        return batches
+        slow = self._slow_gains(drops, ids[None], link_user, candidates.ravel()).astype(np.float32)
+        serving = candidates[np.arange(len(ids)), slow.reshape(-1, *candidates.shape).argmax(axis=2)]
+        headcount = headcounts(serving, self.topology.cells)
+        runs = runs_of_drops(headcount, room_drops * len(ids)) if room_drops else [slice(None)]
+        return [Batch(self, drops[run], *seated(ids, serving[run], headcount[run])) for run in runs]
 
     def tasks(self, drops: Ints, ids: Ints) -> Tasks:
         numbers = uniforms(drop_keys(self.seed, drops, Purpose.TASK), ids, 0, 3)
-        return tasks_of(self.scenario, self.local_coefficient, numbers)
+        return tasks_of(self.scenario, self.local_coefficient, numbers).without(ids == VACANT)
 
     def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
-        return self._gains(drops, ids, link_user, link_cell, self.path_loss, self.subchannels)
+        return self._faded(self._slow_gains(drops, ids, link_user, link_cell), drops, ids, link_user, link_cell)
 
     def fading(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> FadingLinks:
-        slow = self._gains(drops, ids, link_user, link_cell, self.path_loss._replace(rayleigh=False), 1)
-        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), ids[link_user], link_cell)
-        return FadingLinks(self.gains(drops, ids, link_user, link_cell), np.sqrt(slow[..., 0]), keys)
+        slow = self._slow_gains(drops, ids, link_user, link_cell)
+        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), ids, link_user, link_cell)
+        return FadingLinks(self._faded(slow, drops, ids, link_user, link_cell), np.sqrt(slow.astype(np.float32)), keys)
 
     def positions(self, drops: Ints, ids: Ints) -> Floats:
-        geometry, home = self.geometry, ids // MAX_USERS_PER_CELL
+        """[drop, user, 2]. Those of vacant places mean nothing."""
+        geometry, (home, number) = self.geometry, np.divmod(np.maximum(ids, 0), MAX_USERS_PER_CELL)
         if len(geometry.user_xy_m):
-            rows = _first_users(self.users_per_cell)[home] + ids % MAX_USERS_PER_CELL
-            return np.tile(geometry.user_xy_m[rows], (len(drops), 1, 1))
+            rows = first_users(self.users_per_cell)[home] + number
+            return geometry.user_xy_m.take(np.broadcast_to(rows, (len(drops), ids.shape[1])), axis=0)
         keys = drop_keys(self.seed, drops, Purpose.POSITION)
         return draw_positions(keys, ids, home, geometry.site_xy_m, geometry.corners_xy_m, self._triangle_shares)
 
-    def _gains(
-        self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints, loss: PathLoss, subchannels: int
-    ) -> Gains:
+    def _slow_gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Floats:
         keys, xy_m = drop_keys(self.seed, drops, Purpose.CHANNEL), self.positions(drops, ids)
         sites, copies = self.geometry.site_xy_m, self.geometry.copies_xy_m
-        return draw_gains(keys, ids, xy_m, link_user, link_cell, sites, copies, loss, subchannels)
+        return power_law_gains(keys, ids, xy_m, link_user, link_cell, sites, copies, self.path_loss)
+
+    def _faded(self, slow: Floats, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
+        keys, rayleigh = drop_keys(self.seed, drops, Purpose.CHANNEL), self.scenario.propagation.fading == "rayleigh"
+        return faded(slow, keys, ids, link_user, link_cell, self.subchannels, rayleigh)
 
 
 class GivenDrop:
@@ -94,38 +101,35 @@ class GivenDrop:
 
     def batches(self, drops: Ints) -> list["Batch"]:
         ids = np.argsort(self.instance.serving_cell, kind="stable")
-        return [Batch(self, drops, _first_users(self.users_per_cell), ids)]
+        return [Batch(self, drops, first_users(self.users_per_cell), ids[None])]
 
     def tasks(self, drops: Ints, ids: Ints) -> Tasks:
         given = self.instance
         columns = (given.bits, given.deadline_s, given.deadline_s, given.local_power_w)
-        return Tasks(*(column[ids][None] for column in columns))
+        return Tasks(*(column[ids] for column in columns))
 
     def positions(self, drops: Ints, ids: Ints) -> Floats | None:
-        return None if self.instance.user_xy_m is None else self.instance.user_xy_m[ids][None]
+        return None if self.instance.user_xy_m is None else self.instance.user_xy_m[ids]
 
     def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
-        return self.instance.gain[ids[link_user], link_cell][None]
+        return np.asarray(self.instance.gain[ids[0, link_user], link_cell][None])
 
 
 DropSource = RandomDrops | GivenDrop
-
-
-def _first_users(users_per_cell: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(users_per_cell)])
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Drops that are solved together. It holds no channels: each role draws the slice that it may know.
 
-    Users are numbered in the order of their serving cells.
+    Users are numbered in the order of their serving cells. Where those change from drop to drop, a "user" is a place
+    that is vacant in some drops (see `attachment`): it has no gain, no task, and no part in any result.
     """
 
     source: DropSource
     drops: Ints  # [drop], their numbers in the campaign
     first_user: Ints  # [cell + 1]
-    user_ids: Ints  # [user], what the source calls them
+    user_ids: Ints  # [drop or 1, user], what the source calls them, or VACANT
 
     @property
     def cells(self) -> range:
@@ -134,6 +138,25 @@ class Batch:
     @functools.cached_property
     def serving_cell(self) -> Ints:
         return np.repeat(np.arange(len(self.cells)), np.diff(self.first_user))
+
+    @functools.cached_property
+    def has_vacancies(self) -> bool:
+        return bool((self.user_ids == VACANT).any())
+
+    def present(self, users: Ints) -> Bools:
+        """[drop, user]: the place is not vacant."""
+        return np.broadcast_to(self.user_ids[:, users] != VACANT, (len(self.drops), len(users)))
+
+    def user_numbers(self, users: Ints) -> Ints:
+        """[drop, user]: what results call them, which is their number in a batch of that drop alone."""
+        numbers = np.cumsum(self.user_ids != VACANT, axis=1)[:, users] - 1
+        return np.broadcast_to(numbers, (len(self.drops), len(users)))
+
+    def without_vacancies(self, values: NDArray[Any]) -> NDArray[Any]:
+        """[drop, user, ...] of the whole network, by `user_numbers`. Even zeros would change how a sum is rounded."""
+        if not self.has_vacancies:
+            return values
+        return np.reshape(values[self.user_ids != VACANT], (len(values), -1, *values.shape[2:]))
 
     def grid(self, cells: Sized) -> tuple[int, int, int]:
         """The shape [drop, cell, subchannel]."""
@@ -146,12 +169,19 @@ class Batch:
         """[cell + 1], counted from the first user of `cells`."""
         return np.asarray(self.first_user[cells.start : cells.stop + 1] - self.first_user[cells.start])
 
+    def cell_of_user(self, cells: range) -> Ints:
+        """[user of `cells`], counted from the first of `cells`."""
+        return np.asarray(self.serving_cell[self.users_of(cells)] - cells.start)
+
+    def ids_of(self, users: Ints) -> Ints:
+        return self.user_ids.take(users, axis=1)
+
     def tasks(self, users: Ints) -> Tasks:
-        return self.source.tasks(self.drops, self.user_ids[users])
+        return self.source.tasks(self.drops, self.ids_of(users))
 
     def positions(self, users: Ints) -> Floats | None:
         """[drop, user, 2], if the source has positions."""
-        return self.source.positions(self.drops, self.user_ids[users])
+        return self.source.positions(self.drops, self.ids_of(users))
 
     def gains(self, link_user: Ints, link_cell: Ints) -> Gains:
         """[drop, link, subchannel]. `link_user` must ascend."""
@@ -179,4 +209,4 @@ class Batch:
     def _senders(self, link_user: Ints) -> tuple[Ints, Ints]:
         """The ids of the links' users, each once, and each link's index into them."""
         first_of_user = np.diff(link_user, prepend=-1) > 0
-        return self.user_ids[link_user[first_of_user]], np.cumsum(first_of_user) - 1
+        return self.ids_of(link_user[first_of_user]), np.cumsum(first_of_user) - 1

@@ -1,6 +1,7 @@
 """The feasibility check: constraints C1 to C4 and the power consumed, from an allocation and the true interference."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,17 @@ class CheckedAllocation(NamedTuple):
     offload: Bools
     local_power_w: Floats
     power_w: Floats | None  # [drop, user, subchannel]; None where it is not wanted
+
+    def by_user_numbers(self, batch: Batch) -> "CheckedAllocation":
+        """Of the whole network, without its vacant places."""
+        by_user = (None if values is None else batch.without_vacancies(values) for values in self[1:])
+        return CheckedAllocation._make([self.feasible, *by_user])
+
+
+def joined(parts: Sequence[CheckedAllocation], axis: int) -> CheckedAllocation:
+    """The allocations of several drops (axis 0), or of several regions (axis 1)."""
+    whole = (None if arrays[0] is None else np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True))
+    return parts[0] if len(parts) == 1 else CheckedAllocation._make(whole)
 
 
 @kernel
@@ -114,5 +126,5 @@ def check_on_instance(instance: Instance, offload: Bools, power_w: Floats) -> Ch
     foreign = instance.serving_cell[:, None] != np.arange(instance.gain.shape[1])
     interference_w = np.ascontiguousarray(np.einsum("un,ucn,uc->cn", power_w, instance.gain, foreign))
     (batch,) = GivenDrop(instance).batches(np.array([instance.drop]))
-    by_cell = batch.user_ids[None]
+    by_cell = batch.user_ids
     return FeasibilityCheck(batch, batch.cells).check(offload[by_cell], power_w[by_cell], interference_w[None])

@@ -1,10 +1,10 @@
 """Users' tasks: their sizes and deadlines, the power to compute them, and the time left to upload them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepad.network.arrays import Floats
+from edgepad.network.arrays import Bools, Floats
 from edgepad.network.scenario.keys import Scenario
 
 # Stands for "no time left": the rate needed is then beyond any channel, and still finite.
@@ -23,6 +23,12 @@ class Tasks:
     @property
     def rate_bps(self) -> Floats:
         return self.bits / self.upload_time_s
+
+    def without(self, vacant: Bools) -> "Tasks":
+        """A vacant place has no local power, and negative bits: so a negative rate, by which policies know it."""
+        if not vacant.any():
+            return self
+        return replace(self, bits=np.where(vacant, -1.0, self.bits), local_power_w=self.local_power_w * ~vacant)
 
 
 def local_coefficient(scenario: Scenario) -> float:

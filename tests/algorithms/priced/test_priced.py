@@ -41,7 +41,7 @@ def solve(instance, policy=Priced, **solver):
     outcome = BatchSolver(Host(), batch, SolverSettings(**solver), LinkSettings()).solve(
         Algorithm("priced", "", policy), Records(powers=True)
     )
-    order = np.argsort(batch.user_ids)
+    order = np.argsort(batch.user_ids[0])
     allocation = Allocation(
         total_power_w=outcome.total_power_w[0],
         offload=outcome.allocation.offload[0][order],
