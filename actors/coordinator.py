@@ -13,7 +13,7 @@ import numpy as np
 from edgepad.actors.messages import Notice, Report, Rounds, SettlingNotice, SettlingReport
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel, take
 from edgepad.network.drops.batch import Batch
-from edgepad.network.drops.interference import CrossGains, block_power_w
+from edgepad.network.drops.interference import CrossGains
 from edgepad.network.geometry.layout import BLOCK_CELLS
 
 
@@ -117,7 +117,7 @@ class Coordinator:
         rows = self._unshared_rows = report.rows
         self.table.owner[rows, self.own], self.table.power_w[rows, self.own] = report.owner, report.power_w
         if self._cross_gains.blocks:
-            self._blocks_w[rows, self._own_blocks] = block_power_w(report.power_w)
+            self._blocks_w[rows, self._own_blocks] = self._cross_gains.block_power_w(rows, report.owner, report.power_w)
 
     def _border_report(self, rows: Ints, cells: Ints) -> BorderReport:
         where = np.ix_(rows, np.searchsorted(self._cross_gains.senders, cells))

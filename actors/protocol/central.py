@@ -13,7 +13,7 @@ from edgepad.algorithms.steps.assignment import RULES
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.dense import instance_of
 from edgepad.network.drops.feasibility import FeasibilityCheck, check_on_instance, joined
-from edgepad.network.drops.interference import CrossGains, block_power_w
+from edgepad.network.drops.interference import CrossGains
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import SolverSettings
 
@@ -42,8 +42,8 @@ def _without_interference(batch: Batch) -> Outcome:
     tasks = (check.needed_bps, check.local_power_w, np.tile(source.server_rate_bps, (len(rows), 1)))
     plan, gap = interference_free_optimum(Demand(batch.first_user, check.gain, *tasks, noise_w, source.radio))
     sent = User(batch, users).obey(Order(0, rows, batch.serving_cell, plan.owner, plan.power_w))
-    sending = (plan.owner, plan.power_w, block_power_w(plan.power_w))
-    checked = check.check(sent.offload, sent.power_w, CrossGains(batch, batch.cells).interference_w(rows, *sending))
+    air, sending = CrossGains(batch, batch.cells), (rows, plan.owner, plan.power_w)
+    checked = check.check(sent.offload, sent.power_w, air.interference_w(*sending, air.block_power_w(*sending)))
     return Outcome.of(History.without_messages(0 * rows, np.ones(len(rows), bool)), checked, gap)
 
 

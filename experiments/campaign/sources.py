@@ -25,13 +25,15 @@ def file_hashes(network: NetworkSettings) -> dict[str, str]:
 
 
 @functools.lru_cache(maxsize=4)
-def _layout(network: NetworkSettings, contents: tuple[str, ...], on_cluster: bool) -> tuple[Geometry, Topology]:
+def _layout(
+    network: NetworkSettings, contents: tuple[str, ...], on_cluster: bool, with_heights: bool
+) -> tuple[Geometry, Topology]:
     """Shared by the points of a sweep. `contents` is there to renew the cache when a file changes."""
     if not network.sites:
         counts = network.users_per_cell
         users = sum(counts) if isinstance(counts, tuple) else counts * network.cells
         check_network_fits(Size.of_settings(network, network.cells, users), on_cluster=on_cluster)
-    geometry = build_geometry(network)
+    geometry = build_geometry(network, with_heights=with_heights)
     check_network_fits(
         Size.of_settings(network, geometry.cells, int(geometry.users_per_cell.sum())), on_cluster=on_cluster
     )
@@ -45,6 +47,11 @@ def check_outage(links: LinkSettings, cells: int) -> None:
 
 def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False) -> RandomDrops:
     seed = check_count("--seed", seed, 0)
-    geometry, topology = _layout(scenario.network, tuple(file_hashes(scenario.network).values()), on_cluster)
+    geometry, topology = _layout(
+        scenario.network,
+        tuple(file_hashes(scenario.network).values()),
+        on_cluster,
+        scenario.propagation.model != "power-law",
+    )
     check_outage(scenario.links, geometry.cells)
     return RandomDrops(scenario, seed, geometry, topology)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.network.arrays import Gains, Ints, Keys, inner_kernel, kernel
+from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import child, uniform
 
 _WORDS = 2  # of 64 bits
@@ -59,12 +60,13 @@ def waves_at(doppler_periods: float) -> Waves:
 
 
 @kernel
-def link_keys(keys: Keys, user_ids: Ints, link_user: Ints, cells: Ints) -> Keys:
-    """[drop, link], for the links from `link_user`, an index into `user_ids` [drop or 1, user], to `cells` [link]."""
-    of_link = np.empty((len(keys), len(cells)), np.uint64)
+def link_keys(keys: Keys, links: Links) -> Keys:
+    """[drop, link]"""
+    of_link = np.empty((len(keys), len(links.cell)), np.uint64)
     for d in range(len(keys)):
-        for link in range(len(cells)):
-            of_link[d, link] = child(child(keys[d], user_ids[d % len(user_ids), link_user[link]]), cells[link])
+        ids = links.user_ids[d % len(links.user_ids)]
+        for link in range(len(links.cell)):
+            of_link[d, link] = child(child(keys[d], ids[links.user[link]]), links.cell[link])
     return of_link
 
 

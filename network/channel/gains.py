@@ -1,54 +1,33 @@
-"""Link gains: path loss, shadowing and Rayleigh fading."""
+"""Links, and their Rayleigh fading."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from edgepad.network.arrays import Floats, Gains, Ints, Keys, kernel
-from edgepad.network.channel.path_loss import PathLoss, log_path_gain, squared_distance_m2
-from edgepad.network.channel.randomness import child, exponential, normal
+from edgepad.network.channel.randomness import child, exponential
+
+
+class Links(NamedTuple):
+    """From some users to some cells. A negative id is a vacant place, whose links have no gain."""
+
+    user_ids: Ints  # [drop, user], or [1, user] for the same in every drop
+    user: Ints  # [link], an index into those
+    cell: Ints  # [link]
 
 
 @kernel
-def power_law_gains(
-    keys: Keys,
-    user_ids: Ints,
-    user_xy_m: Floats,
-    link_user: Ints,
-    link_cell: Ints,
-    site_xy_m: Floats,
-    copies_xy_m: Floats,
-    loss: PathLoss,
-) -> Floats:
-    gain = np.zeros((len(keys), len(link_user)))
-    for d in range(len(keys)):
-        ids = user_ids[d % len(user_ids)]
-        for link in range(len(link_user)):
-            user, cell = link_user[link], link_cell[link]
-            if ids[user] < 0:
-                continue
-            key = child(child(keys[d], ids[user]), cell)
-            distance_m2 = squared_distance_m2(
-                user_xy_m[d, user, 0] - site_xy_m[cell, 0], user_xy_m[d, user, 1] - site_xy_m[cell, 1], copies_xy_m
-            )
-            gain[d, link] = math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers * normal(key))
-    return gain
-
-
-@kernel
-def faded(
-    slow_gain: Floats, keys: Keys, user_ids: Ints, link_user: Ints, link_cell: Ints, subchannels: int, rayleigh: bool
-) -> Gains:
+def faded(slow_gain: Floats, keys: Keys, links: Links, subchannels: int, rayleigh: bool) -> Gains:
     """[drop, link, subchannel]: `slow_gain` [drop, link] times a unit-mean exponential for each subchannel."""
-    gain = np.empty((len(keys), len(link_user), subchannels), np.float32)
+    gain = np.empty((len(keys), len(links.user), subchannels), np.float32)
     for d in range(len(keys)):
-        ids = user_ids[d % len(user_ids)]
-        for link in range(len(link_user)):
+        ids = links.user_ids[d % len(links.user_ids)]
+        for link in range(len(links.user)):
             slow = slow_gain[d, link]
             if rayleigh and slow > 0:
-                key = child(child(keys[d], ids[link_user[link]]), link_cell[link])
+                key = child(child(keys[d], ids[links.user[link]]), links.cell[link])
                 for n in range(subchannels):
-                    gain[d, link, n] = slow * exponential(key, 2 + n)
+                    gain[d, link, n] = slow * exponential(key, 2 + n)  # the first two are the shadowing's
             else:
                 gain[d, link] = slow
     return gain

@@ -1,11 +1,14 @@
-"""Path loss: the mean gain at a distance, and the spread of shadowing around it."""
+"""The power-law model: the mean gain at a distance, and log-normal shadowing around it."""
 
 import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, inner_kernel, kernel
+from edgepad.network.arrays import Floats, Keys, kernel
+from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, element_gain_db, offset_from_mast_m
+from edgepad.network.channel.gains import Links
+from edgepad.network.channel.randomness import child, normal
 from edgepad.network.scenario.keys import PropagationSettings
 
 
@@ -16,30 +19,33 @@ class PathLoss(NamedTuple):
     exponent: float
     min_distance_m: float
     shadowing_nepers: float
-    rayleigh: bool
 
     @classmethod
     def of(cls, settings: PropagationSettings) -> Self:
-        nepers_per_db = math.log(10) / 10
         loss_at_1m_db = settings.loss_at_1km_db + settings.penetration_loss_db - 30 * settings.exponent
-        return cls(
-            -loss_at_1m_db * nepers_per_db,
-            settings.exponent,
-            settings.min_distance_m,
-            settings.shadowing_db * nepers_per_db,
-            settings.fading == "rayleigh",
-        )
-
-
-@inner_kernel
-def squared_distance_m2(dx_m: float, dy_m: float, copies_xy_m: Floats) -> float:
-    """The squared length of an offset, to the nearest wrapped copy."""
-    least = np.inf
-    for copy in range(len(copies_xy_m)):
-        least = min(least, (dx_m + copies_xy_m[copy, 0]) ** 2 + (dy_m + copies_xy_m[copy, 1]) ** 2)
-    return least
+        shadowing_nepers = settings.shadowing_db * NEPERS_PER_DB
+        return cls(-loss_at_1m_db * NEPERS_PER_DB, settings.exponent, settings.min_distance_m, shadowing_nepers)
 
 
 @kernel
 def log_path_gain(distance_m2: float, loss: PathLoss) -> float:
     return loss.log_gain_at_1m - 0.5 * loss.exponent * math.log(max(distance_m2, loss.min_distance_m**2))
+
+
+@kernel
+def power_law_gains(keys: Keys, links: Links, user_xy_m: Floats, masts: Masts, loss: PathLoss) -> Floats:
+    """[drop, link] without fading. Shadowing is drawn for each user and site. Antennas count in the horizontal only."""
+    gain = np.zeros((len(keys), len(links.user)))
+    for d in range(len(keys)):
+        ids = links.user_ids[d % len(links.user_ids)]
+        for link in range(len(links.user)):
+            user, cell = links.user[link], links.cell[link]
+            if ids[user] < 0:
+                continue
+            east_m, north_m = offset_from_mast_m(user_xy_m[d, user, 0], user_xy_m[d, user, 1], masts, cell)
+            shadowing = loss.shadowing_nepers * normal(child(child(keys[d], ids[user]), masts.site[cell]))
+            log_gain = log_path_gain(east_m**2 + north_m**2, loss) + shadowing
+            if not math.isnan(masts.azimuth_rad[cell]):
+                log_gain += NEPERS_PER_DB * element_gain_db(masts.azimuth_rad[cell], math.atan2(east_m, north_m), 0.0)
+            gain[d, link] = math.exp(log_gain)
+    return gain

@@ -30,6 +30,8 @@ class Purpose(IntEnum):
     POLICY = 9
     FADING = 10
     ARRIVAL = 11
+    DWELLING = 12
+    SIGHT = 13
 
 
 @kernel

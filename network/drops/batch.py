@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from edgepad.network.arrays import Bools, Floats, Gains, Ints
 from edgepad.network.channel.fading import FadingLinks, link_keys
-from edgepad.network.channel.gains import faded, power_law_gains
-from edgepad.network.channel.path_loss import PathLoss
+from edgepad.network.channel.gains import Links, faded
+from edgepad.network.channel.propagation import Propagation
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.attachment import VACANT, first_users, headcounts, runs_of_drops, seated
@@ -25,7 +25,7 @@ from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
 
 
 class RandomDrops:
-    """The drops of a scenario. A user's id is its home site and its number there, whatever other cells hold.
+    """The drops of a scenario. A user's id is its home cell and its number there, whatever other cells hold.
 
     `ids` are [drop, user], or [1, user] for the same users in every drop.
     """
@@ -34,7 +34,7 @@ class RandomDrops:
         self.scenario, self.seed, self.geometry, self.topology = scenario, seed, geometry, topology
         self.subchannels = scenario.network.subchannels
         self.radio = Radio.of_settings(scenario.radio)
-        self.path_loss = PathLoss.of(scenario.propagation)
+        self.propagation = Propagation(scenario.propagation, geometry, seed)
         self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
         self.users_per_cell = geometry.users_per_cell
         self.local_coefficient, self.clock = local_coefficient(scenario), Clock.of(scenario)
@@ -48,8 +48,8 @@ class RandomDrops:
         if self.scenario.network.attach == "nearest":
             return [Batch(self, drops, first_user, ids[None])]
         candidates = self.topology.near[home]
-        link_user = np.repeat(np.arange(len(ids)), candidates.shape[1])
-        slow = self._slow_gains(drops, ids[None], link_user, candidates.ravel()).astype(np.float32)
+        links = Links(ids[None], np.repeat(np.arange(len(ids)), candidates.shape[1]), candidates.ravel())
+        slow = self._slow_gains(drops, links).astype(np.float32)
         serving = candidates[np.arange(len(ids)), slow.reshape(-1, *candidates.shape).argmax(axis=2)]
         headcount = headcounts(serving, self.topology.cells)
         runs = runs_of_drops(headcount, room_drops * len(ids)) if room_drops else [slice(None)]
@@ -59,13 +59,13 @@ class RandomDrops:
         numbers = uniforms(drop_keys(self.seed, drops, Purpose.TASK), ids, 0, 3)
         return tasks_of(self.scenario, self.local_coefficient, numbers).without(ids == VACANT)
 
-    def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
-        return self._faded(self._slow_gains(drops, ids, link_user, link_cell), drops, ids, link_user, link_cell)
+    def gains(self, drops: Ints, links: Links) -> Gains:
+        return self._faded(self._slow_gains(drops, links), drops, links)
 
-    def fading(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> FadingLinks:
-        slow = self._slow_gains(drops, ids, link_user, link_cell)
-        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), ids, link_user, link_cell)
-        return FadingLinks(self._faded(slow, drops, ids, link_user, link_cell), np.sqrt(slow.astype(np.float32)), keys)
+    def fading(self, drops: Ints, links: Links) -> FadingLinks:
+        slow = self._slow_gains(drops, links)
+        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), links)
+        return FadingLinks(self._faded(slow, drops, links), np.sqrt(slow.astype(np.float32)), keys)
 
     def positions(self, drops: Ints, ids: Ints) -> Floats:
         """[drop, user, 2]. Those of vacant places mean nothing."""
@@ -74,16 +74,15 @@ class RandomDrops:
             rows = first_users(self.users_per_cell)[home] + number
             return geometry.user_xy_m.take(np.broadcast_to(rows, (len(drops), ids.shape[1])), axis=0)
         keys = drop_keys(self.seed, drops, Purpose.POSITION)
-        return draw_positions(keys, ids, home, geometry.site_xy_m, geometry.corners_xy_m, self._triangle_shares)
+        areas = (geometry.site_xy_m, geometry.corners_xy_m, self._triangle_shares)
+        return draw_positions(keys, ids, home, *areas, self.propagation.keep_clear_m)
 
-    def _slow_gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Floats:
-        keys, xy_m = drop_keys(self.seed, drops, Purpose.CHANNEL), self.positions(drops, ids)
-        sites, copies = self.geometry.site_xy_m, self.geometry.copies_xy_m
-        return power_law_gains(keys, ids, xy_m, link_user, link_cell, sites, copies, self.path_loss)
+    def _slow_gains(self, drops: Ints, links: Links) -> Floats:
+        return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))
 
-    def _faded(self, slow: Floats, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
+    def _faded(self, slow: Floats, drops: Ints, links: Links) -> Gains:
         keys, rayleigh = drop_keys(self.seed, drops, Purpose.CHANNEL), self.scenario.propagation.fading == "rayleigh"
-        return faded(slow, keys, ids, link_user, link_cell, self.subchannels, rayleigh)
+        return faded(slow, keys, links, self.subchannels, rayleigh)
 
 
 class GivenDrop:
@@ -111,8 +110,8 @@ class GivenDrop:
     def positions(self, drops: Ints, ids: Ints) -> Floats | None:
         return None if self.instance.user_xy_m is None else self.instance.user_xy_m[ids]
 
-    def gains(self, drops: Ints, ids: Ints, link_user: Ints, link_cell: Ints) -> Gains:
-        return np.asarray(self.instance.gain[ids[0, link_user], link_cell][None])
+    def gains(self, drops: Ints, links: Links) -> Gains:
+        return np.asarray(self.instance.gain[links.user_ids[0, links.user], links.cell][None])
 
 
 DropSource = RandomDrops | GivenDrop
@@ -185,12 +184,12 @@ class Batch:
 
     def gains(self, link_user: Ints, link_cell: Ints) -> Gains:
         """[drop, link, subchannel]. `link_user` must ascend."""
-        return self.source.gains(self.drops, *self._senders(link_user), link_cell)
+        return self.source.gains(self.drops, self._links(link_user, link_cell))
 
     def fading(self, link_user: Ints, link_cell: Ints) -> FadingLinks:
         """The same links, for an episode."""
         assert isinstance(self.source, RandomDrops)
-        return self.source.fading(self.drops, *self._senders(link_user), link_cell)
+        return self.source.fading(self.drops, self._links(link_user, link_cell))
 
     def own_gains(self, users: Ints) -> Gains:
         """[drop, user, subchannel], to the serving cell."""
@@ -206,7 +205,6 @@ class Batch:
         shape = (len(self.drops), len(users), self.source.topology.near.shape[1], self.source.subchannels)
         return self.gains(*self.near_links(users)).reshape(shape)
 
-    def _senders(self, link_user: Ints) -> tuple[Ints, Ints]:
-        """The ids of the links' users, each once, and each link's index into them."""
+    def _links(self, link_user: Ints, link_cell: Ints) -> Links:
         first_of_user = np.diff(link_user, prepend=-1) > 0
-        return self.ids_of(link_user[first_of_user]), np.cumsum(first_of_user) - 1
+        return Links(self.ids_of(link_user[first_of_user]), np.cumsum(first_of_user) - 1, link_cell)

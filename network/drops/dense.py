@@ -16,6 +16,8 @@ def instance_of(source: DropSource, drop: int) -> Instance:
     gain = batch.near_gains(users)[0]
     if topology.large:
         exact, far = gain, mean_gain_matrix(source).astype(np.float32)[batch.serving_cell]
+        if (building_gain := source.propagation.building_gains(batch.drops, batch.user_ids)) is not None:
+            far *= building_gain.T
         gain = np.repeat(far[:, :, None], source.subchannels, axis=2)
         gain[users[:, None], topology.near[batch.serving_cell]] = exact
     tasks, xy_m = batch.tasks(users), batch.positions(users)

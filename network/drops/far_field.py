@@ -3,19 +3,28 @@
 Sources are single cells, or the nodes of a binary tree over blocks of consecutive cells (Barnes and Hut's
 scheme). A receiver takes a node whole when the node is small for its distance and holds none of the cells
 whose links it has exactly. So every cell is counted exactly once, and a receiver has O(log cells) terms.
+
+Under TR 38.901 a user behind a thick wall sends far more, and is heard no better. So there a cell's power counts
+as it leaves the building, and mean gains are those from outside it.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
-from edgepad.network.channel.path_loss import PathLoss, log_path_gain, squared_distance_m2
+from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, element_gain_db, offset_from_mast_m
+from edgepad.network.channel.path_loss import PathLoss, log_path_gain
+from edgepad.network.channel.propagation import Propagation
+from edgepad.network.channel.urban import mean_urban_gain
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.geometry.layout import BLOCK_CELLS
 
 _SEPARATION = 9.0  # a node is taken whole when distance^2 exceeds this many times its mean squared radius
+_CURVE_STEP, _CURVE_POINTS = 0.1, 160  # from 1 m to beyond the widest network
+_URBAN_EXPONENT = 3.2  # distant links in sight carry the mean: they lose as d^2.2, and their share falls as 1 / d
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +51,52 @@ def node_ranges(cells: int) -> tuple[Ints, Ints]:
     return np.array(ranges), np.array(children)
 
 
-def _patches(site_xy_m: Floats, scatter_m2: Floats, starts: Ints) -> Floats:
+def _patches(cell_xy_m: Floats, scatter_m2: Floats, starts: Ints) -> Floats:
     """[patch, (x, y, s, cells)] for runs of cells: their centre, and users' mean squared distance s from it."""
-    cells = np.diff(starts, append=len(site_xy_m))
-    centre_xy_m = np.add.reduceat(site_xy_m, starts) / cells[:, None]
-    squared_m2 = ((site_xy_m - np.repeat(centre_xy_m, cells, axis=0)) ** 2).sum(axis=1) + scatter_m2
+    cells = np.diff(starts, append=len(cell_xy_m))
+    centre_xy_m = np.add.reduceat(cell_xy_m, starts) / cells[:, None]
+    squared_m2 = ((cell_xy_m - np.repeat(centre_xy_m, cells, axis=0)) ** 2).sum(axis=1) + scatter_m2
     return np.column_stack([centre_xy_m, np.add.reduceat(squared_m2, starts) / cells, cells])
 
 
+class _MeanChannel(NamedTuple):
+    masts: Masts
+    loss: PathLoss  # under TR 38.901 only its exponent counts
+    curves: Floats  # [height, distance], ln of TR 38.901's mean gain at `_CURVE_STEP` apart in ln d; or empty
+    curve_of_cell: Ints
+
+
+def _mean_channel(propagation: Propagation) -> _MeanChannel:
+    masts, model = propagation.masts, propagation.urban
+    if model is None:
+        return _MeanChannel(masts, propagation.path_loss, np.empty((0, 0)), np.empty(0, np.int64))
+    heights_m, curve_of_cell = np.unique(np.ceil(masts.height_m), return_inverse=True)
+    distances_m = np.exp(_CURVE_STEP * np.arange(_CURVE_POINTS))
+    curves = np.log([[mean_urban_gain(d_m, height_m, model) for d_m in distances_m] for height_m in heights_m])
+    return _MeanChannel(masts, propagation.path_loss._replace(exponent=_URBAN_EXPONENT), curves, curve_of_cell)
+
+
 @inner_kernel
-def _mean_gain(x_m: float, y_m: float, patches: Floats, copies_xy_m: Floats, loss: PathLoss) -> float:
-    """From the users of `patches` to a site, averaged over shadowing and, to second order, over where they stand.
+def _mean_gain(cell: int, patches: Floats, channel: _MeanChannel) -> float:
+    """From the users of `patches` to a cell, averaged over shadowing and, to second order, over where they stand.
 
     At a mean squared distance s from a centre d away, E[r^-a] = d^-a (1 + a^2 s / 4 d^2).
     """
+    masts, loss, curves, curve_of_cell = channel
     total, cells = 0.0, 0.0
     for patch in range(len(patches)):
-        distance_m2 = squared_distance_m2(patches[patch, 0] - x_m, patches[patch, 1] - y_m, copies_xy_m)
+        east_m, north_m = offset_from_mast_m(patches[patch, 0], patches[patch, 1], masts, cell)
+        distance_m2 = east_m**2 + north_m**2
         scatter = 1 + loss.exponent**2 / 4 * min(patches[patch, 2] / distance_m2, 1.0)
-        total += patches[patch, 3] * scatter * math.exp(log_path_gain(distance_m2, loss) + loss.shadowing_nepers**2 / 2)
+        if len(curves):
+            place = min(math.log(max(distance_m2, 1.0)) / 2 / _CURVE_STEP, _CURVE_POINTS - 1.5)
+            below, above = curves[curve_of_cell[cell], int(place)], curves[curve_of_cell[cell], int(place) + 1]
+            log_gain = below + (above - below) * (place % 1)
+        else:
+            log_gain = log_path_gain(distance_m2, loss) + loss.shadowing_nepers**2 / 2
+        if not math.isnan(masts.azimuth_rad[cell]):
+            log_gain += NEPERS_PER_DB * element_gain_db(masts.azimuth_rad[cell], math.atan2(east_m, north_m), 0.0)
+        total += patches[patch, 3] * scatter * math.exp(log_gain)
         cells += patches[patch, 3]
     return total / cells
 
@@ -75,8 +111,7 @@ def _terms(
     patches: Floats,
     ranges: Ints,
     children: Ints,
-    copies_xy_m: Floats,
-    loss: PathLoss,
+    channel: _MeanChannel,
     first_term: Ints,
     source: Ints,
     mean_gain: Floats,
@@ -89,7 +124,6 @@ def _terms(
     stack = np.empty(64 + BLOCK_CELLS, np.int64)
     term = 0
     for row in range(len(receivers)):
-        x_m, y_m = items[receivers[row], 0], items[receivers[row], 1]
         stack[0], depth = len(items) - 1, 1
         next_exact = first_exact[row]
         while depth:
@@ -100,11 +134,11 @@ def _terms(
             while next_exact < first_exact[row + 1] and exact[next_exact] < start:
                 next_exact += 1
             holds_exact = next_exact < first_exact[row + 1] and exact[next_exact] < stop
-            distance_m2 = squared_distance_m2(items[item, 0] - x_m, items[item, 1] - y_m, copies_xy_m)
-            if not holds_exact and (item < cells or distance_m2 > _SEPARATION * items[item, 2]):
+            east_m, north_m = offset_from_mast_m(items[item, 0], items[item, 1], channel.masts, receivers[row])
+            if not holds_exact and (item < cells or east_m**2 + north_m**2 > _SEPARATION * items[item, 2]):
                 if len(source):
                     own_patches = patches[first_patch[item] : first_patch[item + 1]]
-                    source[term], mean_gain[term] = item, _mean_gain(x_m, y_m, own_patches, copies_xy_m, loss)
+                    source[term], mean_gain[term] = item, _mean_gain(receivers[row], own_patches, channel)
                 term += 1
             elif item >= cells and children[item - cells, 0] >= 0:
                 stack[depth], stack[depth + 1] = cells + children[item - cells, 1], cells + children[item - cells, 0]
@@ -120,11 +154,11 @@ def far_field(drops: RandomDrops, receivers: range) -> FarField:
     """The terms that stand for every cell without exact links to each of `receivers`."""
     geometry, near = drops.geometry, drops.topology.near
     ranges, children = node_ranges(geometry.cells)
-    sites, scatter_m2 = geometry.site_xy_m, geometry.user_spread_m2()
+    centres, scatter_m2 = geometry.centre_xy_m, geometry.user_spread_m2()
 
     def cut(start: int, stop: int, pieces: int) -> Floats:
         return _patches(
-            sites[start:stop], scatter_m2[start:stop], np.unique(np.arange(pieces) * (stop - start) // pieces)
+            centres[start:stop], scatter_m2[start:stop], np.unique(np.arange(pieces) * (stop - start) // pieces)
         )
 
     singles = cut(0, geometry.cells, geometry.cells)
@@ -135,7 +169,7 @@ def far_field(drops: RandomDrops, receivers: range) -> FarField:
     order = np.argsort(near[sender, rank], kind="stable")
     first_exact = np.searchsorted(near[sender, rank][order], np.arange(receivers.start, receivers.stop + 1))
     tree = (items, first_patch, np.vstack([singles, *finer]), ranges, children)
-    given = (np.array(receivers), first_exact, sender[order], *tree, geometry.copies_xy_m, drops.path_loss)
+    given = (np.array(receivers), first_exact, sender[order], *tree, _mean_channel(drops.propagation))
     first_term = np.zeros(len(receivers) + 1, np.int64)
     _terms(*given, first_term, np.empty(0, np.int64), np.empty(0))
     field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))

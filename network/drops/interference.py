@@ -95,7 +95,7 @@ def _far_interference(
                 total_w[n] += gain * source_w[n]
 
 
-def block_power_w(power_w: Floats) -> Floats:
+def _block_sums_w(power_w: Floats) -> Floats:
     """[drop, block, subchannel] sums of [drop, cell, subchannel], for cells that start at a block's edge."""
     totals_w = power_w[:, ::BLOCK_CELLS].copy()
     for offset in range(1, BLOCK_CELLS):
@@ -125,6 +125,11 @@ class CrossGains:
             self._column = columns[self._far.source]
         self.senders = np.flatnonzero(matters)  # the region's cells, and those around it that it must hear of
         self.blocks = -(-topology.cells // BLOCK_CELLS) if self._far else 0
+        self._building_gain, self._region = None, region
+        if self._far and isinstance(source, RandomDrops):
+            users = np.flatnonzero(matters[batch.serving_cell])
+            self._building_gain = source.propagation.building_gains(batch.drops, batch.ids_of(users))
+            self._first_user = np.searchsorted(batch.serving_cell[users], self.senders)
 
         targets = reaches[self.senders].sum(axis=1)
         self._first_target = np.concatenate([[0], np.cumsum(targets)])
@@ -136,6 +141,18 @@ class CrossGains:
         gain = self._fading.first_gain.copy() if self._fading else batch.gains(link_user, link_cell)
         self._gain = gain.reshape(len(gain), -1)
         _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], targets.max(), source.subchannels)
+
+    def block_power_w(self, rows: Ints, owner: Owners, power_w: Floats) -> Floats:
+        """[row, block, subchannel]: what the far field takes of the region's own [row, cell, subchannel]."""
+        own = slice(*np.searchsorted(self.senders, (self._region.start, self._region.stop)))
+        return _block_sums_w(self._outdoors_w(rows, own, owner, power_w))
+
+    def _outdoors_w(self, rows: Ints, senders: slice, owner: Owners, power_w: Floats) -> Floats:
+        """Powers [row, sender, subchannel] as they leave their users' buildings."""
+        if self._building_gain is None or not self._building_gain.size:
+            return power_w
+        user = np.where(owner >= 0, self._first_user[senders, None] + owner, 0)
+        return np.asarray(power_w * self._building_gain[rows[:, None, None], user])
 
     def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats, slot: int = 0) -> Floats:
         """[row, cell of the region, subchannel]: I_cn = sum over other cells k of p_kn h(owner_kn -> c, n).
@@ -152,7 +169,8 @@ class CrossGains:
         if self._far:
             upper_nodes_w = np.empty((len(self._children) - self.blocks, self._shape[1]))
             for d, row in enumerate(rows):
-                sent_w = np.concatenate([power_w[row], blocks_w[row], upper_nodes_w])
+                outdoors_w = self._outdoors_w(rows[d : d + 1], slice(None), owner[row, None], power_w[row, None])
+                sent_w = np.concatenate([outdoors_w[0], blocks_w[row], upper_nodes_w])
                 terms = (self._far.first_term, self._column, self._far.mean_gain)
                 _far_interference(sent_w, self._children, *terms, interference_w[d])
         return interference_w

@@ -22,31 +22,39 @@ def _spiral(rings: int) -> tuple[Ints, Ints]:
     return np.column_stack([a, b])[order], squared[order]
 
 
-def _period(cells: int) -> tuple[int, int] | None:
-    """The most nearly equal (i, j) with i^2 + ij + j^2 = cells. Only such sizes tile the plane."""
-    for j in range(math.isqrt(cells // 3), -1, -1):
-        i = (math.isqrt(4 * cells - 3 * j * j) - j) // 2
-        if i * i + i * j + j * j == cells:
+def _period(sites: int) -> tuple[int, int] | None:
+    """The most nearly equal (i, j) with i^2 + ij + j^2 = sites. Only such sizes tile the plane."""
+    for j in range(math.isqrt(sites // 3), -1, -1):
+        i = (math.isqrt(4 * sites - 3 * j * j) - j) // 2
+        if i * i + i * j + j * j == sites:
             return i, j
     return None
 
 
-def hexagonal_sites(cells: int, radius_m: float, wrap_around: bool) -> tuple[Floats, Floats]:
-    """Site positions [cell, 2] from the centre outwards, and the offsets [copy, 2] of the network's copies."""
-    to_metres = _BASIS * math.sqrt(3) * radius_m
-    points, squared = _spiral(math.isqrt(cells // 2) + 2)
-    if not wrap_around:
-        return points[:cells] @ to_metres, np.zeros((1, 2))
-    period = _period(cells)
-    if period is None:
-        below = next(size for size in range(cells, 0, -1) if _period(size))
-        above = next(size for size in itertools.count(cells) if _period(size))
-        raise InputError(f"network.cells = {cells} cannot wrap around. The nearest that can are {below} and {above}.")
+def _check_size(cells: int, wrap_around: bool, sectors: int) -> None:
+    def fits(size: int) -> bool:
+        return size % sectors == 0 and not (wrap_around and _period(size // sectors) is None)
+
+    if not fits(cells):
+        nearest = (next(filter(fits, sizes), None) for sizes in (range(cells, 0, -1), itertools.count(cells)))
+        fault = "cannot wrap around" if wrap_around else f"cannot be sites of {sectors} sectors"
+        counted = f" It counts sectors, {sectors} to a site." * (sectors > 1)
+        sizes = " and ".join(str(size) for size in nearest if size)
+        raise InputError(f"network.cells = {cells} {fault}. The nearest that can are {sizes}.{counted}")
+
+
+def hexagonal_sites(cells: int, radius_m: float, wrap_around: bool, sectors: int = 1) -> tuple[Floats, Floats]:
+    """Site positions [site, 2] from the centre outwards, and the offsets [copy, 2] of the network's copies."""
+    _check_size(cells, wrap_around, sectors)
+    sites, to_metres = cells // sectors, _BASIS * math.sqrt(3) * radius_m
+    points, squared = _spiral(math.isqrt(sites // 2) + 2)
+    if not wrap_around or (period := _period(sites)) is None:
+        return points[:sites] @ to_metres, np.zeros((1, 2))
     i, j = period
     nearest_first = np.argsort(squared, kind="stable")
     a, b = points[nearest_first].T
-    # Two points are copies of one cell when they differ by whole periods (i, j) and (-j, i + j).
-    identity = ((i + j) * a + j * b) % cells * cells + (i * b - j * a) % cells
+    # Two points are copies of one site when they differ by whole periods (i, j) and (-j, i + j).
+    identity = ((i + j) * a + j * b) % sites * sites + (i * b - j * a) % sites
     chosen = np.sort(nearest_first[np.unique(identity, return_index=True)[1]])
     copies = _spiral(2)[0] @ np.array([[i, j], [-j, i + j]])
     return points[chosen] @ to_metres, copies @ to_metres

@@ -9,6 +9,14 @@ from edgepad.network.arrays import Floats, Ints
 from edgepad.network.errors import InputError
 from edgepad.network.geometry.hexagons import hexagonal_sites
 from edgepad.network.geometry.real_sites import LeftOut, read_deployment
+from edgepad.network.geometry.sectors import (
+    Antennas,
+    facing_cells,
+    listed_antennas,
+    sector_centres,
+    standard_antennas,
+    wedges,
+)
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, NetworkSettings
 
 BLOCK_CELLS = 16  # consecutive cells that the far field treats as one source
@@ -18,11 +26,13 @@ _CIRCLE_CORNERS = 24
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    site_xy_m: Floats  # [cell, 2]
+    site_xy_m: Floats  # [cell, 2], the same for the sectors of a site
+    antennas: Antennas
+    centre_xy_m: Floats  # [cell, 2]: the site, or a point amid the sector
     copies_xy_m: Floats  # [copy, 2], offsets of the wrapped copies; the first is zero
-    corners_xy_m: Floats  # [cell or 1, corner, 2], each site's own area, relative to the site
-    users_per_cell: Ints  # [cell], by nearest site
-    user_xy_m: Floats  # [user, 2] sorted by nearest site, or empty when users are drawn
+    corners_xy_m: Floats  # [area, corner, 2], relative to the site. Cell c has the area c modulo their number
+    users_per_cell: Ints  # [cell], by whose area they stand in
+    user_xy_m: Floats  # [user, 2] sorted by that cell, or empty when users are drawn
     merged_sites: int = 0  # rows of the sites file that repeated a position
     left_out: tuple[LeftOut, ...] = ()
 
@@ -31,39 +41,44 @@ class Geometry:
         return len(self.site_xy_m)
 
     def triangle_shares(self) -> Floats:
-        """[cell or 1, corner]: the cumulative share of the area in the triangles (site, corner, next corner)."""
+        """[area, corner]: the cumulative share of the area in the triangles (site, corner, next corner)."""
         here, after = self.corners_xy_m, np.roll(self.corners_xy_m, -1, axis=1)
         areas = np.cumsum(abs(here[..., 0] * after[..., 1] - here[..., 1] * after[..., 0]), axis=1)
         return np.asarray(areas / areas[:, -1:])
 
     def user_spread_m2(self) -> Floats:
-        """[cell]: the mean squared distance of a site's users from it."""
+        """[cell]: the mean squared distance of a cell's users from its centre."""
         if len(self.user_xy_m):
             home = np.repeat(np.arange(self.cells), self.users_per_cell)
-            squared = ((self.user_xy_m - self.site_xy_m[home]) ** 2).sum(axis=1)
+            squared = ((self.user_xy_m - self.centre_xy_m[home]) ** 2).sum(axis=1)
             return np.asarray(np.bincount(home, squared, self.cells) / np.maximum(self.users_per_cell, 1))
         here, after = self.corners_xy_m, np.roll(self.corners_xy_m, -1, axis=1)
-        in_triangle = (here * here + here * after + after * after).sum(axis=2) / 6
-        spread = (in_triangle * np.diff(self.triangle_shares(), axis=1, prepend=0)).sum(axis=1)
-        return np.broadcast_to(spread, self.cells).copy()
+        shares, area = np.diff(self.triangle_shares(), axis=1, prepend=0), np.arange(self.cells) % len(here)
+        around_site_m2 = ((here * here + here * after + after * after).sum(axis=2) / 6 * shares).sum(axis=1)
+        mean_m, ahead_m = ((here + after) / 3 * shares[..., None]).sum(axis=1), self.centre_xy_m - self.site_xy_m
+        return np.asarray(around_site_m2[area] + (ahead_m * (ahead_m - 2 * mean_m[area])).sum(axis=1))
 
 
-def _by_halving(site_xy_m: Floats) -> Floats:
-    """Renumber sites so that any run of consecutive cells is a compact patch, as hosts and the far field need.
+def _by_halving(site_xy_m: Floats, cells_of_site: Ints) -> Ints:
+    """An order of the sites in which any run of consecutive cells is a compact patch, as hosts and the far field need.
 
-    Patches are cut across their longer side, at a power of two, so aligned runs of blocks are whole patches.
+    Patches are cut across their longer side, at a power of two of cells or the next site's first. So aligned runs of
+    blocks are whole patches, but for a sector or two.
     """
-    ordered = site_xy_m.copy()
-    patches = [(0, len(ordered))]
+    order = np.arange(len(site_xy_m))
+    patches = [(0, len(order), 0, 0, int(cells_of_site.sum()))]
     while patches:
-        start, stop = patches.pop()
-        if stop - start > BLOCK_CELLS:
-            patch = ordered[start:stop]
-            longer = int(np.argmax(np.ptp(patch, axis=0)))
-            patch[:] = patch[np.lexsort((patch[:, 1 - longer], patch[:, longer]))]
-            middle = start + 2 ** ((stop - start - 1).bit_length() - 1)
-            patches += [(start, middle), (middle, stop)]
-    return ordered
+        start, stop, cells_before, low, high = patches.pop()
+        if high - low > BLOCK_CELLS and stop - start > 1:
+            sites = order[start:stop]
+            longer = int(np.argmax(np.ptp(site_xy_m[sites], axis=0)))
+            sites[:] = sites[np.lexsort((site_xy_m[sites, 1 - longer], site_xy_m[sites, longer]))]
+            first_cell = cells_before + np.append(0, np.cumsum(cells_of_site[sites]))
+            middle = low + 2 ** ((high - low - 1).bit_length() - 1)
+            cut = int(np.searchsorted(first_cell[:-1], middle))
+            patches += [(start, start + cut, cells_before, low, middle)]
+            patches += [(start + cut, stop, int(first_cell[cut]), middle, high)]
+    return order
 
 
 def _polygon(corners: int, radius_m: float) -> Floats:
@@ -71,8 +86,8 @@ def _polygon(corners: int, radius_m: float) -> Floats:
     return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
 
 
-def _own_areas(site_xy_m: Floats, radius_m: float) -> Floats:
-    """[cell, corner, 2]: the points nearer to each site than to any other, out to `radius_m`."""
+def _own_areas(site_xy_m: Floats, radius_m: float) -> list[Floats]:
+    """For each site [corner, 2]: the points nearer to each site than to any other, out to `radius_m`."""
     from scipy.spatial import HalfspaceIntersection, KDTree
 
     rim = np.column_stack([_polygon(_CIRCLE_CORNERS, 1.0), np.full(_CIRCLE_CORNERS, -radius_m)])
@@ -85,6 +100,15 @@ def _own_areas(site_xy_m: Floats, radius_m: float) -> Floats:
         bisectors = np.hstack([offsets / distance_m, -distance_m / 2])
         corners = HalfspaceIntersection(np.vstack([rim, bisectors]), np.zeros(2)).intersections
         areas.append(corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]))])
+    return areas
+
+
+def _areas_of_cells(site_areas: list[Floats], antennas: Antennas) -> Floats:
+    """[cell, corner, 2] for the first sites, as many as have an area. Those with fewer corners repeat their last."""
+    areas, boresights = site_areas, antennas.boresights()
+    if antennas.sectored:
+        first = np.searchsorted(antennas.site, np.arange(len(areas) + 1))
+        areas = [part for s, area in enumerate(areas) for part in wedges(area, boresights[first[s] : first[s + 1]])]
     most = max(map(len, areas))
     return np.array([np.pad(area, ((0, most - len(area)), (0, 0)), mode="edge") for area in areas])
 
@@ -101,20 +125,22 @@ def _users_per_cell(network: NetworkSettings, cells: int) -> Ints:
     return counts
 
 
-def _deployment(network: NetworkSettings) -> Geometry:
+def _deployment(network: NetworkSettings, with_heights: bool) -> Geometry:
     from scipy.spatial import KDTree
 
-    deployment = read_deployment(network, antennas=False)
-    rows_xy_m, user_xy_m = deployment.site_xy_m, deployment.user_xy_m
+    rows = read_deployment(network, antennas=with_heights or network.sectors > 1)
     # Sorted, and rounded to the centimetre, so that neither row order nor a spreadsheet's last digits matter.
-    site_xy_m = _by_halving(np.unique(rows_xy_m.round(2) + 0.0, axis=0))
-    cells = len(site_xy_m)
-    if user_xy_m is None:
-        corners, counts = _own_areas(site_xy_m, network.cell_radius_m), _users_per_cell(network, cells)
-        user_xy_m = np.empty((0, 2))
+    sites_m, site_of_row = np.unique(rows.site_xy_m.round(2) + 0.0, axis=0, return_inverse=True)
+    antennas = listed_antennas(site_of_row.ravel(), rows.azimuth_deg, rows.height_m, network.sectors)
+    order = _by_halving(sites_m, np.bincount(antennas.site))
+    sites_m, antennas, cells = sites_m[order], antennas.of_sites(order), len(antennas.site)
+    if rows.user_xy_m is None:
+        corners = _areas_of_cells(_own_areas(sites_m, network.cell_radius_m), antennas)
+        counts, user_xy_m = _users_per_cell(network, cells), np.empty((0, 2))
     else:
-        user_xy_m = user_xy_m.round(2) + 0.0
-        home = np.asarray(KDTree(site_xy_m).query(user_xy_m)[1])
+        user_xy_m = rows.user_xy_m.round(2) + 0.0
+        nearest = np.asarray(KDTree(sites_m).query(user_xy_m)[1])
+        home = facing_cells(antennas, nearest, user_xy_m - sites_m[nearest])
         user_xy_m = user_xy_m[np.lexsort((*user_xy_m.T, home))]
         corners, counts = _polygon(6, 1.0)[None], np.bincount(home, minlength=cells)
         if counts.max() > MAX_USERS_PER_CELL:
@@ -122,16 +148,18 @@ def _deployment(network: NetworkSettings) -> Geometry:
                 f"{network.users}: {counts.max()} users share one site, and the limit is {MAX_USERS_PER_CELL}. "
                 "Thin out the users, or add sites."
             )
-    merged = len(rows_xy_m) - cells
-    return Geometry(site_xy_m, np.zeros((1, 2)), corners, counts, user_xy_m, merged, deployment.left_out)
+    placed = (sites_m[antennas.site], antennas, sector_centres(sites_m, antennas), np.zeros((1, 2)))
+    return Geometry(*placed, corners, counts, user_xy_m, len(site_of_row) - len(sites_m), rows.left_out)
 
 
-def build_geometry(network: NetworkSettings) -> Geometry:
-    """Lay out hexagonal cells, or read the scenario's site and user files."""
+def build_geometry(network: NetworkSettings, *, with_heights: bool = False) -> Geometry:
+    """Lay out hexagonal sites, or read the scenario's site and user files."""
     if network.sites:
-        return _deployment(network)
-    site_xy_m, copies_xy_m = hexagonal_sites(network.cells, network.cell_radius_m, network.wrap_around)
+        return _deployment(network, with_heights)
+    sites_m, copies_xy_m = hexagonal_sites(network.cells, network.cell_radius_m, network.wrap_around, network.sectors)
     if network.cells > MAX_SPIRAL_CELLS:
-        site_xy_m = _by_halving(site_xy_m)
-    hexagon = _polygon(6, network.cell_radius_m)[None]
-    return Geometry(site_xy_m, copies_xy_m, hexagon, _users_per_cell(network, network.cells), np.empty((0, 2)))
+        sites_m = sites_m[_by_halving(sites_m, np.full(len(sites_m), network.sectors))]
+    antennas = standard_antennas(len(sites_m), network.sectors)
+    placed = (sites_m[antennas.site], antennas, sector_centres(sites_m, antennas), copies_xy_m)
+    corners = _areas_of_cells([_polygon(6, network.cell_radius_m)], antennas)
+    return Geometry(*placed, corners, _users_per_cell(network, network.cells), np.empty((0, 2)))

@@ -59,17 +59,17 @@ def _all_cells(cells: int) -> Ints:
 
 
 def _nearest(geometry: Geometry, count: int) -> tuple[Ints, Floats]:
-    """For each site the `count` nearest sites or copies of sites [cell, count], and their offsets [cell, count, 2]."""
+    """For each cell the `count` nearest cells or copies of cells [cell, count], and their offsets [cell, count, 2]."""
     from scipy.spatial import KDTree
 
-    points = (geometry.copies_xy_m[:7, None] + geometry.site_xy_m).reshape(-1, 2)
+    points = (geometry.copies_xy_m[:7, None] + geometry.centre_xy_m).reshape(-1, 2)
     count = min(count, len(points))
-    found = np.reshape(KDTree(points).query(geometry.site_xy_m, count)[1], (geometry.cells, count))
-    return found % geometry.cells, points[found] - geometry.site_xy_m[:, None]
+    found = np.reshape(KDTree(points).query(geometry.centre_xy_m, count)[1], (geometry.cells, count))
+    return found % geometry.cells, points[found] - geometry.centre_xy_m[:, None]
 
 
 def _borders(geometry: Geometry) -> Ints:
-    """Pairs of sites with no third site in the circle between them (the Gabriel graph)."""
+    """Pairs of cells with no third centre in the circle between theirs (the Gabriel graph)."""
     found, offsets = _nearest(geometry, _BORDER_CANDIDATES + 1)
     products = np.einsum("cix,cjx->cij", offsets, offsets)
     blocked = (products > 1.000001 * np.einsum("cjj->cj", products)[:, None]).any(axis=2)
@@ -78,7 +78,7 @@ def _borders(geometry: Geometry) -> Ints:
 
 
 def topology_of_sites(geometry: Geometry, near_cells: int | None) -> Topology:
-    """Exact links to all cells, or, for the large-network channel, to each site's `near_cells` nearest."""
+    """Exact links to all cells, or, for the large-network channel, to each cell's `near_cells` nearest."""
     cells = geometry.cells
     if near_cells is None or near_cells + 1 >= cells:
         near = _all_cells(cells)

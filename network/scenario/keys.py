@@ -69,6 +69,7 @@ class Section(BaseModel):
 
 class NetworkSettings(Section):
     cells: Count = Field(default=7, ge=1, le=10_000_000)
+    sectors: Count = 1
     users_per_cell: Annotated[UserCount | tuple[UserCount, ...], BeforeValidator(_counts)] = 5
     subchannels: Count = Field(default=25, ge=1, le=10_000)
     cell_radius_m: float = Field(default=500.0, ge=1, le=1e6)
@@ -86,6 +87,8 @@ class NetworkSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.sectors not in (1, 3):
+            raise ValueError(f"network.sectors = {self.sectors} is not allowed: give 1 or 3")
         if self.users and not self.sites:
             raise ValueError(f"network.users = {self.users!r} needs network.sites too: give the sites' file")
         if self.sites and self.wrap_around:
@@ -104,6 +107,7 @@ class RadioSettings(Section):
 
 
 class PropagationSettings(Section):
+    model: Literal["power-law", "uma", "umi"] = "power-law"
     loss_at_1km_db: float = Field(default=128.1, ge=0, le=250)
     exponent: float = Field(default=3.76, gt=0, le=8)
     min_distance_m: float = Field(default=35.0, ge=0.1)
@@ -111,6 +115,17 @@ class PropagationSettings(Section):
     shadowing_db: float = Field(default=8.0, ge=0, le=20)
     fading: Literal["rayleigh", "none"] = "rayleigh"
     carrier_hz: float = Field(default=2e9, ge=1e6, le=1e12)
+    indoor_share: float = Field(default=0.8, ge=0, le=1)
+    downtilt_deg: float = Field(default=12.0, ge=-90, le=90)
+
+    @model_validator(mode="after")
+    def _within_the_report(self) -> Self:
+        if self.model != "power-law" and not 0.5e9 <= self.carrier_hz <= 100e9:
+            raise ValueError(
+                f"propagation.carrier_hz = {self.carrier_hz:g} is outside TR 38.901, which {self.model} follows: "
+                "give from 0.5GHz to 100GHz"
+            )
+        return self
 
 
 class TaskClass(Section):

@@ -65,6 +65,8 @@ def _plain(value: Any) -> Any:
 def _apply(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> None:
     if any(("local", form) in changes for form in LOCAL_POWER_FORMS):
         tree["local"] |= dict.fromkeys(LOCAL_POWER_FORMS)  # a new form of the local power replaces the old
+    if changes.get(("network", "sites")) and isinstance(tree.get("network"), dict):
+        tree["network"]["wrap_around"] = False  # real sites replace the hexagons that wrapped
     for path, value in changes.items():
         branch = tree
         for name in path[:-1]:

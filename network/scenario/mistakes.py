@@ -87,6 +87,15 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
     if not scenario.time.duration_s:
         idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
+    if (model := scenario.propagation.model) == "power-law":
+        urban_keys = ("propagation.indoor_share", "propagation.downtilt_deg")
+        idle |= dict.fromkeys(urban_keys, "propagation.model is not uma or umi")
+        if not scenario.time.duration_s:
+            idle["propagation.carrier_hz"] = "propagation.model is not uma or umi, and a snapshot has no time"
+    else:
+        power_law_keys = ("propagation.loss_at_1km_db", "propagation.exponent", "propagation.shadowing_db")
+        idle |= dict.fromkeys(power_law_keys, f"propagation.model = {model} has its own losses")
+        idle.pop("propagation.carrier_hz", None)
     return idle
 
 

@@ -3,6 +3,20 @@
 import math
 from typing import Any
 
+
+def _calibration_layout(model: str, spacing_m: float, min_distance_m: float, bits: float) -> dict[str, Any]:
+    """Of 3GPP TR 38.901, clause 7.8.1. The tasks are ours: most users can upload them, and interference matters."""
+    hexagons = {"cells": 57, "sectors": 3, "cell_radius_m": spacing_m / math.sqrt(3), "wrap_around": True}
+    return {
+        "name": model,
+        "network": hexagons | {"attach": "strongest"},
+        "propagation": {"model": model, "carrier_hz": 6e9, "min_distance_m": min_distance_m},
+        "task": {"bits": bits},
+        "local": {"coefficient": 0.5 / (10 * bits) ** 3},
+        "server": {"rate_bps": math.inf},
+    }
+
+
 PRESETS: dict[str, dict[str, Any]] = {
     # The paper gives neither M nor the server's rate. This M (0.2 W at 2,000 bits in 100 ms) and the default
     # 120 kbit/s are fitted to the savings that it reports.
@@ -14,4 +28,6 @@ PRESETS: dict[str, dict[str, Any]] = {
         "local": {"coefficient": 0.5 / 3e6**3},
         "server": {"rate_bps": math.inf},
     },
+    "uma": _calibration_layout("uma", 500.0, 35.0, 150e3),
+    "umi": _calibration_layout("umi", 200.0, 10.0, 150e3),
 }

@@ -1,0 +1,100 @@
+"""Sites cut into sectors: where each antenna points, how high it is, and which points it faces best."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edgepad.network.arrays import Floats, Ints
+
+STANDARD_AZIMUTHS_DEG = (60.0, 300.0, 180.0)  # TR 38.901's 30, 150 and 270 degrees, which turn from east to north
+_LONE_SITE_SPACING_M = 500.0
+
+
+class Antennas(NamedTuple):
+    """One for each cell. A site's are consecutive."""
+
+    site: Ints
+    azimuth_deg: Floats  # clockwise from north; NaN for a site that is one cell
+    height_m: Floats  # NaN where the propagation model decides
+
+    @property
+    def sectored(self) -> bool:
+        return not math.isnan(self.azimuth_deg[0])
+
+    def boresights(self) -> Floats:
+        """[cell, 2] unit vectors east and north, or zero without sectors."""
+        angle = np.radians(self.azimuth_deg)
+        return np.asarray(np.nan_to_num(np.column_stack([np.sin(angle), np.cos(angle)])))
+
+    def of_sites(self, order: Ints) -> "Antennas":
+        """With the sites renumbered: `order` lists their old numbers."""
+        site = np.argsort(order)[self.site]
+        cells = np.argsort(site, kind="stable")
+        return Antennas(site[cells], self.azimuth_deg[cells], self.height_m[cells])
+
+
+def standard_antennas(sites: int, sectors: int) -> Antennas:
+    azimuth_deg = np.tile(STANDARD_AZIMUTHS_DEG if sectors > 1 else np.nan, sites)
+    return Antennas(np.repeat(np.arange(sites), sectors), azimuth_deg, np.full(sites * sectors, np.nan))
+
+
+def listed_antennas(site: Ints, azimuth_deg: Floats, height_m: Floats, sectors: int) -> Antennas:
+    """From a file's rows, all [row]. A site has a sector for each whole degree of azimuth, or else the standard ones.
+
+    An antenna is as high as the highest of its rows, or failing that of its site's.
+    """
+    sites = int(site.max()) + 1
+    site_height_m = np.full(sites, np.nan)
+    np.fmax.at(site_height_m, site, height_m)
+    pointed = ~np.isnan(azimuth_deg) & (sectors > 1)
+    codes, cell = np.unique(site[pointed] * 360 + azimuth_deg[pointed].round().astype(int) % 360, return_inverse=True)
+    own_height_m = np.full(len(codes), np.nan)
+    np.fmax.at(own_height_m, cell, height_m[pointed])
+    standard = standard_antennas(sites, sectors)
+    unlisted = ~np.isin(standard.site, codes // 360)
+    listed = (codes // 360, codes % 360.0, own_height_m)
+    site, azimuth_deg, height_m = (np.append(own, usual[unlisted]) for own, usual in zip(listed, standard, strict=True))
+    height_m = np.where(np.isnan(height_m), site_height_m[site], height_m)
+    return Antennas(site, azimuth_deg, height_m).of_sites(np.arange(sites))
+
+
+def sector_centres(site_xy_m: Floats, antennas: Antennas) -> Floats:
+    """[cell, 2]: ahead of each antenna by a third of the way to the next site. Among hexagons these form a lattice."""
+    if not antennas.sectored:
+        return site_xy_m
+    from scipy.spatial import KDTree
+
+    spacing_m = np.nan_to_num(np.asarray(KDTree(site_xy_m).query(site_xy_m, [2])[0]), posinf=_LONE_SITE_SPACING_M)
+    return np.asarray(site_xy_m[antennas.site] + spacing_m[antennas.site] / 3 * antennas.boresights())
+
+
+def facing_cells(antennas: Antennas, site: Ints, offset_m: Floats) -> Ints:
+    """[user]: the cell of `site` [user] that points nearest to the direction of `offset_m` [user, 2]."""
+    first, last = np.searchsorted(antennas.site, site), np.searchsorted(antennas.site, site, side="right") - 1
+    cells = np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
+    return np.asarray(first + (antennas.boresights()[cells] * offset_m[:, None]).sum(axis=2).argmax(axis=1))
+
+
+def wedges(corners_xy_m: Floats, boresights: Floats) -> list[Floats]:
+    """Cut a site's convex area [corner, 2] into the parts that each of its `boresights` [sector, 2] faces best."""
+    parts = []
+    for own in boresights:
+        part = corners_xy_m
+        for other in boresights:
+            part = _clipped(part, own - other)
+        parts.append(part)
+    return parts
+
+
+def _clipped(corners_xy_m: Floats, inward: Floats) -> Floats:
+    """The part of a convex polygon where x . inward >= 0 (Sutherland and Hodgman)."""
+    depth = corners_xy_m @ inward
+    kept = []
+    for here, after in zip(range(-1, len(depth) - 1), range(len(depth)), strict=True):
+        if depth[here] * depth[after] < 0:
+            share = depth[here] / (depth[here] - depth[after])
+            kept.append(corners_xy_m[here] + share * (corners_xy_m[after] - corners_xy_m[here]))
+        if depth[after] >= 0:
+            kept.append(corners_xy_m[after])
+    return np.array(kept)
