@@ -12,6 +12,7 @@ NAMES = (
     "placements",
     "driver",
     "large_networks",
+    "urban",
     "many_hosts",
     "reporting",
     "faults",

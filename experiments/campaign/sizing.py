@@ -30,9 +30,12 @@ def gibibytes(size_bytes: float) -> str:
 
 
 def near_cells(network: NetworkSettings, cells: int) -> int | None:
-    """How many other cells have exact links with the large-network channel; None for the dense one."""
-    large = network.channel == "large" or (network.channel == "auto" and cells > MAX_DENSE_CELLS)
-    return network.near_cells if large else None
+    """How many other cells have exact links with the large-network channel; None for the dense one.
+
+    Both limits grow with the sectors, so that they cover as many sites. Links in sight reach far.
+    """
+    large = network.channel == "large" or (network.channel == "auto" and cells > MAX_DENSE_CELLS * network.sectors)
+    return (network.near_cells + 1) * network.sectors - 1 if large else None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from edgepad.network.geometry.layout import Geometry
 NEPERS_PER_DB = math.log(10) / 10
 _ELEMENT_DBI, _BEAMWIDTH_RAD, _FRONT_TO_BACK_DB = 8.0, math.radians(65), 30.0
 _COLUMN_ELEMENTS = 10  # half a wavelength apart
+_DOWNTILT_RAD = math.radians(12)  # electrical
 
 
 class Masts(NamedTuple):
@@ -52,9 +53,9 @@ def element_gain_db(azimuth_rad: float, bearing_rad: float, elevation_rad: float
 
 
 @inner_kernel
-def column_gain(elevation_rad: float, downtilt_rad: float) -> float:
+def column_gain(elevation_rad: float) -> float:
     """Of M elements in a column: sin^2(M x) / (M sin^2 x), for x = (pi / 2) (sin elevation + sin downtilt)."""
-    half_step = math.pi / 2 * (math.sin(elevation_rad) + math.sin(downtilt_rad))
+    half_step = math.pi / 2 * (math.sin(elevation_rad) + math.sin(_DOWNTILT_RAD))
     if abs(math.sin(half_step)) < 1e-9:
         return float(_COLUMN_ELEMENTS)
     return (math.sin(_COLUMN_ELEMENTS * half_step) / math.sin(half_step)) ** 2 / _COLUMN_ELEMENTS

@@ -32,7 +32,6 @@ class Urban(NamedTuple):
     macro: bool  # UMa, or else UMi
     carrier_ghz: float
     min_distance_m: float
-    downtilt_rad: float
     indoor_share: float
     low_wall_db: float
     high_wall_db: float
@@ -42,7 +41,7 @@ class Urban(NamedTuple):
     def of(cls, settings: PropagationSettings) -> Self:
         f = settings.carrier_hz / 1e9
         walls_db = _wall_db(0.3, 2 + 0.2 * f, f), _wall_db(0.7, 23 + 0.3 * f, f)
-        given = (settings.min_distance_m, math.radians(settings.downtilt_deg), settings.indoor_share)
+        given = (settings.min_distance_m, settings.indoor_share)
         return cls(settings.model == "uma", f, *given, *walls_db, settings.penetration_loss_db)
 
 
@@ -148,7 +147,7 @@ def urban_gains(keys: Keys, links: Links, user_xy_m: Floats, homes: Dwellings, m
                 loss_db += homes.loss_db[d, user] + model.further_loss_db
                 bearing_rad = math.atan2(east_m, north_m)
                 elevation_rad = math.atan2(height_m - site_height_m, distance_m)
-                shared = math.exp(-loss_db * NEPERS_PER_DB) * column_gain(elevation_rad, model.downtilt_rad)
+                shared = math.exp(-loss_db * NEPERS_PER_DB) * column_gain(elevation_rad)
             element_db = element_gain_db(masts.azimuth_rad[cell], bearing_rad, elevation_rad)
             gain[d, link] = shared * math.exp(element_db * NEPERS_PER_DB)
     return gain
@@ -163,7 +162,7 @@ def mean_urban_gain(distance_m: float, site_height_m: float, model: Urban) -> fl
         if floor >= 0:
             storeys = np.arange(_FEWEST_STOREYS, _MOST_STOREYS + 1)
             share = model.indoor_share * np.mean((floor < storeys) / storeys)
-        share *= column_gain(math.atan2(height_m - site_height_m, distance_m), model.downtilt_rad)
+        share *= column_gain(math.atan2(height_m - site_height_m, distance_m))
         chance = min(sight_probability(distance_m, height_m, model), 1.0)
         for in_sight in (True, False):
             loss_db = path_loss_db(distance_m, site_height_m, height_m, 1.0, in_sight, model) + model.further_loss_db

@@ -116,7 +116,6 @@ class PropagationSettings(Section):
     fading: Literal["rayleigh", "none"] = "rayleigh"
     carrier_hz: float = Field(default=2e9, ge=1e6, le=1e12)
     indoor_share: float = Field(default=0.8, ge=0, le=1)
-    downtilt_deg: float = Field(default=12.0, ge=-90, le=90)
 
     @model_validator(mode="after")
     def _within_the_report(self) -> Self:

@@ -88,8 +88,7 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
     if not scenario.time.duration_s:
         idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
     if (model := scenario.propagation.model) == "power-law":
-        urban_keys = ("propagation.indoor_share", "propagation.downtilt_deg")
-        idle |= dict.fromkeys(urban_keys, "propagation.model is not uma or umi")
+        idle["propagation.indoor_share"] = "propagation.model is not uma or umi"
         if not scenario.time.duration_s:
             idle["propagation.carrier_hz"] = "propagation.model is not uma or umi, and a snapshot has no time"
     else:

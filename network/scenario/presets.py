@@ -28,6 +28,6 @@ PRESETS: dict[str, dict[str, Any]] = {
         "local": {"coefficient": 0.5 / 3e6**3},
         "server": {"rate_bps": math.inf},
     },
-    "uma": _calibration_layout("uma", 500.0, 35.0, 150e3),
-    "umi": _calibration_layout("umi", 200.0, 10.0, 150e3),
+    "uma": _calibration_layout("uma", 500.0, 35.0, 200e3),
+    "umi": _calibration_layout("umi", 200.0, 10.0, 200e3),
 }

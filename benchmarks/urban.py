@@ -1,0 +1,64 @@
+"""The presets of TR 38.901: a drop's cost, the large-network channel's accuracy, and Sionna's time if it is there."""
+
+import importlib.util
+import time
+
+import numpy as np
+from harness import drop_s, show, target, timed_run
+
+import edgepad
+from edgepad.experiments.statistics.estimates import ratio_of
+
+
+def best_s(work, repeats):
+    work()
+    times_s = []
+    for _ in range(repeats):
+        started_s = time.perf_counter()
+        work()
+        times_s.append(time.perf_counter() - started_s)
+    return min(times_s)
+
+
+def sionna_drop():
+    """The same layout, antennas, users and subchannels, with Sionna's clustered fading."""
+    from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
+    from sionna.phy.channel.tr38901 import PanelArray, UMa
+    from sionna.sys import gen_tr38901_multicell_topology
+
+    panel = {"num_cols_per_panel": 1, "polarization": "single", "polarization_type": "V", "carrier_frequency": 6e9}
+    phone = PanelArray(num_rows_per_panel=1, antenna_pattern="omni", **panel)
+    column = PanelArray(num_rows_per_panel=10, antenna_pattern="38.901", **panel)
+    channel = UMa(6e9, "low", phone, column, "uplink")
+
+    def draw():
+        channel.set_topology(*gen_tr38901_multicell_topology("uma", 1, 5, 6e9))
+        return cir_to_ofdm_channel(subcarrier_frequencies(25, 200e3), *channel(1, 1e3))
+
+    return draw
+
+
+def main():
+    loaded_s, uma_s = drop_s("loaded", "cpad", 100, settings={"network.cells": 57}), drop_s("uma", "cpad", 100)
+    show("cpad: a drop of 57 loaded cells, and of uma (ms)", f"{1e3 * loaded_s:.1f}, {1e3 * uma_s:.1f}")
+    target("uma / loaded", uma_s / loaded_s, at_most=3)
+    small = {"network.cells": 9}
+    alone_s, together_s = (drop_s("uma", "cpad", 300, settings=small, batch_size=size) for size in (1, None))
+    show("9 sectors of uma: a drop alone, and in batches (ms)", f"{1e3 * alone_s:.1f}, {1e3 * together_s:.1f}")
+
+    draw_s = best_s(lambda: edgepad.draw("uma", 0), 20)
+    show("drawing all gains of a drop of uma (ms)", f"{1e3 * draw_s:.1f}")
+    if importlib.util.find_spec("sionna"):
+        sionna_s = best_s(sionna_drop(), 2)
+        show("the same with Sionna's UMa (s), and the ratio", f"{sionna_s:.1f}, {sionna_s / draw_s:,.0f}")
+    else:
+        show("the same with Sionna's UMa", "not measured: it needs the package sionna-no-rt")
+
+    for preset, carrier_hz in (("uma", 6e9), ("umi", 6e9), ("umi", 2e9)):
+        settings = {"network.cells": 651, "propagation.carrier_hz": carrier_hz}
+        options = {"algorithms": "cpad", "drops": 20, "sweep": {"network.channel": ["large", "dense"]}}
+        rows = timed_run(preset, settings=settings, placement="worker", **options)[1]
+        ratio, half_width = ratio_of(*np.reshape(rows["total_power_w"].to_numpy(), (2, -1)))
+        name = f"651 sectors of {preset} at {carrier_hz / 1e9:g} GHz"
+        show(f"{name}: large against dense, 20 drops", f"{ratio - 1:+.2%} ± {half_width:.2%}")
+        target(f"{name}: the far end of that interval (%)", 100 * (abs(ratio - 1) + half_width), at_most=2)
