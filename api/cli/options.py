@@ -33,7 +33,9 @@ def numeric(flag: str, metavar: str, text: str, unit: Unit = COUNT, panel: str |
     return Option(flag, metavar=metavar, parser=str, callback=value, help=text, rich_help_panel=panel)
 
 
-ScenarioArgument = Annotated[str, Argument(metavar="SCENARIO", help="A preset (paper, loaded) or a TOML file.")]
+ScenarioArgument = Annotated[
+    str, Argument(metavar="SCENARIO", help="A preset (paper, loaded, uma, umi) or a TOML file.")
+]
 FolderArgument = Annotated[Path, Argument(metavar="DIR", parser=path, help="A campaign's folder.")]
 Out = Annotated[Path, Option("--out", metavar="DIR", parser=path, help="The folder to write to.")]
 Seed = Annotated[int, numeric("--seed", "S", "With a drop's number, decides all its randomness.")]

@@ -120,6 +120,7 @@ def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: b
     """A tiny job that calls the same kernels as the real ones. It belongs to no point."""
     settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
     settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
+    settings |= {"propagation.model": scenario.propagation.model}
     if scenario.time.duration_s:
         settings |= {"time.duration_s": 0.02, "time.slot_s": 0.02}
     quick = tuple(a for a in algorithms if a.compiles)

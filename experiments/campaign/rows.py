@@ -113,7 +113,8 @@ class Rows:
         geometry, (ids, cell) = self.source.geometry, _users_and_cells(batch)
         xy_m = self.source.positions(batch.drops, ids)
         offsets_m = (xy_m - geometry.site_xy_m[cell])[:, :, None] + geometry.copies_xy_m
-        return {
+        homes = self.source.propagation.dwellings(batch.drops, ids)
+        return ({"indoor": homes.depth_m > 0, "height_m": homes.height_m} if homes else {}) | {
             "user": np.tile(np.arange(ids.shape[1]), (len(batch.drops), 1)),
             "cell": cell,
             "x_m": xy_m[..., 0],
@@ -198,4 +199,6 @@ class Rows:
             "grid_user": grid_user,
             "grid_power_w": np.where(grid_user >= 0, power_w[grid_user, np.arange(power_w.shape[1])], 0.0),
         }
+        if (antennas := self.source.geometry.antennas).sectored:
+            columns["azimuth_deg"] = antennas.azimuth_deg
         return self._table("maps", batch.drops[:1], {name: [np.ravel(values)] for name, values in columns.items()})

@@ -12,12 +12,16 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.patches import Wedge
 from matplotlib.ticker import MaxNLocator
 
 from edgepad.experiments.reports.distributions import dbm
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, look_of
 from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.network.geometry.hexagons import hexagonal_sites, polygon
+from edgepad.network.geometry.sectors import standard_antennas, wedges
 from edgepad.network.scenario.keys import NetworkSettings
 
 _MOST_CELLS_IN_FULL, _DETAIL_CELLS = 150, 37
@@ -37,6 +41,7 @@ class DropMap:
     tx_power_dbm: Floats
     grid_user: Ints  # [cell, subchannel], -1 where unused
     grid_power_dbm: Floats
+    azimuth_deg: Floats | None  # [cell], of sectors
 
     @classmethod
     def of(cls, maps: pa.Table, row: int) -> Self:
@@ -54,6 +59,7 @@ class DropMap:
             dbm(array("tx_power_w")),
             array("grid_user").reshape(grid),
             dbm(array("grid_power_w")).reshape(grid),
+            array("azimuth_deg") if "azimuth_deg" in maps.column_names and maps["azimuth_deg"][row].is_valid else None,
         )
 
     @property
@@ -62,7 +68,8 @@ class DropMap:
         if len(self.site_xy_m) <= _MOST_CELLS_IN_FULL:
             return np.arange(len(self.site_xy_m))
         middle = np.linalg.norm(self.site_xy_m - np.median(self.site_xy_m, axis=0), axis=1).argmin()
-        return np.sort(np.linalg.norm(self.site_xy_m - self.site_xy_m[middle], axis=1).argsort()[:_DETAIL_CELLS])
+        shown = np.linalg.norm(self.site_xy_m - self.site_xy_m[middle], axis=1).argsort()[:_DETAIL_CELLS]
+        return np.flatnonzero((self.site_xy_m[:, None] == self.site_xy_m[shown]).all(axis=2).any(axis=1))  # whole sites
 
     @property
     def shown_users(self) -> Ints:
@@ -95,32 +102,61 @@ def _label_places(marks: Floats, count: int) -> list[tuple[float, float]]:
     return places
 
 
+def _draw_hexagons(axes: Axes, site_km: Floats, network: NetworkSettings) -> None:
+    areas = [polygon(6, network.cell_radius_m / 1000)]
+    if network.sectors > 1:
+        areas = wedges(areas[0], standard_antennas(1, network.sectors).boresights())
+    outlines = [site + area for site in np.unique(site_km, axis=0) for area in areas]
+    axes.add_collection(PolyCollection(outlines, facecolors="none", edgecolors="0.75", linewidths=0.5))
+
+
+def _draw_antennas(axes: Axes, site_km: Floats, azimuth_deg: Floats, area: float) -> None:
+    """Each sector as a fan that opens the way it points."""
+    for azimuth in np.unique(azimuth_deg):
+        fan = MarkerStyle(Wedge((0, 0), 1, 57.5 - azimuth, 122.5 - azimuth).get_path())
+        axes.scatter(*site_km[azimuth_deg == azimuth].T, s=area, c="black", marker=fan, lw=0, zorder=2)
+
+
+def _served_from_km(drop: DropMap, users: Ints, network: NetworkSettings) -> Floats:
+    """[user, 2]: the serving site, or with wrap-around its nearest copy, which may lie beyond the edge."""
+    site_xy_m = drop.site_xy_m[drop.cell[users], None]
+    if network.wrap_around:
+        site_xy_m = site_xy_m + hexagonal_sites(network.cells, network.cell_radius_m, True, network.sectors)[1]
+    nearest = np.linalg.norm(site_xy_m - drop.user_xy_m[users, None], axis=2).argmin(axis=1)
+    return np.asarray(site_xy_m[np.arange(len(users)), nearest] / 1000)
+
+
 def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings, scale: ScalarMappable) -> None:
     cells, users = drop.shown_cells, drop.shown_users
     site_km, user_km = drop.site_xy_m / 1000, drop.user_xy_m / 1000
     senders, local = users[drop.offload[users]], users[~drop.offload[users]]
     area, as_pixels = float(np.clip(130 / max(len(users), 1) ** 0.5, 1, 22)), len(users) > _MOST_VECTOR_SHAPES
     if not network.sites:
-        angle = (np.arange(6) + 0.5) * np.pi / 3
-        hexagons = site_km[cells, None] + network.cell_radius_m / 1000 * np.column_stack([np.cos(angle), np.sin(angle)])
-        axes.add_collection(PolyCollection(list(hexagons), facecolors="none", edgecolors="0.75", linewidths=0.5))
-    links = np.stack([user_km[senders], site_km[drop.cell[senders]]], axis=1)
-    axes.add_collection(LineCollection(list(links), colors="0.7", linewidths=0.4, rasterized=as_pixels))
+        _draw_hexagons(axes, site_km[cells], network)
+    links = np.stack([user_km[senders], _served_from_km(drop, senders, network)], axis=1)
+    axes.add_collection(LineCollection(list(links), colors="0.7", linewidths=0.4, rasterized=as_pixels), autolim=False)
     dots: dict[str, Any] = {"s": area, "zorder": 3, "rasterized": as_pixels}
-    axes.scatter(site_km[cells, 0], site_km[cells, 1], max(1.3 * area, 11), "black", marker="^", lw=0, zorder=2)
+    if drop.azimuth_deg is None:
+        axes.scatter(site_km[cells, 0], site_km[cells, 1], max(1.3 * area, 11), "black", marker="^", lw=0, zorder=2)
+    else:
+        _draw_antennas(axes, site_km[cells], drop.azimuth_deg[cells], max(9 * area, 60))
     axes.scatter(user_km[local, 0], user_km[local, 1], marker="x", color="#D55E00", lw=0.2 * area**0.5, **dots)
     colours = scale.to_rgba(drop.tx_power_dbm[senders])
     axes.scatter(user_km[senders, 0], user_km[senders, 1], c=colours, edgecolors="0.2", lw=0.25, **dots)
     if len(cells) <= _MOST_NUMBERED_CELLS:
         marks_km = np.concatenate([site_km[cells], user_km[users]])
         numbers = [*cells, *users] if drop.numbered else list(cells)
-        for index, place in enumerate(_label_places(marks_km, len(numbers))):
+        places = _label_places(marks_km, len(numbers))
+        if drop.azimuth_deg is not None:
+            places[: len(cells)] = [(11 * np.sin(a), 11 * np.cos(a)) for a in np.radians(drop.azimuth_deg[cells])]
+        for index, place in enumerate(places):
             font: dict[str, Any] = {"size": 7, "weight": "bold"} if index < len(cells) else {"size": 6, "color": "0.25"}
             centred: dict[str, Any] = {"ha": "center", "va": "center_baseline", "zorder": 4, "in_layout": False}
             axes.annotate(str(numbers[index]), marks_km[index], place, textcoords="offset points", **centred, **font)
     _in_kilometres(axes)
+    shape, station = ("^", "Base station") if drop.azimuth_deg is None else ("v", "Sector")
     keys = [
-        Line2D([], [], linestyle="none", marker="^", color="black", markeredgewidth=0, ms=5.5, label="Base station"),
+        Line2D([], [], linestyle="none", marker=shape, color="black", markeredgewidth=0, ms=5.5, label=station),
         Line2D([], [], linestyle="none", marker="o", color="0.2", markerfacecolor="#35b779", mew=0.3, label="Offloads"),
         Line2D([], [], linestyle="none", marker="x", color="#D55E00", label="Computes locally"),
     ]

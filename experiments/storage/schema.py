@@ -74,15 +74,18 @@ _COLUMNS = {
         **dict.fromkeys(("offload", "missed"), pa.list_(pa.bool_())),
     },
 }
-# Null for a snapshot. Parts of format 1 lack them.
-EPISODE_COLUMNS = {
+# Of episodes, TR 38.901 and sectors, and null without. Parts of format 1 lack them.
+FORMAT_2_COLUMNS = {
     "results": {"tasks": pa.int64(), "missed_share": pa.float64()},
     "traces": {"time_s": pa.float64(), "tasks": pa.int32(), "missed": pa.int32()},
     "users": {
         "task": pa.int32(),
         **dict.fromkeys(("start_s", "decided_s", "finished_s", "delivered_bits", "energy_j"), pa.float64()),
         "missed": pa.bool_(),
+        "indoor": pa.bool_(),
+        "height_m": pa.float64(),
     },
+    "maps": {"azimuth_deg": pa.list_(pa.float64())},
 }
 TABLES = tuple(_COLUMNS)
 
@@ -91,5 +94,5 @@ def schema_of(table: str, swept: Mapping[str, Any]) -> pa.Schema:
     """`swept` holds any one point's values, for their types."""
     keys = {"point": pa.int64(), "drop": pa.int64(), "algorithm": pa.string()}
     swept_types = {key: pa.scalar(value).type for key, value in swept.items()}
-    columns = keys | swept_types | _COLUMNS[table] | EPISODE_COLUMNS.get(table, {})
+    columns = keys | swept_types | _COLUMNS[table] | FORMAT_2_COLUMNS.get(table, {})
     return pa.schema(columns, metadata={"edgepad_format_version": str(FORMAT_VERSION)})

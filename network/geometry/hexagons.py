@@ -11,6 +11,12 @@ from edgepad.network.errors import InputError
 _BASIS = np.array([[1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 
 
+def polygon(corners: int, radius_m: float) -> Floats:
+    """[corner, 2] of a regular one. That of six corners is a site's hexagon."""
+    angle = (np.arange(corners) + 0.5) * 2 * math.pi / corners
+    return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
+
+
 def _spiral(rings: int) -> tuple[Ints, Ints]:
     """Lattice coordinates [point, 2], ring by ring and nearest first, with their squared distances."""
     axis = np.arange(-rings, rings + 1)

@@ -1,13 +1,12 @@
 """Where the sites stand, and where users may stand."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from edgepad.network.arrays import Floats, Ints
 from edgepad.network.errors import InputError
-from edgepad.network.geometry.hexagons import hexagonal_sites
+from edgepad.network.geometry.hexagons import hexagonal_sites, polygon
 from edgepad.network.geometry.real_sites import LeftOut, read_deployment
 from edgepad.network.geometry.sectors import (
     Antennas,
@@ -81,16 +80,11 @@ def _by_halving(site_xy_m: Floats, cells_of_site: Ints) -> Ints:
     return order
 
 
-def _polygon(corners: int, radius_m: float) -> Floats:
-    angle = (np.arange(corners) + 0.5) * 2 * math.pi / corners
-    return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
-
-
 def _own_areas(site_xy_m: Floats, radius_m: float) -> list[Floats]:
     """For each site [corner, 2]: the points nearer to each site than to any other, out to `radius_m`."""
     from scipy.spatial import HalfspaceIntersection, KDTree
 
-    rim = np.column_stack([_polygon(_CIRCLE_CORNERS, 1.0), np.full(_CIRCLE_CORNERS, -radius_m)])
+    rim = np.column_stack([polygon(_CIRCLE_CORNERS, 1.0), np.full(_CIRCLE_CORNERS, -radius_m)])
     tree = KDTree(site_xy_m)
     areas = []
     for site in site_xy_m:
@@ -142,7 +136,7 @@ def _deployment(network: NetworkSettings, with_heights: bool) -> Geometry:
         nearest = np.asarray(KDTree(sites_m).query(user_xy_m)[1])
         home = facing_cells(antennas, nearest, user_xy_m - sites_m[nearest])
         user_xy_m = user_xy_m[np.lexsort((*user_xy_m.T, home))]
-        corners, counts = _polygon(6, 1.0)[None], np.bincount(home, minlength=cells)
+        corners, counts = polygon(6, 1.0)[None], np.bincount(home, minlength=cells)
         if counts.max() > MAX_USERS_PER_CELL:
             raise InputError(
                 f"{network.users}: {counts.max()} users share one site, and the limit is {MAX_USERS_PER_CELL}. "
@@ -161,5 +155,5 @@ def build_geometry(network: NetworkSettings, *, with_heights: bool = False) -> G
         sites_m = sites_m[_by_halving(sites_m, np.full(len(sites_m), network.sectors))]
     antennas = standard_antennas(len(sites_m), network.sectors)
     placed = (sites_m[antennas.site], antennas, sector_centres(sites_m, antennas), copies_xy_m)
-    corners = _areas_of_cells([_polygon(6, network.cell_radius_m)], antennas)
+    corners = _areas_of_cells([polygon(6, network.cell_radius_m)], antennas)
     return Geometry(*placed, corners, _users_per_cell(network, network.cells), np.empty((0, 2)))

@@ -30,7 +30,7 @@ from edgepad.network.scenario.mistakes import idle_keys
 FILE_NAME = "scaling.parquet"
 WORKERS = "workers"
 DEFAULT_AXES: dict[str, Sequence[int]] = {
-    "network.cells": (7, 19, 61, 127, 331, 1027, 3169),  # whole rings, which can wrap around too
+    "network.cells": (7, 19, 61, 127, 331, 1027, 3169),  # whole rings of sites, which can wrap around too
     "network.users_per_cell": (2, 4, 8, 16),
     "network.subchannels": (12, 25, 50, 100),
 }
@@ -74,6 +74,8 @@ def _points(
     """Each axis on its own, about the scenario. With neither axes nor workers given, the default ones of both."""
     if not axes and workers is None:
         axes = {key: values for key, values in DEFAULT_AXES.items() if key not in idle_keys(scenario)}
+        if "network.cells" in axes:
+            axes["network.cells"] = [sites * scenario.network.sectors for sites in axes["network.cells"]]
         workers = sorted({2**power for power in range(usable_cpus().bit_length())} | {usable_cpus()})
     points = []
     for key, values in axes.items():
