@@ -20,7 +20,7 @@ from edgepad.experiments.reports.distributions import dbm
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, look_of
 from edgepad.network.arrays import Bools, Floats, Ints
-from edgepad.network.geometry.hexagons import hexagonal_sites, polygon
+from edgepad.network.geometry.hexagons import hexagon, hexagonal_sites
 from edgepad.network.geometry.sectors import standard_antennas, wedges
 from edgepad.network.scenario.keys import NetworkSettings
 
@@ -103,7 +103,7 @@ def _label_places(marks: Floats, count: int) -> list[tuple[float, float]]:
 
 
 def _draw_hexagons(axes: Axes, site_km: Floats, network: NetworkSettings) -> None:
-    areas = [polygon(6, network.cell_radius_m / 1000)]
+    areas = [hexagon(network.cell_radius_m / 1000, network.sectors)]
     if network.sectors > 1:
         areas = wedges(areas[0], standard_antennas(1, network.sectors).boresights())
     outlines = [site + area for site in np.unique(site_km, axis=0) for area in areas]

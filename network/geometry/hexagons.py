@@ -12,9 +12,19 @@ _BASIS = np.array([[1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 
 
 def polygon(corners: int, radius_m: float) -> Floats:
-    """[corner, 2] of a regular one. That of six corners is a site's hexagon."""
+    """[corner, 2] of a regular one."""
     angle = (np.arange(corners) + 0.5) * 2 * math.pi / corners
     return np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)])
+
+
+def _turned(xy: Floats, sectors: int) -> Floats:
+    """Sites with sectors lie turned by 30 degrees, so that antennas point at neighbours: 3GPP's clover leaves."""
+    return xy @ np.array([[_BASIS[1, 1], 0.5], [-0.5, _BASIS[1, 1]]]) if sectors > 1 else xy
+
+
+def hexagon(radius_m: float, sectors: int) -> Floats:
+    """[corner, 2]: the points nearest to a site."""
+    return _turned(polygon(6, radius_m), sectors)
 
 
 def _spiral(rings: int) -> tuple[Ints, Ints]:
@@ -52,7 +62,7 @@ def _check_size(cells: int, wrap_around: bool, sectors: int) -> None:
 def hexagonal_sites(cells: int, radius_m: float, wrap_around: bool, sectors: int = 1) -> tuple[Floats, Floats]:
     """Site positions [site, 2] from the centre outwards, and the offsets [copy, 2] of the network's copies."""
     _check_size(cells, wrap_around, sectors)
-    sites, to_metres = cells // sectors, _BASIS * math.sqrt(3) * radius_m
+    sites, to_metres = cells // sectors, _turned(_BASIS, sectors) * math.sqrt(3) * radius_m
     points, squared = _spiral(math.isqrt(sites // 2) + 2)
     if not wrap_around or (period := _period(sites)) is None:
         return points[:sites] @ to_metres, np.zeros((1, 2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgepad.network.arrays import Floats, Ints
 from edgepad.network.errors import InputError
-from edgepad.network.geometry.hexagons import hexagonal_sites, polygon
+from edgepad.network.geometry.hexagons import hexagon, hexagonal_sites, polygon
 from edgepad.network.geometry.real_sites import LeftOut, read_deployment
 from edgepad.network.geometry.sectors import (
     Antennas,
@@ -155,5 +155,5 @@ def build_geometry(network: NetworkSettings, *, with_heights: bool = False) -> G
         sites_m = sites_m[_by_halving(sites_m, np.full(len(sites_m), network.sectors))]
     antennas = standard_antennas(len(sites_m), network.sectors)
     placed = (sites_m[antennas.site], antennas, sector_centres(sites_m, antennas), copies_xy_m)
-    corners = _areas_of_cells([polygon(6, network.cell_radius_m)], antennas)
+    corners = _areas_of_cells([hexagon(network.cell_radius_m, network.sectors)], antennas)
     return Geometry(*placed, corners, _users_per_cell(network, network.cells), np.empty((0, 2)))

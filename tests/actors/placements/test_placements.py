@@ -46,7 +46,7 @@ def test_rows_are_identical(tmp_path, where):
     algorithms += ["jpad-printed", "cpad-printed", "all-offload", "random", "game"]
     algorithms += ["local-search", "no-interference-optimal"]
     options = {"drops": 7, "seed": 5, "algorithms": algorithms, "settings": SMALL, "trace": True, "per_user": True}
-    options["sweep"] = {"network.attach": ["nearest", "strongest"]} if where["placement"] != "packed" else {}
+    options["sweep"] = {"network.attach": ["nearest", "strongest"]}
     reference = edgepad.run("loaded", tmp_path / "reference", placement="inline", **options)
     assert reference.failed == 0
     assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
@@ -58,9 +58,9 @@ def test_episodes_are_identical(tmp_path, where):
     settings |= {"task.deadline_s": 0.006, "task.bits": 6e3, "time.duration_s": 0.012, "time.speed_kmh": 30}
     options = {"drops": 3, "settings": settings, "trace": True, "per_user": True, "sweep": {"links.loss": [0, 0.2]}}
     options["algorithms"] = ["cpad", "priced", Flat]
-    reference = edgepad.run("loaded", tmp_path / "one", placement="inline", batch_size=2, **options)
+    reference = edgepad.run("umi", tmp_path / "one", placement="inline", batch_size=2, **options)
     assert reference.failed == 0
-    assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
+    assert same(edgepad.run("umi", tmp_path / "other", **options, **where), reference)
     first, second = (pq.read_table(tmp_path / name / "timelines").sort_by(KEY) for name in ("one", "other"))
     assert first.equals(second)
 
@@ -75,9 +75,10 @@ def test_hosts_share_a_large_network_without_changing_it(tmp_path):
     assert same(edgepad.run("loaded", tmp_path / "three", placement="packed", hosts=3, **options), reference)
     del settings["solver.max_rounds"]
     settings |= {"task.deadline_s": 0.005, "task.bits": 1e4, "local.power_w": 0.5, "time.duration_s": 0.006}
-    options |= {"drops": 1, "algorithms": "cpad"}
-    reference = edgepad.run("loaded", placement="inline", **options)
-    assert same(edgepad.run("loaded", placement="packed", hosts=3, **options), reference)
+    options |= {"drops": 2, "algorithms": "cpad", "batch_size": 8, "sweep": {}}
+    settings |= {"network.channel": "large", "network.near_cells": 18}
+    reference = edgepad.run("umi", placement="inline", **options)
+    assert same(edgepad.run("umi", placement="packed", hosts=3, **options), reference)
 
 
 def test_solve_gives_the_same_on_actors():

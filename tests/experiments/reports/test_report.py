@@ -187,6 +187,20 @@ def test_the_map_shows_the_users_of_drop_0(tmp_path):
     np.testing.assert_allclose(grid_w.sum(axis=1), users.groupby("cell").tx_power_w.sum())
 
 
+def test_the_map_shows_sectors_and_links_to_the_nearest_copy(tmp_path):
+    results = edgepad.run("uma", tmp_path, algorithms="cpad", drops=1, per_user=True, settings={"network.cells": 21})
+    (plot,) = map_plots(read_table(tmp_path, "maps"), ["cpad"], results.scenario().network)
+    areas, links, *fans, _, _ = plot.figure.axes[0].collections
+    assert len(areas.get_paths()) == 21
+    bearings_deg = [np.degrees(np.arctan2(*fan.get_paths()[0].get_extents().get_points().mean(axis=0))) for fan in fans]
+    np.testing.assert_allclose(np.mod(bearings_deg, 360), [60, 180, 300], atol=12)
+    users = results.users().to_pandas()
+    lengths_m = [1000 * np.linalg.norm(end - start) for start, end in links.get_segments()]
+    np.testing.assert_allclose(lengths_m, users.distance_m[users.offload])
+    assert (users.height_m[~users.indoor] == 1.5).all()
+    assert users.height_m.max() > 10
+
+
 def test_a_large_network_is_shown_whole_and_its_middle_in_detail(tmp_path):
     large = {"network.cells": 169, "network.users_per_cell": 1, "network.subchannels": 2}
     results = run(tmp_path, algorithms="local", drops=1, settings=large)

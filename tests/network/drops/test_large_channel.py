@@ -11,7 +11,7 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.packed import regions
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.drops.far_field import far_field, mean_gain_matrix
-from edgepad.network.drops.interference import CrossGains, block_power_w
+from edgepad.network.drops.interference import CrossGains
 
 SMALL = {"network.users_per_cell": 2, "network.subchannels": 3, "network.channel": "large", "network.near_cells": 18}
 
@@ -40,19 +40,31 @@ def test_the_far_fields_terms_grow_in_step_with_the_cells():
     assert terms_per_cell(3600) < 1.4 * terms_per_cell(900)
 
 
-@pytest.mark.parametrize("hosts", [1, 3])
-def test_each_regions_interference_is_that_of_the_drop_written_out(hosts):
-    settings = SMALL | {"network.cells": 300}
-    batch, gain = batch_of("loaded", settings), edgepad.draw("loaded", 0, settings=settings).gain.astype(float)
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize(("preset", "hosts"), [("loaded", 1), ("loaded", 3), ("umi", 3)])
+def test_each_regions_interference_is_that_of_the_drop_written_out(preset, hosts):
+    settings = SMALL | {"network.cells": 300, "network.attach": "nearest"}
+    batch, gain = batch_of(preset, settings), edgepad.draw(preset, 0, settings=settings).gain.astype(float)
+    rng, rows = np.random.default_rng(0), np.arange(1)
     owner, power_w = rng.integers(0, 2, (1, 300, 3)).astype(np.int16), rng.random((1, 300, 3))
     used = np.take_along_axis(gain.reshape(300, 2, 300, 3), owner[0][:, None, None], axis=1)[:, 0]
     expected_w = np.einsum("kn,kcn,kc->cn", power_w[0], used, 1 - np.eye(300))
+    blocks_w = CrossGains(batch, batch.cells).block_power_w(rows, owner, power_w)
     for region in regions(batch.source.topology, hosts):
         air = CrossGains(batch, region)
         heard = (np.ascontiguousarray(array[:, air.senders]) for array in (owner, power_w))
-        found_w = air.interference_w(np.arange(1), *heard, block_power_w(power_w))
+        found_w = air.interference_w(rows, *heard, blocks_w)
         np.testing.assert_allclose(found_w[0], expected_w[region.start : region.stop], rtol=1e-6)
+
+
+@pytest.mark.parametrize("preset", ["uma", "umi"])
+def test_far_sectors_count_at_their_mean_gain_from_outside_the_building(preset):
+    settings = {"network.cells": 183, "network.attach": "nearest", "network.channel": "large", "network.near_cells": 18}
+    batch = batch_of(preset, settings | {"propagation.fading": "none", "network.subchannels": 1}, drops=500)
+    matrix, users = mean_gain_matrix(batch.source)[batch.serving_cell, :9], batch.users_of(batch.cells)
+    far_user, far_cell = np.nonzero(matrix)
+    building_gain = batch.source.propagation.building_gains(batch.drops, batch.ids_of(users))[:, far_user]
+    drawn = batch.gains(far_user, far_cell)[..., 0] / building_gain
+    assert drawn.mean(axis=0).sum() == pytest.approx(matrix.sum(), rel=0.1)
 
 
 def test_a_host_hears_of_its_surroundings_only():

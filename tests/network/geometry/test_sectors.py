@@ -1,0 +1,79 @@
+"""Sectors on hexagons and on real sites."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial import ConvexHull
+from support import batch_of
+
+import edgepad
+from edgepad.network.geometry.hexagons import polygon
+from edgepad.network.geometry.sectors import Antennas, wedges
+
+SITES = """x_m,y_m,azimuth,height_m
+0,0,90,40
+0,0,270,
+0,0,270.2,30
+600,0,,
+0,700,10,18
+"""
+
+
+def written(folder, name, text):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+@given(st.sets(st.integers(0, 359), min_size=1, max_size=7))
+def test_wedges_share_out_the_sites_area_by_the_nearest_boresight(azimuths_deg):
+    boresights = Antennas(None, np.array(sorted(azimuths_deg), float), None).boresights()
+    parts = wedges(polygon(6, 1.0), boresights)
+    assert sum(ConvexHull(part).volume for part in parts) == pytest.approx(1.5 * 3**0.5)
+    assert [(boresights @ part.mean(axis=0)).argmax() for part in parts] == list(range(len(parts)))
+
+
+@pytest.mark.parametrize("cells", [57, 381])
+def test_every_wrapped_sector_borders_six_and_its_users_stand_before_it(cells):
+    batch = batch_of("uma", {"network.cells": cells, "network.attach": "nearest"}, drops=20)
+    geometry, cell = batch.source.geometry, batch.serving_cell
+    assert (np.bincount(batch.source.topology.neighbour_pairs[:, 0]) == 6).all()
+    assert len(np.unique(geometry.site_xy_m, axis=0)) == cells // 3
+    xy_m = batch.positions(batch.users_of(batch.cells))
+    east_m, north_m = np.moveaxis(xy_m - geometry.site_xy_m[cell], 2, 0)
+    aside_deg = (np.degrees(np.arctan2(north_m, east_m)) - (30 + 120 * (cell % 3)) + 180) % 360 - 180
+    assert 59 < abs(aside_deg).max() <= 60
+    spread_m2 = ((xy_m - geometry.centre_xy_m[cell]) ** 2).sum(axis=2).mean()
+    assert spread_m2 == pytest.approx(geometry.user_spread_m2().mean(), rel=0.04)
+
+
+def test_a_files_azimuths_and_heights_are_used_whatever_the_order_of_its_rows(tmp_path):
+    header, *rows = SITES.splitlines()
+    paths = written(tmp_path, "a.csv", SITES), written(tmp_path, "b.csv", "\n".join([header, *rows[::-1]]))
+    masts = batch_of("uma", {"network.sites": paths[0]}).source.propagation.masts
+    assert np.column_stack([masts.xy_m, np.degrees(masts.azimuth_rad).round(), masts.height_m]).tolist() == [
+        [0, 0, 90, 40],
+        [0, 0, 270, 30],
+        [0, 700, 10, 18],
+        *([600, 0, azimuth_deg, 25] for azimuth_deg in (60, 300, 180)),
+    ]
+    np.testing.assert_array_equal(*(edgepad.draw("uma", 0, settings={"network.sites": path}).gain for path in paths))
+    whole = batch_of("umi", {"network.sites": paths[0], "network.sectors": 1}).source.propagation.masts
+    assert whole.height_m.tolist() == [40, 18, 10]
+
+
+def test_a_files_users_belong_to_the_sector_that_faces_them(tmp_path):
+    users = written(tmp_path, "users.csv", "x_m,y_m\n-50,10\n50,-80\n0,600\n600,-90\n")
+    files = {"network.sites": written(tmp_path, "sites.csv", SITES), "network.users": users}
+    drop = edgepad.draw("uma", 0, settings=files | {"network.attach": "nearest"})
+    assert drop.serving_cell.tolist() == [0, 1, 2, 5]
+    assert drop.user_xy_m.tolist() == [[50, -80], [-50, 10], [0, 600], [600, -90]]
+
+
+def test_a_mast_is_heard_best_where_its_tilted_beam_meets_the_street(tmp_path):
+    """For a mast of 60 m that is 275 m out. At half that distance the user is under the beam."""
+    sites = written(tmp_path, "sites.csv", "x_m,y_m,azimuth,height_m\n0,0,90,60\n")
+    users = written(tmp_path, "users.csv", "x_m,y_m\n135,0\n275,0\n")
+    settings = {"network.sites": sites, "network.users": users, "propagation.indoor_share": 0}
+    under_db, in_beam_db = np.log10(batch_of("uma", settings, drops=200).own_gains(np.arange(2))).mean(axis=(0, 2)) * 10
+    assert in_beam_db > under_db + 5
