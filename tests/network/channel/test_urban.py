@@ -9,6 +9,7 @@ from support import batch_of
 import edgepad
 from edgepad.network.channel import urban
 from edgepad.network.channel.antennas import column_gain, element_gain_db
+from edgepad.network.channel.gains import Links
 
 SLOW = {"propagation.fading": "none", "network.subchannels": 1}
 # The companies' means at 6 GHz in 3GPP R1-165974, at the 5th, 50th and 95th percentiles: coupling gain, then SIR.
@@ -97,6 +98,15 @@ def test_a_sites_sectors_differ_by_their_antennas_alone(model):
     below_deg = np.degrees(np.arctan2(23.5, np.hypot(east_m, north_m))) * (model == "uma")
     rest_db = 10 * np.log10(drop.gain[..., 0]) + np.minimum(12 * (aside_deg**2 + below_deg**2) / 65**2, 30)
     assert np.ptp(rest_db.reshape(-1, 19, 3), axis=2).max() < 1e-4
+
+
+@pytest.mark.parametrize("preset", ["uma", "umi"])
+def test_a_distant_users_mean_gain_is_the_mean_of_its_draws(preset):
+    settings = {"network.cells": 1, "network.sectors": 1, "network.wrap_around": False}
+    propagation, ids, drop = batch_of(preset, settings).source.propagation, np.arange(4_000_000), np.arange(1)
+    drawn = propagation.slow_gains(drop, Links(ids[None], ids, 0 * ids), np.tile([800.0, 0], (1, len(ids), 1)))
+    expected = urban.mean_urban_gain(800.0, urban.SITE_HEIGHT_M[preset], propagation.urban)
+    assert (drawn / propagation.building_gains(drop, ids[None])).mean() / expected == pytest.approx(1, abs=0.07)
 
 
 def test_no_user_is_dropped_within_the_least_distance():
