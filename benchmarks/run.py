@@ -14,6 +14,7 @@ NAMES = (
     "large_networks",
     "many_hosts",
     "reporting",
+    "site_files",
     "faults",
     "comparison",
 )

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the key or file, the value and the remedy."""
 
 
+class InputWarning(UserWarning):
+    """Input that was used, but not whole or not beyond doubt. The command line shows it as a plain line."""
+
+
 def spelt(word: str, choices: Iterable[str]) -> str:
     """The choice that differs from `word` only in case, hyphens, underscores and spaces, or else the word itself."""
 

@@ -5,7 +5,8 @@ import io
 import os
 import signal
 import sys
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
@@ -13,7 +14,7 @@ from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling, scenarios
 from edgepad.cli.resuming import Redo, resume_command
 from edgepad.experiments.campaign.progress import Progress
-from edgepad.network.errors import InputError, RunError, refuse_windows
+from edgepad.network.errors import InputError, InputWarning, RunError, refuse_windows
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage, refuse_too_little_to_load
 
 app = typer.Typer(
@@ -66,6 +67,21 @@ def _ending(error: BaseException, signals: list[int]) -> tuple[int, str] | None:
     return None
 
 
+def _show_input_warnings_plainly() -> None:
+    """Each once, whatever filters are set: they bear on the numbers."""
+    show_others, shown = warnings.showwarning, set[str]()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if category is not InputWarning:
+            show_others(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(message, file=sys.stderr, flush=True)
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show
+
+
 def main() -> None:
     """Exits 0 on success, 1 if drops failed or the run could not go on, 2 on bad input, and 128 + N on signal N."""
     for name in _THREAD_COUNTS:  # NumPy would start a thread for each core, and they count against `ulimit -u`
@@ -79,6 +95,7 @@ def main() -> None:
             if sys.argv[1:] not in (["--help"], ["--version"]):
                 refuse_windows()
                 refuse_too_little_to_load()
+            _show_input_warnings_plainly()
             with Progress(shown=True, live=False):
                 app()
         except BaseException as error:

@@ -53,6 +53,7 @@ class CampaignPlan:
             scenario=first.scenario,
             seed=first.seed,
             files=file_hashes(first.scenario.network),
+            left_out=tuple(dict.fromkeys(rows for p in self.points for rows in p.source.geometry.left_out)),
             points=[Point(values=p.values, channel=p.source.topology.channel, drops={}) for p in self.points],
             algorithms={algorithm.name: algorithm.fingerprint for algorithm in self.algorithms},
             trace=request.trace,

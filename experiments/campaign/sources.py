@@ -1,27 +1,16 @@
 """From a scenario to its drops."""
 
 import functools
-import hashlib
-from pathlib import Path
+import warnings
 
 from edgepad.experiments.campaign.sizing import Size, check_network_fits, near_cells
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError
-from edgepad.network.files.text import opened
+from edgepad.network.errors import InputError, InputWarning
 from edgepad.network.geometry.layout import Geometry, build_geometry
 from edgepad.network.geometry.neighbours import Topology, topology_of_sites
+from edgepad.network.geometry.real_sites import file_hashes as file_hashes
 from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import LinkSettings, NetworkSettings, Scenario
-
-
-def file_hashes(network: NetworkSettings) -> dict[str, str]:
-    """Of the contents of the site and user files, by key."""
-    hashes = {}
-    for key, path in (("network.sites", network.sites), ("network.users", network.users)):
-        if path:
-            with opened(Path(path)) as file:
-                hashes[key] = hashlib.sha256(file.read()).hexdigest()
-    return hashes
 
 
 @functools.lru_cache(maxsize=4)
@@ -47,4 +36,6 @@ def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False)
     seed = check_count("--seed", seed, 0)
     geometry, topology = _layout(scenario.network, tuple(file_hashes(scenario.network).values()), on_cluster)
     check_outage(scenario.links, geometry.cells)
+    for note in (note for file in geometry.left_out for note in file.notes()):
+        warnings.warn(note, InputWarning, stacklevel=1)  # from one place, so that a sweep shows it once
     return RandomDrops(scenario, seed, geometry, topology)

@@ -60,6 +60,7 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
         warnings.append(f"Failed rows: {results.failed:,}. They are left out of every mean, which may bias it.")
     if "timelines" in manifest.tables:
         warnings += doubts([manifest.scenario_at(point) for point in range(len(manifest.points))])
+    warnings += dict.fromkeys(note for file in manifest.left_out for note in file.notes())
     if manifest.mixed_code_note:
         warnings.append(manifest.mixed_code_note)
     for name, count in (+infeasible).items():

@@ -7,7 +7,7 @@ from typing import Any
 
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
-from edgepad.network.scenario.loading import TEXT_KEYS, flattened, value_text
+from edgepad.network.scenario.loading import FILE_KEYS, flattened, value_text
 
 
 def _same_policy(one: str, other: str) -> bool:
@@ -23,7 +23,8 @@ class Identity:
     terms: Mapping[str, Any] = field(default_factory=dict)  # the seed and the like; these override scenario keys
 
     def _values(self) -> dict[str, Any]:
-        settings = {key: value for key, value in flattened(self.scenario).items() if key not in TEXT_KEYS}
+        settings = {key: value for key, value in flattened(self.scenario).items() if key not in ("name", *FILE_KEYS)}
+        settings = {key: value for key, value in settings.items() if value is not None}
         contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
         return settings | contents | dict(self.terms)
 

@@ -12,6 +12,7 @@ from edgepad.actors.runtime.installation import make_probe
 from edgepad.experiments.storage.identity import Identity
 from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.errors import InputError
+from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import load_scenario
 
@@ -39,6 +40,7 @@ class Manifest(Stamped):
     scenario: Scenario  # at the first point
     seed: int
     files: dict[str, str]  # SHA-256 of the site and user files, by key
+    left_out: tuple[LeftOut, ...] = ()  # of those files, at any point
     points: list[Point]  # a row's `point` is an index into this
     algorithms: dict[str, str]  # with the fingerprint of a user's policy, or ""
     trace: bool
@@ -103,5 +105,6 @@ class Manifest(Stamped):
         for name, fingerprint in other.algorithms.items():  # an older folder's lacks the files that a policy imports
             if not self.algorithms.get(name, "").startswith(f"{fingerprint}+"):
                 self.algorithms[name] = fingerprint
+        self.left_out = tuple(dict.fromkeys(self.left_out + other.left_out))
         self.versions += [versions for versions in other.versions if versions not in self.versions]
         return indices

@@ -14,8 +14,9 @@ from typing import BinaryIO
 from edgepad.network.errors import InputError
 from edgepad.network.files.paths import user_path
 
-LARGEST_TEXT_BYTES = 256 * 2**20
+LARGEST_FILE_BYTES = 256 * 2**20
 GZIP_SIGNATURE = b"\x1f\x8b"
+_BLOCK = 2**18  # bytes or characters
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -23,7 +24,6 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel (.xls) or other Office file",
@@ -57,36 +57,53 @@ def opened(path: Path) -> Iterator[BinaryIO]:
 
 def read_text(path: Path) -> str:
     """A file's text, gzipped or not, in whichever encoding it was saved, with every line ending as a line feed."""
-    data = _read_bytes(path)
-    if kind := _other_format(data):
-        raise InputError(f"{path} is {kind}, not plain text. Save its content as plain text (a table as CSV).")
-    # Joining files leaves marks between them, and DOS tools end a file with Ctrl-Z.
-    text = _decode(data, path).replace("\ufeff", "").removesuffix("\x1a")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL_CHARACTER.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise InputError(
-            f"{path} is binary or damaged: line {line} holds the control character {control[0]!r}. "
-            "Save it as plain text in UTF-8."
-        )
-    return text
+    data = read_bytes(path)
+    if kind := other_format(data):
+        raise InputError(f"{path} is {kind}, not plain text. Save its content as plain text.")
+    return "".join(text_blocks(data, str(path)))
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, *, unpacked: bool = True) -> bytes:
+    """A file's content, within the size limit, and by default without its gzip."""
     with opened(path) as file:
-        data = file.read(LARGEST_TEXT_BYTES + 1)
-    if data.startswith(GZIP_SIGNATURE) and len(data) <= LARGEST_TEXT_BYTES:
+        data = file.read(LARGEST_FILE_BYTES + 1)
+    if unpacked and data.startswith(GZIP_SIGNATURE) and len(data) <= LARGEST_FILE_BYTES:
         try:
-            with gzip.open(io.BytesIO(data)) as unpacked:
-                data = unpacked.read(LARGEST_TEXT_BYTES + 1)
+            with gzip.open(io.BytesIO(data)) as content:
+                data = content.read(LARGEST_FILE_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path} is a damaged gzip file ({error}). Copy or download it again.") from None
-    if len(data) > LARGEST_TEXT_BYTES:
-        raise InputError(f"{path} holds over {LARGEST_TEXT_BYTES >> 20} MiB of text. Keep only the rows that you need.")
+    check_size(str(path), len(data))
     return data
 
 
-def _other_format(data: bytes) -> str | None:
+def check_size(name: str, unpacked_bytes: int) -> None:
+    if unpacked_bytes > LARGEST_FILE_BYTES:
+        raise InputError(
+            f"{name} holds over {LARGEST_FILE_BYTES >> 20} MiB once unpacked. Keep only the rows that you need."
+        )
+
+
+def text_blocks(data: bytes, name: str) -> Iterator[str]:
+    """The text in pieces of whole lines, so that a large file is never held twice."""
+    stream, lines_before = io.BytesIO(data), 0
+    stream.seek(len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8))
+    text = io.TextIOWrapper(stream, _encoding(memoryview(data)[stream.tell() :], name))
+    while block := text.read(_BLOCK) + text.readline():
+        # Joining files leaves marks between them, and DOS tools end a file with Ctrl-Z.
+        block = block.replace("\ufeff", "").removesuffix("\x1a")
+        if control := _CONTROL_CHARACTER.search(block):
+            line = lines_before + block.count("\n", 0, control.start()) + 1
+            raise InputError(
+                f"{name} is binary or damaged: line {line} holds the control character {control[0]!r}. "
+                "Save it as plain text in UTF-8."
+            )
+        lines_before += block.count("\n")
+        yield block
+
+
+def other_format(data: bytes) -> str | None:
+    """What this is, in words, if it is a known format other than text."""
     if data.startswith(b"PK\x03\x04"):
         members = {b"xl/workbook": "an Excel workbook (.xlsx)", b"opendocument": "an OpenDocument file (.ods)"}
         members[b".npy"] = "a NumPy archive (.npz)"
@@ -96,26 +113,28 @@ def _other_format(data: bytes) -> str | None:
     return next((kind for signature, kind in _OTHER_FORMATS.items() if data.startswith(signature)), None)
 
 
-def _decode(data: bytes, path: Path) -> str:
-    marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
-    if marked and marked != "utf-8":
-        try:
-            return data.decode(marked)
-        except UnicodeDecodeError as error:
-            raise InputError(
-                f"{path} is marked as {marked.upper()} but breaks off at byte {error.start}. Save it again in UTF-8."
-            ) from None
-    data = data.removeprefix(codecs.BOM_UTF8)
+def _encoding(data: memoryview, name: str) -> str:
+    head = bytes(data[:65536])
+    marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
+    if marked and not _decodes(data, marked):
+        raise InputError(f"{name} is marked as {marked.upper()} but breaks off. Save it again in UTF-8.")
     # Nothing in a file names its code page. Numbers, keys and separators are the same in all of them.
-    for encoding in (*_wide_encodings(data), "utf-8", locale.getencoding(), "cp1252"):
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
+    guesses = (*_wide_encodings(head), "utf-8", locale.getencoding(), "cp1252")
+    return marked or next((encoding for encoding in guesses if _decodes(data, encoding)), "latin-1")
 
 
-def _wide_encodings(data: bytes) -> list[str]:
+def _decodes(data: memoryview, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for start in range(0, len(data), _BLOCK):
+            decoder.decode(bytes(data[start : start + _BLOCK]), final=start + _BLOCK >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _wide_encodings(head: bytes) -> list[str]:
     """Unmarked UTF-16 or UTF-32: the encoding, if any, in which a good part of the file's start is ASCII."""
-    head = data[:65536]
     if b"\0" not in head:
         return []
 

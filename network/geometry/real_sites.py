@@ -1,25 +1,20 @@
-"""Real sites and users on a plane in metres, and the check that they make one network."""
+"""Real sites and users on a plane in metres: the rows of their files that make one network."""
 
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from edgepad.network.arrays import Floats
+from edgepad.network.arrays import Bools, Floats
 from edgepad.network.errors import InputError
-from edgepad.network.files.position_files import Positions, read_positions
-from edgepad.network.geometry.projection import earth_centred_m, project
+from edgepad.network.geometry.left_out import LeftOut as LeftOut
+from edgepad.network.geometry.left_out import as_ranges
+from edgepad.network.geometry.projection import project
 from edgepad.network.scenario.keys import NetworkSettings
 
-LARGEST_RADIUS_M = 1_000_000.0  # the projection stretches lengths by 0.4% there
-FARTHEST_USER_M = 100_000.0  # from the nearest site; about the longest reach of an LTE cell
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """Rows of a file that the network does without."""
-
-    key: str  # network.sites or network.users
+if TYPE_CHECKING:  # every actor imports this module, and none reads a file
+    from edgepad.network.files.positions.reading import Positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,72 +28,79 @@ class Deployment:
     left_out: tuple[LeftOut, ...]
 
 
+def file_hashes(network: NetworkSettings) -> dict[str, str]:
+    """Of the contents of the site and user files, by key."""
+    if not network.sites:
+        return {}
+    from edgepad.network.files.positions.formats import file_digest
+
+    paths = {"network.sites": network.sites, "network.users": network.users}
+    return {key: file_digest(Path(path)) for key, path in paths.items() if path}
+
+
 def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
     """Azimuths and heights are read, and their faults refused, only with `antennas`."""
+    from edgepad.network.geometry import regions, strays
+
     assert network.sites
-    users = read_positions(Path(network.users)) if network.users else None
-    site_xy_m, user_xy_m = to_metres(read_positions(Path(network.sites)), users)
-    unknown = np.full(len(site_xy_m), np.nan)
-    return Deployment(site_xy_m, unknown, unknown, user_xy_m, ())
+    hashes, doubts = file_hashes(network), list[str]()
+    sites = _read(network.sites, hashes["network.sites"], "site", network.site_columns, network.where, antennas)
+    if network.centre and network.within_m:
+        centre = regions.chosen_centre(network.centre, network.within_m, sites)
+        kept, far = regions.within(sites.coordinates, sites.geographic, centre, network.within_m), None
+        strays.check_region_fits(sites, kept, network.within_m)
+    else:
+        far, doubts = strays.far_sites(sites)
+        centre, kept = None, sites.placed & ~far
+    places, user_places, left_out = sites.coordinates[kept], None, _left_out("network.sites", sites, far, doubts)
+    if network.users:
+        users = _read(network.users, hashes["network.users"], "user", network.user_columns, None, False)
+        _check_same_unit(sites, users)
+        chosen = users.placed
+        if centre is not None and network.within_m:
+            chosen = regions.within(users.coordinates, users.geographic, centre, network.within_m)
+        if not chosen.any():
+            raise InputError(
+                f"{users.name} has no user within {network.within_m:,.0f} m of network.centre = {network.centre}. "
+                "Raise network.within_m, or check the file's latitudes and longitudes."
+            )
+        far = strays.far_users(places, users, chosen)
+        user_places, left_out = users.coordinates[chosen & ~far], left_out + _left_out("network.users", users, far)
+    site_xy_m, user_xy_m = to_metres(places, user_places, geographic=sites.geographic)
+    return Deployment(site_xy_m, sites.antenna("azimuth", kept), sites.antenna("height", kept), user_xy_m, left_out)
 
 
-def to_metres(sites: Positions, users: Positions | None) -> tuple[Floats, Floats | None]:
+def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple[Floats, Floats | None]:
     """Sites and users as [row, 2] metres east and north of the sites' centre. Files in metres keep their own origin."""
-    _check_one_region(sites)
-    if users is not None:
-        _check_users_near_sites(sites, users)
-    if not sites.geographic:
-        return sites.coordinates + 0.0, None if users is None else users.coordinates + 0.0  # + 0.0 turns -0.0 into 0.0
-    site_xy_m = project(sites.coordinates, around=sites.coordinates)
-    return site_xy_m, None if users is None else project(users.coordinates, around=sites.coordinates)
+    if not geographic:
+        return sites + 0.0, None if users is None else users + 0.0  # + 0.0 turns -0.0 into 0.0
+    return project(sites, around=sites), None if users is None else project(users, around=sites)
 
 
-def _in_space_m(coordinates: Floats, geographic: bool) -> Floats:
-    """Points between which straight lines measure distance, however far apart they are."""
-    return earth_centred_m(coordinates) if geographic else coordinates
+@functools.lru_cache(maxsize=2)
+def _read(path: str, digest: str, role: str, columns: str | None, where: str | None, antennas: bool) -> "Positions":
+    """The points of a sweep share it. `digest` is there to renew the cache when the file changes."""
+    from edgepad.network.files.positions.choice import Choice
+    from edgepad.network.files.positions.reading import read_positions
+    from edgepad.network.geometry.strays import refuse_many_without_position
+
+    positions = read_positions(Path(path), Choice.parse(f"network.{role}_columns", columns, where), antennas=antennas)
+    refuse_many_without_position(positions)
+    return positions
 
 
-def _row(positions: Positions, row: int, role: str) -> str:
-    place = f"{positions.path}, line {positions.lines[row]}" if positions.lines else f"Row {row + 1}"
-    east, north = positions.coordinates[row]
-    at = f"latitude {north:.9g}, longitude {east:.9g}" if positions.geographic else f"x {east:.9g}, y {north:.9g}"
-    return f"{place}: the {role} at {at}"
+def _left_out(key: str, file: "Positions", far: Bools | None, doubts: Sequence[str] = ()) -> tuple[LeftOut, ...]:
+    unplaced, distant = file.numbers[~file.placed], file.numbers[:0] if far is None else file.numbers[far]
+    counts = len(unplaced), as_ranges(unplaced), len(distant), as_ranges(distant)
+    left_out = LeftOut(key, file.path.name, len(file.numbers), file.counted_in, *counts, (*file.doubts, *doubts))
+    return (left_out,) if left_out.notes() else ()
 
 
-def _check_one_region(sites: Positions) -> None:
-    points_m = _in_space_m(sites.coordinates, sites.geographic)
-    # The median stays among the good rows, so that the stray one is the one named.
-    distance_m = np.linalg.norm(points_m - np.median(np.unique(points_m, axis=0), axis=0), axis=1)
-    row = int(distance_m.argmax())
-    if distance_m[row] > LARGEST_RADIUS_M:
-        raise InputError(
-            f"{_row(sites, row, 'site')} is {distance_m[row] / 1e3:,.0f} km from the middle of the sites. "
-            f"Correct or delete it: a network must lie within {LARGEST_RADIUS_M / 1e3:,.0f} km of its middle."
-        )
-
-
-def _check_users_near_sites(sites: Positions, users: Positions) -> None:
-    from scipy.spatial import KDTree
-
+def _check_same_unit(sites: "Positions", users: "Positions") -> None:
     if sites.geographic != users.geographic:
         site_unit, user_unit = ("degrees", "metres") if sites.geographic else ("metres", "degrees")
+        key = "network.user_columns" if sites.geographic else "network.site_columns"
         raise InputError(
-            f"{sites.path or 'The site file'} is in {site_unit} but {users.path or 'the user file'} is in {user_unit}. "
-            "Give both as latitude and longitude, or both as x and y."
+            f"{sites.name} is in {site_unit} but {users.name} is in {user_unit}. Give both as latitude and longitude, "
+            f"or both as x and y, or name the coordinate system of the metres, as in {key} = crs=EPSG:32632."
         )
-    tree = KDTree(np.unique(_in_space_m(sites.coordinates, sites.geographic), axis=0))
-
-    def nearest_site_m(coordinates: Floats) -> Floats:
-        return np.asarray(tree.query(_in_space_m(coordinates, users.geographic))[0])
-
-    distance_m = nearest_site_m(users.coordinates)
-    far = np.flatnonzero(distance_m > FARTHEST_USER_M)
-    if far.size:
-        if nearest_site_m(users.coordinates[far, ::-1]).max() <= FARTHEST_USER_M:
-            remedy = "Its coordinates fit the other way round: swap them, here or in the site file."
-        elif far.size == distance_m.size:
-            remedy = "No user is within reach: check that the two files belong together."
-        else:
-            remedy = f"Correct or delete the rows that are over {FARTHEST_USER_M / 1e3:.0f} km away ({far.size})."
-        where = _row(users, int(far[0]), "user")
-        raise InputError(f"{where} is {distance_m[far[0]] / 1e3:,.0f} km from the nearest site. {remedy}")

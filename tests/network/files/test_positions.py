@@ -6,27 +6,30 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from site_files import positions_of, suggested, town
 
 from edgepad.network.errors import InputError
-from edgepad.network.files.position_files import Positions, read_positions
-from edgepad.network.geometry.real_sites import to_metres
+from edgepad.network.geometry import real_sites
 
 DEGREES = [[144.975, -37.815], [144.95, -37.8]]
+TOWN = town(5)
 METRES = [[1250.5, -300.0], [0.0, 12000.0]]
 OPENCELLID = "GSM,505,1,801,86355,0,144.975,-37.815,1000,7,1,1,2,0\nLTE,505,1,801,1795,,144.95,-37.8,5716,9,1,1,2,0\n"
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, name="sites.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_positions(tmp_path / name)
+    def read(content, columns=None, where=None):
+        (tmp_path / "sites.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return positions_of(tmp_path / "sites.csv", columns, where)
 
     return read
 
 
-def geographic(rows):
-    return Positions(np.array(rows, dtype=float), geographic=True)
+def to_metres(sites, users):
+    return real_sites.to_metres(
+        np.array(sites, float), None if users is None else np.array(users, float), geographic=True
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,8 +105,8 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
     [
         ("\n,,\n", "is empty"),
         ("lat,lon\n", "line 1: no rows"),
-        ("-37.8,144.9\n-37.7,144.8\n", "line 1: '-37.8,144.9' does not name.*Put a header"),
-        ("Our sites\nlat,height\n1,2\n", "line 2: 'lat,height' does not name"),
+        ("-37.8,144.9\n-37.7,144.8\n", "no header says.*site_columns=1,2 if column 1 is the latitude"),
+        ("Our sites\nlat,height\n1,2\n", "line 2: the names 'lat', 'height' do not say"),
         ("-37.8,144.9\nlat,lon\n-37.7,144.8\n", "line 1: .*above the header"),
         ("lat,lon,Latitude\n1,2,3\n", r"line 1: both 'lat' \(column 1\) and 'Latitude' \(column 3\)"),
         ("site_lat,site_lon,user_lat,user_lon\n1,2,3,4\n", "both 'site_lon'.*'user_lon'"),
@@ -113,7 +116,7 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
         ("x_km,y_km\n1,2\n", "'x_km' is marked 'km'"),
         ("lat (rad),lon (rad)\n1,2\n", "marked 'rad'"),
         ("lat,lon (°W)\n40,74\n", "marked 'w'"),
-        ("x,y\n144.975,-37.815\n144.95,-37.8\n", "line 2: x is '144.975'.*look like degrees.*x_m"),
+        ("x,y\n144.975,-37.815\n144.95,-37.8\n", "line 2: x is '144.975'.*look like degrees.*lat=y,lon=x"),
         ("x,y\n52.52012,13.40495\n40.4168,-3.7038\n", "look like degrees"),
         ("x;y\n500;20\n1.234;700\n", "line 3: x is '1.234'.*decimals or thousands"),
         ('x,y\n"1,234",500\n', "line 2: x is '1,234'.*decimals or thousands"),
@@ -123,7 +126,7 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
         ("name,x,y\na,100,200\nb,300,400\nTotal,400,600\n", "line 4: .*summary"),
         ("lat,lon\n144.9,-37.8\n", "line 2: lat is '144.9'.*swap"),
         ("lat,lon\n1,2\n\n1,181\n", "line 4: lon is '181', out of range"),
-        ("lat,lon\n5812000,320000\n", "x_m and y_m"),
+        ("lat,lon\n5812000,320000\n", "if they are metres"),
         ("lat,lon\nnan,2\n1,2\n", "line 2: lat is 'nan'"),
         ("lat,lon\n1,2\n#N/A,#N/A\n", "line 3: lon is '#N/A'"),
         ("id,lat,lon\n1,,2\n", "line 2: lat is empty"),
@@ -166,7 +169,174 @@ def test_any_written_table_is_read_exactly(tmp_path_factory, rows, order, separa
     csv.writer(text, delimiter=separator, quoting=quoting).writerows(table)
     path = tmp_path_factory.getbasetemp() / "any-table.csv"
     path.write_bytes(text.getvalue().encode(encoding))
-    assert read_positions(path).coordinates.tolist() == [list(row[:2]) for row in rows]
+    assert positions_of(path).coordinates.tolist() == [list(row[:2]) for row in rows]
+
+
+def column_of(name, form, separator=";"):
+    text = io.StringIO()
+    rows = [[f"S{row}", form.format(lon=lon, lat=lat), "800/1800"] for row, (lon, lat) in enumerate(TOWN)]
+    csv.writer(text, delimiter=separator).writerows([["code", name, "bands"], *rows])
+    return text.getvalue()
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("geom", "POINT({lon} {lat})"),
+        ("lat_long", "Point Z ({lon} {lat} 240)"),
+        ("wkt", "SRID=4326;MULTIPOINT (({lon} {lat}))"),
+        ("Geo Point", "{lat}, {lon}"),
+        ("location(latitude/lontitude)", "{lat}/{lon}"),
+        ("LngLat", "[{lon},{lat}]"),
+        ("Lat Lon", "{lat} {lon}"),
+        ("latlng", "1 High Street\n({lat}, {lon})"),
+        ("place", "{lon}E {lat}N"),
+        ("shape", '{{"coordinates": [{lon}, {lat}], "type": "Point"}}'),
+        ("shape", '{{\n "lat": {lat},\n "lng": {lon}\n}}'),
+        ("place", "{{'longitude': '{lon}', 'latitude': '{lat}'}}"),
+    ],
+)
+def test_points_in_one_column(read, name, form, separator):
+    positions = read(column_of(name, form, separator))
+    assert (positions.geographic, positions.coordinates.tolist()) == (True, TOWN)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ('place\n"144.975, -37.815"\n"144.950, -37.8"\n', None),
+        ("id;place\n1;-37,815 144,975\n2;-37,800 144,95\n", None),
+        ("POINT(144.975 -37.815)\nPOINT(144.95 -37.8)\n", None),
+        ("geo_point_2d\n-37.815, 144.975\n-37.8, 144.95\n", None),
+        ("id,geom\n1,SRID=4326;POINT(144.975 -37.815)\n2,SRID=4326;POINT(144.95 -37.8)\n", None),
+        ("geo_point_2d;wkt\n-37.815, 144.975;POINT(144.975 -37.815)\n-37.8, 144.95;POINT(144.95 -37.8)\n", None),
+        ("-37.815,144.975\n-37.8,144.95\n", "1,2"),
+        ("Our sites\n\n144,975;-37,815\n144,95;-37,8\n", "[2, 1]"),
+        ("% from MATLAB\n1  -37.815  144.975\n2  -37.8  144.95\n", "2,3"),
+        ("# id B L\n1 -37.815 144.975\n2 -37.8 144.95\n", "B,L"),
+        ("Sites,,\nid,Breite,Länge\n1,-37.815,144.975\n2,-37.8,144.95\n", "breite, Länge"),
+        ("id,2023,B,L\n1,5,-37.815,144.975\n2,6,-37.8,144.95\n", "B,L"),
+        ("X,Y\n144.975,-37.815\n144.95,-37.8\n", "Y,X"),
+        ("lat,lon\n144.975,-37.815\n144.95,-37.8\n", "lon,lat"),
+        ("a_lat,a_lon,b_lat,b_lon\n1,2,-37.815,144.975\n1,2,-37.8,144.95\n", "lon=b_lon,lat=3"),
+        ("geom\nPOINT(-37.815 144.975)\nPOINT(-37.8 144.95)\n", "latlon=geom"),
+    ],
+)
+def test_other_ways_to_the_same_degrees(read, content, columns):
+    positions = read(content, columns)
+    assert (positions.geographic, positions.coordinates.tolist()) == (True, DEGREES)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("1250.5 -300\n0 12000\n", "x=1,y=2"),
+        ("x,y\n1250.5,-300\n0,12000\n", "y,x"),
+        ("x,y\n1250.5,-300\n0,12000\n", "x,y"),
+        ("id;at\n1;(1250.5, -300)\n2;(0, 12000)\n", "xy=at"),
+        ("geom\nPOINT (1250.5 -300)\nPOINT (0 12000)\n", None),
+    ],
+)
+def test_other_ways_to_the_same_metres(read, content, columns):
+    positions = read(content, columns)
+    assert (positions.geographic, positions.coordinates.tolist()) == (False, METRES)
+    assert bool(positions.doubts) == ("POINT" in content)
+
+
+def lines(form, header=""):
+    return header + "".join(form.format(row=row, lon=lon, lat=lat) + "\n" for row, (lon, lat) in enumerate(TOWN))
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "right"),
+    [
+        (lines("{row}.25\t1{row}.5\t{lat}\t{lon}\tphone"), None, 0),
+        (lines("{lon},{row},{lat}", "L,id,B\n"), None, 1),
+        (lines("{lon},{lat}", '"it\'s $(east), so",north; or\n'), None, 1),
+        (lines("{lon},{lat}", "X,Y\n"), None, 0),
+        (lines("{lat},{lon}", "X,Y\n"), None, 1),
+        (lines("1,2,{lat},{lon}", "user lat,user lon,site lat,site lon\n"), None, 1),
+        (lines("{lat},{lon},N", "lat,lon,N/S\n"), None, 0),
+        (lines("{lat},{lon}", "lat,lon\n"), "lon,lat", 0),
+        (column_of("coordinates", "{lat}, {lon}"), None, 0),
+        (column_of("my place", "[{lon}, {lat}]"), None, 1),
+        (lines("POINT(1 2),POINT({lon} {lat})", "office,mast\n"), None, 1),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else None,
+)
+def test_what_is_ambiguous_is_refused_with_a_setting_that_reads_it(read, content, columns, right):
+    with pytest.raises(InputError) as error:
+        read(content, columns)
+    key, value = suggested(error.value)[right]
+    assert (key, read(content, value).coordinates.tolist()) == ("site_columns", TOWN)
+
+
+OPERATORS = 'name,Net,lat,lon\n"North, Inc.",01,1,1\nSouth,1.0,2,2\nsouth ,2,3,3\n,3,4,4\n'
+
+
+@pytest.mark.parametrize(
+    ("where", "rows"),
+    [
+        ("name=South", [2, 3]),
+        ("net=1", [1, 2]),
+        ("name=North, Inc.", [1]),
+        ("1=SOUTH, 2=2", [3]),
+        ("net=2,net=3", [3, 4]),
+        ("name=", [4]),
+        ('{name = "South", net = 1}', [2]),
+    ],
+)
+def test_where_keeps_the_rows_that_meet_every_condition(read, where, rows):
+    assert read(OPERATORS, where=where).coordinates[:, 0].tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("columns", "where", "message"),
+    [
+        ("3,5", None, "no column '5'. Give a number from 1 to 4, or one of 'name', 'Net'"),
+        ("0,1", None, "no column '0'"),
+        ("3,lat", None, "gives lat twice"),
+        ("1,2,3", None, "not allowed"),
+        ("lat=3", None, "not allowed"),
+        ("lat=3,x=4", None, "not allowed"),
+        ("3,", None, "not allowed"),
+        ("hight=3", None, "Did you mean height"),
+        ("table=2", None, "only one"),
+        ("crs=EPSG:1", None, "no known coordinate system"),
+        (None, "South", "COLUMN=VALUE"),
+        (None, "operator=South", "no column 'operator'"),
+        (None, "name=West", "no row .* has name = 'West'. Choose from 'North, Inc.', 'South'"),
+        (None, "name=South,name=West", "has name = 'West'"),
+        (None, "name=South,net=3", "conditions before it has net = '3'. Choose from '1.0', '2'"),
+    ],
+)
+def test_bad_choices_name_the_remedy(read, columns, where, message):
+    with pytest.raises(InputError, match=message):
+        read(OPERATORS, columns, where)
+
+
+def test_rows_keep_their_lines_across_blocks_and_batches(read, monkeypatch):
+    monkeypatch.setattr("edgepad.network.files.text._BLOCK", 7)
+    monkeypatch.setattr("edgepad.network.files.positions.delimited._BATCH_ROWS", 2)
+    positions = read(lines('"é\r\n{row}",{lat},{lon}\r\nname,lat,lon\r\nname,lat,lon\r', "name,lat,lon\r\n"))
+    assert (positions.coordinates.tolist(), positions.numbers.tolist()) == (TOWN, [2, 6, 10, 14, 18])
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(
+        st.sampled_from([*'\n\n,,; \t"#{}[]<', "lat", "lon", "x", "y", "1", "44.493", "1e999", "POINT(1 2)", "°"])
+    ),
+    st.sampled_from([None, "1", "1,2", "x=2,y=1", "xy=1"]),
+)
+def test_any_text_gives_positions_or_one_line_of_error(tmp_path_factory, pieces, columns):
+    (path := tmp_path_factory.getbasetemp() / "any-text.csv").write_text("".join(pieces), encoding="utf-8")
+    try:
+        outcome = positions_of(path, columns).placed.any()
+    except InputError as error:
+        outcome = path.name in str(error) and "\n" not in str(error)
+    assert outcome
 
 
 def ground_distance_m(a, b):
@@ -187,18 +357,18 @@ def test_links_keep_their_length(centre, radius_km, tolerance):
     users = sites + random.uniform(-0.003, 0.003, sites.shape)
     for points in (sites, users):
         points[:, 0] = (points[:, 0] + 180) % 360 - 180
-    site_xy_m, user_xy_m = to_metres(geographic(sites), geographic(users))
+    site_xy_m, user_xy_m = to_metres(sites, users)
     expected_m = ground_distance_m(sites.T, users.T)
     np.testing.assert_allclose(np.linalg.norm(user_xy_m - site_xy_m, axis=1), expected_m, rtol=tolerance)
 
 
 def test_x_is_east_and_y_is_north_of_the_centre():
-    sites, users = to_metres(geographic([[0, 0]]), geographic([[0.01, 0], [0, -0.01]]))
+    sites, users = to_metres([[0, 0]], [[0.01, 0], [0, -0.01]])
     np.testing.assert_allclose(np.vstack([sites, users]), [[0, 0], [1113.195, 0], [0, -1105.743]], atol=1e-3)
 
 
 def test_around_a_pole():
-    sites, _ = to_metres(geographic([[0, 89.99], [180, 89.99]]), None)
+    sites, _ = to_metres([[0, 89.99], [180, 89.99]], None)
     assert np.linalg.norm(sites[0] - sites[1]) == pytest.approx(2233.88, abs=0.01)
 
 
@@ -208,34 +378,12 @@ def test_order_and_repeats_change_no_bit(count, seed):
     random = np.random.default_rng(seed)
     sites = random.uniform((-170, -80), (170, 80)) + random.normal(0, 0.05, (count, 2))
     rows = random.permutation(np.append(np.arange(count), random.integers(count, size=9)))
-    clean, _ = to_metres(geographic(sites), None)
-    shuffled, at_last_mast = to_metres(geographic(sites[rows]), geographic(sites[-1:]))
+    clean, _ = to_metres(sites, None)
+    shuffled, at_last_mast = to_metres(sites[rows], sites[-1:])
     assert shuffled.tobytes() == clean[rows].tobytes()
     assert at_last_mast.tobytes() == clean[-1].tobytes()
 
 
 def test_both_names_of_the_180th_meridian_are_one_place():
-    sites, _ = to_metres(geographic([[180, -16.8], [-180, -16.8], [179.99, -16.8]]), None)
+    sites, _ = to_metres([[180, -16.8], [-180, -16.8], [179.99, -16.8]], None)
     assert sites[0].tobytes() == sites[1].tobytes()
-
-
-def test_metres_keep_their_origin(read):
-    sites, users = to_metres(read("x,y\n320000,5812000\n"), read("x,y\n320100,5812050\n"))
-    assert (sites.tolist(), users.tolist()) == ([[320000, 5812000]], [[320100, 5812050]])
-
-
-@pytest.mark.parametrize(
-    ("sites", "users", "message"),
-    [
-        ("lat,lon\n52.5,13.4", "x,y\n100,200", r"sites\.csv is in degrees but .*users\.csv is in metres"),
-        ("x,y\n100,200", "lat,lon\n52.5,13.4", "is in metres but .* is in degrees"),
-        ("lat,lon\n52.5,13.4", "lat,lon\n13.4,52.5", r"users\.csv, line 2: the user at latitude 13.4.*swap"),
-        ("x,y\n320000,5812000", "x,y\n5812000,320000", "swap"),
-        ("lat,lon\n52.5,13.4", "lat,lon\n-52.5,-166.6", "belong together"),
-        ("lat,lon\n52.5,13.4", "lat,lon\n52.5,13.4\n\n0,0", r"users\.csv, line 4: .*Correct or delete"),
-        ("lat,lon\n52.5,13.4\n0,0\n52.6,13.4", "lat,lon\n52.5,13.4", r"sites\.csv, line 3: the site at latitude 0"),
-    ],
-)
-def test_files_that_do_not_fit_together(read, sites, users, message):
-    with pytest.raises(InputError, match=message):
-        to_metres(read(sites), read(users, "users.csv"))

@@ -85,7 +85,7 @@ def test_other_formats_are_named(read, data, cause):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_size_is_limited(read, monkeypatch, pack):
-    monkeypatch.setattr(text, "LARGEST_TEXT_BYTES", 100)
+    monkeypatch.setattr(text, "LARGEST_FILE_BYTES", 100)
     assert read(pack(b"a" * 100)) == "a" * 100
     with pytest.raises(InputError, match="only the rows"):
         read(pack(b"a" * 101))

@@ -1,6 +1,13 @@
 """Degrees and metres as people and spreadsheets write them."""
 
 import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgepad.network.arrays import Floats
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-")
@@ -56,6 +63,30 @@ def metres(text: str, decimal_mark: str) -> float | None:
 def is_coordinate(text: str) -> bool:
     """Whether this is a number under any reading."""
     return any(n is not None for n in (metres(text, "."), metres(text, ","), degrees(text, "NS"), degrees(text, "EW")))
+
+
+def each(column: pa.ChunkedArray, read: Callable[[str], float | None], decimal_marks: str) -> Floats:
+    """`read` of every value, with NaN for None. Arrow converts the plain ones, which is far quicker."""
+    if column.type == pa.float64():
+        return np.array(column, np.float64)
+    pieces = [np.empty(0)]
+    for texts in column.chunks:
+        plain = pc.match_substring_regex(texts, rf"^[+-]?\d+([{decimal_marks}]\d+)?$")
+        numbers = np.array(pc.replace_substring(pc.if_else(plain, texts, "nan"), ",", ".").cast(pa.float64()))
+        others = texts.filter(pc.invert(plain)).dictionary_encode()
+        values = np.array([read(text) for text in others.dictionary.to_pylist()], np.float64)
+        numbers[np.isnan(numbers)] = values[np.array(others.indices)]
+        pieces.append(numbers)
+    return np.concatenate(pieces)
+
+
+def looks_like_degrees(xy: Floats) -> bool:
+    """In the range of degrees, and as metres either implausibly close together or implausibly precise."""
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    if not len(xy):
+        return False
+    smaller, larger = np.sort(np.abs(xy).max(axis=0))
+    return bool(smaller <= 90 and larger <= 360 and (np.ptp(xy, axis=0).max() < 10 or (xy != xy.round(3)).any()))
 
 
 def _tidy(text: str) -> str:

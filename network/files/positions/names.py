@@ -1,11 +1,9 @@
-"""Which columns of a header hold the coordinates."""
+"""What the names of columns say about the coordinates under them."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-from edgepad.network.errors import InputError
 
 _AXIS_WORDS = {
     "longitude": "lon lng long longitude longitudes longitud longitudine langengrad laengengrad долгота 经度 経度",
@@ -23,20 +21,11 @@ _FILLERS = {"in", "n", "e"}
 _SEPARATE_PARTS = {"min", "minutes", "sec", "seconds", "dir", "direction", "hem", "hemisphere", "ns", "ew", "ref"}
 _HEMISPHERE_COLUMNS = ({"n", "s"}, {"e", "w"}, {"ns"}, {"ew"}, {"hemisphere"})
 _PROPERTIES = {"err", "error", "accuracy", "precision", "std", "sigma", "max", "offset", "size", "speed", "velocity"}
+_PAIR_ORDERS = {"latlon": "lat(itude)?l(on|ng)|^geopoint", "lonlat": "l(on|ong|ng|ongitude)lat", "xy": "xym?$"}
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Where a row holds longitude and latitude, or x and y."""
-
-    indices: tuple[int, int]
-    names: tuple[str, str]
-    geographic: bool
-    says_metres: bool = False
-
-
-@dataclass(frozen=True)
-class _Name:
+class Name:
     """A column's name taken apart: "Site Lat (deg)" has the axis latitude, the qualifier site and the word deg."""
 
     index: int
@@ -47,40 +36,15 @@ class _Name:
 
 def names_coordinates(header: Sequence[str]) -> bool:
     """Whether these fields name both axes of some kind of position."""
-    return _candidates(_names(header)) is not None
+    return named_columns(header) is not None
 
 
-def find_columns(header: Sequence[str]) -> Columns:
-    """The coordinate columns of a header that names some. Latitude and longitude go before x and y."""
-    names = _names(header)
-    candidates = _candidates(names)
-    assert candidates is not None
-    for rivals in candidates:
-        if len(rivals) > 1:
-            first, second = (f"{header[name.index]!r} (column {name.index + 1})" for name in rivals[:2])
-            raise InputError(f"both {first} and {second} could be the {rivals[0].axis}. Delete or rename one.")
-    east, north = (rivals[0] for rivals in candidates)
-    geographic = east.axis == "longitude"
-    for name in (east, north):
-        if wrong := name.words & (_OTHER_UNITS | _REVERSED | (_METRES if geographic else _DEGREES)):
-            raise InputError(
-                f"column {header[name.index]!r} is marked {min(wrong)!r}. "
-                "Give lat and lon in degrees north and east, or x_m and y_m in metres."
-            )
-    parts = [header[n.index] for n in names if n.axis in (east.axis, north.axis) and n.words & _SEPARATE_PARTS]
-    parts += [field for field in header if _words(field) in _HEMISPHERE_COLUMNS]
-    if geographic and parts:
-        raise InputError(
-            f"column {parts[0]!r} may hold a part of a coordinate. "
-            "Give each as signed decimal degrees in one column, and delete or rename this one."
-        )
-    says_metres = bool((east.words | north.words) & _METRES)
-    return Columns((east.index, north.index), (header[east.index], header[north.index]), geographic, says_metres)
+def named_columns(header: Sequence[str]) -> tuple[list[Name], list[Name]] | None:
+    """The columns that could be east, and north. Latitude and longitude go before x and y.
 
-
-def _candidates(names: list[_Name]) -> tuple[list[_Name], list[_Name]] | None:
-    """The columns that could be each axis. Other words must come in pairs: site_lat with site_lon, not "long name"."""
-    usable = [name for name in names if not name.words & (_PROPERTIES | _SEPARATE_PARTS)]
+    Other words must come in pairs: site_lat with site_lon, not "long name".
+    """
+    usable = [name for name in _names(header) if not name.words & (_PROPERTIES | _SEPARATE_PARTS)]
     for axes in (("longitude", "latitude"), ("x", "y")):
         east, north = ([name for name in usable if name.axis == axis] for axis in axes)
         if paired := {name.qualifier for name in east} & {name.qualifier for name in north}:
@@ -89,20 +53,46 @@ def _candidates(names: list[_Name]) -> tuple[list[_Name], list[_Name]] | None:
     return None
 
 
-def _names(header: Sequence[str]) -> list[_Name]:
+def axis_of(field: str) -> str | None:
+    return next((name.axis for name in _names([field])), None)
+
+
+def says_metres(field: str) -> bool:
+    return bool(words_of(field) & _METRES)
+
+
+def wrong_unit(field: str, *, geographic: bool) -> str | None:
+    """The word that marks a coordinate as something other than degrees or metres, north and east."""
+    return min(words_of(field) & (_OTHER_UNITS | _REVERSED | (_METRES if geographic else _DEGREES)), default=None)
+
+
+def separate_part(header: Sequence[str]) -> str | None:
+    """A column that may hold the minutes or the hemisphere of a latitude or longitude."""
+    angles = [name for name in _names(header) if name.axis in ("longitude", "latitude")]
+    parts = [header[name.index] for name in angles if name.words & _SEPARATE_PARTS]
+    return next(iter(parts + [field for field in header if words_of(field) in _HEMISPHERE_COLUMNS]), None)
+
+
+def pair_order(field: str) -> str | None:
+    """latlon, lonlat or xy, if the name of a column of pairs says so. Opendatasoft's geo_point is latitude first."""
+    letters = re.sub(r"[^a-z]", "", field.lower())
+    return next((order for order, pattern in _PAIR_ORDERS.items() if re.search(pattern, letters)), None)
+
+
+def _names(header: Sequence[str]) -> list[Name]:
     names = []
     for index, field in enumerate(header):
-        bare = _words(re.sub(r"\(.*?\)|\[.*?\]", " ", field))
+        bare = words_of(re.sub(r"\(.*?\)|\[.*?\]", " ", field))
         axes = {_AXES[word] for word in bare if word in _AXES}
         if axes & {"longitude", "latitude"}:
             axes -= {"x", "y"}  # as in "Y_lat" or "Latitude North"
         if len(axes) == 1:
             qualifier = bare - _AXES.keys() - _DEGREES - _METRES - _OTHER_UNITS - _REVERSED - _FILLERS
-            names.append(_Name(index, axes.pop(), frozenset(qualifier), _words(field)))
+            names.append(Name(index, axes.pop(), frozenset(qualifier), words_of(field)))
     return names
 
 
-def _words(name: str) -> frozenset[str]:
+def words_of(name: str) -> frozenset[str]:
     """Lower-case words without accents or digits, also from camelCase."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name.replace("º", " ")) if not unicodedata.combining(c))
     words: list[str] = []

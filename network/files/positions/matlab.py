@@ -1,0 +1,99 @@
+"""A MAT-file as a table. Each vector is a column, and so is each column of a matrix and each field of a struct."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from edgepad.network.errors import InputError
+from edgepad.network.files.mat_headers import mat_headers
+from edgepad.network.files.positions.names import pair_order
+from edgepad.network.files.positions.table import SAMPLE_ROWS, Cells, NoPositionsError, Table, as_text, damaged
+from edgepad.network.files.text import check_size
+
+_AXES = {"latlon": ("lat", "lon"), "lonlat": ("lon", "lat"), "xy": ("x", "y")}
+_WIDEST = 32  # a wider matrix holds something else, such as gains
+
+
+def matlab_table(data: bytes, name: str) -> Table:
+    try:
+        variables = (_version_7_3 if data.startswith(b"MATLAB 7.") else _older)(io.BytesIO(data), name)
+        found = {label: column for variable, value in variables.items() for label, column in _columns(variable, value)}
+    except InputError:
+        raise
+    except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
+        raise damaged(name, "a MAT-file of version 7.3 or below", error) from None
+    found = {label: column for label, column in found.items() if len(column) > 1} or found  # scalars are parameters
+    if not found:
+        raise NoPositionsError(
+            f"{name} holds no arrays of numbers. Save vectors lat and lon in it, or write a table with writetable."
+        )
+    header, columns = list(found), [pa.chunked_array([column]) for column in found.values()]
+
+    def read(position: Sequence[int], others: Sequence[int]) -> Cells:
+        count = len(columns[position[0]])
+        for index in (*position, *others):
+            if len(columns[index]) != count:
+                raise InputError(
+                    f"{name}: {header[position[0]]} has {count:,} values but {header[index]} has "
+                    f"{len(columns[index]):,}. Save one of each for every position."
+                )
+        return Cells(np.arange(1, count + 1), [columns[index] for index in (*position, *others)])
+
+    return Table(name, "row", header, [as_text(column[:SAMPLE_ROWS]).to_pylist() for column in columns], read)
+
+
+def _check_size(name: str, headers: Mapping[str, Any]) -> None:
+    arrays = [array for header in headers.values() for array in (header, *(header.fields or {}).values())]
+    check_size(name, sum(8 * math.prod(array.shape) for array in arrays))
+
+
+def _older(file: io.BytesIO, name: str) -> dict[str, Any]:
+    import scipy.io
+
+    _check_size(name, headers := mat_headers(file))
+    check_size(name, sum(header.unpacked_bytes for header in headers.values()))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about objects in a saved workspace
+        loaded = scipy.io.loadmat(file, variable_names=list(headers) or None)  # type: ignore[arg-type]
+    return {variable: value for variable, value in loaded.items() if not variable.startswith("__")}
+
+
+def _version_7_3(file: io.BytesIO, name: str) -> dict[str, Any]:
+    from edgepad.network.files.mat_hdf5 import hdf5_variables
+
+    with hdf5_variables(file) as variables:
+        _check_size(name, variables)
+        fields = {f"{label}.{f}": field for label, v in variables.items() for f, field in (v.fields or {}).items()}
+        return {label: variable.read() for label, variable in (variables | fields).items() if variable.read}
+
+
+def _columns(name: str, value: Any) -> Iterator[tuple[str, pa.Array]]:
+    if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque" or not value.size or value.ndim > 2:
+        return
+    if value.dtype.names:
+        for field in value.dtype.names:
+            yield from _columns(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
+        return
+    if value.ndim == 1 or value.shape[0] < value.shape[1] > 3 or (value.shape[0] == 1 and not pair_order(name)):
+        value = np.atleast_2d(value).T  # a position to a column
+    if value.shape[1] == 1 and value.dtype.kind == "c":  # as x + iy
+        name, value = f"{name}.xy", np.hstack([value.real, value.imag])
+    if value.shape[1] > _WIDEST or value.dtype.kind == "c":
+        return
+    axes = _AXES.get(pair_order(name) or "", ()) if value.shape[1] in (2, 3) else ()
+    for index, column in enumerate(value.T):
+        label = name if value.shape[1] == 1 else f"{name}.{axes[index]}" if index < len(axes) else f"{name}_{index + 1}"
+        yield (
+            label,
+            pa.array(map(_text, column), pa.string()) if column.dtype.kind in "OSU" else pa.array(column.astype(float)),
+        )
+
+
+def _text(cell: Any) -> str:
+    value = np.asarray(cell)
+    return str(value.item()).strip() if value.size == 1 and value.dtype.kind in "iufU" else ""
