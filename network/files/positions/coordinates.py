@@ -13,12 +13,11 @@ from edgepad.network.files.positions import numbers
 from edgepad.network.files.positions.choice import Choice, reference
 from edgepad.network.files.positions.columns import Columns
 from edgepad.network.files.positions.coordinate_systems import is_wgs_84, to_degrees
-from edgepad.network.files.positions.points import Point, point_of
+from edgepad.network.files.positions.points import split_points
 from edgepad.network.files.positions.table import Table, as_text, shown
 
 _LARGEST_COORDINATE_M = 1e8
 _FAR_FROM_ZERO_DEG = 25  # among rows this far away, 0, 0 is how a database says "unknown"
-_NO_POINT = Point("", "")
 
 
 @dataclass(eq=False)
@@ -54,13 +53,9 @@ class Coordinates:
             self._blank(np.column_stack([zeros, zeros]), "and 0, 0 stands for no position. Correct or delete the row.")
 
     def _split_points(self) -> tuple[list[pa.ChunkedArray], str | None]:
-        east, north, systems, turned = [], [], set[str | None](), self.columns.north_first
-        for texts in as_text(self.texts[0]).chunks:
-            points = [point_of(text) or _NO_POINT for text in texts.to_pylist()]
-            east.append(pa.array([point[point.order in turned] for point in points], pa.string()))
-            north.append(pa.array([point[point.order not in turned] for point in points], pa.string()))
-            systems.update(point.crs for point in points)
-        if len(declared := sorted(filter(None, systems))) > 1:
+        pieces = (split_points(texts, self.columns.north_first) for texts in as_text(self.texts[0]).chunks)
+        east, north, systems = zip(*pieces, strict=True)
+        if len(declared := sorted(filter(None, set().union(*systems)))) > 1:
             raise InputError(
                 f"{self.table.name} mixes {shown(declared[0])} and {shown(declared[1])}. Convert it to one."
             )

@@ -4,8 +4,11 @@ import contextlib
 import functools
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgepad.network.files.positions import names, numbers
 
@@ -13,8 +16,12 @@ _WKT = re.compile(
     r"(?:SRID=(\d+); *)?(?:MULTI)?POINT *Z?M? *\({1,2} *([^\s(),]+) +([^\s(),]+)(?: +[^\s(),]+){0,2} *\){1,2}", re.I
 )
 _DECIMALS = re.compile(r"([+-]?\d+\.\d+) *[,;/ ] *([+-]?\d+\.\d+)(?: *[, ] *[+-]?\d+(?:\.\d+)?)?")  # and an altitude
-_BRACKETS = re.compile(r"(?:.*\s)?[(\[] *([^()\[\]]*?) *[)\]]", re.DOTALL)  # portals put an address before them
+_BRACKETS = re.compile(r"(?:.*\s)?[(\[]([^()\[\]]*)[)\]]", re.DOTALL)  # portals put an address before them
 _BETWEEN = [re.compile(mark) for mark in (";", "/", r"\|", ", ", ",", r"(?<=[NSEW]) ", r" (?=[NSEW] ?\d)", " +")]
+_COMMONEST = {
+    "xy": r"^POINT ?\((?P<a>[\d.-]+) (?P<b>[\d.-]+)\)$",
+    None: r"^(?P<a>-?\d+\.\d+)[,;/ ] ?(?P<b>-?\d+\.\d+)$",
+}
 _LONGEST = 2000
 
 
@@ -26,19 +33,31 @@ class Point(NamedTuple):
 
 
 def point_of(text: str) -> Point | None:
+    if len(text) > _LONGEST:
+        return None
     if pair := _DECIMALS.fullmatch(text):
         return Point(pair[1], pair[2])
     if wkt := _WKT.fullmatch(text):
         return Point(wkt[2], wkt[3], "xy", f"EPSG:{wkt[1]}" if int((wkt[1] or "0")[:9]) else None)
-    if len(text) > _LONGEST:
-        return None
     if text.startswith("{"):
         for spelling in (text, text.replace("'", '"')):  # pandas writes Python's quotes
             with contextlib.suppress(ValueError, RecursionError):
                 return _of_json(json.loads(spelling))
         return None
     inner = _BRACKETS.fullmatch(text)
-    return _of_pair(inner[1].replace(', "', ", ").replace('",', ",").strip('"') if inner else text)
+    return _of_pair(re.sub(r"""["']([\d.-]+)["']""", r"\1", inner[1].strip()) if inner else text)
+
+
+def split_points(texts: pa.Array, turned: Collection[str | None]) -> tuple[pa.Array, pa.Array, set[str | None]]:
+    """The text east and north, and the coordinate systems named. Points whose order is in `turned` are north first."""
+    for order, pattern in _COMMONEST.items():  # Arrow splits these far quicker
+        if pc.all(pc.match_substring_regex(texts, f"{pattern}|^$")).as_py():
+            first, second = (part.fill_null("") for part in pc.extract_regex(texts, pattern).flatten())
+            return (second, first, set()) if order in turned else (first, second, set())
+    points = [point_of(text) or Point("", "") for text in texts.to_pylist()]
+    east = pa.array([point[point.order in turned] for point in points], pa.string())
+    north = pa.array([point[point.order not in turned] for point in points], pa.string())
+    return east, north, {point.crs for point in points}
 
 
 def holds_points(name: str, values: Sequence[str]) -> bool:

@@ -19,8 +19,13 @@ def lines_of(data: bytes, name: str) -> Iterator[Line]:
     return enumerate(itertools.chain.from_iterable(blocks), 1)
 
 
-def records(lines: Iterator[Line], separator: str) -> Iterator[tuple[int, str, list[str] | None]]:
-    """Each row's number, first line and untrimmed fields. A comment has no fields, and an unclosed quotation None."""
+def records(
+    lines: Iterator[Line], separator: str, continued: Iterator[Line] | None = None
+) -> Iterator[tuple[int, str, list[str] | None]]:
+    """Each row's number, first line and untrimmed fields. A comment has no fields, and an unclosed quotation None.
+
+    The further lines of a quotation come from `continued`, if that is given.
+    """
     for number, line in lines:
         if FILLER.fullmatch(line):
             continue
@@ -29,7 +34,7 @@ def records(lines: Iterator[Line], separator: str) -> Iterator[tuple[int, str, l
         elif line.count('"') % 2 == 0:
             yield number, line, _untrimmed(line, separator)
         else:  # a quoted field may run over several lines; if it never ends, it must not swallow the rows below
-            following = (f"{text}\n" for _, text in itertools.chain([(number, line)], lines))
+            following = (f"{text}\n" for _, text in itertools.chain([(number, line)], continued or lines))
             try:
                 fields = next(csv.reader(following, delimiter=separator, skipinitialspace=True, strict=True))
             except csv.Error:

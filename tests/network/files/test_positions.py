@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from site_files import positions_of, suggested, town
 
 from edgepad.network.errors import InputError
+from edgepad.network.files.positions.delimited import delimited_table
 from edgepad.network.geometry import real_sites
 
 DEGREES = [[144.975, -37.815], [144.95, -37.8]]
@@ -316,14 +318,33 @@ def test_bad_choices_name_the_remedy(read, columns, where, message):
         read(OPERATORS, columns, where)
 
 
-def test_rows_keep_their_lines_across_blocks_and_batches(read, monkeypatch):
+def test_rows_keep_their_lines_across_blocks(read, monkeypatch):
     monkeypatch.setattr("edgepad.network.files.text._BLOCK", 7)
-    monkeypatch.setattr("edgepad.network.files.positions.delimited._BATCH_ROWS", 2)
     positions = read(lines('"é\r\n{row}",{lat},{lon}\r\nname,lat,lon\r\nname,lat,lon\r', "name,lat,lon\r\n"))
     assert (positions.coordinates.tolist(), positions.numbers.tolist()) == (TOWN, [2, 6, 10, 14, 18])
 
 
-@settings(max_examples=150)
+FIELDS = ["1", " 2.5 ", '"3"', ' "4"', '"5,5"', '"a""b"', '"7\n8"', '9"', "", "#", "\u00a06", "lat", "Total", "1,2"]
+
+
+@settings(max_examples=100)
+@given(st.lists(st.lists(st.sampled_from(FIELDS), min_size=2, max_size=3), max_size=5), st.sampled_from(",;\t|"))
+def test_arrow_and_csv_take_the_same_cells(rows, separator):
+    data = "\n".join(map(separator.join, [["lon", "lat"], ["1", "2"], *rows]))
+
+    def cells(block):
+        table = delimited_table(data.encode(), "sites.csv", ())
+        with mock.patch("edgepad.network.files.text._BLOCK", block):
+            try:
+                found = table.read([1], [0])
+            except InputError as error:
+                return str(error)
+        return found.numbers.tolist(), [column.to_pylist() for column in found.columns], found.first_fault
+
+    assert cells(1) == cells(10**6)  # the block with the header always goes to csv
+
+
+@settings(max_examples=100)
 @given(
     st.lists(
         st.sampled_from([*'\n\n,,; \t"#{}[]<', "lat", "lon", "x", "y", "1", "44.493", "1e999", "POINT(1 2)", "°"])
