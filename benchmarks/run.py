@@ -15,6 +15,7 @@ NAMES = (
     "urban",
     "many_hosts",
     "reporting",
+    "site_files",
     "faults",
     "comparison",
 )
