@@ -114,7 +114,8 @@ def _draw_antennas(axes: Axes, site_km: Floats, azimuth_deg: Floats, area: float
     """Each sector as a fan that opens the way it points."""
     for azimuth in np.unique(azimuth_deg):
         fan = MarkerStyle(Wedge((0, 0), 1, 57.5 - azimuth, 122.5 - azimuth).get_path())
-        axes.scatter(*site_km[azimuth_deg == azimuth].T, s=area, c="black", marker=fan, lw=0, zorder=2)
+        east_km, north_km = site_km[azimuth_deg == azimuth].T
+        axes.scatter(east_km, north_km, area, "black", marker=fan, lw=0, zorder=2)
 
 
 def _served_from_km(drop: DropMap, users: Ints, network: NetworkSettings) -> Floats:
