@@ -20,6 +20,10 @@ _TYPE_REMEDIES = {
 }
 EPISODE_KEYS = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity", "propagation.carrier_hz")
 _MOST_DOPPLER_PERIODS = 0.1  # in a slot: its two ends are then correlated by 0.9
+_NEAREST_UNDER_3GPP = (
+    "Users attach to the nearest site, where TR 38.901 has them take the strongest. "
+    "Set network.attach = strongest, or start from the preset uma or umi."
+)
 _BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
 
 
@@ -126,7 +130,9 @@ def _doubts_of_episode(scenario: Scenario) -> dict[str, str]:
 
 def doubts(points: Sequence[Scenario]) -> list[str]:
     """What may run, but probably not as it was meant. Each kind is told once, for the first point that has it."""
+    urban = [point for point in points if point.propagation.model != "power-law"]
+    found = [_NEAREST_UNDER_3GPP] if urban and all(point.network.attach == "nearest" for point in urban) else []
     if episodes := [point for point in reversed(points) if point.time.duration_s]:
-        return list({kind: text for point in episodes for kind, text in _doubts_of_episode(point).items()}.values())
+        return [*found, *{kind: text for at in episodes for kind, text in _doubts_of_episode(at).items()}.values()]
     changed = [f"time.{key}" for key in points[-1].time.model_dump(exclude_defaults=True)]
-    return [f"{key} does nothing in a snapshot. Set time.duration_s above 0 for episodes." for key in changed]
+    return found + [f"{key} does nothing in a snapshot. Set time.duration_s above 0 for episodes." for key in changed]

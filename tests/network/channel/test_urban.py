@@ -135,3 +135,8 @@ def test_a_seeds_drop_keeps_its_gains():
 def test_what_does_not_fit_the_model_is_refused(preset, settings, message):
     with pytest.raises(edgepad.InputError, match=message):
         edgepad.draw(preset, 0, settings=settings)
+
+
+def test_a_run_says_when_users_do_not_attach_as_3gpp_has_them():
+    with pytest.warns(UserWarning, match="network.attach = strongest"):
+        edgepad.run("loaded", drops=1, algorithms="local", settings={"propagation.model": "umi"}, placement="inline")
