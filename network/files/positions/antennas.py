@@ -63,7 +63,7 @@ def antenna_values(table: Table, choice: Choice, role: str, index: int, column: 
     distinct = texts.dictionary.to_pylist()
     if role == "azimuth":
         read = np.array(
-            [None if words & {"rad", "radians"} else numbers.degrees(t, "  ") for t in distinct], np.float64
+            [None if words & {"rad", "radians"} else numbers.degrees(t, "+-") for t in distinct], np.float64
         )
         if (read[read < 0] == -1).all():  # alone among positive angles, -1 stands for none
             distinct = ["" if value == -1 else text for text, value in zip(distinct, read, strict=True)]

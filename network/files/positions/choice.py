@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -122,7 +123,7 @@ def matching_rows(table: Table, where: dict[str, list[str]], columns: Sequence[p
 
     def meaning(text: str) -> object:
         number = numbers.metres(text, ".") if re.fullmatch(r"[+-]?[\d.]{1,15}", text) else None
-        return text.strip().casefold() if number is None else number
+        return unicodedata.normalize("NFKC", text).strip().casefold() if number is None else number
 
     kept = np.ones(len(columns[0]), bool)
     for (name, values), column in zip(where.items(), map(as_text, columns), strict=True):

@@ -15,7 +15,7 @@ from edgepad.network.files.positions.table import NoPositionsError, Table, shown
 
 # Columns named x and y are metres unless they look like degrees. A map's x and y are whichever their size shows.
 Unit = Literal["degrees", "metres", "x and y", "map"]
-_AGREEING_DEG = 1e-4
+_AGREEING_DEG = 2e-4  # a position may be rounded to a second of arc
 
 
 @dataclass(frozen=True)
@@ -154,12 +154,17 @@ def _found_points(table: Table, choice: Choice) -> Columns | None:
             f"{place}: {table.label(found[0])} holds pairs such as {example}, in no evident order. {remedy}"
         )
     # Portals give each position twice, as a pair and as a shape.
-    readings = [_sampled_points(table, index)[:, :: -1 if orders[index] == "latlon" else 1] for index in evident]
-    if any((np.abs(reading - readings[0]) > _AGREEING_DEG).any() for reading in readings):
-        remedy = " or ".join(choice.suggestion(reference(table, index)) for index in evident[:3])
+    readings = {index: _sampled_points(table, index)[:, :: -1 if orders[index] == "latlon" else 1] for index in found}
+    fullest = max(evident, key=lambda index: np.isfinite(readings[index]).sum())
+
+    def differs(reading: Floats) -> bool:
+        return bool((np.abs(reading - readings[fullest]) > _AGREEING_DEG).any())
+
+    if any(differs(readings[index]) and (orders[index] or differs(readings[index][:, ::-1])) for index in found):
+        choices = (f"{'' if orders[index] else 'latlon='}{reference(table, index)}" for index in found[:3])
+        remedy = " or ".join(map(choice.suggestion, choices))
         raise InputError(f"{place}: several columns hold points, and they differ. Add {remedy} to choose.")
-    fullest = int(np.argmax([np.isfinite(reading).sum() for reading in readings]))
-    return _chosen_points(table, evident[fullest], None)
+    return _chosen_points(table, fullest, None)
 
 
 def _likely(table: Table, choice: Choice) -> str:

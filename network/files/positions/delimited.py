@@ -15,6 +15,8 @@ import pyarrow.csv
 from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
 from edgepad.network.files.positions.headers import Header, find_header
+from edgepad.network.files.positions.numbers import is_coordinate
+from edgepad.network.files.positions.points import point_of
 from edgepad.network.files.positions.splitting import COMMENT, SEPARATORS, Line, lines_of, records, split
 from edgepad.network.files.positions.table import SAMPLE_ROWS, Cells, NoPositionsError, Table, shown
 from edgepad.network.files.text import text_blocks
@@ -124,7 +126,7 @@ class _Reader:
                     f"{self._place} {number}: {shown(line)} opens a quotation that is not closed. Close it."
                 )
             if not fields:
-                if 0 not in self._position and header.is_row(line):
+                if self._has_position(split(line, header.separator)):
                     remedy = f"Delete the line, or its {line.strip()[0]}."
                     raise InputError(f"{self._place} {number}: {shown(line)} may be a comment or a row. {remedy}")
                 continue
@@ -138,6 +140,12 @@ class _Reader:
         if rows:
             self._batches.append([pa.array(texts, pa.string()) for texts in zip(*rows, strict=True)])
             self._numbers.append(np.array(numbers))
+
+    def _has_position(self, fields: list[str]) -> bool:
+        reads = is_coordinate if len(self._position) == 2 else point_of
+        return self._header.fits(fields) and all(
+            0 < index < len(fields) and reads(fields[index]) for index in self._position
+        )
 
     def _evened(self, number: int, line: str, fields: list[str]) -> list[str]:
         """Padded, and without a position if its fields may have shifted."""

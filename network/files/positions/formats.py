@@ -11,21 +11,20 @@ from pathlib import Path, PurePosixPath
 
 from edgepad.network.errors import InputError
 from edgepad.network.files.positions.delimited import delimited_table
+from edgepad.network.files.positions.headers import find_header
 from edgepad.network.files.positions.json_tables import json_table
 from edgepad.network.files.positions.kml import kml_table
 from edgepad.network.files.positions.layers import geopackage_tables, shapefile_table
 from edgepad.network.files.positions.matlab import matlab_table
-from edgepad.network.files.positions.names import names_coordinates
 from edgepad.network.files.positions.table import Table, Tables, damaged
 from edgepad.network.files.positions.workbooks import workbook_tables
 from edgepad.network.files.text import check_size, other_format, read_bytes, text_blocks
 
-_SHAPEFILE, _SQLITE, _ZIP, _OLD_EXCEL = (
-    b"\0\0\x27\x0a\0\0\0\0",
-    b"SQLite format 3\0",
-    b"PK\x03\x04",
-    b"\xd0\xcf\x11\xe0",
-)
+_SHAPEFILE = b"\0\0\x27\x0a\0\0\0\0"
+_SQLITE = b"SQLite format 3\0"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_SNIFFED = 8192  # characters
 _SIDE_SUFFIXES = (".shx", ".dbf", ".prj", ".cpg")
 _MEMBER_SUFFIXES = {".csv", ".tsv", ".json", ".geojson", ".kml", ".gpkg", ".shp", ".xlsx", ".xls", ".ods", ".mat"}
 
@@ -76,19 +75,18 @@ def _tables(data: bytes, name: str, suffix: str, chosen: Sequence[str], side_fil
 
 
 def _text_table(data: bytes, name: str, chosen: Sequence[str]) -> Table:
-    start = next(text_blocks(data, name), "").lstrip()[:4096]
-    is_json = re.match(r'\{\s*"|\[\s*[\[{\]]', start)
-    if not is_json and not re.match(r"<[?!\w]", start):
+    start = next(text_blocks(data, name), "")[:_SNIFFED].lstrip()
+    is_json, is_markup = re.match(r'\{\s*"|\[\s*[\[{\]]', start), re.match(r"<[?!\w]", start)
+    if not (is_json or is_markup) or _has_header(start.split("\n")):  # a title may begin with a bracket
         return delimited_table(data, name, chosen)
-    try:
-        if is_json or re.search(r"<(\w+:)?(kml|Document|Folder|Placemark)\b", start):
-            return (json_table if is_json else kml_table)(data, name)
+    if is_markup and not re.search(r"<(\w+:)?(kml|Document|Folder|Placemark)\b", start):
         raise InputError(f"{name} is a web page, or XML other than KML. Download the table itself, or save it as CSV.")
-    except InputError:
-        table = delimited_table(data, name, ())  # a title may begin with a bracket
-        if names_coordinates(table.header) and not re.search(r'[<{"]', "".join(table.header)):
-            return table
-        raise
+    return (json_table if is_json else kml_table)(data, name)
+
+
+def _has_header(lines: list[str]) -> bool:
+    header = find_header(enumerate(lines, 1), ())
+    return header is not None and any(map(header.is_row, lines))
 
 
 def _archive(data: bytes, name: str) -> zipfile.ZipFile:

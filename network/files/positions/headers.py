@@ -102,4 +102,5 @@ def _by_shape(start: list[Line], separator: str, chosen: Sequence[str]) -> tuple
     header = Header(line or next((n for n, fields in rows if is_row(fields)), first) - 1, separator, names)
     has_chosen = bool(chosen) and all(find_column(names, given) for given in chosen)
     is_table = bool(points) or len(numeric) > 1
-    return (has_chosen, bool(points and line), is_table, len(full) / len(rows), width > 1), header
+    understood = (len(points) + len(numeric)) / width
+    return (has_chosen, bool(points and line), is_table, width > 1, len(full) / len(rows), understood), header

@@ -5,6 +5,8 @@ GDAL is not used here, as it would fetch a coordinate system that a file gives a
 
 import json
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from edgepad.network.files.positions.points import crs_of
@@ -15,36 +17,57 @@ from edgepad.network.files.text import text_blocks
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 
+@dataclass(slots=True)
+class _Feature:
+    """Far smaller than the objects that it is made from as they are parsed."""
+
+    properties: Any
+    points: tuple[Any, ...]
+    crs: str | None
+
+    def __str__(self) -> str:
+        """As a value in a record, which is where some portals put a whole feature."""
+        is_point = len(self.points) == 1 and isinstance(self.points[0], list)
+        return json.dumps({"type": "Point", "coordinates": self.points[0], "crs": self.crs}) if is_point else ""
+
+
 def json_table(data: bytes, name: str) -> Table:
-    features, plain, text = Records(), Records(), "".join(text_blocks(data, name))
-    systems = set[str | None]()
-
-    def taking_features(value: dict[str, Any]) -> dict[str, Any] | None:
-        """Each goes into the table as soon as it is parsed, so that the whole tree is never held."""
-        if value.get("type") != "Feature" and not value.keys() >= {"attributes", "geometry"}:
-            return value
-        geometry, properties = value.get("geometry"), value.get("properties") or value.get("attributes")
-        features.add(properties if isinstance(properties, dict) else {}, _points(geometry))
-        systems.update((crs_of(value), crs_of(geometry) if isinstance(geometry, dict) else None))
-        return None
-
-    decoder, end = json.JSONDecoder(object_hook=taking_features), 0
+    records, systems, is_map = Records(), set[str | None](), False
     try:
-        while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
-            document, end = decoder.raw_decode(text, gap.end())
-            if isinstance(document, dict):
-                systems.add(crs_of(document))
-                if "type" in document and (points := _points(document) if "x" not in document else []):
-                    features.add({}, points)
-            for record in _records(document):
-                plain.add(record if isinstance(record, dict) else {str(n): v for n, v in enumerate(record, 1)})
+        for document in _documents("".join(text_blocks(data, name))):
+            systems.add(crs_of(document) if isinstance(document, dict) else None)
+            for item in _items(document):
+                if isinstance(item, _Feature):
+                    records.add(item.properties if isinstance(item.properties, dict) else {}, item.points)
+                    systems.add(item.crs)
+                    is_map = True
+                elif isinstance(item, list):
+                    records.add({f"column_{number}": value for number, value in enumerate(item, 1)})
+                else:
+                    records.add(item if isinstance(item, dict) else {"value": item})
     except (ValueError, RecursionError) as error:
         raise damaged(name, "JSON", error) from None
     if len(declared := list(filter(None, systems))) > 1:
         raise damaged(name, "one map", "it has several coordinate systems")
-    if features or not plain:
-        return features.table(name, "feature", declared[0] if declared else WGS_84)
-    return plain.table(name, "record", None)
+    return records.table(name, "feature" if is_map else "record", next(iter(declared), WGS_84))
+
+
+def _documents(text: str) -> list[Any]:
+    decoder, documents, end = json.JSONDecoder(object_hook=_as_feature), [], 0
+    while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
+        document, end = decoder.raw_decode(text, gap.end())
+        documents.append(document)
+    return documents
+
+
+def _as_feature(value: dict[str, Any]) -> Any:
+    if "geometry" not in value or not (
+        value.get("type") == "Feature" or "properties" in value or "attributes" in value
+    ):
+        return value
+    geometry = value["geometry"]
+    crs = crs_of(value) or (crs_of(geometry) if isinstance(geometry, dict) else None)
+    return _Feature(value.get("properties") or value.get("attributes"), tuple(_points(geometry)), crs)
 
 
 def _points(geometry: Any) -> list[Any]:
@@ -56,15 +79,20 @@ def _points(geometry: Any) -> list[Any]:
         case {"type": "GeometryCollection", "geometries": list(parts)}:
             return [point for part in parts for point in _points(part)]
         case {"x": x, "y": y}:
-            return [(x, y)]
+            return [[x, y]]
     return []
 
 
-def _records(document: Any) -> list[Any]:
-    """A list's items; or those of the one list of objects that an object wraps; or else the object itself."""
-    if isinstance(document, dict) and "features" not in document:
-        lists = [
-            value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
-        ]
-        return _records(lists[0]) if len(lists) == 1 else [document]
-    return [item if isinstance(item, dict | list) else {} for item in document] if isinstance(document, list) else []
+def _items(document: Any) -> Iterator[Any]:
+    """Those of a list, or of the one list of objects that an object wraps; or else the document itself."""
+    if isinstance(document, dict):
+        lists = [value for value in document.values() if isinstance(value, list) and value]
+        lists = [value for value in lists if isinstance(value[0], dict | _Feature)]
+        if document.keys() & {"coordinates", "geometries"} and (points := _points(document)):
+            document = _Feature({}, tuple(points), None)
+        elif "features" in document or len(lists) == 1:
+            document = document["features"] if "features" in document else lists[0]
+    waiting = document if isinstance(document, list) else [document]
+    waiting.reverse()
+    while waiting:  # each is let go once it is in the table
+        yield waiting.pop()

@@ -8,14 +8,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 from edgepad.network.errors import InputError
 from edgepad.network.files.positions.coordinate_systems import needing_extra
-from edgepad.network.files.positions.records import Records
+from edgepad.network.files.positions.records import Geometries
 from edgepad.network.files.positions.table import Table, Tables, damaged
 
-_WKB_POINT, _WKB_MULTI_POINT, _WKB_POINT_BYTES = 1, 4, 21
+_WKB_POINT, _WKB_MULTI_POINT = 1, 4
+_WKB_PARTS = [(struct.Struct(f"{order}xI"), struct.Struct(f"{order}5xdd")) for order in "><"]  # by the first byte
 
 
 def geopackage_tables(data: bytes, name: str) -> Tables:
@@ -77,18 +77,17 @@ def _layer(parts: dict[str, bytes], name: str, layer: str | None) -> Table:
         from pyogrio.raw import read
 
         about, _, shapes, columns = read(path, layer=layer, force_2d=True, datetime_as_string=True)
-    records, fields = Records(), list(about["fields"])
-    for row in range(len(shapes) if shapes is not None else len(columns[0]) if len(columns) else 0):
-        values = {field: column[row] for field, column in zip(fields, columns, strict=True)}
-        records.add(values, [] if shapes is None else _points(shapes[row]))
-    undefined = "undefined" in (about["crs"] or "undefined")[:40].lower()
-    return records.table(name, "feature", None if undefined else about["crs"])
+    geometries = Geometries()
+    for shape in [None] * max(map(len, columns), default=0) if shapes is None else shapes:
+        geometries.add(_points(shape))
+    crs = None if "undefined" in (about["crs"] or "undefined")[:40].lower() else about["crs"]
+    return geometries.table(name, "feature", crs, list(about["fields"]), lambda field, row: columns[field][row])
 
 
-def _points(wkb: bytes | None) -> list[Any]:
+def _points(wkb: bytes | None) -> list[tuple[float, ...]]:
     if not wkb:
         return []
-    order = "<" if wkb[0] else ">"
-    starts = {_WKB_POINT: range(1), _WKB_MULTI_POINT: range(9, len(wkb), _WKB_POINT_BYTES)}
-    (kind,) = struct.unpack_from(f"{order}I", wkb, 1)
-    return [struct.unpack_from(f"{order}dd", wkb, start + 5) for start in starts.get(kind, ())]
+    header, point = _WKB_PARTS[wkb[0]]
+    if (kind := header.unpack_from(wkb)[0]) == _WKB_POINT:
+        return [point.unpack(wkb)]
+    return list(point.iter_unpack(wkb[header.size + 4 :])) if kind == _WKB_MULTI_POINT else []

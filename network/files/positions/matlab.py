@@ -57,9 +57,10 @@ def _older(file: io.BytesIO, name: str) -> dict[str, Any]:
 
     _check_size(name, headers := mat_headers(file))
     check_size(name, sum(header.unpacked_bytes for header in headers.values()))
+    names = list(headers) if file.getvalue().startswith(b"MATLAB") else None  # only what has been measured
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about objects in a saved workspace
-        loaded = scipy.io.loadmat(file, variable_names=list(headers) or None)  # type: ignore[arg-type]
+        loaded = scipy.io.loadmat(file, variable_names=names)  # type: ignore[arg-type]
     return {variable: value for variable, value in loaded.items() if not variable.startswith("__")}
 
 
@@ -79,8 +80,8 @@ def _columns(name: str, value: Any) -> Iterator[tuple[str, pa.Array]]:
         for field in value.dtype.names:
             yield from _columns(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
         return
-    if value.ndim == 1 or value.shape[0] < value.shape[1] > 3 or (value.shape[0] == 1 and not pair_order(name)):
-        value = np.atleast_2d(value).T  # a position to a column
+    if value.ndim == 1 or _is_lying(*value.shape, holds_pairs=bool(pair_order(name))):
+        value = np.atleast_2d(value).T
     if value.shape[1] == 1 and value.dtype.kind == "c":  # as x + iy
         name, value = f"{name}.xy", np.hstack([value.real, value.imag])
     if value.shape[1] > _WIDEST or value.dtype.kind == "c":
@@ -92,6 +93,11 @@ def _columns(name: str, value: Any) -> Iterator[tuple[str, pa.Array]]:
             label,
             pa.array(map(_text, column), pa.string()) if column.dtype.kind in "OSU" else pa.array(column.astype(float)),
         )
+
+
+def _is_lying(rows: int, columns: int, *, holds_pairs: bool) -> bool:
+    """Whether a matrix has a column for each position."""
+    return rows <= 3 < columns or rows <= _WIDEST < columns or (rows == 1 and not holds_pairs)
 
 
 def _text(cell: Any) -> str:

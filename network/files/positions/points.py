@@ -1,5 +1,6 @@
 """A position in one value: WKT, a pair of numbers, or JSON."""
 
+import ast
 import contextlib
 import functools
 import json
@@ -16,7 +17,7 @@ _WKT = re.compile(
     r"(?:SRID=(\d+); *)?(?:MULTI)?POINT *Z?M? *\({1,2} *([^\s(),]+) +([^\s(),]+)(?: +[^\s(),]+){0,2} *\){1,2}", re.I
 )
 _DECIMALS = re.compile(r"([+-]?\d+\.\d+) *[,;/ ] *([+-]?\d+\.\d+)(?: *[, ] *[+-]?\d+(?:\.\d+)?)?")  # and an altitude
-_BRACKETS = re.compile(r"(?:.*\s)?[(\[]([^()\[\]]*)[)\]]", re.DOTALL)  # portals put an address before them
+_BRACKETS = re.compile(r".*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)  # portals put an address before them
 _BETWEEN = [re.compile(mark) for mark in (";", "/", r"\|", ", ", ",", r"(?<=[NSEW]) ", r" (?=[NSEW] ?\d)", " +")]
 _COMMONEST = {
     "xy": r"^POINT ?\((?P<a>[\d.-]+) (?P<b>[\d.-]+)\)$",
@@ -37,12 +38,12 @@ def point_of(text: str) -> Point | None:
         return None
     if pair := _DECIMALS.fullmatch(text):
         return Point(pair[1], pair[2])
-    if wkt := _WKT.fullmatch(text):
+    if wkt := _WKT.fullmatch(" ".join(text.split())):
         return Point(wkt[2], wkt[3], "xy", f"EPSG:{wkt[1]}" if int((wkt[1] or "0")[:9]) else None)
     if text.startswith("{"):
-        for spelling in (text, text.replace("'", '"')):  # pandas writes Python's quotes
-            with contextlib.suppress(ValueError, RecursionError):
-                return _of_json(json.loads(spelling))
+        for parse in (json.loads, ast.literal_eval):  # pandas writes a Python dict
+            with contextlib.suppress(ValueError, TypeError, SyntaxError, RecursionError):
+                return _of_json(parse(text))
         return None
     inner = _BRACKETS.fullmatch(text)
     return _of_pair(re.sub(r"""["']([\d.-]+)["']""", r"\1", inner[1].strip()) if inner else text)
@@ -90,7 +91,11 @@ def _of_json(value: Any) -> Point | None:
             return _of_json(geometry)
         case {"coordinates": [[x, y, *_]]} | {"coordinates": [x, y, *_]}:
             is_geojson = value.get("type") in ("Point", "MultiPoint")
-            return None if isinstance(x, list) else Point(str(x), str(y), "xy" if is_geojson else None, crs_of(value))
+            return (
+                None
+                if isinstance(x, list | tuple)
+                else Point(str(x), str(y), "xy" if is_geojson else None, crs_of(value))
+            )
         case dict() if labelled := _labelled(tuple(value)):
             east, north, order = labelled
             return Point(str(value[east]), str(value[north]), order, crs_of(value))
@@ -115,4 +120,4 @@ def crs_of(value: dict[str, Any]) -> str | None:
         case {"latestWkid": code} | {"wkid": code} | {"properties": {"code": code}}:
             return f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
         case other:
-            return json.dumps(other)
+            return json.dumps(other, default=str)

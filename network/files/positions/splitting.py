@@ -34,7 +34,7 @@ def records(
         elif line.count('"') % 2 == 0:
             yield number, line, _untrimmed(line, separator)
         else:  # a quoted field may run over several lines; if it never ends, it must not swallow the rows below
-            following = (f"{text}\n" for _, text in itertools.chain([(number, line)], continued or lines))
+            following = itertools.chain([line], (text for _, text in continued or lines))
             try:
                 fields = next(csv.reader(following, delimiter=separator, skipinitialspace=True, strict=True))
             except csv.Error:

@@ -152,6 +152,18 @@ def test_each_point_of_a_multipoint_is_a_row(tmp_path):
         assert positions_of(path).coordinates.tolist() == TOWN
 
 
+def test_no_json_feature_is_lost_or_invented(tmp_path):
+    def read(document):
+        (tmp_path / "a.json").write_text(json.dumps(document))
+        return np.nan_to_num(positions_of(tmp_path / "a.json").coordinates).tolist()
+
+    features = [{"type": "Feature", "geometry": {"type": "Point", "coordinates": point}} for point in TOWN]
+    nesting = {"type": "feature", "geometry": features[0]["geometry"], "properties": {"office": features[1]}}
+    assert read({"features": [nesting, None, *features[1:]]}) == [TOWN[0], [0, 0], *TOWN[1:]]
+    assert read({"results": [{"geo_shape": feature} for feature in features]}) == TOWN
+    assert read({"type": "MultiPoint", "coordinates": TOWN}) == TOWN
+
+
 def test_kml_folders_are_joined_and_can_be_chosen(tmp_path):
     marks = [
         f"<Placemark><LookAt><longitude>1</longitude></LookAt><MultiGeometry><Point><coordinates>\n {lon}, {lat},30 "
@@ -205,7 +217,7 @@ def test_a_cell_far_from_the_table_takes_no_more_memory_than_the_limit(tmp_path,
         ({"Lat": LAT[None], "Lng": LON[:, None], "x": 1.0, "y": 2.0, "gain": np.ones((40, 40))}, None),
         ({"bs_latlon": np.column_stack([LAT, LON])}, None),
         ({"lonlat": np.array([LON, LAT])}, None),
-        ({"bs": np.column_stack([np.arange(6), LAT, LON])}, "2,3"),
+        ({"bs": np.column_stack([np.arange(6), LAT, LON, np.ones((6, 5))])}, "2,3"),
     ],
 )
 def test_matlab_arrays(tmp_path, version, variables, columns):
