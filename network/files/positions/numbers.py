@@ -85,6 +85,9 @@ def looks_like_degrees(xy: Floats) -> bool:
     xy = xy[np.isfinite(xy).all(axis=1)]
     if not len(xy):
         return False
+    middle = np.percentile(xy, [20, 80], axis=0)
+    if len(xy) > 5 and np.abs(middle).max() <= 360 and 0 < np.ptp(middle, axis=0).max() < 1:
+        return True  # most lie within a metre, whatever placeholders such as -9999 the others hold
     smaller, larger = np.sort(np.abs(xy).max(axis=0))
     return bool(smaller <= 90 and larger <= 360 and (np.ptp(xy, axis=0).max() < 10 or (xy != xy.round(3)).any()))
 

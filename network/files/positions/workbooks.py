@@ -29,7 +29,7 @@ def _as_csv(data: bytes, name: str) -> bytes:
     with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:
         given.write(data)
         given.seek(0)
-        words = [sys.executable, "-P", str(_PROGRAM), str(_MEMORY_BYTES)]
+        words = [sys.executable, "-P", str(_PROGRAM), str(_MEMORY_BYTES)]  # -P: our numbers.py must not hide Python's
         with subprocess.Popen(words, stdin=given, stdout=subprocess.PIPE, stderr=errors) as process:
             try:
                 assert process.stdout
