@@ -72,14 +72,14 @@ def splitting_s(path):
 
 
 def main():
-    for form, most in ((opencellid, 5), (wkt, 8), (geojson, 20)):
+    for form, most_time, most_memory in ((opencellid, 5, 4), (wkt, 8, 4), (geojson, 20, 8)):  # JSON is parsed whole
         with tempfile.TemporaryDirectory() as folder:
             small, quarter, whole = (written(Path(folder, str(n)), form, n) for n in (CITY_ROWS, ROWS // 4, ROWS))
             (quarter_s, quarter_bytes, _), (seconds, added_bytes, again_s) = cut(small, quarter), cut(small, whole)
             name, size_bytes = form.__name__, whole.stat().st_size
             show(f"{name}: {ROWS:,} rows, {size_bytes / 1e6:.0f} MB", f"{seconds:.1f} s, {added_bytes / 1e6:.0f} MB")
-            target(f"{name}: time, over splitting its lines", seconds / splitting_s(whole), at_most=most)
-            target(f"{name}: memory, over the file's size", added_bytes / size_bytes, at_most=5)
+            target(f"{name}: time, over splitting its lines", seconds / splitting_s(whole), at_most=most_time)
+            target(f"{name}: memory, over the file's size", added_bytes / size_bytes, at_most=most_memory)
             target(f"{name}: time, over that for a quarter of the rows", seconds / quarter_s, at_most=5)
             target(f"{name}: memory, over that for a quarter of the rows", added_bytes / quarter_bytes, at_most=4.4)
             target(f"{name}: another radius, over the first", again_s / seconds, at_most=0.3)
