@@ -57,9 +57,10 @@ def written(path, form, rows):
 
 
 def cut(small, path):
-    """The seconds, the bytes of memory that it adds, and the seconds for another radius."""
-    said = subprocess.run([sys.executable, "-c", PROGRAM, small, path], capture_output=True, text=True, check=True)
-    (_, before_bytes, _), (seconds, peak_bytes, rows), (again_s, _, _) = np.loadtxt(said.stdout.splitlines())
+    """The seconds, the bytes of memory that it adds, and the seconds for another radius: the best of three runs."""
+    words = [sys.executable, "-c", PROGRAM, small, path]
+    runs = [np.loadtxt(subprocess.check_output(words, text=True).splitlines()) for _ in range(3)]
+    (_, before_bytes, _), (seconds, peak_bytes, rows), (again_s, _, _) = np.min(runs, axis=0)
     assert rows == CITY_ROWS
     return seconds, peak_bytes - before_bytes, again_s
 

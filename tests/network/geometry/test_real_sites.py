@@ -12,6 +12,8 @@ from site_files import deployment_of, notes_of, suggested, town, write
 from support import command
 
 import edgepad
+from edgepad.experiments.reports import campaign_report
+from edgepad.experiments.reports.page import Section
 from edgepad.network.errors import InputError
 from edgepad.network.files.positions import reading
 from edgepad.network.geometry.real_sites import to_metres
@@ -224,6 +226,8 @@ def test_the_run_the_manifest_and_the_report_tell_and_merging_keeps_it(sites, tm
     edgepad.merge([tmp_path / "0", tmp_path / "1"], tmp_path / "all")
     (stored,) = json.loads((tmp_path / "all" / "manifest.json").read_text())["left_out"]
     assert (stored["without_position_at"], stored["far_at"]) == ("11", "12")
+    monkeypatch.setattr(campaign_report, "_means", lambda *_: Section("Means", []))  # figures take seconds
+    monkeypatch.setattr(campaign_report, "_at_one_point", lambda *_: [])
     assert f"&lt;b&gt;.csv {NOTE}" in edgepad.report(tmp_path / "all").read_text()
 
 
