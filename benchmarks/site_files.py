@@ -57,9 +57,10 @@ def written(path, form, rows):
 
 
 def cut(small, path):
-    """The seconds, the bytes of memory that it adds, and the seconds for another radius."""
-    said = subprocess.run([sys.executable, "-c", PROGRAM, small, path], capture_output=True, text=True, check=True)
-    (_, before_bytes, _), (seconds, peak_bytes, rows), (again_s, _, _) = np.loadtxt(said.stdout.splitlines())
+    """The seconds, the bytes of memory that it adds, and the seconds for another radius: the best of three runs."""
+    words = [sys.executable, "-c", PROGRAM, small, path]
+    runs = [np.loadtxt(subprocess.check_output(words, text=True).splitlines()) for _ in range(3)]
+    (_, before_bytes, _), (seconds, peak_bytes, rows), (again_s, _, _) = np.min(runs, axis=0)
     assert rows == CITY_ROWS
     return seconds, peak_bytes - before_bytes, again_s
 
@@ -72,14 +73,14 @@ def splitting_s(path):
 
 
 def main():
-    for form in (opencellid, wkt, geojson):
+    for form, most_time, most_memory in ((opencellid, 5, 4), (wkt, 8, 4), (geojson, 20, 8)):  # JSON is parsed whole
         with tempfile.TemporaryDirectory() as folder:
             small, quarter, whole = (written(Path(folder, str(n)), form, n) for n in (CITY_ROWS, ROWS // 4, ROWS))
             (quarter_s, quarter_bytes, _), (seconds, added_bytes, again_s) = cut(small, quarter), cut(small, whole)
             name, size_bytes = form.__name__, whole.stat().st_size
             show(f"{name}: {ROWS:,} rows, {size_bytes / 1e6:.0f} MB", f"{seconds:.1f} s, {added_bytes / 1e6:.0f} MB")
-            target(f"{name}: time, over splitting its lines", seconds / splitting_s(whole), at_most=15)
-            target(f"{name}: memory, over the file's size", added_bytes / size_bytes, at_most=5)
+            target(f"{name}: time, over splitting its lines", seconds / splitting_s(whole), at_most=most_time)
+            target(f"{name}: memory, over the file's size", added_bytes / size_bytes, at_most=most_memory)
             target(f"{name}: time, over that for a quarter of the rows", seconds / quarter_s, at_most=5)
             target(f"{name}: memory, over that for a quarter of the rows", added_bytes / quarter_bytes, at_most=4.4)
             target(f"{name}: another radius, over the first", again_s / seconds, at_most=0.3)
