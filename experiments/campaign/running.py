@@ -25,6 +25,7 @@ from edgepad.experiments.storage.parts import holds_rows
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
+from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.mistakes import doubts
 
@@ -73,14 +74,23 @@ def _solve(plan: CampaignPlan, scheduler: Scheduler, store: Store, display: Prog
         scheduler.run(pools.enter_context(execution.open_pool(run_job, plan.shape, warm_up, display.note)))
 
 
+def _sites_note(source: RandomDrops) -> str | None:
+    """What became of a site file's rows, unless each is one cell."""
+    geometry, path = source.geometry, source.scenario.network.sites
+    sites = geometry.antennas.site[-1] + 1
+    if path and geometry.antennas.sectored:
+        return f"{path}: {sites + geometry.merged_sites:,} rows give {sites:,} sites with {geometry.cells:,} sectors."
+    if geometry.merged_sites:
+        return f"{path}: merged {geometry.merged_sites:,} rows that repeat a position, leaving {sites:,} sites."
+    return None
+
+
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
     plan = CampaignPlan(request, execution)
     with locked(folder), Progress(shown=execution.progress) as display:
         manifest, store = _open(folder, plan)
-        first = plan.points[0].source
-        if merged := first.geometry.merged_sites:
-            leaving = f"leaving {first.geometry.cells:,} sites"
-            display.note(f"{first.scenario.network.sites}: merged {merged:,} rows that repeat a position, {leaving}.")
+        if note := _sites_note(plan.points[0].source):
+            display.note(note)
         for doubt in doubts([point.source.scenario for point in plan.points]):
             display.note(doubt)
         stored = RowIndex(folder, with_totals=plan.precision is not None)

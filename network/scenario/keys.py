@@ -48,7 +48,8 @@ def _infinite(value: Any) -> Any:
 def _joined(value: Any) -> Any:
     """A list or a table, as it would be typed on the command line."""
     if isinstance(value, dict):
-        value = [f"{name}={item}" for name, item in value.items()]
+        listed = {name: items if isinstance(items, list | tuple) else [items] for name, items in value.items()}
+        value = [f"{name}={item}" for name, items in listed.items() for item in items]
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value) if type(value) is int else value
 
 

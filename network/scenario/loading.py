@@ -22,7 +22,8 @@ from edgepad.network.scenario.spelling import as_meant
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 FILE_KEYS = ("network.sites", "network.users")
-TEXT_KEYS = ("name", *FILE_KEYS, "network.site_columns", "network.user_columns", "network.centre", "network.where")
+_TABLE_KEYS = ("network.site_columns", "network.user_columns", "network.centre", "network.where")  # or lists, or text
+TEXT_KEYS = ("name", *FILE_KEYS, *_TABLE_KEYS)
 _DEEPEST = 32
 _TOO_DEEP = f"has brackets or dotted keys nested over {_DEEPEST} deep, and no key needs more than 4. Remove them."
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){1000}""")
@@ -44,7 +45,7 @@ def _parse_toml(text: str, origin: object) -> dict[str, Any]:
 
 def _leaves(tree: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     """The values in nested tables, by their paths. An empty table counts only as a task class with no changes."""
-    if isinstance(tree, Mapping) and (tree or len(path) < 3) and path != ("network", "where"):
+    if isinstance(tree, Mapping) and (tree or len(path) < 3) and ".".join(map(str, path)) not in _TABLE_KEYS:
         for name, value in tree.items():
             yield from _leaves(value, (*path, name))
     else:

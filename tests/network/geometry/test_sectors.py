@@ -77,3 +77,11 @@ def test_a_mast_is_heard_best_where_its_tilted_beam_meets_the_street(tmp_path):
     settings = {"network.sites": sites, "network.users": users, "propagation.indoor_share": 0}
     under_db, in_beam_db = np.log10(batch_of("uma", settings, drops=200).own_gains(np.arange(2))).mean(axis=(0, 2)) * 10
     assert in_beam_db > under_db + 5
+
+
+def test_rows_are_chosen_by_tables_in_toml_and_the_run_counts_the_sectors(tmp_path):
+    written(tmp_path, "sites.csv", SITES)
+    keys = 'sites = "sites.csv"\nsite_columns = {x = 1, y = 2}\nwhere = {x_m = [0, 1]}'
+    scenario = written(tmp_path, "city.toml", f'extends = "uma"\n[network]\n{keys}')
+    with pytest.warns(UserWarning, match="4 rows give 2 sites with 3 sectors"):
+        edgepad.run(scenario, drops=1, algorithms="local", placement="inline")
