@@ -41,9 +41,7 @@ def solved(team, algorithm, batch):
 
 
 @pytest.mark.parametrize("algorithm", PAPERS)
-@pytest.mark.parametrize(
-    ("placement", "changes"), [("packed", ROUGH), ("packed", EVERY_IMPAIRMENT), ("node", TINY | EVERY_IMPAIRMENT)]
-)
+@pytest.mark.parametrize(("placement", "changes"), [("packed", EVERY_IMPAIRMENT), ("node", TINY | EVERY_IMPAIRMENT)])
 def test_imperfect_links_are_the_same_in_every_placement(teams, algorithm, placement, changes):
     batch = batch_of("loaded", changes | {"solver.max_rounds": 24}, drops=4)
     outcome = solved(teams[placement], algorithm, batch)

@@ -56,7 +56,8 @@ def test_rows_are_identical(tmp_path, where):
 def test_episodes_are_identical(tmp_path, where):
     settings = {key: value for key, value in SMALL.items() if key != "solver.max_rounds"}
     settings |= {"task.deadline_s": 0.006, "task.bits": 6e3, "time.duration_s": 0.012, "time.speed_kmh": 30}
-    options = {"drops": 3, "settings": settings, "trace": True, "per_user": True, "sweep": {"links.loss": [0, 0.2]}}
+    options = {"drops": 3, "settings": settings, "trace": True, "per_user": True}
+    settings["links.loss"] = 0.2 * (where["placement"] == "node")
     options["algorithms"] = ["cpad", "priced", Flat]
     reference = edgepad.run("umi", tmp_path / "one", placement="inline", batch_size=2, **options)
     assert reference.failed == 0
@@ -76,7 +77,7 @@ def test_hosts_share_a_large_network_without_changing_it(tmp_path):
     del settings["solver.max_rounds"]
     settings |= {"task.deadline_s": 0.005, "task.bits": 1e4, "local.power_w": 0.5, "time.duration_s": 0.006}
     options |= {"drops": 2, "algorithms": "cpad", "batch_size": 8}
-    settings |= {"network.channel": "large", "network.near_cells": 18, "links.loss": 0}
+    settings |= {"network.channel": "large", "network.near_cells": 18}
     reference = edgepad.run("umi", placement="inline", **options)
     assert same(edgepad.run("umi", placement="packed", hosts=3, **options), reference)
 

@@ -7,7 +7,6 @@ from collections import defaultdict
 import duckdb
 import polars as pl
 import pyarrow.parquet as pq
-import pytest
 
 from edgepad.experiments.storage.schema import TABLES
 
@@ -29,14 +28,12 @@ READERS = {
 }
 
 
-@pytest.mark.parametrize("program", ["duckdb", "polars", "pyarrow"])
-def test_every_table_can_be_read_at_any_moment_and_no_part_changes(tmp_path, program):
-    readers = {name: read for name, read in READERS.items() if name.startswith(program)}
+def test_every_table_can_be_read_at_any_moment_and_no_part_changes(tmp_path):
     counts, files = defaultdict(list), {}
 
     def read_all():
         for table in (table for table in TABLES if (tmp_path / table).exists()):
-            for name, read in readers.items():
+            for name, read in READERS.items():
                 keys = read(tmp_path / table).select(pl.col("^(point|drop|round|user)$"))
                 assert keys.n_unique() == len(keys)
                 counts[table, name].append(len(keys))
@@ -51,5 +48,5 @@ def test_every_table_can_be_read_at_any_moment_and_no_part_changes(tmp_path, pro
     assert writer.returncode == 0
     assert all(path.exists() for path in files)
     assert all(seen == sorted(seen) for seen in counts.values())
-    for name in readers:
+    for name in READERS:
         assert [counts[table, name][-1] for table in ("results", "users", "maps")] == [240, 240 * 35, 2]

@@ -81,7 +81,7 @@ def test_a_mast_is_heard_best_where_its_tilted_beam_meets_the_street(tmp_path):
 
 def test_rows_are_chosen_by_tables_in_toml_and_the_run_counts_the_sectors(tmp_path):
     written(tmp_path, "sites.csv", SITES)
-    keys = 'sites = "sites.csv"\nsite_columns = {x = 1, y = 2}\nwhere = {x_m = [0, 1]}'
+    keys = 'sites = "sites.csv"\nsite_columns = {x = 1, y = 2}\nwhere = {y_m = [0, 700], x_m = 0}'
     scenario = written(tmp_path, "city.toml", f'extends = "uma"\n[network]\n{keys}')
     with pytest.warns(UserWarning, match="4 rows give 2 sites with 3 sectors"):
         edgepad.run(scenario, drops=1, algorithms="local", placement="inline")
