@@ -1,9 +1,11 @@
 """Run a Monte Carlo campaign, or whatever its folder still lacks."""
 
 import functools
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pyarrow.compute as pc
 
 from edgepad.actors.placements.host import Host
@@ -74,22 +76,28 @@ def _solve(plan: CampaignPlan, scheduler: Scheduler, store: Store, display: Prog
         scheduler.run(pools.enter_context(execution.open_pool(run_job, plan.shape, warm_up, display.note)))
 
 
-def _sites_note(source: RandomDrops) -> str | None:
-    """What became of a site file's rows, unless each is one cell."""
+def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
+    """What became of a site file's rows, unless each is one cell and no more."""
     geometry, path = source.geometry, source.scenario.network.sites
-    sites = geometry.antennas.site[-1] + 1
+    sites, heights_m = geometry.antennas.site[-1] + 1, geometry.antennas.height_m
     if path and geometry.antennas.sectored:
-        return f"{path}: {sites + geometry.merged_sites:,} rows give {sites:,} sites with {geometry.cells:,} sectors."
-    if geometry.merged_sites:
-        return f"{path}: merged {geometry.merged_sites:,} rows that repeat a position, leaving {sites:,} sites."
-    return None
+        yield f"{path}: {geometry.cells:,} sectors on {sites:,} site{'s' * int(sites > 1)}."
+    elif geometry.merged_sites:
+        yield f"{path}: merged {geometry.merged_sites:,} rows that repeat a position, leaving {sites:,} sites."
+    if path and source.propagation.urban:
+        if len(given_m := heights_m[~np.isnan(heights_m)]):
+            span = f"from {given_m.min():.3g} to {given_m.max():.3g} m"
+            yield f"{path}: it gives the heights of {len(given_m):,} of {geometry.cells:,} antennas, {span}."
+        else:
+            remedy = "If a column holds them, add height=COLUMN to network.site_columns."
+            yield f"{path}: no heights were found, so all are {source.propagation.masts.height_m[0]:g} m. {remedy}"
 
 
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
     plan = CampaignPlan(request, execution)
     with locked(folder), Progress(shown=execution.progress) as display:
         manifest, store = _open(folder, plan)
-        if note := _sites_note(plan.points[0].source):
+        for note in _notes_on_sites(plan.points[0].source):
             display.note(note)
         for doubt in doubts([point.source.scenario for point in plan.points]):
             display.note(doubt)
@@ -98,8 +106,8 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
         work_left = any(backlog.missing_rows for backlog in backlogs)
         if work_left and package_versions() not in manifest.versions:
             manifest.versions.append(package_versions())
-            if note := manifest.mixed_code_note:
-                display.note(note)
+            if manifest.mixed_code_note:
+                display.note(manifest.mixed_code_note)
         note_goals = functools.partial(_note_goals, manifest, folder)
         note_goals(*backlogs)
         if work_left:

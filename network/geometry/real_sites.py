@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from edgepad.network.arrays import Bools, Floats
 from edgepad.network.errors import InputError
 from edgepad.network.geometry.left_out import LeftOut as LeftOut
@@ -19,7 +21,10 @@ if TYPE_CHECKING:  # every actor imports this module, and none reads a file
 
 @dataclass(frozen=True, eq=False)
 class Deployment:
-    """The rows that were kept of a scenario's site and user files. A site may have several."""
+    """The rows that were kept of a scenario's site and user files. A site may have several.
+
+    A row with several azimuths is repeated for each.
+    """
 
     site_xy_m: Floats  # [row, 2]
     azimuth_deg: Floats  # [row], clockwise from north; NaN where the file gives none
@@ -67,7 +72,9 @@ def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
         far = strays.far_users(places, users, chosen)
         user_places, left_out = users.coordinates[chosen & ~far], left_out + _left_out("network.users", users, far)
     site_xy_m, user_xy_m = to_metres(places, user_places, geographic=sites.geographic)
-    return Deployment(site_xy_m, sites.antenna("azimuth", kept), sites.antenna("height", kept), user_xy_m, left_out)
+    azimuths_deg, height_m = sites.antenna("azimuth", kept), sites.antenna("height", kept)[:, 0]
+    row, place = np.nonzero(np.isfinite(azimuths_deg) | (np.arange(azimuths_deg.shape[1]) == 0))
+    return Deployment(site_xy_m[row], azimuths_deg[row, place], height_m[row], user_xy_m, left_out)
 
 
 def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple[Floats, Floats | None]:

@@ -9,6 +9,7 @@ from edgepad.network.arrays import Floats, Ints
 
 STANDARD_AZIMUTHS_DEG = (60.0, 300.0, 180.0)  # TR 38.901's 30, 150 and 270 degrees, which turn from east to north
 _LONE_SITE_SPACING_M = 500.0
+_SAME_SECTOR_DEG = 10  # a list with a row for each band gives one sector several azimuths
 
 
 class Antennas(NamedTuple):
@@ -39,8 +40,20 @@ def standard_antennas(sites: int, sectors: int) -> Antennas:
     return Antennas(np.repeat(np.arange(sites), sectors), azimuth_deg, np.full(sites * sectors, np.nan))
 
 
+def _sector_codes(site: Ints, azimuth_deg: Floats) -> Ints:
+    """[row]: 360 times the site, plus the whole degree that the row's sector points to: the mean of those near it."""
+    codes, of_row = np.unique(site * 360 + azimuth_deg.round().astype(int) % 360, return_inverse=True)
+    site, degree = np.divmod(codes, 360)
+    sector = np.cumsum(np.diff(site * 720 + degree, prepend=-720) >= _SAME_SECTOR_DEG)
+    first, last = np.searchsorted(site, site), np.searchsorted(site, site, side="right") - 1
+    across_north = (sector == sector[last]) & (degree[first] + 360 - degree[last] < _SAME_SECTOR_DEG)
+    sector = np.where(across_north, sector[first], sector)
+    east, north = (np.bincount(sector, wave(np.radians(degree)))[sector] for wave in (np.sin, np.cos))
+    return np.asarray((site * 360 + np.degrees(np.arctan2(east, north)).round().astype(int) % 360)[of_row])
+
+
 def listed_antennas(site: Ints, azimuth_deg: Floats, height_m: Floats, sectors: int) -> Antennas:
-    """From a file's rows, all [row]. A site has a sector for each whole degree of azimuth, or else the standard ones.
+    """From a file's rows, all [row]. A site has a sector for each azimuth that it lists, or else the standard ones.
 
     An antenna is as high as the highest of its rows, or failing that of its site's.
     """
@@ -48,7 +61,7 @@ def listed_antennas(site: Ints, azimuth_deg: Floats, height_m: Floats, sectors: 
     site_height_m = np.full(sites, np.nan)
     np.fmax.at(site_height_m, site, height_m)
     pointed = ~np.isnan(azimuth_deg) & (sectors > 1)
-    codes, cell = np.unique(site[pointed] * 360 + azimuth_deg[pointed].round().astype(int) % 360, return_inverse=True)
+    codes, cell = np.unique(_sector_codes(site[pointed], azimuth_deg[pointed]), return_inverse=True)
     own_height_m = np.full(len(codes), np.nan)
     np.fmax.at(own_height_m, cell, height_m[pointed])
     standard = standard_antennas(sites, sectors)

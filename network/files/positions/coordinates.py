@@ -18,6 +18,11 @@ from edgepad.network.files.positions.table import Table, as_text, shown
 
 _LARGEST_COORDINATE_M = 1e8
 _FAR_FROM_ZERO_DEG = 25  # among rows this far away, 0, 0 is how a database says "unknown"
+_NO_ANGLE = "not an angle. Give degrees such as -37.8152, or delete the row."
+_NO_POINT = (
+    "as it is no point. Delete lines and areas, or choose the points by a column, as in network.where = folder=Sites."
+)
+_SMALLEST_NETWORK_M = 20
 
 
 @dataclass(eq=False)
@@ -110,7 +115,7 @@ class Coordinates:
             remedy = f"add {self._setting('x', 'y')} if they are metres, or {self.choice.suggestion(crs='EPSG:32632')} "
             remedy += "with the code of their coordinate system"
         faults = [
-            (unreadable, "not an angle. Give degrees such as -37.8152, or delete the row."),
+            (unreadable, _NO_POINT if self.table.is_map else _NO_ANGLE),
             (outside, f"out of range (latitude -90 to 90, longitude -180 to 180). Correct it, or {remedy}."),
         ]
         for wrong, cause in sorted(faults, key=lambda fault: -fault[0].sum()):
@@ -148,6 +153,13 @@ class Coordinates:
             remedy = f"Add {self._setting('lon', 'lat')} if x is the longitude, {first_is_latitude}, "
             remedy += f"or {self._setting('x', 'y')} for metres."
             self._refuse(np.abs(self.xy - self.xy.round()) > 0, f"and all the values look like degrees. {remedy}")
+        placed = self.xy[np.isfinite(self.xy[:, 0])]
+        if (
+            self.columns.unit == "x and y"
+            and len(placed) > 2
+            and 0 < np.ptp(placed, axis=0).max() < _SMALLEST_NETWORK_M
+        ):
+            self.doubt = f"x and y are taken as metres, so all lie within {_SMALLEST_NETWORK_M} m. Convert kilometres."
         if self.columns.unit == "map":
             self.doubt = (
                 "the file names no coordinate system, so its points are taken as metres on the ground. If they are "

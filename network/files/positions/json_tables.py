@@ -44,12 +44,20 @@ def json_table(data: bytes, name: str) -> Table:
                 elif isinstance(item, list):
                     records.add({f"column_{number}": value for number, value in enumerate(item, 1)})
                 else:
-                    records.add(item if isinstance(item, dict) else {"value": item})
+                    records.add(_flattened(item) if isinstance(item, dict) else {"value": item})
     except (ValueError, RecursionError) as error:
         raise damaged(name, "JSON", error) from None
     if len(declared := list(filter(None, systems))) > 1:
         raise damaged(name, "one map", "it has several coordinate systems")
     return records.table(name, "feature" if is_map else "record", next(iter(declared), WGS_84))
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """Overpass and Opendatasoft keep a record's own columns one level down."""
+    if not (inner := [key for key in ("tags", "center", "fields") if isinstance(record.get(key), dict)]):
+        return record
+    outer = {key: value for key, value in record.items() if key not in inner}
+    return outer | {name: value for key in inner for name, value in record[key].items() if name not in outer}
 
 
 def _documents(text: str) -> list[Any]:
@@ -85,6 +93,9 @@ def _points(geometry: Any) -> list[Any]:
 
 def _items(document: Any) -> Iterator[Any]:
     """Those of a list, or of the one list of objects that an object wraps; or else the document itself."""
+    match document:
+        case {"result": {"records": list(records)}}:  # CKAN's
+            document = records
     if isinstance(document, dict):
         lists = [value for value in document.values() if isinstance(value, list) and value]
         lists = [value for value in lists if isinstance(value[0], dict | _Feature)]

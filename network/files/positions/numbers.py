@@ -23,6 +23,8 @@ _ANGLE = re.compile(
     rf"(?P<before>[NSEW+-]?) *(?P<degrees>{_PART}) *"
     rf"""(?:° *(?:(?P<minutes>{_PART}) *' *(?:(?P<seconds>{_PART}) *(?:"|'')?)?)?)? *(?P<after>[NSEW]?)"""
 )
+# Without its hemisphere, 10-11-12 or 10:11:12 would as likely be a date or a time.
+_SEPARATED = re.compile(rf"([NSEW]?) *(\d{{1,3}})([-: ])(\d\d?)\3({_PART}) *([NSEW]?)")
 _GROUPED = {
     decimal_mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([ '{grouping}])\d{{3}}(\1\d{{3}})*([{decimal_mark}]\d*)?")
     for decimal_mark, grouping in (".,", ",.")
@@ -30,13 +32,15 @@ _GROUPED = {
 
 
 def degrees(text: str, hemispheres: str) -> float | None:
-    """An angle such as -37.81, -37,81, 37.81 S or 37°48'36"S. `hemispheres` is "NS" or "EW"."""
+    """An angle such as -37.81, -37,81, 37.81 S, 37°48'36"S or 37-48-36S. `hemispheres` is "NS" or "EW"."""
     if _PLAIN.fullmatch(text):
         return float(text)
     # No angle reaches a thousand, so a comma can only be a decimal mark.
     text = _tidy(text).replace(",", ".").upper()
     if _PLAIN.fullmatch(text):
         return float(text)
+    if (parts := _SEPARATED.fullmatch(text)) and (parts[1] or parts[6] or (parts[3] == ":" and "." in parts[5])):
+        text = parts.expand(r"""\1\2°\4'\5"\6""")
     angle = _ANGLE.fullmatch(text)
     if not angle or (side := angle["before"] + angle["after"]) not in ("", "+", "-", *hemispheres):
         return None

@@ -14,6 +14,7 @@ from edgepad.network.files.positions.choice import Choice, column_index, listed,
 from edgepad.network.files.positions.columns import Columns, choose_columns
 from edgepad.network.files.positions.coordinates import Coordinates
 from edgepad.network.files.positions.formats import tables_in
+from edgepad.network.files.positions.split_angles import with_angles_joined
 from edgepad.network.files.positions.table import NoPositionsError, Table, Tables, shown
 
 
@@ -30,7 +31,7 @@ class Positions:
     first_fault: str | None  # why some row has no position, with its place and the remedy
     doubts: tuple[str, ...]
     plain: bool  # a text table with named coordinates, read without any setting
-    antenna: Callable[[str, Bools], Floats]  # the azimuth or height of some rows; only their faults are refused
+    antenna: Callable[[str, Bools], Floats]  # [row, value]: some rows' azimuths or height; only their faults count
 
     @property
     def placed(self) -> Bools:
@@ -41,7 +42,8 @@ def read_positions(path: Path, choice: Choice, *, antennas: bool = False) -> Pos
     table, columns, doubts = _the_table(tables_in(path, choice.position_columns), choice, path)
     conditions = [column_index(table, given, "network.where") for given in choice.where]
     roles = antenna_columns(table, choice) if antennas else {}
-    cells = table.read(columns.indices, [*conditions, *roles.values()])
+    antenna_indices = [index for indices in roles.values() for index in indices]
+    cells = table.read(columns.indices, [*conditions, *antenna_indices])
     texts, numbers, count = cells.columns, cells.numbers, len(columns.indices)
     if conditions:
         kept = matching_rows(table, choice.where, texts[count : count + len(conditions)])
@@ -50,14 +52,14 @@ def read_positions(path: Path, choice: Choice, *, antennas: bool = False) -> Pos
     fault = read.first_fault
     if fault and cells.first_fault and cells.first_fault[0] == fault[0]:
         fault = cells.first_fault
-    antenna_texts = dict(zip(roles, texts[count + len(conditions) :], strict=True))
+    antenna_texts = dict(zip(antenna_indices, texts[count + len(conditions) :], strict=True))
 
     def antenna(role: str, rows: Bools) -> Floats:
-        if role not in roles:
-            return np.full(rows.sum(), np.nan)
-        return antenna_values(table, choice, role, roles[role], antenna_texts[role].filter(rows), numbers[rows])
+        given = ((index, antenna_texts[index].filter(rows), numbers[rows]) for index in roles.get(role, ()))
+        values = [antenna_values(table, choice, role, *column) for column in given]
+        return np.hstack(values) if values else np.full((rows.sum(), 1), np.nan)
 
-    is_text = table.counted_in == "line" and table.name == str(path)
+    is_text = table.counted_in == "line" and table.name == str(path) and not table.has_joined_angles
     return Positions(
         coordinates=read.xy,
         geographic=read.geographic,
@@ -86,7 +88,8 @@ def _the_table(tables: Tables, choice: Choice, path: Path) -> tuple[Table, Colum
     for name, opened in tables.items():
         size = 0
         try:
-            size = sum(map(len, (table := opened()).sample))
+            table = opened() if choice.position_columns else with_angles_joined(opened())
+            size = sum(map(len, table.sample))
             choose_columns(table, choice)
         except InputError as error:
             if isinstance(error, NoPositionsError) or choice.position_columns:

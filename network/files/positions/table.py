@@ -39,6 +39,7 @@ class Table:
     header_number: int = 0
     points_are_decimal: bool = True  # whether 1.234 cannot be a thousand and more
     is_map: bool = False
+    has_joined_angles: bool = False
     crs: str | None = None  # of a map's geometry, as an authority's code or WKT
 
     def place(self, number: int) -> str:

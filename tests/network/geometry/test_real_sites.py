@@ -191,7 +191,7 @@ def test_antennas_follow_the_rows_that_are_kept(sites):
         ("azimuth", [400], "line 2: azimuth is '400'", NAN),
         ("direction", ["uplink"], "'uplink'", NAN),
         ("height,azimuth", [1650, 5], "'1650'.*above the ground", 5),
-        ("azimuth_1,azimuth_2", [5, 6], "several columns", 5),
+        ("azimuth,bearing", [5, 6], "several columns", 5),
     ],
 )
 def test_faulty_antennas_are_refused_only_if_they_are_used(sites, header, values, message, azimuth_deg):

@@ -83,5 +83,36 @@ def test_rows_are_chosen_by_tables_in_toml_and_the_run_counts_the_sectors(tmp_pa
     written(tmp_path, "sites.csv", SITES)
     keys = 'sites = "sites.csv"\nsite_columns = {x = 1, y = 2}\nwhere = {y_m = [0, 700], x_m = 0}'
     scenario = written(tmp_path, "city.toml", f'extends = "uma"\n[network]\n{keys}')
-    with pytest.warns(UserWarning, match="4 rows give 2 sites with 3 sectors"):
+    with pytest.warns(UserWarning, match="sites.csv") as notes:
         edgepad.run(scenario, drops=1, algorithms="local", placement="inline")
+    assert [str(note.message).split(": ")[1] for note in notes] == [
+        "3 sectors on 2 sites.",
+        "it gives the heights of 3 of 3 antennas, from 18 to 40 m.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "fields", "azimuths_deg"),
+    [
+        ("azimuth", ['"60,240"'], [60, 240]),
+        ("direction", ["0;120;240"], [0, 120, 240]),
+        ("azimuth", ['"60,400"', '"240,000"'], [60, 240]),
+        ("azimuth1,azimuth2,azimuth3", ["10,,250"], [10, 250]),
+        ("azimuth", ["357", "1", "118", "122"], [120, 359]),
+        ("azimuth", ["0", "360", "0"], [60, 300, 180]),
+        ("azimuth", ["-99", "90"], [90]),
+        ("azimuth", ["-99", "-10"], [261, 350]),
+    ],
+)
+def test_a_sites_sectors_as_registers_list_them(tmp_path, header, fields, azimuths_deg):
+    sites = written(tmp_path, "sites.csv", "\n".join([f"x_m,y_m,{header}", *(f"5,5,{field}" for field in fields)]))
+    assert batch_of("uma", {"network.sites": sites}).source.geometry.antennas.azimuth_deg.tolist() == azimuths_deg
+
+
+def test_radians_are_refused_and_heights_take_their_unit_or_are_unknown(tmp_path):
+    sites = written(tmp_path, "sites.csv", "x_m,y_m,azimuth\n0,0,0.52\n0,0,2.62\n0,0,4.71")
+    with pytest.raises(edgepad.InputError, match="Give degrees clockwise"):
+        batch_of("uma", {"network.sites": sites})
+    sites = written(tmp_path, "sites.csv", "x_m,y_m,height,height_unit\n0,0,100,ft\n500,0,1,ft\n900,0,\\N,")
+    masts = batch_of("uma", {"network.sites": sites, "network.sectors": 1}).source.propagation.masts
+    assert masts.height_m.tolist() == pytest.approx([30.48, 25, 25])
