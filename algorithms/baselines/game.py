@@ -12,7 +12,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
-from edgepad.algorithms.steps.power_control import least_power, scale_powers
+from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
 
@@ -63,8 +63,7 @@ def _hold_rate(demand: Demand, plan: Plan, d: int, c: int, index: int, scratch: 
     )
     if tx_w <= radio.max_tx_power_w:
         return offloading_power_w(tx_w, radio)
-    if tx_w < np.inf:
-        scale_powers(owner, index, radio.max_tx_power_w / tx_w, power_w)
+    cap_powers(owner, index, tx_w, radio, power_w)
     return np.inf
 
 

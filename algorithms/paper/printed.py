@@ -12,7 +12,7 @@ from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, d
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
-from edgepad.algorithms.steps.power_control import least_power, scale_powers
+from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
 from edgepad.network.channel.radio import nats
 
@@ -86,8 +86,8 @@ def _send_shares(
                     tx_w = least_power(
                         gain[d, user], impairment_w[d, c], owner, user - a, rate_nats, True, scratch, power_w
                     )
-                    if capped and tx_w > radio.max_tx_power_w:
-                        scale_powers(owner, user - a, radio.max_tx_power_w / tx_w, power_w)
+                    if capped:
+                        cap_powers(owner, user - a, tx_w, radio, power_w)
 
 
 class JPadPrinted(_Printed):

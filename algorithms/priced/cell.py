@@ -113,6 +113,13 @@ def poured_w(cell: PricedCell, fill: Fill, user: int, n: int) -> float:
     return float(cell.floor_w[user, n] / cell.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
 
 
+@inner_kernel
+def pour_user(cell: PricedCell, fill: Fill, owner: Owners, user: int, power_w: Floats) -> None:
+    for n in range(len(owner)):
+        if owner[n] == user:
+            power_w[n] = poured_w(cell, fill, user, n)
+
+
 @large_inner_kernel
 def pour_weighted(cell: PricedCell, owner: Owners, power_w: Floats) -> None:
     """Water-fill every user in `owner`, and free the subchannels that stay dry or whose user breaks C1."""
@@ -120,9 +127,7 @@ def pour_weighted(cell: PricedCell, owner: Owners, power_w: Floats) -> None:
     for user in range(len(cell.rate_nats)):
         fill = weighted_fill(cell, owner, user)
         if fill.cost_w < np.inf and fill.excess_w == 0:
-            for n in range(len(owner)):
-                if owner[n] == user:
-                    power_w[n] = poured_w(cell, fill, user, n)
+            pour_user(cell, fill, owner, user, power_w)
     for n in range(len(owner)):
         if power_w[n] == 0:
             owner[n] = -1

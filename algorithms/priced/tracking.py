@@ -7,11 +7,11 @@ assignment in every turn, takes whatever it finds, and water-fills afresh in eve
 import numpy as np
 
 from edgepad.algorithms.policy import Demand, Plan, span
-from edgepad.algorithms.priced.cell import PricedCell, poured_w, priced_cell, weighted_fill
+from edgepad.algorithms.priced.cell import PricedCell, pour_user, priced_cell, weighted_fill
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import send_local
-from edgepad.algorithms.steps.power_control import least_power, scale_powers
+from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Owners, kernel
 
 
@@ -30,7 +30,7 @@ def _reassign(cell: PricedCell, bound: Bools, owner: Owners) -> None:
 @kernel
 def track(demand: Demand, plan: Plan, due: Bools, awake: Bools, bound: Bools, near_gain: Gains, heard: Floats) -> None:
     """An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows."""
-    scratch, cap_w = np.empty(heard.shape[3]), demand.radio.max_tx_power_w
+    scratch = np.empty(heard.shape[3])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
@@ -44,12 +44,10 @@ def track(demand: Demand, plan: Plan, due: Bools, awake: Bools, bound: Bools, ne
             for user in range(b - a):
                 fill, offload[user] = weighted_fill(cell, owner, user), True
                 if fill.cost_w < np.inf and fill.excess_w == 0:
-                    for n in range(len(owner)):
-                        if owner[n] == user:
-                            power_w[n] = poured_w(cell, fill, user, n)
+                    pour_user(cell, fill, owner, user, power_w)
                 elif fill.cost_w < np.inf and bound[d, a + user]:
                     channel = (demand.gain[d, a + user], demand.impairment_w[d, c])
                     tx_w = least_power(*channel, owner, user, cell.rate_nats[user], True, scratch, power_w)
-                    scale_powers(owner, user, min(1.0, cap_w / tx_w), power_w)
+                    cap_powers(owner, user, tx_w, demand.radio, power_w)
                 else:
                     send_local(user, offload, owner, power_w)

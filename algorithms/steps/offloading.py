@@ -4,7 +4,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
-from edgepad.algorithms.steps.power_control import least_power, scale_powers
+from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
 
@@ -187,8 +187,8 @@ def _commit(
                     tx_w = least_power(
                         gain[d, a + user], impairment_w[d, c], owner, user, rate_nats, water_fill, scratch, power_w
                     )
-                    if bound[d, a + user] and radio.max_tx_power_w < tx_w < np.inf:
-                        scale_powers(owner, user, radio.max_tx_power_w / tx_w, power_w)
+                    if bound[d, a + user] and tx_w < np.inf:
+                        cap_powers(owner, user, tx_w, radio, power_w)
                     elif tx_w > radio.max_tx_power_w:  # a stale request, or equal power suits more subchannels ill
                         send_local(user, offload, owner, power_w)
 

@@ -75,6 +75,13 @@ def least_power(
 
 
 @inner_kernel
+def cap_powers(owner: Owners, user: int, tx_w: float, radio: Radio, power_w: Floats) -> None:
+    """Scale `user`'s powers, which add up to `tx_w`, down to C1. After `least_power` found none, leave them."""
+    if radio.max_tx_power_w < tx_w < np.inf:
+        scale_powers(owner, user, radio.max_tx_power_w / tx_w, power_w)
+
+
+@inner_kernel
 def achieved_nats(gain: Gains, impairment_w: Floats, owner: Owners, user: int, power_w: Floats) -> float:
     """sum_n ln(1 + SINR_n) over `user`'s subchannels, with one logarithm for many factors."""
     rate_nats, product_less_one = 0.0, 0.0
