@@ -17,7 +17,8 @@ _SIGNS = ("°", "'", '"', "")
 
 def with_angles_joined(table: Table) -> Table:
     """With a longitude and a latitude as its last columns, if it has one of each in parts and no other position."""
-    runs = None if table.is_map else _lettered(table, 3) or _lettered(table, -1) or _named(table)
+    triples = [] if table.is_map else _triples(table)
+    runs = _lettered(table, triples, 3) or _lettered(table, triples, -1) or _named(table, triples)
     if not runs:
         return table
     parts = dict(enumerate(runs, len(table.header)))
@@ -54,18 +55,18 @@ def _one_of_each(found: list[list[list[int]]]) -> list[list[int]] | None:
     return [runs[0] for runs in found] if all(len(runs) == 1 for runs in found) else None
 
 
-def _lettered(table: Table, offset: int) -> list[list[int]] | None:
+def _lettered(table: Table, triples: list[list[int]], offset: int) -> list[list[int]] | None:
     """Each axis's three columns, and that of its hemisphere, which stands `offset` from the first."""
-    runs = [[*run, run[0] + offset] for run in _triples(table)]
+    runs = [[*run, run[0] + offset] for run in triples]
     return _one_of_each([[run for run in runs if _holds(table, run[3], side)] for side in _HEMISPHERES.values()])
 
 
-def _named(table: Table) -> list[list[int]] | None:
+def _named(table: Table, triples: list[list[int]]) -> list[list[int]] | None:
     def is_of(axis: str, run: list[int]) -> bool:
         fields = [table.header[index] for index in run]
         return all(names.axis_of(field) == axis for field in fields) and bool(names.separate_part(fields))
 
-    return _one_of_each([[run for run in _triples(table) if is_of(axis, run)] for axis in _HEMISPHERES])
+    return _one_of_each([[run for run in triples if is_of(axis, run)] for axis in _HEMISPHERES])
 
 
 def _joined(columns: list[pa.ChunkedArray]) -> pa.ChunkedArray:
