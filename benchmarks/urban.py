@@ -1,4 +1,4 @@
-"""The presets of TR 38.901: a drop's cost, the large-network channel's accuracy, and Sionna's time if it is there."""
+"""TR 38.901's presets: a drop's cost beside Sionna's, the large-network channel's accuracy, and the algorithms."""
 
 import importlib.util
 import time
@@ -8,6 +8,12 @@ from harness import drop_s, show, target, timed_run
 
 import edgepad
 from edgepad.experiments.statistics.estimates import ratio_of
+
+CASES = (("uma", 6e9), ("umi", 6e9), ("umi", 2e9))
+ALGORITHMS = [
+    *("cpad", "local", "random", "cpad-printed", "jpad-printed", "equal-power", "all-offload", "game", "jpad"),
+    *("local-search", "priced", "bound", "no-interference-optimal"),
+]
 
 
 def best_s(work, repeats):
@@ -38,6 +44,22 @@ def sionna_drop():
     return draw
 
 
+def compare_algorithms():
+    """The figures of docs/3gpp.md."""
+    for preset, carrier_hz in CASES:
+        options = {"algorithms": ALGORITHMS, "drops": 50, "settings": {"propagation.carrier_hz": carrier_hz}}
+        _, rows, summary = timed_run(preset, **options)
+        power_w = rows.to_pandas().pivot(index="drop", columns="algorithm", values="total_power_w")
+        for row in summary:
+            ratio, half_width = ratio_of(power_w[row["algorithm"]].to_numpy(), power_w["cpad"].to_numpy())
+            text = f"{row['total_power_w']:.1f} ± {row['total_power_w_ci95']:.1f} W"
+            text += f"; {ratio - 1:+.1%} ± {half_width:.1%}"
+            if row["rounds"]:
+                text += f"; {row['local_share']:.0%} local, {row['converged_share']:.0%} converge"
+                text += f", {row['rounds']:.0f} rounds"
+            show(f"{preset} at {carrier_hz / 1e9:g} GHz, {row['algorithm']}, against cpad", text)
+
+
 def main():
     loaded_s, uma_s = drop_s("loaded", "cpad", 100, settings={"network.cells": 57}), drop_s("uma", "cpad", 100)
     show("cpad: a drop of 57 loaded cells, and of uma (ms)", f"{1e3 * loaded_s:.1f}, {1e3 * uma_s:.1f}")
@@ -54,7 +76,7 @@ def main():
     else:
         show("the same with Sionna's UMa", "not measured: it needs the package sionna-no-rt")
 
-    for preset, carrier_hz in (("uma", 6e9), ("umi", 6e9), ("umi", 2e9)):
+    for preset, carrier_hz in CASES:
         settings = {"network.cells": 651, "propagation.carrier_hz": carrier_hz}
         options = {"algorithms": "cpad", "drops": 20, "sweep": {"network.channel": ["large", "dense"]}}
         rows = timed_run(preset, settings=settings, placement="worker", **options)[1]
@@ -62,3 +84,4 @@ def main():
         name = f"651 sectors of {preset} at {carrier_hz / 1e9:g} GHz"
         show(f"{name}: large against dense, 20 drops", f"{ratio - 1:+.2%} ± {half_width:.2%}")
         target(f"{name}: the far end of that interval (%)", 100 * (abs(ratio - 1) + half_width), at_most=2)
+    compare_algorithms()
