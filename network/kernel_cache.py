@@ -6,12 +6,14 @@ Numba compiles, and each entry is one file that is never changed. A cache that f
 """
 
 import enum
+import errno
 import hashlib
 import os
 import pickle
 import socket
 import sys
 import tempfile
+import time
 import types
 import uuid
 from collections.abc import Iterator
@@ -29,6 +31,7 @@ from edgepad.network import phases
 
 _VERSIONS = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
 _LONGEST_COMPILE_S = 300.0
+_POLL_S = 0.02
 
 
 def _names(code: types.CodeType) -> set[str]:
@@ -105,23 +108,30 @@ def _write(name: str, content: bytes) -> None:
                 partial.unlink()
 
 
+def _is_held(lock: socket.socket, address: str) -> bool:
+    """Whether another process has this name. If not, `lock` takes it, where the system has such names."""
+    try:
+        lock.bind(address)
+    except OSError as error:
+        return error.errno == errno.EADDRINUSE
+    return False
+
+
 @contextmanager
 def _after_any_other(key: str) -> Iterator[None]:
-    """Wait for a process on this node that is in this block already.
+    """Wait for a process on this node that is in this block already, and will store where this one reads.
 
-    The lock is a name among Linux's abstract sockets: it needs no disk, and goes with its holder. Those who waited go
-    on together, so that they do not queue up when nothing could be stored. On other systems nobody waits.
+    The lock is a name among Linux's abstract sockets: it needs no disk, and goes with its holder. Waiters poll, as a
+    holder that is yet to listen would refuse a connection. They let go at once, so that they do not queue up when
+    nothing could be stored. On other systems nobody waits.
     """
-    address = f"\0edgepad-{os.getuid()}-{key}"
+    address = "\0edgepad-" + _hash((os.getuid(), next(_folders()), key))
     with socket.socket(socket.AF_UNIX) as lock:
-        try:
-            lock.bind(address)
-            lock.listen(socket.SOMAXCONN)
-        except OSError:
-            with suppress(OSError):
-                lock.settimeout(_LONGEST_COMPILE_S)
-                lock.connect(address)
-                lock.recv(1)  # ends when the holder closes
+        if _is_held(lock, address):
+            deadline_s = time.monotonic() + _LONGEST_COMPILE_S
+            while _is_held(lock, address) and time.monotonic() < deadline_s:
+                time.sleep(_POLL_S)
+            lock.close()
         yield
 
 

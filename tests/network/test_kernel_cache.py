@@ -78,11 +78,21 @@ def test_full_disks_fail_nothing_and_keep_no_scraps(start, tmp_path):
     assert [path for name in ("cache", "tmp") for path in (tmp_path / name).rglob("*") if path.is_file()] == []
 
 
+PRE_EMPTED_AT_THE_LOCK = """
+import socket, time
+bind = socket.socket.bind
+socket.socket.bind = lambda *arguments: (bind(*arguments), time.sleep(0.3))
+print(flush=True); input()
+"""
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="the lock is Linux's")
-def test_processes_that_start_together_compile_once(start):
-    processes = [start("print(flush=True); input()") for _ in range(4)]
-    for process in processes:
+def test_processes_that_start_together_compile_once_for_each_cache(start, tmp_path):
+    first = [start(PRE_EMPTED_AT_THE_LOCK) for _ in range(3)]
+    second = [start(PRE_EMPTED_AT_THE_LOCK, NUMBA_CACHE_DIR=str(tmp_path / "second")) for _ in range(2)]
+    for process in first + second:
         process.stdout.readline()
-    for process in processes:
+    for process in first + second:
         print(file=process.stdin, flush=True)
-    assert sorted(map(answer, processes)) == [(22, False)] * 3 + [(22, True)]
+    answers = [sorted(map(answer, processes)) for processes in (first, second)]
+    assert answers == [[(22, False), (22, False), (22, True)], [(22, False), (22, True)]]
