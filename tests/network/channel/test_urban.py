@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import ks_2samp
 from support import batch_of
 
 import edgepad
@@ -140,3 +141,54 @@ def test_what_does_not_fit_the_model_is_refused(preset, settings, message):
 def test_a_run_says_when_users_do_not_attach_as_3gpp_has_them():
     with pytest.warns(UserWarning, match="network.attach = strongest"):
         edgepad.run("loaded", drops=1, algorithms="local", settings={"propagation.model": "umi"}, placement="inline")
+
+
+def sampled_gains_db(macro, f, d_m, mast_m, count, random):
+    """The whole model for one link, from the report's tables, with its own random numbers and no element."""
+    lg, indoor, high = np.log10, random.random(count) < 0.8, random.random(count) < 0.5
+    user_m = 1.5 + 3 * indoor * random.integers(0, random.integers(4, 9, count))
+    depth_m = indoor * random.uniform(0, 25, (2, count)).min(axis=0)
+    glass, glass_db = np.where(high, 0.7, 0.3), np.where(high, 23 + 0.3 * f, 2 + 0.2 * f)
+    wall_db = 5 - 10 * lg(glass * 10 ** (-glass_db / 10) + (1 - glass) * 10 ** (-(5 + 4 * f) / 10))
+    wall_db += random.normal(0, np.where(high, 6.5, 4.4))
+
+    def c(d):
+        return macro * (np.maximum(user_m - 13, 0) / 10) ** 1.5 * 1.25 * (d / 100) ** 3 * np.exp(-d / 150)
+
+    out_m = np.maximum(d_m - depth_m, 18)
+    chance = (18 / out_m + np.exp(-out_m / (63 if macro else 36)) * (1 - 18 / out_m)) * (1 + c(out_m))
+    seen = random.random(count) < chance
+    roof_m = 12 + 3 * random.integers(0, np.maximum((user_m - 10.5) // 3, 1))
+    ground_m = np.where((random.random(count) < 1 / (1 + c(d_m))) | (roof_m >= mast_m), 1, roof_m)
+    rise_m, break_m = mast_m - user_m, 4 * (mast_m - ground_m) * (user_m - ground_m) * f / 0.3
+    log_d, at_break = lg(np.hypot(d_m, rise_m)), lg(break_m**2 + rise_m**2)
+    if macro:
+        near, far, hidden = (
+            28 + 22 * log_d,
+            28 + 40 * log_d - 9 * at_break,
+            13.54 + 39.08 * log_d - 0.6 * (user_m - 1.5),
+        )
+    else:
+        near, far = 32.4 + 21 * log_d, 32.4 + 40 * log_d - 9.5 * at_break
+        hidden = 22.4 + 35.3 * log_d + 1.3 * lg(f) - 0.3 * (user_m - 1.5)
+    loss_db = 20 * lg(f) + np.maximum(np.where(d_m <= break_m, near, far), np.where(seen, 0, hidden))
+    loss_db += random.normal(0, np.select([indoor, seen], [7, 4], 6 if macro else 7.82))
+    steps = np.outer(-rise_m / np.hypot(d_m, rise_m) - np.cos(np.radians(102)), np.arange(10))
+    column_db = 10 * lg(abs(np.exp(1j * np.pi * steps).sum(axis=1)) ** 2 / 10)
+    return column_db - loss_db - indoor * wall_db - depth_m / 2
+
+
+@pytest.mark.parametrize("preset", ["uma", "umi"])
+@pytest.mark.parametrize(
+    ("carrier_ghz", "mast_m", "distance_m"), [(30, 25, 150), (30, 10, 40), (6, 3, 300), (0.7, 13, 400), (2, 80, 900)]
+)
+def test_a_links_gain_has_the_reports_distribution_at_any_carrier_and_mast(
+    tmp_path, preset, carrier_ghz, mast_m, distance_m
+):
+    (sites := tmp_path / "mast.csv").write_text(f"x_m,y_m,height\n0,0,{mast_m}\n")
+    settings = {"network.sites": sites, "network.sectors": 1, "propagation.carrier_hz": carrier_ghz * 1e9}
+    propagation, ids = batch_of(preset, settings).source.propagation, np.arange(100_000)
+    places_m = np.tile([distance_m, 0.0], (1, len(ids), 1))
+    drawn_db = 10 * np.log10(propagation.slow_gains(np.arange(1), Links(ids[None], ids, 0 * ids), places_m))
+    sampled_db = sampled_gains_db(preset == "uma", carrier_ghz, distance_m, mast_m, len(ids), np.random.default_rng(0))
+    assert ks_2samp(drawn_db[0], sampled_db).statistic < 0.008  # chance exceeds this 3 times in 1,000
