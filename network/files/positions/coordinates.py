@@ -23,6 +23,7 @@ _NO_POINT = (
     "as it is no point. Delete lines and areas, or choose the points by a column, as in network.where = folder=Sites."
 )
 _SMALLEST_NETWORK_M = 20
+_FAR_FROM_ZERO_M = 1e5  # coordinates this large are on some map's grid
 
 
 @dataclass(eq=False)
@@ -111,6 +112,8 @@ class Coordinates:
         outside = size > (180, 90)
         if (size[outside.any(axis=1)] <= (90, 180)).all(axis=1).sum() >= outside.any(axis=1).sum() / 2:
             remedy = f"add {self._setting('lon', 'lat', turned=True)} if latitude and longitude are swapped"
+        elif numbers.looks_packed(self.xy):
+            remedy = "convert the columns to degrees if they are packed as DDMMSS"
         else:
             remedy = f"add {self._setting('x', 'y')} if they are metres, or {self.choice.suggestion(crs='EPSG:32632')} "
             remedy += "with the code of their coordinate system"
@@ -153,15 +156,12 @@ class Coordinates:
             remedy = f"Add {self._setting('lon', 'lat')} if x is the longitude, {first_is_latitude}, "
             remedy += f"or {self._setting('x', 'y')} for metres."
             self._refuse(np.abs(self.xy - self.xy.round()) > 0, f"and all the values look like degrees. {remedy}")
-        placed = self.xy[np.isfinite(self.xy[:, 0])]
-        if (
-            self.columns.unit == "x and y"
-            and len(placed) > 2
-            and 0 < np.ptp(placed, axis=0).max() < _SMALLEST_NETWORK_M
-        ):
+        placed, is_unsaid = self.xy[np.isfinite(self.xy[:, 0])], self.columns.unit == "x and y"
+        if is_unsaid and len(placed) > 2 and 0 < np.ptp(placed, axis=0).max() < _SMALLEST_NETWORK_M:
             self.doubt = f"x and y are taken as metres, so all lie within {_SMALLEST_NETWORK_M} m. Convert kilometres."
-        if self.columns.unit == "map":
+        elif self.columns.unit == "map" or (is_unsaid and (np.abs(placed) > _FAR_FROM_ZERO_M).sum() > len(placed) / 2):
             self.doubt = (
                 "the file names no coordinate system, so its points are taken as metres on the ground. If they are "
                 f"feet or Web Mercator, add {self.choice.suggestion(crs='EPSG:3857')} with the right code."
             )
+            self.doubt += f" If they are metres, as in UTM, add {self._setting('x', 'y')} to say so." * is_unsaid

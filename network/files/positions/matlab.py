@@ -2,18 +2,22 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from edgepad.network.errors import InputError
 from edgepad.network.files.mat_headers import mat_headers
-from edgepad.network.files.positions.names import pair_order
+from edgepad.network.files.positions.names import named_columns, pair_order
 from edgepad.network.files.positions.table import SAMPLE_ROWS, Cells, NoPositionsError, Table, as_text, damaged
 from edgepad.network.files.text import check_size
+
+Array = NDArray[Any]
 
 _AXES = {"latlon": ("lat", "lon"), "lonlat": ("lon", "lat"), "xy": ("x", "y")}
 _WIDEST = 32  # a wider matrix holds something else, such as gains
@@ -22,7 +26,9 @@ _WIDEST = 32  # a wider matrix holds something else, such as gains
 def matlab_table(data: bytes, name: str) -> Table:
     try:
         variables = (_version_7_3 if data.startswith(b"MATLAB 7.") else _older)(io.BytesIO(data), name)
-        found = {label: column for variable, value in variables.items() for label, column in _columns(variable, value)}
+        arrays = dict(pair for variable, value in variables.items() for pair in _arrays(variable, value))
+        arrays |= _flattened_grid(arrays)
+        found = {label: column for variable, value in arrays.items() for label, column in _columns(variable, value)}
     except InputError:
         raise
     except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
@@ -35,7 +41,12 @@ def matlab_table(data: bytes, name: str) -> Table:
     header, columns = list(found), [pa.chunked_array([column]) for column in found.values()]
 
     def read(position: Sequence[int], others: Sequence[int]) -> Cells:
-        count = len(columns[position[0]])
+        count, variable = len(columns[position[0]]), re.sub(r"(_\d+|\.\w+)$", "", header[position[0]])
+        if np.shape(arrays.get(variable, ())) == (2, 3):
+            raise InputError(
+                f"{name}: {variable} is 2 by 3, so it may hold two positions or three. Save two vectors instead, "
+                "lat and lon or x and y."
+            )
         for index in (*position, *others):
             if len(columns[index]) != count:
                 raise InputError(
@@ -73,13 +84,25 @@ def _version_7_3(file: io.BytesIO, name: str) -> dict[str, Any]:
         return {label: variable.read() for label, variable in (variables | fields).items() if variable.read}
 
 
-def _columns(name: str, value: Any) -> Iterator[tuple[str, pa.Array]]:
+def _arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    """The vectors and matrices in a variable."""
     if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque" or not value.size or value.ndim > 2:
         return
-    if value.dtype.names:
-        for field in value.dtype.names:
-            yield from _columns(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
-        return
+    for field in value.dtype.names or ():
+        yield from _arrays(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
+    if not value.dtype.names:
+        yield name, value
+
+
+def _flattened_grid(arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """Matrices of one shape that are named for the two axes, as `meshgrid` gives, have a position in each entry."""
+    labels = [label for label, value in arrays.items() if value.ndim == 2 and min(value.shape) > 1]
+    named = [labels[name.index] for axis in named_columns(labels) or () for name in axis]
+    is_grid = len({arrays[label].shape for label in named}) == 1
+    return {label: arrays[label].ravel("F") for label in named if is_grid}
+
+
+def _columns(name: str, value: Array) -> Iterator[tuple[str, pa.Array]]:
     if value.ndim == 1 or _is_lying(*value.shape, holds_pairs=bool(pair_order(name))):
         value = np.atleast_2d(value).T
     if value.shape[1] == 1 and value.dtype.kind == "c":  # as x + iy

@@ -96,6 +96,13 @@ def looks_like_degrees(xy: Floats) -> bool:
     return bool(smaller <= 90 and larger <= 360 and (np.ptp(xy, axis=0).max() < 10 or (xy != xy.round(3)).any()))
 
 
+def looks_packed(lon_lat: Floats) -> bool:
+    """Whether all rows read as DDMMSS. Metres do so by chance in one row of eight."""
+    size = np.abs(lon_lat[np.isfinite(lon_lat).all(axis=1)])
+    fits = (size <= (180e4, 90e4)) & (size % 100 < 60) & (size % 1e4 < 6000)
+    return bool(len(size) > 2 and fits.all() and size.max(axis=1).min() >= 1e4)
+
+
 def _tidy(text: str) -> str:
     """Without typographic signs, or the '-37.8 and ="-37.8" that keep a spreadsheet from altering a number."""
     text = text.translate(_TYPOGRAPHY).strip()

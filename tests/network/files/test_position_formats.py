@@ -217,6 +217,7 @@ def test_a_cell_far_from_the_table_takes_no_more_memory_than_the_limit(tmp_path,
         ({"Lat": LAT[None], "Lng": LON[:, None], "x": 1.0, "y": 2.0, "gain": np.ones((40, 40))}, None),
         ({"bs_latlon": np.column_stack([LAT, LON])}, None),
         ({"lonlat": np.array([LON, LAT])}, None),
+        ({"lon": LON.reshape(3, 2).T, "lat": LAT.reshape(3, 2).T}, None),
         ({"bs": np.column_stack([np.arange(6), LAT, LON, np.ones((6, 5))])}, "2,3"),
     ],
 )
@@ -240,6 +241,18 @@ def test_matlab_structs_and_complex_metres(tmp_path):
         read(bs=np.array(TOWN))
     with pytest.raises(InputError, match="lon has 6 values but lat has 5"):
         read(lon=LON, lat=LAT[1:])
+
+
+def test_no_site_of_a_matlab_grid_or_a_small_matrix_is_lost(tmp_path):
+    east_m, north_m = np.meshgrid(500.0 * np.arange(40), 400.0 * np.arange(35))
+    for variables in ({"X": east_m, "Y": north_m}, {"bs": {"x": east_m, "y": north_m}}):
+        scipy.io.savemat(tmp_path / "a.mat", variables)
+        expected = [[500 * column, 400 * row] for column in range(40) for row in range(35)]
+        assert positions_of(tmp_path / "a.mat").coordinates.tolist() == expected
+    for variable, columns in (("bs_xy", None), ("bs", "x=1,y=2")):
+        scipy.io.savemat(tmp_path / "a.mat", {variable: [[0.0, 500, 250], [0, 0, 433]]})
+        with pytest.raises(InputError, match=f"{variable} is 2 by 3, so it may hold two positions or three"):
+            positions_of(tmp_path / "a.mat", columns)
 
 
 def test_a_shapefiles_side_files_are_needed_and_are_part_of_its_identity(tmp_path):

@@ -4,7 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from site_files import positions_of, suggested
 
+from edgepad.network.errors import InputError
 from edgepad.network.files.positions.choice import Choice
 from edgepad.network.files.positions.reading import read_positions
 
@@ -46,3 +48,23 @@ def test_records_whose_columns_lie_one_level_down(tmp_path):
 
 def test_a_network_of_a_few_metres_is_doubted(tmp_path):
     assert "Convert kilometres" in read(tmp_path, "x,y\n0,0\n12,0\n0,11").doubts[0]
+
+
+@pytest.mark.parametrize("text", ["x,y\n853818,5632577\n854518,5632577", "xy\n853818 5632577\n854518 5632577"])
+def test_metres_on_an_unnamed_grid_are_doubted_and_either_answer_ends_the_doubt(tmp_path, text):
+    (doubt,) = read(tmp_path, text).doubts
+    mercator, metres = (positions_of(tmp_path / "sites", value) for _, value in suggested(doubt))
+    east, north = np.array([853818, 5632577]) / 6378137
+    np.testing.assert_allclose(mercator.coordinates[0], np.degrees([east, np.arctan(np.sinh(north))]))
+    assert (np.ptp(metres.coordinates, axis=0).tolist(), mercator.doubts, metres.doubts) == ([700, 0], (), ())
+    assert read(tmp_path, "x,y\n0,0\n700,0").doubts == ()
+
+
+def test_packed_degrees_are_not_offered_as_metres(tmp_path):
+    (path := tmp_path / "sites").write_text("lat,lon\n450345,-74012\n450430,-73918\n450359,-73900")
+    with pytest.raises(InputError, match="packed as DDMMSS") as refusal:
+        positions_of(path)
+    assert not suggested(refusal.value)
+    path.write_text("lat,lon\n450385,74012\n450430,73918\n450359,73900")
+    with pytest.raises(InputError, match="if they are metres"):
+        positions_of(path)
