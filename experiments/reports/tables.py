@@ -1,11 +1,13 @@
 """A campaign's means, differences and settings, as tables of text."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Table
 from edgepad.experiments.statistics.formatting import misses, percent, percent_with_interval, with_interval
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.network.scenario.mistakes import idle_keys
 
@@ -79,10 +81,16 @@ def _listed(values: Sequence[object]) -> str:
     return ", ".join(texts)
 
 
+def keys_in_effect(scenarios: Sequence[Scenario]) -> dict[str, Any]:
+    """The keys that have an effect in any of the scenarios, with their values in the first."""
+    idle = set.intersection(*(set(idle_keys(scenario)) for scenario in scenarios))
+    return {key: value for key, value in flattened(scenarios[0]).items() if value not in (None, {}) and key not in idle}
+
+
 def settings_tables(manifest: Manifest) -> list[Table]:
     """What sets the campaign apart from the preset `paper`, then every key that has an effect."""
-    idle, preset = idle_keys(manifest.scenario), flattened(load_scenario("paper"))
-    given = {key: value for key, value in flattened(manifest.scenario).items() if value is not None and key not in idle}
+    given = keys_in_effect([manifest.scenario_at(point) for point in range(len(manifest.points))])
+    preset = flattened(load_scenario("paper"))
     swept = {key: sorted({point.values[key] for point in manifest.points}) for key in manifest.swept_keys}
     texts = {key: _listed(value if isinstance(value, tuple) else [value]) for key, value in given.items()}
     texts |= {key: f"swept over {_listed(values)}" for key, values in swept.items()}

@@ -8,12 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.experiments.reports.page import Paragraph, Plot, Section, Table, write_page
+from edgepad.experiments.reports.tables import keys_in_effect
 from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.experiments.statistics.formatting import percent, with_interval
 from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE, FreeStudy, read_runs
 from edgepad.experiments.studies.convergence.plots import panels, restyled
 from edgepad.experiments.studies.convergence.tables import figures
-from edgepad.network.scenario.loading import flattened, value_text
+from edgepad.network.scenario.loading import value_text
 
 _LABEL = "Free running, not reproducible"
 _MOST_DROPS_DRAWN = 6
@@ -113,10 +114,11 @@ def write_free_report(folder: Path) -> Path:
         _staleness_plot(updates, "staleness_s", "Staleness (s)", study.slow_cell),
         _staleness_plot(updates, "updates_missed", "Updates missed", study.slow_cell),
     ]
-    keys = [[key, value_text(value)] for key, value in flattened(study.scenario).items() if value not in (None, {})]
+    notes = [NOT_REPRODUCIBLE, *(note for file in study.left_out for note in file.notes())]
+    keys = [[key, value_text(value)] for key, value in keys_in_effect([study.scenario]).items()]
     settings = Table(["key", "value"], [["seed", str(study.seed)], *keys, *study.versions.items()], 2, "Settings", True)
     sections = [
-        Section("Runs", [Paragraph(NOT_REPRODUCIBLE, warning=True), Paragraph(terms), runs_table, *courses]),
+        Section("Runs", [*(Paragraph(note, warning=True) for note in notes), Paragraph(terms), runs_table, *courses]),
         Section("Staleness", [staleness_table, *staleness]),
         Section("Scenario", [settings]),
     ]

@@ -11,6 +11,7 @@ from edgepad.experiments.storage.parts import parts, read_part, write_part
 from edgepad.experiments.storage.repair import remove_drafts
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.experiments.storage.stamped import Stamped
+from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
 
 NOT_REPRODUCIBLE = "Not reproducible: free running depends on timing, so the same seed gives other numbers each time."
@@ -51,6 +52,7 @@ class FreeStudy(Stamped):
     scenario: Scenario
     seed: int
     files: dict[str, str]  # SHA-256 of the site and user files, by key
+    left_out: tuple[LeftOut, ...] = ()  # of those files
     algorithms: dict[str, str]  # with the fingerprint of a user's policy, or ""
     time_limit_s: float
     slow_cell: int | None

@@ -9,6 +9,7 @@ from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section, Ta
 from edgepad.experiments.reports.style import curve, journal_figure, key_label, legend_above
 from edgepad.experiments.studies.scaling.exponents import QUANTITIES, exponent_table, series
 from edgepad.experiments.studies.scaling.study import WORKERS, read_study
+from edgepad.network.geometry.left_out import LeftOut
 
 # Column -> label, and the factor to its unit.
 _PANELS = {
@@ -64,6 +65,7 @@ def _measurements(rows: Sequence[Row]) -> Table:
 def scaling_report(folder: Path) -> Path:
     rows, about = read_study(folder)
     exponents: list[Block] = [
+        *(Paragraph(note, warning=True) for file in about.get("left_out", ()) for note in LeftOut(**file).notes()),
         Paragraph(
             f"Measured on {about['machine']}, with seed {about['seed']}. Each exponent is fitted: the slope of a "
             "straight line through the logarithms, with its 95% interval. Times depend on the machine and its load."

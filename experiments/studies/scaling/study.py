@@ -4,6 +4,7 @@ import json
 import math
 import platform
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,7 @@ def measure_scaling(
             f"The scaling study is of snapshots, and time.duration_s = {duration_s:g}. For episodes, whose power means "
             "little without their misses, use edgepad run with --sweep network.cells=7,19,61."
         )
-    points, base = _points(scenario, seed, axes, workers), Size.of_source(drops_of(scenario, seed))
+    points, unswept = _points(scenario, seed, axes, workers), drops_of(scenario, seed)
     if address and not any(axis == WORKERS for axis, _, _ in points):
         raise InputError("--address is for the measurements against workers. Give --workers too, or drop it.")
     for _, _, source in points:
@@ -114,6 +115,7 @@ def measure_scaling(
         "format_version": FORMAT_VERSION,
         "scenario": scenario.model_dump(mode="json"),
         "files": file_hashes(scenario.network),
+        "left_out": [asdict(file) for file in unswept.geometry.left_out],
         "algorithms": {algorithm.name: algorithm.fingerprint for algorithm in algorithms},
         "seed": seed,
         "drops": drops,
@@ -129,7 +131,7 @@ def measure_scaling(
             if any(key.items() <= row.items() for row in rows):
                 continue
             say(f"{number} of {len(wanted)}: {algorithm.name} at {axis} = {value}")
-            growth = max(1.0, Size.of_source(source).drop_bytes() / base.drop_bytes())
+            growth = max(1.0, Size.of_source(source).drop_bytes() / Size.of_source(unswept).drop_bytes())
             job = job_of(source, algorithm, max(_LEAST_DROPS, math.ceil(drops / growth)))
             rows.append(key | (measure_on_workers(job, value, address) if axis == WORKERS else measure_here(job)))
             write_part(folder, folder / FILE_NAME, pa.Table.from_pylist(rows, metadata={"edgepad": json.dumps(about)}))

@@ -19,6 +19,8 @@ from edgepad.experiments.reports.distributions import cumulative
 from edgepad.experiments.reports.drop_map import DropMap, map_plots
 from edgepad.experiments.reports.page import Plot, Section, Table, write_page
 from edgepad.experiments.reports.style import journal_figure, key_label, look_of
+from edgepad.experiments.reports.tables import settings_tables
+from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import read_table
 
 HOSTILE = "_$x^$<script>../=1+1"
@@ -257,3 +259,11 @@ def test_one_command_runs_the_baselines_and_draws_them(tmp_path):
     assert str(tmp_path / "report.html") in done.stdout
     assert "all-offload" in (tmp_path / "report.html").read_text("utf-8")
     assert any((tmp_path / "figures").glob("*.pdf"))
+
+
+def test_the_settings_list_the_keys_of_every_point(tmp_path):
+    options = {"settings": SMALL | {"network.attach": "strongest"}, "algorithms": "local", "placement": "inline"}
+    edgepad.run("paper", tmp_path, drops=1, sweep={"propagation.model": ["power-law", "umi"]}, **options)
+    listed = dict(settings_tables(Manifest.read(tmp_path))[1].rows)
+    assert {"propagation.exponent", "propagation.carrier_hz", "propagation.indoor_share"} <= listed.keys()
+    assert "time.slot_s" not in listed

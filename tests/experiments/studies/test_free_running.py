@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
+from site_files import town, write
 from typer.testing import CliRunner
 
 import edgepad
@@ -46,11 +47,13 @@ def test_a_station_that_knows_itself_unfinished_breaks_the_rest():
     assert not rest.reached
 
 
+@pytest.mark.filterwarnings("ignore:sites.csv")
 def test_a_slow_station_holds_nobody_up(shared_ray, tmp_path):
     (tmp_path / "restless.py").write_text(RESTLESS)
     out = tmp_path / "out"
     words = ["paper", "--out", out, "--free-running", "--drops", 1, "--algorithms", f"{tmp_path}/restless.py:Restless"]
-    words += ["--set", "network.cells=3", "--set", "network.users_per_cell=1", "--time-limit-s", 1.2]
+    sites = write(tmp_path / "sites.csv", "lon,lat", [*town(3), ("?", "?")])
+    words += ["--set", f"network.sites={sites}", "--set", "network.users_per_cell=1", "--time-limit-s", 1.2]
     words += ["--slow-cell", 1, "--slow-step-s", 0.7]
     printed = convergence(*words).stdout
 
@@ -71,7 +74,10 @@ def test_a_slow_station_holds_nobody_up(shared_ray, tmp_path):
     assert run["reproducible"] is False
     assert table.schema.metadata[b"edgepad_format_version"] == b"2"
     assert "Not reproducible" in printed
-    assert "Not reproducible" in (out / "report.html").read_text()
+    page = (out / "report.html").read_text()
+    assert "Not reproducible" in page
+    assert "left out 1 of 4 rows: 1 without a position (line 5)" in page
+    assert "network.cells" not in page
 
     with pytest.raises(edgepad.InputError, match=r"--slow-step-s is 0\.7 there, 0\.5 here"):
         convergence(*words[:-1], 0.5)

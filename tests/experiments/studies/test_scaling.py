@@ -1,6 +1,7 @@
 """The scaling study. Only counts are asserted; times belong in benchmarks/."""
 
 import pytest
+from site_files import town, write
 from support import command
 
 import edgepad
@@ -36,9 +37,13 @@ def test_counts_follow_the_protocol_and_the_study_resumes(tmp_path):
 
 
 def test_the_command_prints_exponents_and_writes_a_report(tmp_path):
-    done = command("scaling", "paper", "--out", tmp_path, "--drops", 3, "--sweep", "network.subchannels=5,10")
+    sites, out = write(tmp_path / "sites.csv", "lon,lat", [*town(4), ("?", "?")]), tmp_path / "out"
+    words = ["--drops", 3, "--sweep", "network.subchannels=5,10", "--set", f"network.sites={sites}"]
+    done = command("scaling", "paper", "--out", out, *words)
     assert done.returncode == 0, done.stderr
     assert "3 to 4" in done.stdout
-    (tmp_path / "report.html").unlink()
-    assert "Against subchannels" in edgepad.report(tmp_path).read_text()
-    assert (tmp_path / "figures" / "scaling-subchannels.pdf").exists()
+    (out / "report.html").unlink()
+    page = edgepad.report(out).read_text()
+    assert "Against subchannels" in page
+    assert "left out 1 of 5 rows: 1 without a position (line 6)" in page
+    assert (out / "figures" / "scaling-subchannels.pdf").exists()
