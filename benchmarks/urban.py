@@ -1,6 +1,7 @@
 """TR 38.901's presets: a drop's cost beside Sionna's, the large-network channel's accuracy, and the algorithms."""
 
 import importlib.util
+import tempfile
 import time
 
 import numpy as np
@@ -60,6 +61,27 @@ def compare_algorithms():
             show(f"{preset} at {carrier_hz / 1e9:g} GHz, {row['algorithm']}, against cpad", text)
 
 
+def large_against_dense(name, preset, settings):
+    options = {"algorithms": "cpad", "drops": 20, "sweep": {"network.channel": ["large", "dense"]}}
+    rows = timed_run(preset, settings=settings, placement="worker", **options)[1]
+    ratio, half_width = ratio_of(*np.reshape(rows["total_power_w"].to_numpy(), (2, -1)))
+    show(f"{name}: large against dense, 20 drops", f"{ratio - 1:+.2%} ± {half_width:.2%}")
+    target(f"{name}: the far end of that interval (%)", 100 * (abs(ratio - 1) + half_width), at_most=2)
+
+
+def masts_of_other_heights():
+    """484 made-up sites, near a grid of 200 m."""
+    random, (row, column) = np.random.default_rng(2), np.divmod(np.arange(22**2), 22)
+    xy_m = 200 * (np.column_stack([column + row % 2 / 2, 0.866 * row]) + random.normal(0, 0.15, (len(row), 2)))
+    mixed_m = np.clip(random.lognormal(3.2, 0.6, len(row)), 4, 150)
+    for name, height_m, carrier_hz in (("5", 5, 2e9), ("4 to 150", mixed_m, 2e9), ("90", 90, 6e9)):
+        with tempfile.NamedTemporaryFile(suffix=".csv") as sites:
+            table = np.column_stack([xy_m, np.broadcast_to(height_m, len(row))])
+            np.savetxt(sites.name, table, "%.1f", ",", header="x_m,y_m,height", comments="")
+            settings = {"network.sites": sites.name, "propagation.carrier_hz": carrier_hz}
+            large_against_dense(f"umi, masts of {name} m, {carrier_hz / 1e9:g} GHz", "umi", settings)
+
+
 def main():
     loaded_s, uma_s = drop_s("loaded", "cpad", 100, settings={"network.cells": 57}), drop_s("uma", "cpad", 100)
     show("cpad: a drop of 57 loaded cells, and of uma (ms)", f"{1e3 * loaded_s:.1f}, {1e3 * uma_s:.1f}")
@@ -78,10 +100,6 @@ def main():
 
     for preset, carrier_hz in CASES:
         settings = {"network.cells": 651, "propagation.carrier_hz": carrier_hz}
-        options = {"algorithms": "cpad", "drops": 20, "sweep": {"network.channel": ["large", "dense"]}}
-        rows = timed_run(preset, settings=settings, placement="worker", **options)[1]
-        ratio, half_width = ratio_of(*np.reshape(rows["total_power_w"].to_numpy(), (2, -1)))
-        name = f"651 sectors of {preset} at {carrier_hz / 1e9:g} GHz"
-        show(f"{name}: large against dense, 20 drops", f"{ratio - 1:+.2%} ± {half_width:.2%}")
-        target(f"{name}: the far end of that interval (%)", 100 * (abs(ratio - 1) + half_width), at_most=2)
+        large_against_dense(f"651 sectors of {preset} at {carrier_hz / 1e9:g} GHz", preset, settings)
+    masts_of_other_heights()
     compare_algorithms()

@@ -12,6 +12,7 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.runtime import footprint
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.network import machine
+from edgepad.network.arrays import Floats
 from edgepad.network.drops.batch import DropSource, RandomDrops
 from edgepad.network.errors import InputError
 from edgepad.network.machine import Limit
@@ -19,6 +20,7 @@ from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, Network
 
 _CENTRAL_JPAD_MAX_POWERS = 1000
 _LOCAL_SEARCH_MAX_CELLS = 200  # its time grows as their cube
+_USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
@@ -29,13 +31,18 @@ def gibibytes(size_bytes: float) -> str:
     return f"{size_bytes / 2**30:,.1f} GiB"
 
 
-def near_cells(network: NetworkSettings, cells: int) -> int | None:
+def near_cells(network: NetworkSettings, cells: int, mast_height_m: Floats | None) -> int | None:
     """How many other cells have exact links with the large-network channel; None for the dense one.
 
     Both limits grow with the sectors, so that they cover as many sites. Links in sight reach far.
+    `mast_height_m` [cell] is for TR 38.901. At its own heights distant users lie near a null of the antenna, and at
+    others they do not, so exact links must reach twice as far.
     """
-    large = network.channel == "large" or (network.channel == "auto" and cells > MAX_DENSE_CELLS * network.sectors)
-    return (network.near_cells + 1) * network.sectors - 1 if large else None
+    if network.channel == "dense" or (network.channel == "auto" and cells <= MAX_DENSE_CELLS * network.sectors):
+        return None
+    low_m, high_m = _USUAL_MAST_M
+    unusual = mast_height_m is not None and ((mast_height_m < low_m) | (mast_height_m > high_m)).mean() > 0.1
+    return (network.near_cells + 1) * network.sectors * (4 if unusual else 1) - 1
 
 
 @dataclass(frozen=True)
@@ -56,8 +63,7 @@ class Size:
         return cls(*shape, topology.large, bool(source.clock), roaming)
 
     @classmethod
-    def of_settings(cls, network: NetworkSettings, cells: int, users: int) -> Self:
-        near = near_cells(network, cells)
+    def of_settings(cls, network: NetworkSettings, cells: int, users: int, near: int | None) -> Self:
         return cls(cells, users, network.subchannels, cells if near is None else min(cells, near + 1), near is not None)
 
     @property
@@ -121,6 +127,7 @@ def _network_remedy(size: Size) -> str:
     if not size.large and size.cells > MAX_DENSE_CELLS:
         return "Set network.channel = large, whose memory grows in step with the cells."
     fewer = "Lower network.cells, network.users_per_cell or network.subchannels"
+    fewer += " (or network.near_cells, at a cost in accuracy)" * size.large
     return f"{fewer}, or spread it over a cluster with --placement packed --hosts K --address HOST:PORT."
 
 

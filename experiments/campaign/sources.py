@@ -21,12 +21,13 @@ def _layout(
     if not network.sites:
         counts = network.users_per_cell
         users = sum(counts) if isinstance(counts, tuple) else counts * network.cells
-        check_network_fits(Size.of_settings(network, network.cells, users), on_cluster=on_cluster)
+        size = Size.of_settings(network, network.cells, users, near_cells(network, network.cells, None))
+        check_network_fits(size, on_cluster=on_cluster)
     geometry = build_geometry(network, with_heights=with_heights)
-    check_network_fits(
-        Size.of_settings(network, geometry.cells, int(geometry.users_per_cell.sum())), on_cluster=on_cluster
-    )
-    return geometry, topology_of_sites(geometry, near_cells(network, geometry.cells))
+    near = near_cells(network, geometry.cells, geometry.antennas.height_m if with_heights else None)
+    size = Size.of_settings(network, geometry.cells, int(geometry.users_per_cell.sum()), near)
+    check_network_fits(size, on_cluster=on_cluster)
+    return geometry, topology_of_sites(geometry, near)
 
 
 def check_outage(links: LinkSettings, cells: int) -> None:

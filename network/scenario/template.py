@@ -28,7 +28,7 @@ _COMMENTS = {
     "network.where": "Keep the sites whose column has this value",
     "network.attach": "nearest, or strongest by the gain without fading",
     "network.channel": "dense (every link), large (far cells in aggregate), or auto",
-    "network.near_cells": "With exact links, in the large channel; thrice as many with sectors",
+    "network.near_cells": "With exact links, in the large channel; more with sectors or unusual masts",
     "radio.bandwidth_hz": "Of one subchannel",
     "radio.noise_dbm_per_hz": "At a base station",
     "radio.max_tx_power_dbm": "What a user may radiate over all its subchannels",

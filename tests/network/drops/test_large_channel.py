@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from site_files import write
 from small_networks import assert_feasible
 from support import batch_of
 
@@ -66,6 +67,23 @@ def test_far_sectors_count_at_their_mean_gain_from_outside_the_building(preset):
     drawn = batch.gains(far_user, far_cell)[..., 0] / building_gain
     # Rare links in sight carry this sum, so it scatters by half a decibel from seed to seed.
     assert abs(10 * np.log10(drawn.mean(axis=0).sum() / matrix.sum())) < 1.5
+
+
+@pytest.mark.parametrize(
+    ("model", "heights_m", "exact_cells"),
+    [
+        ("umi", [10, 40, ""], 21),
+        ("umi", [90, *[25] * 9], 21),
+        ("umi", [90, 25], 84),
+        ("uma", [5], 84),
+        ("power-law", [90], 21),
+    ],
+)
+def test_exact_links_reach_further_among_unusual_masts(tmp_path, model, heights_m, exact_cells):
+    rows = [(200 * (site % 8), 200 * (site // 8), heights_m[site % len(heights_m)]) for site in range(40)]
+    settings = {"network.sites": write(tmp_path / "sites.csv", "x_m,y_m,height", rows), "propagation.model": model}
+    settings |= {"network.channel": "large", "network.near_cells": 6}
+    assert batch_of("umi", settings).source.topology.near.shape == (120, exact_cells)
 
 
 def test_a_host_hears_of_its_surroundings_only():
