@@ -12,11 +12,11 @@ from pathlib import Path, PurePosixPath
 from edgepad.network.errors import InputError
 from edgepad.network.files.positions.delimited import delimited_table
 from edgepad.network.files.positions.headers import find_header
-from edgepad.network.files.positions.json_tables import json_table
+from edgepad.network.files.positions.json_tables import is_json, json_tables
 from edgepad.network.files.positions.kml import kml_table
 from edgepad.network.files.positions.layers import geopackage_tables, shapefile_table
 from edgepad.network.files.positions.matlab import matlab_table
-from edgepad.network.files.positions.table import Table, Tables, damaged
+from edgepad.network.files.positions.table import Tables, damaged
 from edgepad.network.files.positions.workbooks import workbook_tables
 from edgepad.network.files.text import check_size, other_format, read_bytes, text_blocks
 
@@ -71,17 +71,17 @@ def _tables(data: bytes, name: str, suffix: str, chosen: Sequence[str], side_fil
         raise InputError(f"{name} is in Octave's text format. Save it again with save('-v7', 'name.mat').")
     if kind := other_format(data):
         raise InputError(f"{name} is {kind}, which edgepad does not take positions from. Save its table as CSV.")
-    return {"": functools.partial(_text_table, data, name, chosen)}
+    return _text_tables(data, name, chosen)
 
 
-def _text_table(data: bytes, name: str, chosen: Sequence[str]) -> Table:
+def _text_tables(data: bytes, name: str, chosen: Sequence[str]) -> Tables:
     start = next(text_blocks(data, name), "")[:_SNIFFED].lstrip()
-    is_json, is_markup = re.match(r'\{\s*"|\[\s*[\[{\]]', start), re.match(r"<[?!\w]", start)
-    if not (is_json or is_markup) or _has_header(start.split("\n")):  # a title may begin with a bracket
-        return delimited_table(data, name, chosen)
+    is_markup = re.match(r"<[?!\w]", start)
+    if not (is_json(start) or is_markup) or _has_header(start.split("\n")):  # a title may begin with a bracket
+        return {"": functools.partial(delimited_table, data, name, chosen)}
     if is_markup and not re.search(r"<(\w+:)?(kml|Document|Folder|Placemark)\b", start):
         raise InputError(f"{name} is a web page, or XML other than KML. Download the table itself, or save it as CSV.")
-    return (json_table if is_json else kml_table)(data, name)
+    return {"": functools.partial(kml_table, data, name)} if is_markup else json_tables(data, name)
 
 
 def _has_header(lines: list[str]) -> bool:

@@ -1,109 +1,88 @@
-"""GeoJSON, Esri's JSON, and plain lists of records, whole or one to a line.
+"""GeoJSON, Esri's JSON, and plain records, whole or one to a line.
 
 GDAL is not used here, as it would fetch a coordinate system that a file gives as a link.
 """
 
+import functools
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
-from edgepad.network.files.positions.points import crs_of
+from edgepad.network.errors import InputError
+from edgepad.network.files.positions.json_layouts import Feature, RecordSet, as_feature, is_record, record_sets
 from edgepad.network.files.positions.records import Records
-from edgepad.network.files.positions.table import WGS_84, Table, damaged
+from edgepad.network.files.positions.table import WGS_84, Table, Tables, damaged, shown
 from edgepad.network.files.text import text_blocks
 
-_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
+_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e;]*")
+_ASSIGNMENT = r"(?:var|let|const)\s+[\w$]+\s*=\s*"  # web maps keep their GeoJSON in a script
 
 
-@dataclass(slots=True)
-class _Feature:
-    """Far smaller than the objects that it is made from as they are parsed."""
-
-    properties: Any
-    points: tuple[Any, ...]
-    crs: str | None
-
-    def __str__(self) -> str:
-        """As a value in a record, which is where some portals put a whole feature."""
-        is_point = len(self.points) == 1 and isinstance(self.points[0], list)
-        return json.dumps({"type": "Point", "coordinates": self.points[0], "crs": self.crs}) if is_point else ""
+def is_json(start: str) -> bool:
+    return bool(re.match(rf'({_ASSIGNMENT})?(\{{\s*"|\[\s*[\[{{\]])', start))
 
 
-def json_table(data: bytes, name: str) -> Table:
-    records, systems, is_map = Records(), set[str | None](), False
+def json_tables(data: bytes, name: str) -> Tables:
+    """Each set of records in a document is a table, named by the keys that lead to it."""
     try:
-        for document in _documents("".join(text_blocks(data, name))):
-            systems.add(crs_of(document) if isinstance(document, dict) else None)
-            for item in _items(document):
-                if isinstance(item, _Feature):
-                    records.add(item.properties if isinstance(item.properties, dict) else {}, item.points)
-                    systems.add(item.crs)
-                    is_map = True
-                elif isinstance(item, list):
-                    records.add({f"column_{number}": value for number, value in enumerate(item, 1)})
-                else:
-                    records.add(_flattened(item) if isinstance(item, dict) else {"value": item})
+        documents = _documents("".join(text_blocks(data, name)))
+        is_topology = isinstance(documents[0], dict) and documents[0].get("type") == "Topology"
+        found = list(record_sets(documents[0])) if len(documents) == 1 else []
+        parts = {".".join(part.keys): [part] for part in found} or {"": list(_one_to_a_line(documents))}
     except (ValueError, RecursionError) as error:
         raise damaged(name, "JSON", error) from None
-    if len(declared := list(filter(None, systems))) > 1:
-        raise damaged(name, "one map", "it has several coordinate systems")
-    return records.table(name, "feature" if is_map else "record", next(iter(declared), WGS_84))
-
-
-def _flattened(record: dict[str, Any]) -> dict[str, Any]:
-    """Overpass and Opendatasoft keep a record's own columns one level down."""
-    if not (inner := [key for key in ("tags", "center", "fields") if isinstance(record.get(key), dict)]):
-        return record
-    outer = {key: value for key, value in record.items() if key not in inner}
-    return outer | {name: value for key in inner for name, value in record[key].items() if name not in outer}
+    if is_topology:  # its points look like GeoJSON's, but may be steps on a grid
+        raise InputError(f"{name} is TopoJSON, which edgepad does not take positions from. Save it as GeoJSON.")
+    if len(parts) == 1:
+        return {"": functools.partial(_table, next(iter(parts.values())), name)}
+    return {key: functools.partial(_table, part, f"{name} (table {shown(key)})") for key, part in parts.items()}
 
 
 def _documents(text: str) -> list[Any]:
-    decoder, documents, end = json.JSONDecoder(object_hook=_as_feature), [], 0
+    script = re.match(rf"\s*{_ASSIGNMENT}", text)
+    decoder, documents, end = json.JSONDecoder(object_hook=as_feature), [], script.end() if script else 0
     while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
         document, end = decoder.raw_decode(text, gap.end())
         documents.append(document)
     return documents
 
 
-def _as_feature(value: dict[str, Any]) -> Any:
-    if "geometry" not in value or not (
-        value.get("type") == "Feature" or "properties" in value or "attributes" in value
-    ):
-        return value
-    geometry = value["geometry"]
-    crs = crs_of(value) or (crs_of(geometry) if isinstance(geometry, dict) else None)
-    return _Feature(value.get("properties") or value.get("attributes"), tuple(_points(geometry)), crs)
+def _one_to_a_line(documents: list[Any]) -> Iterator[RecordSet]:
+    """Each is a record, or a page of them. One with several sets is taken as a record: none is chosen in silence."""
+    records: list[Any] = []
+    for document in documents:
+        if is_record(document) or len(found := list(record_sets(document))) != 1:
+            records.append(document)
+        else:
+            yield from (RecordSet((), records), *found)
+            records = []
+    yield RecordSet((), records)
 
 
-def _points(geometry: Any) -> list[Any]:
-    match geometry:
-        case {"type": "Point", "coordinates": point}:
-            return [point]
-        case {"type": "MultiPoint", "coordinates": list(points)} | {"points": list(points)}:
-            return points
-        case {"type": "GeometryCollection", "geometries": list(parts)}:
-            return [point for part in parts for point in _points(part)]
-        case {"x": x, "y": y}:
-            return [[x, y]]
-    return []
+def _table(parts: list[RecordSet], name: str) -> Table:
+    records, systems, is_map = Records(), {part.crs for part in parts}, False
+    for _, items, _ in parts:
+        items.reverse()
+        while items:  # each is let go once it is in the table
+            if isinstance(item := items.pop(), Feature):
+                records.add(item.properties if isinstance(item.properties, dict) else {}, item.points)
+                systems.add(item.crs)
+                is_map = True
+            else:
+                records.add(_fields(item))
+    if len(declared := list(filter(None, systems))) > 1:
+        raise damaged(name, "one map", "it has several coordinate systems")
+    return records.table(name, "feature" if is_map else "record", next(iter(declared), WGS_84))
 
 
-def _items(document: Any) -> Iterator[Any]:
-    """Those of a list, or of the one list of objects that an object wraps; or else the document itself."""
-    match document:
-        case {"result": {"records": list(records)}}:  # CKAN's
-            document = records
-    if isinstance(document, dict):
-        lists = [value for value in document.values() if isinstance(value, list) and value]
-        lists = [value for value in lists if isinstance(value[0], dict | _Feature)]
-        if document.keys() & {"coordinates", "geometries"} and (points := _points(document)):
-            document = _Feature({}, tuple(points), None)
-        elif "features" in document or len(lists) == 1:
-            document = document["features"] if "features" in document else lists[0]
-    waiting = document if isinstance(document, list) else [document]
-    waiting.reverse()
-    while waiting:  # each is let go once it is in the table
-        yield waiting.pop()
+def _fields(record: Any) -> dict[str, Any]:
+    """Overpass and Opendatasoft keep a record's own columns one level down."""
+    if isinstance(record, list):
+        return {f"column_{number}": value for number, value in enumerate(record, 1)}
+    if not isinstance(record, dict):
+        return {"value": record}
+    if not (inner := [key for key in ("tags", "center", "fields") if isinstance(record.get(key), dict)]):
+        return record
+    outer = {key: value for key, value in record.items() if key not in inner}
+    return outer | {name: value for key in inner for name, value in record[key].items() if name not in outer}

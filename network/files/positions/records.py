@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from edgepad.network.files.positions.table import GEOMETRY, SAMPLE_ROWS, Cells, NoPositionsError, Table
 
-_MOST_COLUMNS = 2000
+MOST_COLUMNS = 2000
 
 
 class Geometries:
@@ -63,7 +63,7 @@ class Records:
         self._geometries.add(points)
 
     def table(self, name: str, counted_in: str, crs: str | None) -> Table:
-        names = list(dict.fromkeys(field for fields in self._fields for field in fields))[:_MOST_COLUMNS]
+        names = list(dict.fromkeys(field for fields in self._fields for field in fields))[:MOST_COLUMNS]
 
         def value(index: int, record: int) -> Any:
             fields, values = self._rows[record]
