@@ -21,6 +21,7 @@ _FILLERS = {"in", "n", "e"}
 _SEPARATE_PARTS = {"min", "minutes", "sec", "seconds", "dir", "direction", "hem", "hemisphere", "ns", "ew", "ref"}
 _HEMISPHERE_COLUMNS = ({"n", "s"}, {"e", "w"}, {"ns"}, {"ew"}, {"hemisphere"})
 _PROPERTIES = {"err", "error", "accuracy", "precision", "std", "sigma", "max", "offset", "size", "speed", "velocity"}
+_LOOSE_ENDINGS = {"lat": "lat|latt?itude|纬度|緯度|위도", "lon": "lon|lo?ng|lon(g|t|gt)itude|经度|経度|경도"}
 _PAIR_ORDERS = {"latlon": "lat(itude)?l(on|ng)|^geopoint", "lonlat": "l(on|ong|ng|ongitude)lat", "xy": "xym?$"}
 
 
@@ -42,15 +43,26 @@ def names_coordinates(header: Sequence[str]) -> bool:
 def named_columns(header: Sequence[str]) -> tuple[list[Name], list[Name]] | None:
     """The columns that could be east, and north. Latitude and longitude go before x and y.
 
-    Other words must come in pairs: site_lat with site_lon, not "long name".
+    Other words must come in pairs: site_lat with site_lon, not "long name". Names such as Sitelat come last.
     """
-    usable = [name for name in _names(header) if not name.words & (_PROPERTIES | _SEPARATE_PARTS)]
-    for axes in (("longitude", "latitude"), ("x", "y")):
-        east, north = ([name for name in usable if name.axis == axis] for axis in axes)
-        if paired := {name.qualifier for name in east} & {name.qualifier for name in north}:
-            paired.add(frozenset())
-            return [n for n in east if n.qualifier in paired], [n for n in north if n.qualifier in paired]
-    return None
+    names, degrees = _names(header), ("longitude", "latitude")
+    return _paired(names, degrees) or _paired(names, ("x", "y")) or _paired(_loose_names(header), degrees)
+
+
+def _paired(names: list[Name], axes: tuple[str, str]) -> tuple[list[Name], list[Name]] | None:
+    usable = [name for name in names if not name.words & (_PROPERTIES | _SEPARATE_PARTS)]
+    east, north = ([name for name in usable if name.axis == axis] for axis in axes)
+    if not (paired := {name.qualifier for name in east} & {name.qualifier for name in north}):
+        return None
+    paired.add(frozenset())
+    return [n for n in east if n.qualifier in paired], [n for n in north if n.qualifier in paired]
+
+
+def _loose_names(header: Sequence[str]) -> list[Name]:
+    """Also those whose last word is misspelt, or run into the one before."""
+    for axis, endings in _LOOSE_ENDINGS.items():
+        header = [re.sub(f"(?i)({endings})$", f" {axis}", field) for field in header]
+    return [name for name in _names(header) if not wrong_unit(header[name.index], geographic=True)]
 
 
 def axis_of(field: str) -> str | None:
