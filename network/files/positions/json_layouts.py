@@ -89,7 +89,7 @@ def _own_records(value: dict[str, Any], keys: tuple[str, ...]) -> list[Any] | No
             return [dict(zip(map(str, names), row, strict=True)) for row in rows]
     if value.keys() & {"coordinates", "geometries"} and (points := _points(value)):
         return [Feature({}, tuple(points), None)]
-    nested = {key: inner for key, inner in value.items() if isinstance(inner, dict | list | Feature)}
+    nested: dict[str, Any] = {key: inner for key, inner in value.items() if isinstance(inner, dict | list | Feature)}
     if len(nested) < 2:
         return None
     if _are_columns(nested):

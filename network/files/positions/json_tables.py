@@ -16,11 +16,16 @@ from edgepad.network.files.positions.table import WGS_84, Table, Tables, damaged
 from edgepad.network.files.text import text_blocks
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e;]*")
-_ASSIGNMENT = r"(?:var|let|const)\s+[\w$]+\s*=\s*"  # web maps keep their GeoJSON in a script
+# Web maps keep their GeoJSON in a script: comments, and then an assignment.
+_PREAMBLE = re.compile(r"(?:\s+|(?://|#)[^\n]*|/\*.*?\*/)*+(?:(?:var|let|const)\s+[\w$]+\s*=\s*)?", re.DOTALL)
 
 
 def is_json(start: str) -> bool:
-    return bool(re.match(rf'({_ASSIGNMENT})?(\{{\s*"|\[\s*[\[{{\]])', start))
+    return bool(re.match(r'\{\s*"|\[\s*[\[{\]]', start[_preamble_end(start) :]))
+
+
+def _preamble_end(text: str) -> int:
+    return preamble.end() if (preamble := _PREAMBLE.match(text)) else 0
 
 
 def json_tables(data: bytes, name: str) -> Tables:
@@ -40,8 +45,7 @@ def json_tables(data: bytes, name: str) -> Tables:
 
 
 def _documents(text: str) -> list[Any]:
-    script = re.match(rf"\s*{_ASSIGNMENT}", text)
-    decoder, documents, end = json.JSONDecoder(object_hook=as_feature), [], script.end() if script else 0
+    decoder, documents, end = json.JSONDecoder(object_hook=as_feature), [], _preamble_end(text)
     while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
         document, end = decoder.raw_decode(text, gap.end())
         documents.append(document)

@@ -69,7 +69,7 @@ SECTORS = {"sectors": [{"azimuth": 0}, {"azimuth": 120}]}
         json.dumps(dict(enumerate(FEATURES))),
         json.dumps({"status": 0, "data": {"total": 5, "list": RECORDS}}),
         json.dumps({"center": RECORDS[0], "sites": RECORDS, "operators": [{"name": "North"}]}),
-        f"var sites = {json.dumps({'features': FEATURES})};\n",
+        f"// Exported\n/* by\nus */ var sites = {json.dumps({'features': FEATURES})};\n",
         "\n".join(json.dumps(record | SECTORS) for record in RECORDS),
         "\n".join(json.dumps({"results": page}) for page in (RECORDS[:2], RECORDS[2:])),
     ],
