@@ -69,17 +69,31 @@ def large_against_dense(name, preset, settings):
     target(f"{name}: the far end of that interval (%)", 100 * (abs(ratio - 1) + half_width), at_most=2)
 
 
+def on_sites(table, name, preset, settings):
+    """`table` is [site, (x, y, height)] in metres."""
+    with tempfile.NamedTemporaryFile(suffix=".csv") as sites:
+        np.savetxt(sites.name, table, "%.1f", ",", header="x_m,y_m,height", comments="")
+        large_against_dense(name, preset, settings | {"network.sites": sites.name})
+
+
 def masts_of_other_heights():
     """484 made-up sites, near a grid of 200 m."""
     random, (row, column) = np.random.default_rng(2), np.divmod(np.arange(22**2), 22)
     xy_m = 200 * (np.column_stack([column + row % 2 / 2, 0.866 * row]) + random.normal(0, 0.15, (len(row), 2)))
     mixed_m = np.clip(random.lognormal(3.2, 0.6, len(row)), 4, 150)
     for name, height_m, carrier_hz in (("5", 5, 2e9), ("4 to 150", mixed_m, 2e9), ("90", 90, 6e9)):
-        with tempfile.NamedTemporaryFile(suffix=".csv") as sites:
-            table = np.column_stack([xy_m, np.broadcast_to(height_m, len(row))])
-            np.savetxt(sites.name, table, "%.1f", ",", header="x_m,y_m,height", comments="")
-            settings = {"network.sites": sites.name, "propagation.carrier_hz": carrier_hz}
-            large_against_dense(f"umi, masts of {name} m, {carrier_hz / 1e9:g} GHz", "umi", settings)
+        table = np.column_stack([xy_m, np.broadcast_to(height_m, len(row))])
+        on_sites(
+            table, f"umi, masts of {name} m, {carrier_hz / 1e9:g} GHz", "umi", {"propagation.carrier_hz": carrier_hz}
+        )
+
+
+def crowded_centre():
+    """300 made-up sites, half of them within 500 m of the middle. Without hysteresis, single drops differ too much."""
+    random = np.random.default_rng(5)
+    places_m = random.lognormal(np.log(500), 0.7, 300) * np.exp(2j * np.pi * random.random(300))
+    table = np.column_stack([places_m.real, places_m.imag, np.full(300, 25)])
+    on_sites(table, "uma, a crowded centre", "uma", {"solver.hysteresis": 0.02})
 
 
 def main():
@@ -102,4 +116,5 @@ def main():
         settings = {"network.cells": 651, "propagation.carrier_hz": carrier_hz}
         large_against_dense(f"651 sectors of {preset} at {carrier_hz / 1e9:g} GHz", preset, settings)
     masts_of_other_heights()
+    crowded_centre()
     compare_algorithms()
