@@ -75,10 +75,13 @@ def is_record(value: Any, keys: tuple[str, ...] = ()) -> bool:
     """Rather than something that holds records."""
     if isinstance(value, list):
         return not any(isinstance(item, dict | list | Feature) for item in value)
-    if not isinstance(value, dict):
-        return True
+    return not isinstance(value, dict) or is_plain_record(value) or not any(record_sets(value, keys))
+
+
+def is_plain_record(value: dict[str, Any]) -> bool:
+    """It nests nothing, or else has its own coordinates."""
     plain = tuple(key for key, field in value.items() if not isinstance(field, dict | list | Feature))
-    return len(plain) == len(value) or _names_coordinates(plain) or not any(record_sets(value, keys))
+    return len(plain) == len(value) or _names_coordinates(plain)
 
 
 def _own_records(value: dict[str, Any], keys: tuple[str, ...]) -> list[Any] | None:

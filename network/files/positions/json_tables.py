@@ -10,9 +10,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from edgepad.network.errors import InputError
-from edgepad.network.files.positions.json_layouts import Feature, RecordSet, as_feature, is_record, record_sets
+from edgepad.network.files.positions.json_layouts import (
+    Feature,
+    RecordSet,
+    as_feature,
+    is_plain_record,
+    is_record,
+    record_sets,
+)
 from edgepad.network.files.positions.records import Records
-from edgepad.network.files.positions.table import WGS_84, Table, Tables, damaged, shown
+from edgepad.network.files.positions.table import WGS_84, NoPositionsError, Table, Tables, damaged, shown
 from edgepad.network.files.text import text_blocks
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e;]*")
@@ -32,16 +39,25 @@ def json_tables(data: bytes, name: str) -> Tables:
     """Each set of records in a document is a table, named by the keys that lead to it."""
     try:
         documents = _documents("".join(text_blocks(data, name)))
-        is_topology = isinstance(documents[0], dict) and documents[0].get("type") == "Topology"
-        found = list(record_sets(documents[0])) if len(documents) == 1 else []
+        lone = documents[0] if len(documents) == 1 else None
+        found = list(record_sets(lone))
         parts = {".".join(part.keys): [part] for part in found} or {"": list(_one_to_a_line(documents))}
     except (ValueError, RecursionError) as error:
         raise damaged(name, "JSON", error) from None
-    if is_topology:  # its points look like GeoJSON's, but may be steps on a grid
+    if isinstance(first := documents[0], dict) and first.get("type") == "Topology":  # its points may be steps on a grid
         raise InputError(f"{name} is TopoJSON, which edgepad does not take positions from. Save it as GeoJSON.")
+    if not found and isinstance(lone, dict) and not is_plain_record(lone):  # as a record it would be a single site
+        return {"": functools.partial(_refuse_layout, name)}
     if len(parts) == 1:
         return {"": functools.partial(_table, next(iter(parts.values())), name)}
     return {key: functools.partial(_table, part, f"{name} (table {shown(key)})") for key, part in parts.items()}
+
+
+def _refuse_layout(name: str) -> Table:
+    """Only when it is opened, as a zip may hold the positions in another file."""
+    raise NoPositionsError(
+        f"{name}: its objects do not say which columns hold the position. Save a list of records with lat and lon."
+    )
 
 
 def _documents(text: str) -> list[Any]:

@@ -103,6 +103,11 @@ def test_sites_and_users_in_one_json_file_are_tables_to_choose_from(tmp_path, pa
     assert found == [town(5)[:2], town(5)[2:]]
 
 
+@pytest.mark.parametrize("document", [RECORDS[0], RECORDS[0] | {"bands": [800, 1800]}, FEATURES[0]])
+def test_a_json_file_of_one_site(tmp_path, document):
+    assert read(tmp_path, json.dumps(document)).coordinates.tolist() == town(5)[:1]
+
+
 def test_json_that_cannot_be_read_whole_is_refused(tmp_path):
     steps = {"type": "GeometryCollection", "geometries": [{"type": "Point", "coordinates": [3, 9]}]}
     endless = {"a": []}
@@ -113,6 +118,9 @@ def test_json_that_cannot_be_read_whole_is_refused(tmp_path):
         (f"var sites = {json.dumps(RECORDS)};\nvar users = {json.dumps(RECORDS)};", "not JSON"),
         (json.dumps({"columns": ["lat", "lon"], "data": [[7, 45, 9]]}), "not JSON"),
         (json.dumps(endless), "do not say which columns"),
+        (json.dumps({"center": RECORDS[0], "sites": ["45.07, 7.67", "45.08, 7.66"]}), "list of records"),
+        (json.dumps({"center": RECORDS[0], "sites": dict(enumerate([*RECORDS, None]))}), "list of records"),
+        (json.dumps({"count": 5} | dict(enumerate(RECORDS))), "list of records"),
     ]:
         with pytest.raises(InputError, match=message):
             read(tmp_path, text)
