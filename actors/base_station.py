@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.links import round_trip
 from edgepad.actors.messages import (
     Hello,
     Notice,
@@ -104,6 +105,7 @@ class BaseStation:
             keys=take(self._keys, rows),
             prices=self._prices(notice),
             ongoing=self._ongoing,
+            round_trip=round_trip(self._rules.links),
         )
         return Knowledge(rows, cells, notice.basis, lag)
 
@@ -128,8 +130,9 @@ class BaseStation:
         self._algorithm.decide(rows, cells)
         self._keep(rows, cells)
         basis = self._basis[rows] = np.where(cells.due, known.basis, self._basis[rows])
-        price, lag = cells.prices.published if cells.prices else None, np.where(cells.unfinished, 1.0, known.lag)
-        return Report(cells.round, rows, cells.awake, basis, cells.plan.owner, cells.plan.power_w, price, lag)
+        price, cost_w = (cells.prices.published, cells.prices.cost_w) if cells.prices else (None, None)
+        lag = np.where(cells.unfinished, 1.0, known.lag)
+        return Report(cells.round, rows, cells.awake, basis, cells.plan.owner, cells.plan.power_w, price, lag, cost_w)
 
     def verdict(self, known: Knowledge) -> Verdict:
         """A task is decided in the first turn in which its cell knows of it, and has its user's answer if it asks."""
@@ -169,7 +172,9 @@ class BaseStation:
     def _prices(self, notice: Notice) -> Prices | None:
         if notice.prices is None or self._users.near_gain is None:
             return None
-        return Prices(take(self._users.near_gain, notice.rows), notice.prices, take(self._price, notice.rows))
+        rows, network_cost_w = notice.rows, notice.network_cost_w
+        cost_w = None if network_cost_w is None else np.zeros_like(network_cost_w)
+        return Prices(take(self._users.near_gain, rows), notice.prices, take(self._price, rows), cost_w, network_cost_w)
 
     def _keep(self, rows: Ints, cells: Cells) -> None:
         """Put back what `hear` took out for the policy to change."""

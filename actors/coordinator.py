@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.actors.messages import Notice, Report, Rounds, SettlingNotice, SettlingReport
+from edgepad.actors.schedules import Rules
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel, take
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.interference import CrossGains
@@ -23,6 +24,7 @@ class CellTable(NamedTuple):
     owner: Owners  # [drop, column, subchannel]
     power_w: Floats  # [drop, column, subchannel]
     price: Floats  # [drop, column, subchannel], or no subchannels if the policy uses no prices
+    cost_w: Floats  # [drop, column], if the policy shares costs
     sent_in: Rounds  # [drop, column], 0 until the first
     distress: Floats  # [drop, column], in the settling phase
 
@@ -51,10 +53,10 @@ def _worst_of_neighbourhood(distress: Floats, pairs: Ints) -> Bools:
 class Coordinator:
     """One region's shard of the coordinator, for one algorithm on one batch."""
 
-    def __init__(self, batch: Batch, region: range, cross_gains: CrossGains, *, uses_prices: bool) -> None:
+    def __init__(self, batch: Batch, region: range, cross_gains: CrossGains, rules: Rules) -> None:
         # What it is given. Cells are known by their columns.
         topology, senders = batch.source.topology, cross_gains.senders
-        self._cross_gains, self._uses_prices = cross_gains, uses_prices
+        self._cross_gains, self._uses_prices, self._shares_costs = cross_gains, rules.uses_prices, rules.shares_costs
         self.own = slice(*np.searchsorted(senders, (region.start, region.stop)).tolist())
         self._own_blocks = slice(region.start // BLOCK_CELLS, -(-region.stop // BLOCK_CELLS))
         self._near = np.searchsorted(senders, topology.near[region.start : region.stop])
@@ -65,7 +67,8 @@ class Coordinator:
         self.table = CellTable(
             owner=np.full(grid, -1, np.int16),
             power_w=np.zeros(grid),
-            price=np.zeros((drops, columns, subchannels * uses_prices)),
+            price=np.zeros((drops, columns, subchannels * rules.uses_prices)),
+            cost_w=np.zeros((drops, columns)),
             sent_in=np.zeros((drops, columns), np.int32),
             distress=np.zeros((drops, columns)),
         )
@@ -84,7 +87,11 @@ class Coordinator:
         if self._uses_prices:
             prices = take(self.table.price, rows).take(self._near, axis=1)
             prices[:, self._near == np.arange(self.own.start, self.own.stop)[:, None]] = 0  # no cell pays itself
-        return Notice(round_number, rows, np.ones(basis.shape, bool), basis, interference_w, prices)
+        cost_w = None
+        if self._shares_costs:
+            cost_w = np.repeat(take(self.table.cost_w, rows).sum(axis=1, keepdims=True), basis.shape[1], axis=1)
+        sent = np.ones(basis.shape, bool)
+        return Notice(round_number, rows, sent, basis, interference_w, prices, network_cost_w=cost_w)
 
     def collect(self, report: Report, sent_in: Rounds | int) -> None:
         """`sent_in` [row, cell] is the round of each cell's report, which may have come late."""
@@ -92,6 +99,8 @@ class Coordinator:
         self.table.sent_in[report.rows, self.own] = sent_in
         if report.price is not None:
             self.table.price[report.rows, self.own] = report.price
+        if report.cost_w is not None:
+            self.table.cost_w[report.rows, self.own] = report.cost_w
 
     def notify_settling(self, round_number: int, rows: Ints) -> SettlingNotice:
         """Only the worst-off cell of a neighbourhood may shed a user, since that may save the others'."""

@@ -28,6 +28,11 @@ def coordinator_awake(links: LinkSettings, round_number: int) -> bool:
     return not 0 <= round_number - links.outage_start_round < links.coordinator_outage_rounds
 
 
+def round_trip(links: LinkSettings) -> int:
+    """The mean rounds from a station's report to the notice that shows it. An operator knows that of its backhaul."""
+    return 1 + (links.impaired != "access") * (2 * links.delay_rounds + links.jitter_rounds)
+
+
 class Link(Generic[Carried]):
     """The links in one direction, one for each of `nodes`, which is [node] or [drop, node].
 

@@ -126,6 +126,7 @@ class Notice(RoundMessage):
     interference_w: Floats  # [drop, cell, subchannel]
     prices: Floats | None  # [drop, cell, near, subchannel]
     quantiser_bits: int = 0
+    network_cost_w: Floats | None = None  # [drop, cell], the sum of the costs that cells share
 
     def size_bytes(self) -> int:
         subchannels: int = self.interference_w.shape[2]
@@ -153,6 +154,7 @@ class Report(RoundMessage):
     power_w: Floats  # [drop, cell, subchannel]
     price: Floats | None  # [drop, cell, subchannel]
     lag: Floats  # [drop, cell], how far the cell knows itself to be from rest, in the units of the residual
+    cost_w: Floats | None = None  # [drop, cell], if the policy shares costs
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,11 +46,19 @@ class Rules:
     settles: bool
     clock: Clock | None  # of an episode
     longest_wait: float  # of a task for its decision, as a share of its deadline
+    shares_costs: bool
 
     @classmethod
     def of(
-        cls, policy: Policy, solver: SolverSettings, links: LinkSettings, topology: Topology, clock: Clock | None = None
+        cls,
+        policy: Policy,
+        solver: SolverSettings,
+        links: LinkSettings,
+        topology: Topology,
+        clock: Clock | None = None,
+        shares_costs: bool = False,
     ) -> Self:
+        """Costs are shared only if the policy asks for it, and every cell hears all others in a snapshot."""
         own_schedule = (policy.schedule_in_episodes if clock else None) or policy.schedule
         schedule = own_schedule if solver.schedule == "default" else solver.schedule
         period = round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
@@ -59,7 +67,9 @@ class Rules:
             max_rounds = clock.slots
             links = links.model_copy(update={"outage_start_round": links.outage_start_round + clock.warm_up_slots})
         manner = (policy.uses_prices, policy.hears_interference, clock, LONGEST_WAIT * policy.keeps_tasks_waiting)
-        return cls(solver, links, schedule, period, max_rounds, *manner)
+        return cls(
+            solver, links, schedule, period, max_rounds, *manner, shares_costs and not clock and not topology.large
+        )
 
     def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
         awake = np.tile(stations_awake(self.links, round_number, cells), (len(rows), 1))

@@ -66,6 +66,8 @@ class Prices:
     near_gain: Gains  # [drop, user, near, subchannel]
     heard: Floats  # [drop, cell, near, subchannel], the prices that those cells published; zero for the cell itself
     published: Floats  # [drop, cell, subchannel], this cell's own: update in place
+    cost_w: Floats | None = None  # [drop, cell], if it `shares_costs`: this cell's own, to update in place
+    network_cost_w: Floats | None = None  # [drop, cell], their sum as last heard
 
 
 class Ongoing(NamedTuple):
@@ -98,6 +100,7 @@ class Cells:
     offered: Owners | None = None  # [drop, cell, subchannel], from `offer`
     saving_w: Floats | None = None  # [drop, user], the users' answers to it; zero to stay local
     ongoing: Ongoing | None = None  # in an episode
+    round_trip: int = 1  # the mean rounds from a report to the notice that shows it
 
     def places(self) -> tuple[Ints, Ints]:
         """For each user, its cell's place in `numbers`, and its index in that cell."""
@@ -153,6 +156,7 @@ class Policy:
     users_weigh_last_power = False  # in place of the power that the offer would take
     uses_prices = False
     hears_interference = True
+    applies_hysteresis = False  # itself, by a cost of its own; else a change is judged by the cell's power
     keeps_tasks_waiting = True  # in an episode, for its decision; else each is computed locally from its start
 
     def decide(self, cell: Cell) -> ArrayLike:
@@ -162,6 +166,10 @@ class Policy:
     def offer(self, cells: Cells) -> Owners:
         """With `asks_users`: the subchannels [drop, cell, subchannel] on which users are to base their decisions."""
         raise NotImplementedError(f"{type(self).__name__} sets asks_users, so it needs a method offer(self, cells)")
+
+    def shares_costs(self, subchannels: int) -> bool:
+        """With `uses_prices`: whether cells publish a cost and hear its sum, in snapshots on the dense channel."""
+        return False
 
     def decide_batch(self, cells: Cells) -> None:
         """Call `decide` for each cell that is due and has users. Override it to do the same work in bulk."""

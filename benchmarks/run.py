@@ -7,6 +7,7 @@ import harness
 
 NAMES = (
     "speed",
+    "priced",
     "episodes",
     "start_up",
     "placements",

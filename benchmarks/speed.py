@@ -28,4 +28,4 @@ def main():
     target("paper: cpad with --trace / without", drop_s("paper", "cpad", 20_000, trace=True) / cpad_s, at_most=1.3)
     loaded_s = drop_s("loaded", "cpad", 4000)
     target("loaded: cpad with --trace / without", drop_s("loaded", "cpad", 4000, trace=True) / loaded_s, at_most=1.3)
-    target("loaded: priced / cpad", drop_s("loaded", "priced", 1000) / loaded_s, at_most=10)
+    target("loaded: priced / cpad", drop_s("loaded", "priced", 1000) / loaded_s, at_most=5)

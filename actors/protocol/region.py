@@ -37,7 +37,7 @@ class Region:
         self.cells, self._drawn, self._rules, self._numbers = cells, drawn, rules, np.array(drawn.cells)
         self._reports: Link[Report] = Link(rules.links, Purpose.STATION_TO_COORDINATOR, drawn.batch, self._numbers)
         self.coordinators = [
-            Coordinator(drawn.batch, drawn.cells, drawn.cross_gains, uses_prices=rules.uses_prices)
+            Coordinator(drawn.batch, drawn.cells, drawn.cross_gains, rules)
             for _ in range(1 if self._reports.perfect else 2)
         ]
         self._ideal, self._real = self.coordinators[0], self.coordinators[-1]

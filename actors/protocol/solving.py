@@ -23,6 +23,7 @@ class BatchSolver:
         if not self._loaded:
             self._team.load(self._batch)
             self._loaded = True
-        source = self._batch.source
-        rules = Rules.of(algorithm.make_policy(), self._solver, self._links, source.topology, source.clock)
+        source, policy = self._batch.source, algorithm.make_policy()
+        shares_costs = policy.shares_costs(source.subchannels)
+        rules = Rules.of(policy, self._solver, self._links, source.topology, source.clock, shares_costs)
         return run_rounds(self._team, self._batch, rules, algorithm.make_policy, records)

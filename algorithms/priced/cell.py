@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.policy import Demand
-from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel, kernel, large_inner_kernel
+from edgepad.network.arrays import Bools, Floats, Gains, Owners, inner_kernel, kernel, large_inner_kernel
 from edgepad.network.channel.radio import nats
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
 _MAX_EXPONENT = 200.0  # beyond it costs grow as a square: finite, and still falling with each subchannel gained
+_LEAST_BASE = 0.01  # in stakes: a cell that sends next to nothing must still save something worth having
 
 
 class PricedCell(NamedTuple):
@@ -131,3 +132,36 @@ def pour_weighted(cell: PricedCell, owner: Owners, power_w: Floats) -> None:
     for n in range(len(owner)):
         if power_w[n] == 0:
             owner[n] = -1
+
+
+@inner_kernel
+def _net_cost_w(cell: PricedCell, owner: Owners, power_w: Floats) -> float:
+    """Weighted power less the worth of those who offload."""
+    total_w = 0.0
+    for user in range(len(cell.worth_w)):
+        offloads = False
+        for n in range(len(owner)):
+            if owner[n] == user:
+                total_w, offloads = total_w + cell.weight[user, n] * power_w[n], True
+        total_w -= cell.worth_w[user] if offloads else 0.0
+    return total_w
+
+
+@large_inner_kernel
+def saves_enough(
+    cell: PricedCell, owner: Owners, power_w: Floats, new_owner: Owners, new_power_w: Floats, share: float
+) -> bool:
+    """Whether the new allocation lowers the cell's cost by `share` of what the present one radiates."""
+    base_w = _LEAST_BASE * stake_w(cell)
+    for n in range(len(owner)):
+        base_w += power_w[n] if owner[n] >= 0 else 0.0
+    return bool(_net_cost_w(cell, owner, power_w) - _net_cost_w(cell, new_owner, new_power_w) > share * base_w)
+
+
+@inner_kernel
+def adopt(new_owner: Owners, new_power_w: Floats, offload: Bools, owner: Owners, power_w: Floats) -> None:
+    offload[:] = False
+    for n in range(len(owner)):
+        owner[n], power_w[n] = new_owner[n], new_power_w[n]
+        if owner[n] >= 0:
+            offload[owner[n]] = True

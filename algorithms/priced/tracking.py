@@ -1,34 +1,62 @@
 """Priced in an episode: it follows the channel instead of seeking a fixed point.
 
-A snapshot's warm-up and thresholds are there to make the loop stop. Here each cell searches on from its present
+A snapshot's exploring and reluctance are there to end in a good place. Here each cell searches on from its present
 assignment in every turn, takes whatever it finds, and water-fills afresh in every slot.
 """
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan, span
-from edgepad.algorithms.priced.cell import PricedCell, pour_user, priced_cell, weighted_fill
+from edgepad.algorithms.policy import Cells, Demand, Plan, Prices, span
+from edgepad.algorithms.priced.cell import (
+    PricedCell,
+    pour_user,
+    pour_weighted,
+    priced_cell,
+    saves_enough,
+    weighted_fill,
+)
+from edgepad.algorithms.priced.publishing import publish_prices, weigh
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Owners, kernel
+from edgepad.network.channel.radio import offloading_power_w
+
+_PRICE_STEP = 0.3
 
 
 @kernel
-def _reassign(cell: PricedCell, bound: Bools, owner: Owners) -> None:
+def _clears(cell: PricedCell, before: Owners, after: Owners, hysteresis: float) -> bool:
+    old, new, old_w, new_w = before.copy(), after.copy(), np.empty(len(before)), np.empty(len(before))
+    pour_weighted(cell, old, old_w)
+    pour_weighted(cell, new, new_w)
+    return saves_enough(cell, old, old_w, new, new_w, hysteresis)
+
+
+@kernel
+def _reassign(cell: PricedCell, bound: Bools, hysteresis: float, owner: Owners) -> None:
     """Search, and undo it if it would stop an upload: one slot's bad luck is no reason to give a task up."""
     before = owner.copy()
     search(cell, owner)
+    undo = hysteresis > 0 and not _clears(cell, before, owner, hysteresis)
     for user in range(len(bound)):
-        if bound[user] and holds_any(before, user) and not holds_any(owner, user):
-            for n in range(len(owner)):
-                owner[n] = before[n]
-            return
+        undo |= bound[user] and holds_any(before, user) and not holds_any(owner, user)
+    for n in range(len(owner) if undo else 0):
+        owner[n] = before[n]
 
 
 @kernel
-def track(demand: Demand, plan: Plan, due: Bools, awake: Bools, bound: Bools, near_gain: Gains, heard: Floats) -> None:
+def _track(
+    demand: Demand,
+    plan: Plan,
+    due: Bools,
+    awake: Bools,
+    bound: Bools,
+    near_gain: Gains,
+    heard: Floats,
+    hysteresis: float,
+) -> None:
     """An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows."""
     scratch = np.empty(heard.shape[3])
     for d in range(len(due)):
@@ -39,7 +67,7 @@ def track(demand: Demand, plan: Plan, due: Bools, awake: Bools, bound: Bools, ne
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
             cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], 1.0)
             if due[d, c]:
-                _reassign(cell, bound[d, a:b], owner)
+                _reassign(cell, bound[d, a:b], hysteresis, owner)
             power_w[:] = 0.0
             for user in range(b - a):
                 fill, offload[user] = weighted_fill(cell, owner, user), True
@@ -51,3 +79,14 @@ def track(demand: Demand, plan: Plan, due: Bools, awake: Bools, bound: Bools, ne
                     cap_powers(owner, user, tx_w, demand.radio, power_w)
                 else:
                     send_local(user, offload, owner, power_w)
+
+
+def track_and_publish(cells: Cells, prices: Prices) -> None:
+    """An upload's stake would leave its price unbounded, so prices count no worth above the power cap."""
+    demand, plan = cells.demand, cells.plan
+    _track(demand, plan, cells.due, cells.awake, cells.bound(), prices.near_gain, prices.heard, cells.solver.hysteresis)
+    most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
+    modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
+    weight = np.empty_like(plan.power_w)
+    weigh(demand, plan, cells.awake, prices.near_gain, prices.heard, weight)
+    publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP, prices.published)

@@ -60,7 +60,8 @@ class StabilisedPolicy:
     def __init__(self, policy: Policy, solver: SolverSettings, noise_w: float, grid: tuple[int, int, int]) -> None:
         self.policy, self._noise_w, self._damping = policy, noise_w, solver.damping
         self._smoothed_w = np.full(grid, noise_w) if solver.damping else None
-        self._threshold = np.full(grid[:2], float(solver.hysteresis)) if solver.hysteresis else None
+        judges = solver.hysteresis and not policy.applies_hysteresis
+        self._threshold = np.full(grid[:2], float(solver.hysteresis)) if judges else None
 
     def perceive(self, rows: Ints, interference_w: Floats, due: Bools) -> tuple[Floats, Floats]:
         """The noise plus interference J to act on, and [row, cell] its largest relative gap to what was heard.

@@ -57,7 +57,7 @@ _COMMENTS = {
     "server.processing_bps": "A task takes its bits over this at the edge",
     "server.downlink_delay_s": "For the answer to come back",
     "solver.assignment": "Of subchannels: turns, best-user or best-subchannel",
-    "solver.max_rounds": "Unless set, 30 turns for each cell; 31 if printed, 50 under game, 160 under priced",
+    "solver.max_rounds": "Unless set, 30 turns for each cell; 31 if printed, 50 under game, 600 under priced",
     "solver.tolerance": "On the relative change of a user's powers",
     "solver.schedule": "simultaneous, sequential, random, colouring, or the algorithm's default",
     "solver.update_share": "Of the cells in a round, under the random schedule",

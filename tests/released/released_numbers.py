@@ -1,7 +1,8 @@
 """A few campaigns whose numbers people may have published, and their record in tests/data/numbers.json.
 
 That record is commit c5aa7d5's, made by running this file as a script with that commit installed. It uses the public
-interface alone, so that any release can run it.
+interface alone, so that any release can run it. The lines of `priced` are those of its revision 2, and name their
+own arithmetic. Whoever changes them raises its revision in algorithms/catalogue.py.
 """
 
 import hashlib
@@ -42,6 +43,7 @@ CASES = {
     "stabilised": ("loaded", LOSSY | STABILISED, DISTRIBUTED),
     "large": ("loaded", LARGE, [*DISTRIBUTED, "bound"]),
     "small": ("loaded", SMALL | LOSSY, DISTRIBUTED),
+    "tries": ("loaded", SMALL | LOSSY | {"solver.schedule": "simultaneous", "solver.max_rounds": 300}, ["priced"]),
     "solvers": ("loaded", SMALL, ["jpad-central", "exact"]),
 }
 

@@ -15,8 +15,8 @@ def assert_as_released(case, tables):
         tolerance = 2e-4 if case == "solvers" else 1e-6
         assert found["total_power_w"] == pytest.approx(released["total_power_w"], rel=tolerance), algorithm
         assert found["rounds"] == released["rounds"], algorithm
-        if arithmetic() == RELEASED["arithmetic"] and case != "solvers":
-            assert found == released, algorithm
+        if arithmetic() == released.get("arithmetic", RELEASED["arithmetic"]) and case != "solvers":
+            assert found.items() <= released.items(), algorithm
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -26,7 +26,8 @@ def test_in_one_process(tmp_path, case):
 
 @pytest.mark.usefixtures("shared_ray")
 @pytest.mark.parametrize(
-    ("placement", "case"), [("worker", "loaded"), ("packed", "stabilised"), ("packed", "large"), ("node", "small")]
+    ("placement", "case"),
+    [("worker", "loaded"), ("packed", "stabilised"), ("packed", "large"), ("node", "small"), ("node", "tries")],
 )
 def test_on_actors(tmp_path, placement, case):
     assert_as_released(case, tables_of(case, tmp_path, placement=placement, workers=1))

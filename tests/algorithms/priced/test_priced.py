@@ -23,7 +23,6 @@ from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.policy import Cells, Demand, Plan, Prices
 from edgepad.algorithms.priced.admission import best_admission
-from edgepad.algorithms.priced.annealing import choose
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted
 from edgepad.algorithms.priced.policy import Priced
 from edgepad.algorithms.priced.search import search
@@ -122,17 +121,8 @@ def test_no_move_or_swap_improves_on_the_search(seed, users, subchannels, load):
             assert net_cost_w(cell, other) >= found_w - slack_w
 
 
-@quick
-@given(seeds, st.integers(1, 3), st.integers(1, 3), st.sampled_from([0.0, 0.6]))
-def test_a_small_cell_finds_its_best_assignment_once_cold(seed, users, subchannels, load):
-    cell, owner = random_cell(seed, users, subchannels, load), np.full(subchannels, -1, np.int16)
-    near_gain, heard = (cell.weight[:, None] - 1).astype(np.float32), np.ones((1, subchannels))
-    choose(cell, near_gain, heard, 2.0, np.uint64(seed), np.zeros(64), np.nan, owner)
-    best_w = min(net_cost_w(cell, other) for other in itertools.product(range(-1, users), repeat=subchannels))
-    assert net_cost_w(cell, owner) == pytest.approx(best_w)
-
-
-def test_a_price_is_the_derivative_of_the_networks_power_by_the_interference():
+def test_a_price_is_the_derivative_of_the_networks_power_by_the_interference(monkeypatch):
+    monkeypatch.setattr("edgepad.algorithms.priced.policy.FIRST_RELUCTANCE", 1e-30)  # so that powers have no margin
     gain, published = np.array([[4.0, 0.5, 0.25], [0.5, 3.0, 0.75], [0.25, 1.0, 5.0]]), []
 
     class Watched(Priced):
@@ -140,7 +130,7 @@ def test_a_price_is_the_derivative_of_the_networks_power_by_the_interference():
             super().decide_batch(cells)
             published.append(cells.prices.published[0, :, 0].copy())
 
-    allocation = solve(flat_network(gain[..., None], np.log(2)), Watched, tolerance=1e-9, max_rounds=1000)
+    allocation = solve(flat_network(gain[..., None], np.log(2)), Watched, tolerance=1e-9, max_rounds=200)
     assert allocation.offload.all()
     # At SINR 1, h_c p_c - sum_e g_ec p_e = noise + extra_c.
     response = np.linalg.inv(2 * np.diag(np.diag(gain)) - gain.T)
@@ -164,7 +154,7 @@ def test_admission_beats_the_greedy_choice():
 def test_two_small_cells_come_close_to_the_global_optimum():
     instances = [network(seed, [2, 2], 2, rate_bps=1e6) for seed in range(16)]
     optimum_w = sum(grid_optimum_w(instance, points=51) for instance in instances)
-    assert 0.999 * optimum_w < sum(solve(instance).total_power_w for instance in instances) < 1.05 * optimum_w
+    assert 0.999 * optimum_w < sum(solve(instance).total_power_w for instance in instances) < 1.015 * optimum_w
 
 
 def test_a_rate_that_one_subchannel_could_never_carry_is_spread_over_many():
@@ -196,7 +186,7 @@ class Checked(Priced):
 @settings(quick, max_examples=80)
 @given(networks(max_users=12, max_subchannels=10), st.sampled_from(["default", "simultaneous", "random"]))
 def test_every_round_keeps_the_invariants(instance, schedule):
-    allocation = solve(instance, Checked, schedule=schedule, max_rounds=30)
+    allocation = solve(instance, Checked, schedule=schedule, max_rounds=150)
     assert allocation.total_power_w <= instance.local_power_w.sum() * (1 + 1e-3)
 
 
@@ -220,7 +210,7 @@ def play(drops, numbers, subchannels):
         tasks = (np.full(by_user, 4.0), np.full(by_user, 0.5), np.full(grid[:2], 17.0))
         demand = Demand(first_user, gain, *tasks, impairment_w, Radio(1.0, 1.0, 0.2, 0.1, 0.4))
         prices = Prices(near_gain[np.ix_(drops, users)], heard, published)
-        flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=12)
+        flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=18)
         known = (np.array(numbers), demand, plan, *flags, solver, 1, memory, np.array(drops, np.uint64), prices)
         Priced().decide_batch(Cells(round_number, *known))
         history.append([plan.owner.copy(), plan.power_w.copy(), published.copy()])

@@ -1,0 +1,63 @@
+"""What a cell tells the others: what interference costs it and, where tries are compared, its own cost."""
+
+import numpy as np
+
+from edgepad.algorithms.policy import Demand, Plan, span
+from edgepad.algorithms.priced.cell import worth_w
+from edgepad.algorithms.steps.power_control import least_power
+from edgepad.network.arrays import Bools, Floats, Gains, kernel
+from edgepad.network.channel.radio import nats
+
+
+@kernel
+def weigh(demand: Demand, plan: Plan, chosen: Bools, near_gain: Gains, heard: Floats, weight: Floats) -> None:
+    """In `chosen` cells, set `weight` [drop, cell, subchannel] to w of the user on each subchannel."""
+    for d in range(len(chosen)):
+        for c in range(chosen.shape[1]):
+            for n in range(heard.shape[3] if chosen[d, c] else 0):
+                user, total = demand.first_user[c] + plan.owner[d, c, n], 1.0
+                for near in range(heard.shape[2] if plan.owner[d, c, n] >= 0 else 0):
+                    total += heard[d, c, near, n] * near_gain[d, user, near, n]
+                weight[d, c, n] = total
+
+
+@kernel
+def publish_prices(demand: Demand, plan: Plan, awake: Bools, weight: Floats, step: float, published: Floats) -> None:
+    """Move each price by `step` towards w p / (noise + I), the derivative of the weighted cost by I."""
+    for d in range(len(awake)):
+        for c in range(awake.shape[1]):
+            if not awake[d, c]:
+                continue
+            for n in range(weight.shape[2]):
+                price = 0.0
+                if plan.owner[d, c, n] >= 0:
+                    user = demand.first_user[c] + plan.owner[d, c, n]
+                    weighted_w = weight[d, c, n] * plan.power_w[d, c, n]
+                    # A user can go local, so it has no more than its worth to lose. This keeps prices bounded.
+                    price = min(weighted_w, max(worth_w(demand, d, user), 0.0)) / demand.impairment_w[d, c, n]
+                published[d, c, n] += step * (price - published[d, c, n])
+
+
+@kernel
+def costs_w(demand: Demand, plan: Plan, weight: Floats) -> Floats:
+    """[drop, cell]: the radiated power that its users need, less their worth.
+
+    Power that a user has yet to add counts with its harm. One who cannot be served, or only at a loss, counts as local.
+    """
+    drops, cells, subchannels = weight.shape
+    cost_w, scratch, needed_w = np.zeros((drops, cells)), np.empty(subchannels), np.empty(subchannels)
+    for d in range(drops):
+        for c in range(cells):
+            (a, b), owner, power_w = span(demand, d, c), plan.owner[d, c], plan.power_w[d, c]
+            for n in range(len(owner)):
+                needed_w[n] = power_w[n]
+            for user in range(a, b):
+                channel = (demand.gain[d, user], demand.impairment_w[d, c])
+                rate_nats = nats(demand.rate_bps[d, user], demand.radio)
+                need_w = least_power(*channel, owner, user - a, rate_nats, False, scratch, needed_w)
+                if need_w <= demand.radio.max_tx_power_w:
+                    for n in range(len(owner)):
+                        if owner[n] == user - a and needed_w[n] > power_w[n]:
+                            need_w += (weight[d, c, n] - 1) * (needed_w[n] - power_w[n])
+                    cost_w[d, c] += min(need_w - worth_w(demand, d, user), 0.0)
+    return cost_w
