@@ -52,6 +52,8 @@ _RESERVED = (
     "exact",
     "failed",
 )
+# Raise an algorithm's whenever its numbers change, so that no folder mixes old and new rows.
+_REVISIONS = {"priced": 2}
 
 AlgorithmLike = str | Policy | type[Policy]
 
@@ -62,6 +64,11 @@ class Algorithm:
     argument: str  # how --algorithms names it; empty for a policy passed from Python
     make_policy: MakePolicy | None = None  # None for one that sees the whole network
     fingerprint: str = ""  # of a user's policy's source and attributes
+
+    @property
+    def edition(self) -> str:
+        """What a folder keeps to tell whether later rows come from the same algorithm."""
+        return self.fingerprint or (f"revision {_REVISIONS[self.name]}" if self.name in _REVISIONS else "")
 
     @property
     def file_name(self) -> str:

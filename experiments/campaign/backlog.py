@@ -65,7 +65,10 @@ class Backlog:
         self._template = dataclasses.replace(self._template, batch_drops=min(batch_drops, self._template.batch_drops))
 
     def _count_missing(self) -> None:
-        self.missing_rows = self.rows - sum(self._stored.count(self.point, name, self._goal) for name in self.names)
+        self.missing_rows = sum(map(self.missing_rows_of, self.names))
+
+    def missing_rows_of(self, name: str) -> int:
+        return len(self._goal) - self._stored.count(self.point, name, self._goal)
 
     def advance(self) -> None:
         """With a precision target, move the goal on whenever it is reached and the intervals are still too wide."""

@@ -55,7 +55,7 @@ class CampaignPlan:
             files=file_hashes(first.scenario.network),
             left_out=tuple(dict.fromkeys(rows for p in self.points for rows in p.source.geometry.left_out)),
             points=[Point(values=p.values, channel=p.source.topology.channel, drops={}) for p in self.points],
-            algorithms={algorithm.name: algorithm.fingerprint for algorithm in self.algorithms},
+            algorithms={algorithm.name: algorithm.edition for algorithm in self.algorithms},
             trace=request.trace,
             per_user=request.per_user,
             shard=parse_shard(request.shard),

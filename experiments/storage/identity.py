@@ -15,11 +15,16 @@ def _same_policy(one: str, other: str) -> bool:
     return one in (other, other.partition("+")[0]) or other == one.partition("+")[0]
 
 
+def is_revised(one: str, other: str) -> bool:
+    """Whether these are two revisions of a built-in algorithm. The first has no mark."""
+    return one != other and all(not mark or mark.startswith("revision ") for mark in (one, other))
+
+
 @dataclass(frozen=True)
 class Identity:
     scenario: Scenario
     files: Mapping[str, str]  # SHA-256 by key: a file may move, but not change
-    algorithms: Mapping[str, str]  # fingerprints by name
+    algorithms: Mapping[str, str]  # fingerprints or revisions, by name
     terms: Mapping[str, Any] = field(default_factory=dict)  # the seed and the like; these override scenario keys
 
     def _values(self) -> dict[str, Any]:
@@ -36,8 +41,14 @@ class Identity:
             for key in there | here
             if there.get(key) != here.get(key)
         ]
-        edited = [name for name, now in new.algorithms.items() if not _same_policy(self.algorithms.get(name, now), now)]
-        return found + [f"the policy {name} has been edited{remedy_for_edits.format(name=name)}" for name in edited]
+        for name, now in new.algorithms.items():
+            before, remedy = self.algorithms.get(name, now), remedy_for_edits.format(name=name)
+            if is_revised(before, now):
+                revisions = f"{before or 'revision 1'} there, {now or 'revision 1'} here"
+                found.append(f"{name} is {revisions}, and gives other numbers{remedy}")
+            elif not _same_policy(before, now):
+                found.append(f"the policy {name} has been edited{remedy}")
+        return found
 
 
 def refuse_another(kind: str, folder: Path, differences: list[str]) -> None:

@@ -42,7 +42,7 @@ class Manifest(Stamped):
     files: dict[str, str]  # SHA-256 of the site and user files, by key
     left_out: tuple[LeftOut, ...] = ()  # of those files, at any point
     points: list[Point]  # a row's `point` is an index into this
-    algorithms: dict[str, str]  # with the fingerprint of a user's policy, or ""
+    algorithms: dict[str, str]  # with the fingerprint of a user's policy, a built-in one's revision, or ""
     trace: bool
     per_user: bool
     shard: tuple[int, int]  # the folder holds the drops whose number is the first, modulo the second

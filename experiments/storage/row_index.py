@@ -37,6 +37,9 @@ class RowIndex:
                 self._totals_w[key] = grown(self._totals_w.get(key, np.zeros(0)), drops.max() + 1, np.nan)
                 self._totals_w[key][drops] = results["total_power_w"].to_numpy()[rows]
 
+    def holds(self, algorithm: str) -> bool:
+        return any(name == algorithm for _, name in self._done)
+
     def done(self, point: int, algorithm: str, drops: Ints) -> Bools:
         known = self._done.get((point, algorithm), np.zeros(1, bool))
         return np.asarray(known.take(drops, mode="clip") & (drops < len(known)))

@@ -53,7 +53,7 @@ class FreeStudy(Stamped):
     seed: int
     files: dict[str, str]  # SHA-256 of the site and user files, by key
     left_out: tuple[LeftOut, ...] = ()  # of those files
-    algorithms: dict[str, str]  # with the fingerprint of a user's policy, or ""
+    algorithms: dict[str, str]  # with the fingerprint of a user's policy, a built-in one's revision, or ""
     time_limit_s: float
     slow_cell: int | None
     slow_step_s: float

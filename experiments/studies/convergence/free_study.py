@@ -124,7 +124,7 @@ def run_free_study(
         seed=source.seed,
         files=file_hashes(scenario.network),
         left_out=source.geometry.left_out,
-        algorithms={algorithm.name: algorithm.fingerprint for algorithm in algorithms},
+        algorithms={algorithm.name: algorithm.edition for algorithm in algorithms},
         versions=package_versions(),
         **vars(timing),
     )

@@ -116,7 +116,7 @@ def measure_scaling(
         "scenario": scenario.model_dump(mode="json"),
         "files": file_hashes(scenario.network),
         "left_out": [asdict(file) for file in unswept.geometry.left_out],
-        "algorithms": {algorithm.name: algorithm.fingerprint for algorithm in algorithms},
+        "algorithms": {algorithm.name: algorithm.edition for algorithm in algorithms},
         "seed": seed,
         "drops": drops,
         "versions": package_versions(),

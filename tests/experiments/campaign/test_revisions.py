@@ -1,0 +1,63 @@
+"""Rows of an algorithm whose numbers have changed never join its older rows."""
+
+import shutil
+
+import pytest
+
+import edgepad
+from edgepad.algorithms import catalogue
+from edgepad.experiments.storage.manifest import Manifest
+
+REMEDY = r"priced is revision 1 there, revision 2 here.*--redo priced"
+
+
+def run(folder, drops=2, algorithms="cpad,priced", **options):
+    settings = {"network.cells": 2, "solver.max_rounds": 6}
+    return edgepad.run(
+        "loaded", folder, drops=drops, algorithms=algorithms, settings=settings, placement="inline", **options
+    )
+
+
+@pytest.fixture
+def old(tmp_path, monkeypatch):
+    with monkeypatch.context() as before:
+        before.setattr(catalogue, "_REVISIONS", {})
+        run(tmp_path / "old")
+    assert Manifest.read(tmp_path / "old").algorithms["priced"] == ""  # as format 1 has it
+    return tmp_path / "old"
+
+
+@pytest.mark.parametrize("options", [{"drops": 3}, {"drops": 3, "redo": "cpad"}, {"redo": "failed"}], ids=str)
+def test_more_rows_are_refused_and_nothing_is_lost(old, options):
+    with pytest.raises(edgepad.InputError, match=REMEDY):
+        run(old, **options)
+    assert edgepad.Results(old).table().num_rows == 4
+
+
+def test_a_run_that_adds_none_of_its_rows_goes_on_and_they_stay_old(old):
+    assert run(old).table().num_rows == 4
+    assert run(old, algorithms="cpad,priced,local").table().num_rows == 6
+    assert run(old, drops=3, algorithms="cpad").table().num_rows == 7
+    with pytest.raises(edgepad.InputError, match=REMEDY):
+        run(old, drops=3)
+
+
+def test_after_redo_the_campaign_can_grow(old):
+    run(old, redo="priced")
+    assert run(old, drops=3).table().num_rows == 6
+
+
+def test_a_folder_that_asked_for_it_but_holds_no_row_of_it_takes_the_new_one(tmp_path):
+    run(tmp_path, algorithms="cpad")
+    manifest = Manifest.read(tmp_path)
+    manifest.algorithms["priced"] = ""
+    manifest.write(tmp_path)
+    assert run(tmp_path).table().num_rows == 4
+    assert Manifest.read(tmp_path).algorithms["priced"] == "revision 2"
+
+
+def test_shards_of_two_revisions_are_not_merged(old, tmp_path):
+    new = shutil.copytree(old, tmp_path / "new")
+    run(new, redo="priced")
+    with pytest.raises(edgepad.InputError, match=REMEDY):
+        edgepad.merge([old, new], tmp_path / "merged")
