@@ -10,6 +10,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.priced.cell import PricedCell, adopt, pour_weighted, priced_cell, worth_w
+from edgepad.algorithms.priced.publishing import note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, kernel
 from edgepad.network.channel.radio import nats
@@ -63,7 +64,9 @@ def explore(
     keys: Keys,
     numbers: Ints,
     round_number: int,
+    weight: Floats,
 ) -> None:
+    """`near_gain` and `heard` are as in `Prices`. `weight` [drop, cell, subchannel] is updated."""
     owner, power_w = np.empty(heard.shape[3], np.int16), np.empty(heard.shape[3])
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -75,3 +78,4 @@ def explore(
                 search(misheard(cell, owner, heat, child(child(keys[d], numbers[c]), round_number)), owner)
                 pour_weighted(cell, owner, power_w)
                 adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
+                note_weights(cell, owner, weight[d, c])

@@ -9,7 +9,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Policy, Prices
 from edgepad.algorithms.priced.exploring import explore, is_loaded
-from edgepad.algorithms.priced.publishing import costs_w, publish_prices, weigh
+from edgepad.algorithms.priced.publishing import costs_w, publish_prices
 from edgepad.algorithms.priced.resting import FIRST_RELUCTANCE, GROWTH, rest
 from edgepad.algorithms.priced.timetable import Moment, moment_of, slowdown, tries_for
 from edgepad.algorithms.priced.tracking import track_and_publish
@@ -60,15 +60,14 @@ def _move(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None
     if moment.exploring:
         memory.averaged_w[:] += _STEP / slow * (demand.impairment_w - memory.averaged_w)
         demand = demand._replace(impairment_w=np.where(exploring[..., None], memory.averaged_w, demand.impairment_w))
-        due = cells.due & exploring
-        explore(demand, plan, due, *news, moment.heat, moment.rate_share, cells.keys, cells.numbers, cells.round)
+        due, heat, rate_share = cells.due & exploring, moment.heat, moment.rate_share
+        explore(demand, plan, due, *news, heat, rate_share, cells.keys, cells.numbers, cells.round, memory.weight)
         memory.explored[due] = True
     if moment.cooled:  # lightly loaded cells have grown reluctant while they followed their exploring neighbours
         memory.reluctance[:] = FIRST_RELUCTANCE
     may_search = ~(memory.explored & moment.compares_tries)  # prices must not overrule a try's true cost
-    resting, growth = cells.awake & ~exploring, GROWTH ** (1 / slow)
-    rest(demand, plan, resting, cells.due, may_search, *news, memory.reluctance, growth, cells.solver.hysteresis)
-    weigh(demand, plan, cells.due, *news, memory.weight)
+    resting, growth, hysteresis = cells.awake & ~exploring, GROWTH ** (1 / slow), cells.solver.hysteresis
+    rest(demand, plan, resting, cells.due, may_search, *news, memory.reluctance, growth, hysteresis, memory.weight)
     publish_prices(demand, plan, cells.awake, memory.weight, _STEP / slow, prices.published)
 
 

@@ -3,22 +3,17 @@
 import numpy as np
 
 from edgepad.algorithms.policy import Demand, Plan, span
-from edgepad.algorithms.priced.cell import worth_w
+from edgepad.algorithms.priced.cell import PricedCell, worth_w
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, Gains, kernel
+from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats
 
 
-@kernel
-def weigh(demand: Demand, plan: Plan, chosen: Bools, near_gain: Gains, heard: Floats, weight: Floats) -> None:
-    """In `chosen` cells, set `weight` [drop, cell, subchannel] to w of the user on each subchannel."""
-    for d in range(len(chosen)):
-        for c in range(chosen.shape[1]):
-            for n in range(heard.shape[3] if chosen[d, c] else 0):
-                user, total = demand.first_user[c] + plan.owner[d, c, n], 1.0
-                for near in range(heard.shape[2] if plan.owner[d, c, n] >= 0 else 0):
-                    total += heard[d, c, near, n] * near_gain[d, user, near, n]
-                weight[d, c, n] = total
+@inner_kernel
+def note_weights(cell: PricedCell, owner: Owners, weight: Floats) -> None:
+    """Set `weight` [subchannel] to w of the user on each subchannel."""
+    for n in range(len(owner)):
+        weight[n] = cell.weight[owner[n], n] if owner[n] >= 0 else 1.0
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 Reluctance r is one number for each cell. A new allocation must save the share r of the cell's radiated power. A user
 holds its powers while it has its rate and sends at most 1 + 2 m + r / 100 times its need. Otherwise it takes 1 + m
-times its need. The margin m is r, up to 2%: without it, powers in a crowded network creep for hundreds of rounds.
+times its need. The margin m is r, up to 1%: without it, powers in a crowded network creep for hundreds of rounds.
 
 So moves are finite in number, however stale the news. Savings and excesses are bounded, and r outgrows them. From
 then on powers only rise, each time by m or to the cap, and users only leave.
@@ -12,6 +12,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.priced.cell import adopt, pour_weighted, priced_cell, saves_enough, worth_w
+from edgepad.algorithms.priced.publishing import note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import least_power
@@ -21,7 +22,7 @@ from edgepad.network.channel.radio import nats
 # Tuned on generated drops.
 FIRST_RELUCTANCE = 1e-3
 GROWTH = 1.5  # in a round in which the cell moves
-_MAX_MARGIN = 0.02  # larger ones feed on each other where sites are close
+_MAX_MARGIN = 0.01  # larger ones feed on each other where sites are close
 _EXCESS_SHARE = 0.01
 
 
@@ -65,8 +66,9 @@ def rest(
     reluctance: Floats,
     growth: float,
     hysteresis: float,
+    weight: Floats,
 ) -> None:
-    """One round. Cells that are due also shed users and search. `reluctance` [drop, cell] is updated."""
+    """One round. Cells that are due also shed users and search. Updates `reluctance` [drop, cell] and `weight`."""
     subchannels = heard.shape[3]
     owner, power_w, needed_w = np.empty(subchannels, np.int16), np.empty(subchannels), np.empty(subchannels)
     for d in range(len(due)):
@@ -75,13 +77,16 @@ def rest(
             if a == b or not awake[d, c]:
                 continue
             moved = _hold_rates(demand, plan, d, c, reluctance[d, c], due[d, c], power_w, needed_w)
-            if due[d, c] and may_search[d, c]:
+            if due[d, c]:
                 cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], 1.0)
-                for n in range(subchannels):
-                    owner[n] = plan.owner[d, c, n]
-                search(cell, owner)
-                pour_weighted(cell, owner, power_w)
-                if saves_enough(cell, plan.owner[d, c], needed_w, owner, power_w, max(reluctance[d, c], hysteresis)):
-                    adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
-                    moved = True
+                if may_search[d, c]:
+                    for n in range(subchannels):
+                        owner[n] = plan.owner[d, c, n]
+                    search(cell, owner)
+                    pour_weighted(cell, owner, power_w)
+                    share = max(reluctance[d, c], hysteresis)
+                    if saves_enough(cell, plan.owner[d, c], needed_w, owner, power_w, share):
+                        adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
+                        moved = True
+                note_weights(cell, plan.owner[d, c], weight[d, c])
             reluctance[d, c] *= growth if moved else 1.0

@@ -15,7 +15,7 @@ from edgepad.algorithms.priced.cell import (
     saves_enough,
     weighted_fill,
 )
-from edgepad.algorithms.priced.publishing import publish_prices, weigh
+from edgepad.algorithms.priced.publishing import note_weights, publish_prices
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import send_local
@@ -56,9 +56,12 @@ def _track(
     near_gain: Gains,
     heard: Floats,
     hysteresis: float,
-) -> None:
-    """An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows."""
-    scratch = np.empty(heard.shape[3])
+) -> Floats:
+    """Returns the weights [drop, cell, subchannel] of those who send.
+
+    An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows.
+    """
+    scratch, weight = np.empty(heard.shape[3]), np.ones_like(plan.power_w)
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
@@ -79,14 +82,15 @@ def _track(
                     cap_powers(owner, user, tx_w, demand.radio, power_w)
                 else:
                     send_local(user, offload, owner, power_w)
+            note_weights(cell, owner, weight[d, c])
+    return weight
 
 
 def track_and_publish(cells: Cells, prices: Prices) -> None:
     """An upload's stake would leave its price unbounded, so prices count no worth above the power cap."""
     demand, plan = cells.demand, cells.plan
-    _track(demand, plan, cells.due, cells.awake, cells.bound(), prices.near_gain, prices.heard, cells.solver.hysteresis)
+    news = (prices.near_gain, prices.heard)
+    weight = _track(demand, plan, cells.due, cells.awake, cells.bound(), *news, cells.solver.hysteresis)
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
-    weight = np.empty_like(plan.power_w)
-    weigh(demand, plan, cells.awake, prices.near_gain, prices.heard, weight)
     publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP, prices.published)
