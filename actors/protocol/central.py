@@ -18,7 +18,18 @@ from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import SolverSettings
 
 
-def _bound(batch: Batch) -> Outcome:
+def _thorough_bounds_w(batch: Batch) -> list[float]:
+    """From the exact links alone. Leaving out the far field can only lower the optimum."""
+    from edgepad.algorithms.bound.thorough.bound import thorough_bound_w
+    from edgepad.algorithms.bound.thorough.problem import Drop
+
+    source, users = batch.source, batch.users_of(batch.cells)
+    tasks, network = batch.tasks(users), (batch.serving_cell, source.topology.near)
+    drops = zip(batch.near_gains(users), tasks.rate_bps, tasks.local_power_w, strict=True)
+    return [thorough_bound_w(Drop(*network, *drop, source.server_rate_bps, source.radio)) for drop in drops]
+
+
+def _bound(batch: Batch, solver: SolverSettings) -> Outcome:
     from edgepad.algorithms.bound.certify import cell_bounds_w, lower_bound
 
     source, users = batch.source, batch.users_of(batch.cells)
@@ -29,6 +40,8 @@ def _bound(batch: Batch) -> Outcome:
         bounds_w = [cell_bounds_w(batch.first_user, *drop, server_bps, radio).sum() for drop in drops]
     else:
         bounds_w = [lower_bound(instance_of(source, drop)).total_power_w for drop in batch.drops.tolist()]
+    if solver.bound_effort == "thorough":
+        bounds_w = list(map(max, bounds_w, _thorough_bounds_w(batch)))
     history = History.without_messages(np.zeros_like(batch.drops), np.ones(len(batch.drops), bool))
     return Outcome(np.array(bounds_w), tasks.local_power_w.sum(axis=1), history, None)
 
@@ -63,7 +76,7 @@ def _allocate(name: str, instance: Instance, solver: SolverSettings) -> Allocati
 
 def solve_centrally(name: str, batch: Batch, solver: SolverSettings) -> Outcome:
     if name == "bound":
-        return _bound(batch)
+        return _bound(batch, solver)
     if name == "no-interference-optimal":
         return _without_interference(batch)
     answers, checked = [], []

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.experiments.campaign.jobs import Job
+from edgepad.experiments.campaign.sizing import search_timeout_s
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
 from edgepad.experiments.storage.row_index import RowIndex
 
@@ -137,6 +138,5 @@ class Backlog:
     def timeout_s(self, job: Job) -> float:
         drop_s = self._drop_s.get(tuple(algorithm.name for algorithm in job.algorithms))
         expected_s = _FIRST_TIMEOUT_S * self._lengths if drop_s is None else _TIMEOUT_FACTOR * drop_s * len(job.drops)
-        if any(algorithm.name == "exact" for algorithm in job.algorithms):
-            expected_s += job.source.scenario.solver.exact_time_limit_s * len(job.drops)
+        expected_s += search_timeout_s(job.algorithms, job.source.scenario, job.source.topology.cells) * len(job.drops)
         return float(max(expected_s, _LEAST_TIMEOUT_S) * 2**job.strikes)

@@ -15,7 +15,13 @@ from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.backlog import JobLimits
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.jobs import Job, run_job
-from edgepad.experiments.campaign.sizing import Size, check_teams_fit, room_in_this_process, rows_of_a_drop
+from edgepad.experiments.campaign.sizing import (
+    Size,
+    bounds_thoroughly,
+    check_teams_fit,
+    room_in_this_process,
+    rows_of_a_drop,
+)
 from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.quantities import SECONDS, check_count, number
 
@@ -92,7 +98,7 @@ class Execution:
         most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows_of_a_drop(job.source, job.records) * len(algorithms)))
         by_solver = any(a.name in ("local-search", "jpad-central", "exact") for a in algorithms)
         first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
-        if by_solver or scenario.solver.jpad_step == "cvxpy":
+        if by_solver or bounds_thoroughly(algorithms, scenario) or scenario.solver.jpad_step == "cvxpy":
             first = 1
         elif any(algorithm.fingerprint for algorithm in algorithms):
             first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time

@@ -11,7 +11,7 @@ from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import Job
 from edgepad.experiments.campaign.request import CampaignRequest, parse_precision, parse_shard, sweep_points
-from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_records_fit
+from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_records_fit, search_bytes
 from edgepad.experiments.campaign.sources import drops_of, file_hashes
 from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
@@ -71,7 +71,8 @@ class CampaignPlan:
             check_records_fit(source, Records(request.trace, request.per_user))
             drop_bytes = size.drop_bytes(prices=prices, links=scenario.links)
             batch_drops = min(self.drops, self.execution.batch_drops(drop_bytes))
-            yield PlannedPoint(values, source, size, batch_drops, batch_drops * drop_bytes)
+            batch_bytes = batch_drops * drop_bytes + search_bytes(self.algorithms, scenario, size)
+            yield PlannedPoint(values, source, size, batch_drops, batch_bytes)
 
     def backlogs(self, manifest: Manifest, stored: RowIndex) -> Iterator[Backlog]:
         """Add this plan's points to the folder's `manifest`, and give what each of them lacks."""

@@ -20,7 +20,13 @@ from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorith
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import warm_up_job
-from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_dense_fits
+from edgepad.experiments.campaign.sizing import (
+    Size,
+    check_algorithms_fit,
+    check_dense_fits,
+    search_bytes,
+    search_timeout_s,
+)
 from edgepad.experiments.campaign.sources import check_outage, drops_of
 from edgepad.network import phases
 from edgepad.network.drops.batch import Batch, DropSource, GivenDrop
@@ -94,7 +100,8 @@ def team_for(problems: Sequence[Problem], execution: Execution) -> TeamShape:
         size, links = Size.of_source(problem.source), problem.scenario.links
         check_algorithms_fit([problem.algorithm], size)
         check_outage(links, size.cells)
-        needs.append((size, size.drop_bytes(prices=uses_prices([problem.algorithm]), links=links)))
+        drop_bytes = size.drop_bytes(prices=uses_prices([problem.algorithm]), links=links)
+        needs.append((size, drop_bytes + search_bytes([problem.algorithm], problem.scenario, size)))
     return execution.team_shape(needs)
 
 
@@ -127,7 +134,9 @@ def solve_all(
             raise InputError(f"{key} cannot be set: the instance gives the network. Set only solver.* and links.*.")
     sources = enumerate(map(GivenDrop, instances))
     problems = [Problem(s, s.instance.drop, a, scenario, index) for index, s in sources for a in algorithms]
-    timeout_s = _TIMEOUT_S + scenario.solver.exact_time_limit_s
+    timeout_s = _TIMEOUT_S + search_timeout_s(
+        algorithms, scenario, max((given.gain.shape[1] for given in instances), default=0)
+    )
     return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
 
 

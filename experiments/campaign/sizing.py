@@ -16,13 +16,15 @@ from edgepad.network.arrays import Floats
 from edgepad.network.drops.batch import DropSource, RandomDrops
 from edgepad.network.errors import InputError
 from edgepad.network.machine import Limit
-from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings
+from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings, Scenario
 
 _CENTRAL_JPAD_MAX_POWERS = 1000
 _LOCAL_SEARCH_MAX_CELLS = 200  # its time grows as their cube
 _USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
+_THOROUGH_BYTES_PER_CELL, _THOROUGH_BYTES_PER_USER = 13_000, 700  # on each subchannel
+_THOROUGH_TIMEOUT_S_PER_CELL = 30.0  # about 30 times the usual
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
 
@@ -93,6 +95,22 @@ class Size:
 
     def __str__(self) -> str:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
+
+
+def bounds_thoroughly(algorithms: Sequence[Algorithm], scenario: Scenario) -> bool:
+    return scenario.solver.bound_effort == "thorough" and any(algorithm.name == "bound" for algorithm in algorithms)
+
+
+def search_bytes(algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> int:
+    """Working memory for a thorough bound, which takes the drops of a batch one at a time."""
+    needed_bytes = size.subchannels * (_THOROUGH_BYTES_PER_CELL * size.cells + _THOROUGH_BYTES_PER_USER * size.users)
+    return needed_bytes * bounds_thoroughly(algorithms, scenario)
+
+
+def search_timeout_s(algorithms: Sequence[Algorithm], scenario: Scenario, cells: int) -> float:
+    """What a drop's searches may add to its time limit. An easy drop's time says nothing of the next one's."""
+    exact_s = scenario.solver.exact_time_limit_s * any(algorithm.name == "exact" for algorithm in algorithms)
+    return exact_s + _THOROUGH_TIMEOUT_S_PER_CELL * cells * bounds_thoroughly(algorithms, scenario)
 
 
 def rows_of_a_drop(source: RandomDrops, records: Records) -> int:

@@ -104,6 +104,7 @@ _KEY_LABELS = {
     "server.processing_bps": "Processing rate (bit/s)",
     "solver.max_rounds": "Round limit",
     "solver.jpad_step": "J-PAD step",
+    "solver.bound_effort": "Effort of the bound",
     "links.loss": "Message loss probability",
     "links.delay_rounds": "Message delay (rounds)",
     "links.noise_db": "Measurement noise (dB)",

@@ -202,6 +202,7 @@ class SolverSettings(Section):
     hysteresis: float = Field(default=0.0, ge=0, le=1)
     jpad_step: Literal["closed-form", "cvxpy"] = "closed-form"
     exact_time_limit_s: Positive = 60.0
+    bound_effort: Literal["quick", "thorough"] = "quick"
 
 
 class LinkSettings(Section):

@@ -65,6 +65,7 @@ _COMMENTS = {
     "solver.hysteresis": "The share of power that a new assignment must save",
     "solver.jpad_step": "closed-form or cvxpy",
     "solver.exact_time_limit_s": "For each drop of exact",
+    "solver.bound_effort": "quick, or thorough: a tighter bound, for about a second a cell in each drop",
     "links.delay_rounds": "Of every message",
     "links.jitter_rounds": "A further delay, uniform from 0 to this",
     "links.loss": "The chance that a message is lost",
