@@ -19,9 +19,9 @@ from edgepad.algorithms.bound.thorough.tariffs import (
 )
 from edgepad.network.arrays import Floats
 
-TIGHTENING = 2.5  # each proof concedes this many times less than the one before
-GREATEST_GROWTH = 40  # of a proof's steps over those of the one before
-PRECISION = 1e-4  # of the mean worth; a limit that close to the guess is left alone
+TIGHTENING = 3.5  # each proof concedes this many times less than the one before
+GREATEST_GROWTH = 60  # of a proof's steps over those of the one before
+PRECISION = 1e-3  # of the mean worth; a limit that close to the guess is left alone
 LEAST_STEPS = 5000
 
 

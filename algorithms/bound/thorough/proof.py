@@ -21,7 +21,7 @@ DEPTH_PER_CELL = 32
 GREATEST_ECHO = 0.9  # echo x d in one step, which must stay clear of the pole at 1
 WORTHWHILE_RISE = 0.1  # of the best rise; a smaller narrowing is not worth another look at the node
 VALUE, RISE, SLOPE = range(3)
-LEAST, EXTRA_POWER, EXPOSURE, BLAME = range(4)
+EXTRA_POWER, EXPOSURE, TOLL_EXPOSURE, WIDTH, BLAME = range(5)
 
 
 class Tree(NamedTuple):
@@ -38,7 +38,7 @@ class Tree(NamedTuple):
     echo_per_w: Floats  # [node, link]
     best: Floats  # [node, link, piece, 3], VALUE, RISE and SLOPE
     leader: Ints  # [node, cell], the link with the greatest limit, or -1 if silence is as good
-    notes: Floats  # [cell, 4], on the leaders of the node in hand
+    notes: Floats  # [cell, 5], on the leaders of the node in hand
     steps: Ints  # [1], the work so far
 
 
@@ -175,37 +175,38 @@ def _narrow(links: Links, tree: Tree, node: int, excess_w: float) -> bool:
 
 
 @inner_kernel
+def _take_notes(links: Links, tree: Tree, node: int, cell: int) -> None:
+    """What the leader's best rise adds to its power, and what a unit more of interference would then cost it."""
+    link, alone_w, notes = tree.leader[node, cell], tree.alone_w[node, cell], tree.notes[cell]
+    notes[EXTRA_POWER], notes[EXPOSURE], notes[TOLL_EXPOSURE], notes[WIDTH], notes[BLAME] = 0.0, 0.0, 0.0, 0.0, 0.0
+    if link >= 0:
+        piece, impairment = _leading_piece(tree, node, link), tree.air[node, IMPAIRMENT, cell] + links.loudness[link]
+        rise_w = tree.best[node, link, piece, RISE]
+        stretched_w = rise_w / (1 - tree.echo_per_w[node, link] * rise_w)
+        notes[EXTRA_POWER] = stretched_w * impairment
+        notes[EXPOSURE] = stretched_w * tree.best[node, link, piece, SLOPE] / impairment
+        notes[TOLL_EXPOSURE] = alone_w * (links.weight[link, piece] - tree.weight[node, cell])
+        notes[WIDTH] = links.nat_w[link] * (rise_w / (links.floor_w[link] + alone_w + rise_w)) ** 2
+        notes[BLAME] = 1e-3 * notes[WIDTH]  # harm also goes by way of third cells, so no wide range is blameless
+
+
+@inner_kernel
 def _most_to_blame(links: Links, tree: Tree, node: int) -> tuple[int, float]:
-    """The cell whose leader does most of the harm that the limit overlooks, or -1, and a guess at all that harm."""
+    """The cell to branch on, or -1, and a guess at the harm between leaders that the node's limit overlooks."""
     notes, cells = tree.notes, len(tree.notes)
     for cell in range(cells):
-        link, notes[cell, EXTRA_POWER], notes[cell, EXPOSURE], notes[cell, BLAME] = tree.leader[node, cell], 0, 0, 0
-        if link >= 0:
-            piece, impairment = (
-                _leading_piece(tree, node, link),
-                tree.air[node, IMPAIRMENT, cell] + links.loudness[link],
-            )
-            rise_w, alone_w = tree.best[node, link, piece, RISE], tree.alone_w[node, cell]
-            stretched_w = rise_w / (1 - tree.echo_per_w[node, link] * rise_w)
-            notes[cell, EXTRA_POWER] = stretched_w * impairment
-            notes[cell, EXPOSURE] = stretched_w * tree.best[node, link, piece, SLOPE] / impairment
-            notes[cell, LEAST] = alone_w * (links.weight[link, piece] - tree.weight[node, cell])
-            # Harm also goes by way of third cells, so no wide range is quite blameless.
-            notes[cell, BLAME] = 1e-3 * links.nat_w[link] * (rise_w / (links.floor_w[link] + alone_w + rise_w)) ** 2
+        _take_notes(links, tree, node, cell)
     for source in range(cells):
         if notes[source, EXTRA_POWER] > 0:
             for cell in range(cells):
-                if tree.leader[node, cell] >= 0:
-                    heard = notes[source, EXTRA_POWER] * links.harm_per_w[tree.leader[node, source], cell]
-                    notes[source, BLAME] += heard * (3 * notes[cell, EXPOSURE] + notes[cell, LEAST])
-                    notes[cell, BLAME] += heard * notes[cell, EXPOSURE]
+                heard = notes[source, EXTRA_POWER] * links.harm_per_w[tree.leader[node, source], cell]
+                notes[source, BLAME] += heard * (3 * notes[cell, EXPOSURE] + notes[cell, TOLL_EXPOSURE])
+                notes[cell, BLAME] += heard * notes[cell, EXPOSURE]
     worst, worst_score, total_w = -1, 0.0, 0.0
     for cell in range(cells):
-        if notes[cell, EXTRA_POWER] > 0:
-            total_w += notes[cell, BLAME]
-            score = notes[cell, BLAME] ** 2 * links.nat_w[tree.leader[node, cell]]
-            if score > worst_score:
-                worst, worst_score = cell, score
+        total_w += notes[cell, BLAME]
+        if notes[cell, BLAME] * notes[cell, WIDTH] > worst_score:
+            worst, worst_score = cell, notes[cell, BLAME] * notes[cell, WIDTH]
     return worst, total_w / 4
 
 
@@ -217,7 +218,7 @@ def _branch(links: Links, tree: Tree, node: int, cell: int, excess_w: float) -> 
     floor_w = links.floor_w[link]
     best_w = tree.alone_w[node, cell] + tree.best[node, link, _leading_piece(tree, node, link), RISE]
     cut_w = max(math.sqrt((floor_w + least_w) * (floor_w + best_w)) - floor_w, least_w + 0.15 * (best_w - least_w))
-    if tree.sender[node, cell] < 0 and least_w > 0.15 * best_w:
+    if tree.sender[node, cell] < 0 and least_w > 0.3 * best_w:
         cut_w = least_w
     for other in range(len(tree.notes)):
         for row in range(len(tree.notes) + 2):
@@ -271,7 +272,8 @@ def _rounding_w(links: Links) -> float:
     size_w = 0.0
     for link in range(len(links.user)):
         if links.most_w[link] != 0:
-            size_w = max(size_w, links.nat_w[link] * (1 + math.log1p(links.most_w[link] / links.floor_w[link])))
+            link_w = links.nat_w[link] * (1 + math.log1p(links.most_w[link] / links.floor_w[link]))
+            size_w = max(size_w, link_w) if math.isfinite(link_w) else np.inf
     return ROUNDING * (len(links.first) - 1) * size_w
 
 
@@ -311,7 +313,7 @@ def proven_limit_w(links: Links, guess_w: float, slack_w: float, most_steps: int
         np.empty((nodes, count)),
         np.empty((nodes, count, pieces, 3)),
         np.empty((nodes, cells), np.int64),
-        np.empty((cells, 4)),
+        np.empty((cells, 5)),
         np.zeros(1, np.int64),
     )
     limit_w = _search(links, tree, guess_w + slack_w + error_w, slack_w + error_w, most_steps)

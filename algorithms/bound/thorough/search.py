@@ -21,7 +21,7 @@ from edgepad.network.arrays import Bools, Floats, Ints, kernel, large_inner_kern
 
 KEPT = 4  # plans for a cluster and subchannel, since at good multipliers several are nearly as good as the best
 LINK, PIECE = range(2)
-DICE = 4  # random numbers for an attempt
+DICE = 5  # random numbers for an attempt
 
 
 class Plans(NamedTuple):
@@ -100,21 +100,21 @@ def _copy(choice: Ints, alone_w: Floats, source: int, target: int) -> None:
 
 @large_inner_kernel
 def _attempt(links: Links, air: Floats, choice: Ints, alone_w: Floats, dice: Floats, kick: bool) -> float:
-    """Let each cell respond in turn. A `kick` first brings in a random user, and silences those who clash with it."""
+    """Let each cell respond in turn. A `kick` first brings in a random user, and silences its rivals or everyone."""
     cells = len(alone_w)
-    start = int(dice[1] * cells)
+    start, way = int(dice[1] * cells), 1 if dice[4] < 0.5 else -1
     newcomer = links.first[start] + int(dice[2] * (links.first[start + 1] - links.first[start])) // 2 * 2
     for cell in range(cells if kick else 0):
         link = choice[cell, LINK]
         if link >= 0:
             clash = links.harm_per_w[newcomer, cell] * links.nat_w[newcomer]
-            if cell == start or clash + links.harm_per_w[link, start] * links.nat_w[link] > 4 * dice[3]:
+            if cell == start or clash + links.harm_per_w[link, start] * links.nat_w[link] >= 6 * dice[3] - 2:
                 choice[cell, LINK] = -1
     worth_w = _load(links, air, choice, alone_w)
     if kick:
         worth_w += _respond(links, air, choice, alone_w, start, newcomer, newcomer + 2)
-    for turn in range(start + 1, start + 1 + cells):
-        cell = turn % cells
+    for turn in range(1, 1 + cells * (1 + kick)):
+        cell = (start + turn * way) % cells
         worth_w += _respond(links, air, choice, alone_w, cell, links.first[cell], links.first[cell + 1])
     return worth_w
 

@@ -19,7 +19,7 @@ from edgepad.algorithms.bound.thorough.tariffs import (
 from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
 
 ATTEMPTS, LAST_ATTEMPTS = 2, 100  # of the local search, in a step and at the final multipliers
-SHARE_PACE, PRICE_PACE = 4.0, 2.0  # relative to the levels' step
+SHARE_PACE, PRICE_PACE = 3.0, 1.0  # relative to the levels' step
 LEAST_SHARE = 1e-6  # a share grows by factors, so it could not leave zero
 SNAPSHOTS = 16
 
@@ -97,7 +97,7 @@ def _moved(
     _move_shares(problem, clusters.label, now, tariffs.top_w, found, min(1.0, SHARE_PACE * size), counted)
     heard = np.divide(counted, tariffs.loudness, out=1.0 * found.loud, where=tariffs.loudness > 0)
     moved = now._replace(
-        weight=np.maximum(1.0, now.weight * _factor(size * np.minimum(1.0, spent - np.minimum(served, 1.0)))),
+        weight=np.maximum(1.0, now.weight * _factor(size * np.clip(spent - served, -1.0, 1.0))),
         price_w=now.price_w * _factor(PRICE_PACE * size * (heard - found.loud)),
     )
     level_w = now.level_w * _factor(size * np.maximum(-1.0, users_saving_w(problem, now)[1] - served))

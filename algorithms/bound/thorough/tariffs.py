@@ -96,20 +96,15 @@ def tariffs_at(problem: Problem, clusters: Clusters, multipliers: Multipliers) -
 
 
 @kernel
-def _server_prices(problem: Problem, gain_w: Floats, admitted: Floats, price_w_per_bps: Floats) -> None:
+def _fill_servers(problem: Problem, order: Ints, w_per_bps: Floats, admitted: Floats, price_w_per_bps: Floats) -> None:
     """A fractional knapsack in each cell. Fills `admitted` [user], and the price [cell] of a server that is full."""
     for cell in range(len(price_w_per_bps)):
         room_bps = problem.server_rate_bps[cell]
-        while room_bps > 0:
-            best, best_w_per_bps = -1, 0.0
-            for user in range(problem.first_user[cell], problem.first_user[cell + 1]):
-                if admitted[user] == 0 and gain_w[user] >= best_w_per_bps * problem.rate_bps[user]:
-                    best, best_w_per_bps = user, gain_w[user] / problem.rate_bps[user]
-            if best < 0:
-                break
-            admitted[best] = min(1.0, room_bps / problem.rate_bps[best])
-            room_bps -= problem.rate_bps[best]
-            price_w_per_bps[cell] = best_w_per_bps if room_bps <= 0 else 0.0
+        for user in order[problem.first_user[cell] : problem.first_user[cell + 1]]:
+            if room_bps > 0 and w_per_bps[user] >= 0:
+                admitted[user] = min(1.0, room_bps / problem.rate_bps[user])
+                room_bps -= problem.rate_bps[user]
+                price_w_per_bps[cell] = w_per_bps[user] if room_bps <= 0 else 0.0
 
 
 def reward_w(problem: Problem, multipliers: Multipliers) -> Floats:
@@ -122,7 +117,8 @@ def users_saving_w(problem: Problem, multipliers: Multipliers) -> tuple[float, F
     ceiling_w = reward_w(problem, multipliers) / (multipliers.weight * problem.rate_nats)
     gain_w = (ceiling_w - multipliers.level_w) * multipliers.weight * problem.rate_nats
     admitted, price_w_per_bps = np.zeros_like(gain_w), np.zeros_like(problem.server_rate_bps)
-    _server_prices(problem, gain_w, admitted, price_w_per_bps)
+    w_per_bps = gain_w / problem.rate_bps
+    _fill_servers(problem, np.lexsort((-w_per_bps, problem.cell)), w_per_bps, admitted, price_w_per_bps)
     refund_w = price_w_per_bps * np.where(price_w_per_bps > 0, problem.server_rate_bps, 0.0)
     net_w = np.maximum(gain_w - price_w_per_bps[problem.cell] * problem.rate_bps, 0.0)
     return float(refund_w.sum() + net_w.sum()), admitted
