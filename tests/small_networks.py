@@ -7,6 +7,7 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
+from edgepad.network.channel.radio import Radio
 from edgepad.network.instance import Instance
 
 PER_USER = ("gain", "serving_cell", "bits", "deadline_s", "local_power_w")
@@ -77,6 +78,16 @@ def networks(draw, max_cells=3, max_users=3, max_subchannels=4):
 
 def reordered(instance, order):
     return dataclasses.replace(instance, **{name: getattr(instance, name)[order] for name in PER_USER})
+
+
+def drop_of(instance):
+    """As the thorough bound takes it."""
+    from edgepad.algorithms.bound.thorough.problem import Drop
+
+    given, cells = reordered(instance, np.argsort(instance.serving_cell, kind="stable")), instance.gain.shape[1]
+    near, rate_bps = np.tile(np.arange(cells), (cells, 1)), given.bits / given.deadline_s
+    tasks = (rate_bps, given.local_power_w, given.server_rate_bps)
+    return Drop(given.serving_cell, near, given.gain, *tasks, Radio.of_instance(given))
 
 
 def rates_bps(instance, power_w):
