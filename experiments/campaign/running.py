@@ -18,9 +18,10 @@ from edgepad.experiments.campaign.jobs import run_job, warm_up_job
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.campaign.revisions import allow_another_bound, allow_unmixed_revisions
 from edgepad.experiments.campaign.scheduler import Scheduler
 from edgepad.experiments.campaign.trial import Trial
-from edgepad.experiments.storage.identity import is_revised, refuse_another
+from edgepad.experiments.storage.identity import refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest, package_versions
 from edgepad.experiments.storage.parts import holds_rows
@@ -30,20 +31,6 @@ from edgepad.experiments.storage.store import Store
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.mistakes import doubts
-
-
-def _allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
-    """A revised algorithm is no obstacle if the folder has no rows of it, or if the plan cannot add any."""
-    there, here = manifest.algorithms, plan.manifest.algorithms
-    for name in [name for name in here if is_revised(there.get(name, here[name]), here[name])]:
-        stored = RowIndex(folder, with_totals=plan.precision is not None)
-        if not stored.holds(name):
-            there[name] = here[name]
-        elif plan.redo != "failed" and set(manifest.swept_keys) == set(plan.manifest.swept_keys):
-            backlogs = list(plan.backlogs(manifest.model_copy(deep=True), stored))
-            may_go_further = plan.precision and (plan.redo or any(backlog.missing_rows for backlog in backlogs))
-            if not may_go_further and not any(backlog.missing_rows_of(name) for backlog in backlogs):
-                here[name] = there[name]
 
 
 def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
@@ -58,7 +45,8 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
         wanted.trace, wanted.per_user = wanted.trace or manifest.trace, wanted.per_user or manifest.per_user
         if redo in manifest.algorithms:
             manifest.algorithms[redo] = wanted.algorithms[redo]
-        _allow_unmixed_revisions(folder, manifest, plan)
+        allow_unmixed_revisions(folder, manifest, plan)
+        allow_another_bound(folder, manifest, plan)
         differences = manifest.differences(wanted)
         if manifest.shard != wanted.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *wanted.shard))

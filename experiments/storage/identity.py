@@ -35,12 +35,13 @@ class Identity:
 
     def differences(self, new: "Identity", remedy_for_edits: str = "") -> list[str]:
         """Each as "key is this one's there, the new one's here". The remedy may hold {name}."""
-        there, here = self._values(), new._values()
-        found = [
-            f"{key} is {value_text(there.get(key, 'unset'))} there, {value_text(here.get(key, 'unset'))} here"
-            for key in there | here
-            if there.get(key) != here.get(key)
-        ]
+        there, here, found = self._values(), new._values(), []
+        for key in there | here:
+            if there.get(key) != here.get(key):
+                values = (there.get(key, "unset"), here.get(key, "unset"))
+                redoable = key == "solver.bound_effort" and "swept" not in values
+                remedy = remedy_for_edits.format(name="bound") if redoable else ""
+                found.append(f"{key} is {value_text(values[0])} there, {value_text(values[1])} here{remedy}")
         for name, now in new.algorithms.items():
             before, remedy = self.algorithms.get(name, now), remedy_for_edits.format(name=name)
             if is_revised(before, now):

@@ -11,8 +11,8 @@ from edgepad.experiments.storage.manifest import Manifest
 REMEDY = r"priced is revision 1 there, revision 2 here.*--redo priced"
 
 
-def run(folder, drops=2, algorithms="cpad,priced", **options):
-    settings = {"network.cells": 2, "solver.max_rounds": 6}
+def run(folder, drops=2, algorithms="cpad,priced", effort="quick", **options):
+    settings = {"network.cells": 2, "solver.max_rounds": 6, "solver.bound_effort": effort}
     return edgepad.run(
         "loaded", folder, drops=drops, algorithms=algorithms, settings=settings, placement="inline", **options
     )
@@ -61,3 +61,14 @@ def test_shards_of_two_revisions_are_not_merged(old, tmp_path):
     run(new, redo="priced")
     with pytest.raises(edgepad.InputError, match=REMEDY):
         edgepad.merge([old, new], tmp_path / "merged")
+
+
+def test_a_campaign_changes_the_effort_of_its_bound_with_redo_and_keeps_its_other_rows(tmp_path):
+    run(tmp_path, drops=1, algorithms="cpad", effort="thorough")
+    quick = run(tmp_path, drops=1, algorithms="cpad,bound").table().to_pandas().set_index("algorithm").total_power_w
+    with pytest.raises(edgepad.InputError, match=r"solver.bound_effort is .*quick.* there.*--redo bound"):
+        run(tmp_path, drops=1, algorithms="bound", effort="thorough")
+    redone = run(tmp_path, drops=1, algorithms="bound", effort="thorough", redo="bound")
+    thorough = redone.table().to_pandas().set_index("algorithm").total_power_w
+    assert quick["bound"] < thorough["bound"] < thorough["cpad"] == quick["cpad"]
+    assert Manifest.read(tmp_path).scenario.solver.bound_effort == "thorough"

@@ -1,0 +1,35 @@
+"""When a folder may take a run in which one algorithm gives other numbers: only if its old and new rows cannot meet.
+
+Each function makes the two manifests agree where that holds. What still differs is then refused.
+"""
+
+from pathlib import Path
+
+from edgepad.experiments.campaign.planning import CampaignPlan
+from edgepad.experiments.storage.identity import is_revised
+from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.row_index import RowIndex
+
+
+def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
+    """A revised algorithm is no obstacle if the folder has no rows of it, or if the plan cannot add any."""
+    there, here = manifest.algorithms, plan.manifest.algorithms
+    for name in [name for name in here if is_revised(there.get(name, here[name]), here[name])]:
+        stored = RowIndex(folder, with_totals=plan.precision is not None)
+        if not stored.holds(name):
+            there[name] = here[name]
+        elif plan.redo != "failed" and set(manifest.swept_keys) == set(plan.manifest.swept_keys):
+            backlogs = list(plan.backlogs(manifest.model_copy(deep=True), stored))
+            may_go_further = plan.precision and (plan.redo or any(backlog.missing_rows for backlog in backlogs))
+            if not may_go_further and not any(backlog.missing_rows_of(name) for backlog in backlogs):
+                here[name] = there[name]
+
+
+def allow_another_bound(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
+    """The bound's effort decides no other algorithm's rows, so it may change whenever no row of the bound stays."""
+    scenario, effort = manifest.scenario, plan.manifest.scenario.solver.bound_effort
+    if effort == scenario.solver.bound_effort or "solver.bound_effort" in manifest.swept_keys:
+        return
+    if plan.redo == "bound" or not RowIndex(folder).holds("bound"):
+        solver = scenario.solver.model_copy(update={"bound_effort": effort})
+        manifest.scenario = scenario.model_copy(update={"solver": solver})
