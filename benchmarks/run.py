@@ -19,6 +19,7 @@ NAMES = (
     "site_files",
     "faults",
     "comparison",
+    "optimum",
 )
 
 if __name__ == "__main__":
