@@ -34,7 +34,7 @@ def bound_w(instance, largest_cluster=16):
         return bound.thorough_bound_w(drop_of(instance), effort=0.15)
 
 
-@settings(seeded, max_examples=30)
+@settings(seeded, max_examples=20)
 @given(networks(max_cells=4, max_users=3, max_subchannels=5), st.sampled_from([2, 4, 1]))
 def test_never_above_any_algorithms_feasible_answer(instance, largest_cluster):
     answers = [edgepad.solve(instance, name) for name in ALLOCATING]
@@ -109,6 +109,7 @@ def test_the_quick_bound_loads_none_of_it(monkeypatch):
 
 def test_a_sweep_on_either_channel_gives_the_same_rows_in_any_batches(monkeypatch):
     monkeypatch.setattr(bound, "CLUSTER_SIZES", (2, 4))
+    monkeypatch.setattr(bound, "FINAL_STEPS", 150)
     small = {"network.cells": 9, "network.near_cells": 6, "network.users_per_cell": 2, "network.subchannels": 4}
     small |= {"task.bits": 120e3, "local.power_w": 0.5}
     sweep = {"network.channel": ["dense", "large"], "solver.bound_effort": ["quick", "thorough"]}

@@ -174,3 +174,16 @@ def test_nothing_that_was_only_searched_enters_the_number(rubbish):
     assert proven_w < steered.saving_w + 0.01 * guess_w.sum()
     spoilt = Multipliers(*(np.full_like(part, rubbish) for part in multipliers))
     assert proven_saving_w(problem, clusters, spoilt, guess_w, 10**6) == pytest.approx(problem.stake_w.sum())
+
+
+def test_each_gain_reaches_its_own_cell_when_links_are_sparse_and_cells_drop_out():
+    dense = drop_of(network(4, [2, 0, 2, 1, 2, 2], 3, rate_bps=1e5))
+    near = np.sort((np.arange(6)[:, None] + [0, 1, 3, 4]) % 6)
+    sparse = dense._replace(near=near, gain=np.take_along_axis(dense.gain, near[dense.cell, :, None], axis=1))
+    has_task = dense.cell != 3
+    problem, free_saving_w = open_problem(sparse._replace(rate_bps=has_task * dense.rate_bps))
+    users, cells = np.flatnonzero(has_task), np.array([0, 2, 4, 5])
+    expected = dense.gain[np.ix_(users, cells)] * np.isin((cells - dense.cell[users, None]) % 6, [1, 3, 4])[..., None]
+    got = np.einsum("nuk,ukc->ucn", problem.cross_per_w, problem.victim[problem.cell, :, None] == np.arange(4))
+    np.testing.assert_allclose(got * dense.radio.noise_w, expected)
+    assert free_saving_w == pytest.approx((dense.local_power_w[~has_task].sum() - 0.1) * 0.4)
