@@ -20,7 +20,8 @@ CELL_AS_USERS, USUAL_STEP_COST = 5, 250
 
 def _greatest_saving_w(problem: Problem, effort: float) -> float:
     (subchannels, users), cells, rng = problem.floor_w.shape, len(problem.victim), np.random.default_rng(0)
-    proof_steps = int(effort * PROOF_STEPS_PER_CELL * cells)
+    crowding = max(1.0, (users / cells + 20) / 30)  # a step of a proof takes longer with over 10 users a cell
+    proof_steps = int(effort * PROOF_STEPS_PER_CELL * cells / crowding)
     pace = effort * min(1.0, USUAL_STEP_COST / (subchannels * (users / cells + CELL_AS_USERS)))
     trial_steps, final_steps = (max(FEWEST_STEPS, int(pace * steps)) for steps in (TRIAL_STEPS, FINAL_STEPS))
     clusters = clusters_of(np.arange(cells))
