@@ -6,6 +6,7 @@ from typer import Option
 
 import edgepad
 from edgepad.cli import options
+from edgepad.cli.resuming import Redo
 from edgepad.network.errors import InputError
 
 
@@ -24,6 +25,7 @@ def reproduce(
     quick: Annotated[bool, Option("--quick", help="Run 100 drops a point. A later run can add the rest.")] = False,
     drops: Annotated[int | None, options.numeric("--drops", "N", "Drops at each point. Default: 1,000.")] = None,
     seed: options.Seed = 0,
+    redo: options.Redo = None,
     placement: options.Placement = "worker",
     workers: options.Workers = None,
     address: options.Address = None,
@@ -37,6 +39,7 @@ def reproduce(
         raise InputError(f"--quick means --drops {study.QUICK_DROPS}, so it cannot go with --drops {drops}. Keep one.")
     if drops is None:
         drops = study.QUICK_DROPS if quick else study.FULL_DROPS
-    done = reproduce.reproduce(out, drops, seed, Execution(placement, workers, address=address, progress=True))
+    execution = Execution(placement, workers, address=address, progress=True)
+    done = reproduce.reproduce(out, drops, seed, execution, redo, Redo.note_done)
     print_table(done.verdicts.headings, done.verdicts.rows, text_columns=done.verdicts.text_columns)
     print(f"\nFigures and claims: {done.page}\nThe claims as Markdown: {done.claims_file}")

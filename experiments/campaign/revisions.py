@@ -8,7 +8,13 @@ from pathlib import Path
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.storage.identity import is_revised
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.row_index import RowIndex
+
+
+def _has_failed(folder: Path, name: str) -> bool:
+    tables = (read_part(path, ["algorithm", "failed"]) for path in parts(folder, "results"))
+    return any(name in table.filter(table["failed"])["algorithm"].to_pylist() for table in tables)
 
 
 def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
@@ -18,10 +24,12 @@ def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan
         stored = RowIndex(folder, with_totals=plan.precision is not None)
         if not stored.holds(name):
             there[name] = here[name]
-        elif plan.redo != "failed" and set(manifest.swept_keys) == set(plan.manifest.swept_keys):
+        elif set(manifest.swept_keys) == set(plan.manifest.swept_keys):
             backlogs = list(plan.backlogs(manifest.model_copy(deep=True), stored))
+            adds = any(backlog.missing_rows_of(name) for backlog in backlogs)
+            redoes = plan.redo == "failed" and _has_failed(folder, name)
             may_go_further = plan.precision and (plan.redo or any(backlog.missing_rows for backlog in backlogs))
-            if not may_go_further and not any(backlog.missing_rows_of(name) for backlog in backlogs):
+            if not (adds or redoes or may_go_further):
                 here[name] = there[name]
 
 

@@ -4,6 +4,7 @@ import itertools
 import shlex
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -27,7 +28,7 @@ from edgepad.experiments.studies.paper.claims import CLAIMS, Claim, Finding
 from edgepad.experiments.studies.paper.departures import ABOUT_CHANGES, departures_table
 from edgepad.experiments.studies.paper.evidence import Evidence, Measured
 from edgepad.experiments.studies.paper.figures import paper_plots
-from edgepad.network.errors import InputError, RunError
+from edgepad.network.errors import InputError, RunError, spelt, suggest
 from edgepad.network.machine import usable_cpus
 from edgepad.network.quantities import check_count
 
@@ -55,20 +56,38 @@ class Reproduction:
     verdicts: Table
 
 
-def _run_campaigns(out: Path, planned: list[study.Campaign], seed: int, execution: Execution) -> None:
+def _requests(
+    planned: list[study.Campaign], seed: int, redo: str | None, on_discarded: Callable[[], None]
+) -> list[CampaignRequest]:
+    """Failed rows are always redone, since they would bias the claims."""
+    choices = ["failed", *dict.fromkeys(name for plan in planned for name in plan.algorithms)]
+    if (redo := spelt(redo or "failed", choices)) not in choices:
+        raise InputError(f"--redo {redo} is none of the study's algorithms. {suggest(redo, choices)}")
+    requests = [
+        CampaignRequest(
+            plan.preset, plan.algorithms, plan.drops, seed, {}, plan.sweep, "failed", per_user=plan.per_user
+        )
+        for plan in planned
+    ]
+    places = [place for place, plan in enumerate(planned) if redo in plan.algorithms]
+    for place in places:
+        requests[place] = replace(requests[place], redo=redo)
+    if places:
+        requests[places[-1]] = replace(requests[places[-1]], on_discarded=on_discarded)
+    return requests
+
+
+def _run_campaigns(out: Path, requests: dict[str, CampaignRequest], execution: Execution) -> None:
     with ExitStack() as stack:
         if execution.placement == "worker":  # the others need a Ray that is sized for their teams
             from edgepad.actors.runtime.ray_session import ray_session
 
             cpus = execution.workers or usable_cpus()
             stack.enter_context(ray_session(chosen_address(execution.address), cpus, warnings.warn))
-        for number, plan in enumerate(planned, 1):
+        for number, (folder, request) in enumerate(requests.items(), 1):
             if execution.progress:
-                print(f"Campaign {number} of {len(planned)}: {plan.folder}", file=sys.stderr)
-            request = CampaignRequest(
-                plan.preset, plan.algorithms, plan.drops, seed, sweep=plan.sweep, per_user=plan.per_user
-            )
-            results = run_campaign(replace(request, redo="failed"), execution, out / plan.folder)
+                print(f"Campaign {number} of {len(requests)}: {folder}", file=sys.stderr)
+            results = run_campaign(request, execution, out / folder)
             if results.failed:
                 status = shlex.join(["edgepad", "status", str(results.folder)])
                 raise RunError(f"{results.failed:,} rows failed, which would bias the claims. See why with: {status}")
@@ -123,15 +142,23 @@ def _sections(command: str, drops: int, measured: dict[str, Measured], findings:
     return sections
 
 
-def reproduce(out: Path, drops: int, seed: int, execution: Execution) -> Reproduction:
+def reproduce(
+    out: Path,
+    drops: int,
+    seed: int,
+    execution: Execution,
+    redo: str | None = None,
+    on_discarded: Callable[[], None] = lambda: None,
+) -> Reproduction:
     """Write report.html, figures/ and claims.md into `out`, from the first `drops` drops of its campaigns."""
     check_count("--drops", drops, 2, 1_000_000)
     check_count("--seed", seed, 0)
     if (out / "results").exists():
         raise InputError(f"{out} holds a campaign, whose report this would replace. Give another --out.")
     planned = {plan.folder: plan for plan in study.campaigns(drops)}
+    requests = dict(zip(planned, _requests(list(planned.values()), seed, redo, on_discarded), strict=True))
     with locked(out):
-        _run_campaigns(out, list(planned.values()), seed, execution)
+        _run_campaigns(out, requests, execution)
         measured = {folder: Measured.read(out, plan) for folder, plan in planned.items()}
         findings = _findings(out, planned, measured)
         command = f"edgepad reproduce --out DIR --drops {drops} --seed {seed}"

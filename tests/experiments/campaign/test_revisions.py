@@ -2,11 +2,14 @@
 
 import shutil
 
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 import edgepad
 from edgepad.algorithms import catalogue
 from edgepad.experiments.storage.manifest import Manifest
+from edgepad.experiments.storage.parts import parts
 
 REMEDY = r"priced is revision 1 there, revision 2 here.*--redo priced"
 
@@ -27,7 +30,7 @@ def old(tmp_path, monkeypatch):
     return tmp_path / "old"
 
 
-@pytest.mark.parametrize("options", [{"drops": 3}, {"drops": 3, "redo": "cpad"}, {"redo": "failed"}], ids=str)
+@pytest.mark.parametrize("options", [{"drops": 3}, {"drops": 3, "redo": "cpad"}], ids=str)
 def test_more_rows_are_refused_and_nothing_is_lost(old, options):
     with pytest.raises(edgepad.InputError, match=REMEDY):
         run(old, **options)
@@ -35,11 +38,19 @@ def test_more_rows_are_refused_and_nothing_is_lost(old, options):
 
 
 def test_a_run_that_adds_none_of_its_rows_goes_on_and_they_stay_old(old):
-    assert run(old).table().num_rows == 4
+    assert run(old).table().num_rows == run(old, redo="failed").table().num_rows == 4
     assert run(old, algorithms="cpad,priced,local").table().num_rows == 6
     assert run(old, drops=3, algorithms="cpad").table().num_rows == 7
     with pytest.raises(edgepad.InputError, match=REMEDY):
         run(old, drops=3)
+
+
+def test_its_failed_rows_are_not_redone_beside_its_old_ones(old):
+    for path in parts(old, "results"):
+        rows = pq.read_table(path)
+        pq.write_table(rows.set_column(rows.column_names.index("failed"), "failed", pc.equal(rows["drop"], 0)), path)
+    with pytest.raises(edgepad.InputError, match=REMEDY):
+        run(old, redo="failed")
 
 
 def test_after_redo_the_campaign_can_grow(old):

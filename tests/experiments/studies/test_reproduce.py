@@ -8,6 +8,7 @@ import edgepad
 from edgepad.cli import app
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.statistics.estimates import mean_of, ratio_of
+from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.studies.paper import reproduce as reproduce_module
 from edgepad.experiments.studies.paper import study
 from edgepad.experiments.studies.paper.claims import CLAIMS, trend, within
@@ -156,6 +157,20 @@ def test_a_run_resumes_and_ignores_what_was_added_to_its_campaigns(out, monkeypa
     assert {path: path.stat().st_mtime_ns for path in written} == written
 
 
+def test_redo_replaces_an_older_revision_of_priced_in_every_campaign(out, monkeypatch):
+    folders = [out / plan.folder for plan in study.campaigns(DROPS) if "priced" in plan.algorithms]
+    for folder in folders:
+        manifest = Manifest.read(folder)
+        manifest.algorithms["priced"] = ""
+        manifest.write(folder)
+    before, discards = claims_in(out), []
+    monkeypatch.setattr(reproduce_module, "_sections", lambda *_: [])
+    monkeypatch.setattr(reproduce_module, "write_page", lambda *_: None)
+    reproduce_module.reproduce(out, DROPS, 0, Execution("inline"), "priced", lambda: discards.append(1))
+    assert [Manifest.read(folder).algorithms["priced"] for folder in folders] == ["revision 2"] * 3
+    assert (claims_in(out), discards) == (before, [1])
+
+
 def test_a_full_run_extends_a_quick_one():
     for quick, full in zip(study.campaigns(study.QUICK_DROPS), study.campaigns(study.FULL_DROPS), strict=True):
         assert vars(quick) | {"drops": full.drops} == vars(full)
@@ -169,6 +184,7 @@ def test_a_full_run_extends_a_quick_one():
         (["--drops", "1"], "--drops 1 is not allowed"),
         (["--seed", "-1"], "--seed -1"),
         (["--workers", "2"], "needs Ray"),
+        (["--redo", "game"], "none of the study's algorithms"),
     ],
 )
 def test_bad_options_are_refused_before_any_work(tmp_path, options, message):
