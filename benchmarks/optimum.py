@@ -15,7 +15,7 @@ CASES = {  # settings, drops, and the target for the gap in per cent
     "10 users a cell": ({"network.users_per_cell": 10}, 12, 15),
     "61 cells, wrapped": ({"network.cells": 61} | WRAPPED, 4, 25),
 }
-QUICK_DROPS_IN_10_S = 1250  # of `loaded`, on the machine of docs/optimum.md
+QUICK_DROPS_IN_10_S = 1000  # of `loaded`, on the machine of docs/optimum.md
 
 
 class Measured(NamedTuple):
