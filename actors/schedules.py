@@ -47,6 +47,7 @@ class Rules:
     clock: Clock | None  # of an episode
     longest_wait: float  # of a task for its decision, as a share of its deadline
     shares_costs: bool
+    stops_at_rest: bool
 
     @classmethod
     def of(
@@ -67,9 +68,8 @@ class Rules:
             max_rounds = clock.slots
             links = links.model_copy(update={"outage_start_round": links.outage_start_round + clock.warm_up_slots})
         manner = (policy.uses_prices, policy.hears_interference, clock, LONGEST_WAIT * policy.keeps_tasks_waiting)
-        return cls(
-            solver, links, schedule, period, max_rounds, *manner, shares_costs and not clock and not topology.large
-        )
+        shares_costs = shares_costs and not clock and not topology.large
+        return cls(solver, links, schedule, period, max_rounds, *manner, shares_costs, policy.stops_at_rest)
 
     def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
         awake = np.tile(stations_awake(self.links, round_number, cells), (len(rows), 1))

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgepad.algorithms.fingerprint import describe, short_hash
+from edgepad.algorithms.learned.policy import ModelPolicy
 from edgepad.algorithms.policy import MakePolicy, Policy
 from edgepad.algorithms.policy_files import PolicyFiles
 from edgepad.network.errors import InputError, spelt, suggest
@@ -64,6 +65,8 @@ class Algorithm:
     argument: str  # how --algorithms names it; empty for a policy passed from Python
     make_policy: MakePolicy | None = None  # None for one that sees the whole network
     fingerprint: str = ""  # of a user's policy's source and attributes
+    model: ModelPolicy | None = None  # if it is one, until it travels
+    files: PolicyFiles | None = None  # that made the `model`
 
     @property
     def edition(self) -> str:
@@ -82,7 +85,8 @@ class Algorithm:
         """Whether it can share a batch in which cells have spare places. A user's own bulk method would see them."""
         if self.make_policy is None:
             return False
-        return not self.fingerprint or type(self.make_policy()).decide_batch is Policy.decide_batch
+        safe = (Policy.decide_batch, ModelPolicy.decide_batch)
+        return not self.fingerprint or type(self.make_policy()).decide_batch in safe
 
     @property
     def compiles(self) -> bool:
@@ -130,7 +134,8 @@ def _call_name(text: str) -> str:
 
 
 def _check(policy: Policy, where: str) -> None:
-    if type(policy).decide is Policy.decide and type(policy).decide_batch is Policy.decide_batch:
+    methods = ("decide", "decide_cells", "decide_batch")
+    if all(getattr(type(policy), name) is getattr(Policy, name) for name in methods):
         raise InputError(f"{where} has no method decide(self, cell). Add one that returns powers [user, subchannel].")
     choices = {
         "settling": ("raise", "scale", "water-fill"),
@@ -157,7 +162,18 @@ def _from_file(argument: str) -> Algorithm:
     with _loading(argument, f"Mend the file, or give what it takes: {class_name}{_parameters(classes[class_name])}"):
         policy = _from_files(files, name)
     _check(policy, argument)
+    if isinstance(policy, ModelPolicy):
+        return _from_model(policy, name, files.fingerprint, argument, files)
     return Algorithm(name, argument, functools.partial(_from_files, files, name), files.fingerprint)
+
+
+def _from_model(
+    model: ModelPolicy, name: str, code: str, argument: str = "", files: PolicyFiles | None = None
+) -> Algorithm:
+    """It is made once, here, so that its weights are read once. They may lie where no description reaches them."""
+    with _loading(name, f"Let it take float32 observations of shape (rows, {model.sizes.observation})"):
+        conduct = model.conduct()
+    return Algorithm(name, argument, lambda: model, short_hash(f"{code} {model.sizes} {conduct}"), model, files)
 
 
 def _parameters(policy: type[Policy]) -> str:
@@ -178,6 +194,8 @@ def _from_object(given: Policy | type[Policy]) -> Algorithm:
     policy = given() if isinstance(given, type) else given
     name = str(getattr(policy, "name", type(policy).__name__))
     _check(policy, name)
+    if isinstance(policy, ModelPolicy):
+        return _from_model(policy, name, describe(policy))
     return Algorithm(name, "", lambda: policy, short_hash(describe(policy)))
 
 

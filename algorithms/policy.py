@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from edgepad.algorithms.cell_batch import CellBatch, Memory, allocations, powers_by_user, powers_of_shape
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, inner_kernel, put, take
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import uniforms
@@ -143,7 +144,7 @@ class Cell:
 
 
 class Policy:
-    """An algorithm for one cell. Subclass it and write `decide`; keep state in `cell.memory`, never on `self`."""
+    """An algorithm for one cell. Subclass it and write `decide` or `decide_cells`. Keep no state on `self`."""
 
     # How the settling phase adjusts a user's powers on its frozen subchannels:
     # scale them up when the rate falls short; scale them to the least that serves; or water-fill afresh.
@@ -158,10 +159,16 @@ class Policy:
     hears_interference = True
     applies_hysteresis = False  # itself, by a cost of its own; else a change is judged by the cell's power
     keeps_tasks_waiting = True  # in an episode, for its decision; else each is computed locally from its start
+    stops_at_rest = True  # else a drop takes all its rounds, even once it has converged
+    pools_cells = False  # it needs all base stations in one process
 
     def decide(self, cell: Cell) -> ArrayLike:
         """Return powers [user, subchannel] in watts, one user a subchannel. Users without power compute locally."""
         raise NotImplementedError(f"{type(self).__name__} needs a method decide(self, cell)")
+
+    def decide_cells(self, cells: CellBatch) -> ArrayLike:
+        """In place of `decide`, for many cells in one call. Return powers [cell, user, subchannel] in watts."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method decide_cells(self, cells)")
 
     def offer(self, cells: Cells) -> Owners:
         """With `asks_users`: the subchannels [drop, cell, subchannel] on which users are to base their decisions."""
@@ -172,44 +179,67 @@ class Policy:
         return False
 
     def decide_batch(self, cells: Cells) -> None:
-        """Call `decide` for each cell that is due and has users. Override it to do the same work in bulk."""
-        demand, plan = cells.demand, cells.plan
-        memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
-        headcount = headcounts(demand)
-        for d, c in np.argwhere(cells.due & (headcount > 0)):
-            users = slice(demand.first_user[c], demand.first_user[c] + headcount[d, c])
-            shape = demand.gain[d, users].shape
-            if memories[d, c] is None:
-                memories[d, c] = {}
-            cell = Cell(
-                number=int(cells.numbers[c]),
-                round=cells.round,
-                gain=demand.gain[d, users].astype(np.float64),
-                interference_w=demand.impairment_w[d, c] - demand.radio.noise_w,
-                rate_bps=demand.rate_bps[d, users].copy(),
-                local_power_w=demand.local_power_w[d, users].copy(),
-                power_w=plan.power_w[d, c] * (plan.owner[d, c] == np.arange(shape[0])[:, None]),
-                server_rate_bps=float(demand.server_rate_bps[d, c]),
-                memory=memories[d, c],
-                **demand.radio._asdict(),
-            )
-            power_w = _checked(self.decide(cell), shape, f"{type(self).__name__}.decide, in cell {cell.number},")
-            plan.offload[d, users] = power_w.any(axis=1)
-            plan.owner[d, c] = np.where(power_w.any(axis=0), power_w.argmax(axis=0), -1)
-            plan.power_w[d, c] = power_w.max(axis=0)
+        """Ask for the powers of each cell that is due and has users. The built-in algorithms override it."""
+        headcount = headcounts(cells.demand)
+        if (asked := cells.due & (headcount > 0)).any():
+            (_ask_each if type(self).decide_cells is Policy.decide_cells else _ask_all)(self, cells, asked, headcount)
 
 
 MakePolicy = Callable[[], Policy]
 
 
-def _checked(returned: ArrayLike, shape: tuple[int, ...], who: str) -> Floats:
-    power_w = np.asarray(returned)
-    if power_w.shape != shape or power_w.dtype.kind not in "fiu":
-        found = f"{power_w.dtype} of shape {power_w.shape}" if returned is not None else "None"
-        raise ValueError(f"{who} returned {found}; return powers in watts of shape {shape}, [user, subchannel]")
-    if not np.isfinite(power_w).all() or (power_w < 0).any():
-        raise ValueError(f"{who} returned a negative, infinite or NaN power; give a local user zeros")
-    shared = np.flatnonzero((power_w > 0).sum(axis=0) > 1)
-    if len(shared):
-        raise ValueError(f"{who} gave subchannel {shared[0]} to several users; give each to one at most")
-    return power_w.astype(np.float64)
+def _ask_each(policy: Policy, cells: Cells, asked: Bools, headcount: Ints) -> None:
+    demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide"
+    memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
+    for d, c in np.argwhere(asked):
+        users = slice(demand.first_user[c], demand.first_user[c] + headcount[d, c])
+        shape = demand.gain[d, users].shape
+        if memories[d, c] is None:
+            memories[d, c] = {}
+        cell = Cell(
+            number=int(cells.numbers[c]),
+            round=cells.round,
+            gain=demand.gain[d, users].astype(np.float64),
+            interference_w=demand.impairment_w[d, c] - demand.radio.noise_w,
+            rate_bps=demand.rate_bps[d, users].copy(),
+            local_power_w=demand.local_power_w[d, users].copy(),
+            power_w=plan.power_w[d, c] * (plan.owner[d, c] == np.arange(shape[0])[:, None]),
+            server_rate_bps=float(demand.server_rate_bps[d, c]),
+            memory=memories[d, c],
+            **demand.radio._asdict(),
+        )
+        power_w = powers_of_shape(policy.decide(cell), shape, f"{who}, in cell {cell.number},")
+        offload, owner, sent_w = allocations(power_w[None], np.ones((1, shape[0]), bool), cells.numbers[c:], who)
+        plan.offload[d, users], plan.owner[d, c], plan.power_w[d, c] = offload[0], owner[0], sent_w[0]
+
+
+def _ask_all(policy: Policy, cells: Cells, asked: Bools, headcount: Ints) -> None:
+    demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide_cells"
+    drop, cell = np.nonzero(asked)
+    chosen = drop, cell
+    places = np.arange(np.diff(demand.first_user).max())  # the same in every round, for what is recalled by user
+    present, memory = places < headcount[chosen][:, None], Memory(cells.memory, asked.shape, chosen)
+    users = (drop * demand.gain.shape[1] + demand.first_user[cell])[:, None] + places  # counted through all drops
+
+    def by_user(values: NDArray[Any]) -> Floats:
+        taken = values.reshape(-1, *values.shape[2:]).take(users, axis=0, mode="clip").astype(np.float64, copy=False)
+        taken[~present] = 0.0
+        return np.asarray(taken)
+
+    batch = CellBatch(
+        number=cells.numbers[cell],
+        round=cells.round,
+        present=present.copy(),
+        gain=by_user(demand.gain),
+        interference_w=demand.impairment_w[chosen] - demand.radio.noise_w,
+        rate_bps=by_user(demand.rate_bps),
+        local_power_w=by_user(demand.local_power_w),
+        power_w=powers_by_user(plan.owner[chosen], plan.power_w[chosen], len(places)),
+        server_rate_bps=demand.server_rate_bps[chosen],
+        _recall=memory.recall,
+        **demand.radio._asdict(),
+    )
+    power_w = powers_of_shape(policy.decide_cells(batch), (*present.shape, demand.gain.shape[2]), who)
+    offload, plan.owner[chosen], plan.power_w[chosen] = allocations(power_w, present, cells.numbers[cell], who)
+    plan.offload.put(users[present], offload[present])
+    memory.take_back()

@@ -8,10 +8,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from edgepad import learning as learning
+    from edgepad.algorithms.cell_batch import CellBatch as CellBatch
     from edgepad.algorithms.policy import Cell as Cell
     from edgepad.algorithms.policy import Policy as Policy
     from edgepad.campaigns import merge as merge
     from edgepad.campaigns import run as run
+    from edgepad.experiments.campaign.policy_check import check_policy as check_policy
     from edgepad.experiments.campaign.single_drops import draw as draw
     from edgepad.experiments.campaign.single_drops import solve as solve
     from edgepad.experiments.reports.export import export as export
@@ -27,12 +30,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "Allocation": "network.instance",
     "Cell": "algorithms.policy",
+    "CellBatch": "algorithms.cell_batch",
     "InputError": "network.errors",
     "Instance": "network.instance",
     "Policy": "algorithms.policy",
     "Results": "results",
     "RunError": "network.errors",
     "Scenario": "network.scenario.keys",
+    "check_policy": "experiments.campaign.policy_check",
     "draw": "experiments.campaign.single_drops",
     "export": "experiments.reports.export",
     "load_scenario": "network.scenario.loading",
@@ -46,6 +51,8 @@ __all__ = list(_HOMES)
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "learning":
+            return importlib.import_module("edgepad.learning")
         if name not in _HOMES:
             raise AttributeError(f"module 'edgepad' has no attribute {name!r}")
         from edgepad.network.errors import refuse_windows
@@ -54,4 +61,4 @@ if not TYPE_CHECKING:
         return getattr(importlib.import_module(f"edgepad.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return __all__
+        return [*__all__, "learning"]

@@ -17,8 +17,8 @@ import ray
 
 from edgepad.actors.messages import LINKS, Notice, Report, join
 from edgepad.actors.placements import remote
-from edgepad.actors.placements.node import RemoteCells
 from edgepad.actors.placements.packing import pack
+from edgepad.actors.placements.separate import SeparateCells
 from edgepad.actors.protocol.convergence import FreeConvergence
 from edgepad.actors.protocol.outcome import History, Outcome
 from edgepad.actors.protocol.region import Region
@@ -84,7 +84,7 @@ class _FreeLoop:
     """The coordinator's side of the loop."""
 
     def __init__(self, region: Region, tolerance: float) -> None:
-        assert isinstance(region.cells, RemoteCells)
+        assert isinstance(region.cells, SeparateCells)
         self._region, self._stations, self._started_s = region, region.cells.stations, time.perf_counter()
         self._standing: list[Report] = []  # each station's last report
         self._pending: dict[Any, _SentNotice] = {}

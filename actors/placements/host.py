@@ -41,6 +41,9 @@ class Host:
         make_cells, drawn = self._loaded
         self.region = Region(drawn, rules, make_cells(rules, make_policy))
 
+    def undivided(self) -> "Host":
+        return self if self._draw_cells is cells_here else Host()
+
     def each(self, step: Step[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Result]:
         assert self.region is not None
         return [step(self.region, *args, **kwargs)]

@@ -11,14 +11,10 @@ from edgepad.actors.messages import (
     Air,
     Broadcast,
     Hello,
-    Notice,
     Offer,
     Order,
     Receipt,
-    Report,
     Request,
-    SettlingNotice,
-    SettlingReport,
     Status,
     Transmission,
     Verdict,
@@ -28,6 +24,7 @@ from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import RENEW, BaseStationActor, UserActor
 from edgepad.actors.placements.host import Host, MakeCells
 from edgepad.actors.placements.room import Claim
+from edgepad.actors.placements.separate import SeparateCells
 from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
@@ -88,29 +85,9 @@ def station_with_remote_users(
     return CellGroup(users, batch, cell, rules, make_policy)
 
 
-class RemoteCells:
-    """The coordinator's way to the base stations, which work in parallel."""
-
-    def __init__(self, stations: Sequence[Any], batch: Batch, rules: Rules, make_policy: MakePolicy) -> None:
-        self.stations = stations
-        remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make_policy) for c in batch.cells])
-
-    def respond(self, notice: Notice) -> tuple[Report, Ints]:
-        reports, counts = zip(*self._scatter("respond", notice), strict=True)
-        return join(reports), np.sum(counts, axis=0)
-
-    def settle(self, notice: SettlingNotice) -> SettlingReport:
-        return join(list[SettlingReport](self._scatter("settle", notice)))
-
-    def finish(self) -> Transmission:
-        return join(list[Transmission](remote.call_all(self.stations, "finish")))
-
-    def elapse(self, air: Air) -> Receipt:
-        each = [(air.for_cell(cell),) for cell in range(len(self.stations))]
-        return join(list[Receipt](remote.call_each(self.stations, "elapse", each)))
-
-    def _scatter(self, method: str, notice: Notice | SettlingNotice) -> list[Any]:
-        return remote.call_each(self.stations, method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
+def _renewed(stations: Sequence[Any], batch: Batch, rules: Rules, make_policy: MakePolicy) -> SeparateCells:
+    remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make_policy) for c in batch.cells])
+    return SeparateCells(stations, remote.call_each)
 
 
 class NodeTeam(Host):
@@ -125,4 +102,4 @@ class NodeTeam(Host):
     def _draw_on_actors(self, batch: Batch, cells: range) -> MakeCells:
         runs = np.split(batch.users_of(cells), _first_user_of_actors(batch.first_user, len(self._users))[1:-1])
         remote.call_each(self._users[: len(runs)], RENEW, [(batch, users) for users in runs])
-        return functools.partial(RemoteCells, self._stations[: len(cells)], batch)
+        return functools.partial(_renewed, self._stations[: len(cells)], batch)

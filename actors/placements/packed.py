@@ -8,6 +8,7 @@ from typing import Any
 
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import Actor
+from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
@@ -92,6 +93,9 @@ class PackedTeam:
     def begin(self, rules: Rules, make_policy: MakePolicy) -> None:
         self._reported = [False] * len(self._hosts)
         remote.call_all(self._hosts, "begin", rules, make_policy)
+
+    def undivided(self) -> Host:
+        return Host()
 
     def each(self, step: Step[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Result]:
         packed, reports = pack(("each", (functools.partial(step, **kwargs), *args))), sum(self._reported)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from edgepad.actors.base_station import BaseStation
+from edgepad.actors.base_station import BaseStation, Knowledge
 from edgepad.actors.links import Link
 from edgepad.actors.messages import (
     Air,
@@ -62,19 +62,26 @@ class CellGroup:
         self._offers: Link[Offer] = Link(rules.links, Purpose.STATION_TO_USER, batch, numbers)
         self._requests: Link[Request] = Link(rules.links, Purpose.USER_TO_STATION, batch, numbers)
         self._statuses: Link[Status] = Link(rules.links, Purpose.USER_TO_STATION, batch, numbers)
+        self._heard: Knowledge | None = None  # in a round that has begun
+
+    def listen(self, notice: Notice) -> Knowledge:
+        """The first half of `respond`, which a learner may call ahead of it, to see what the stations know."""
+        if self._heard is None:
+            turn = self._rules.turn(self._batch, notice.round, notice.rows, self._numbers)
+            if self._status:
+                self._station.hear_status(self._statuses.carry(self._status))
+            self._heard = self._station.hear(self._notices.carry(notice, turn.awake), turn)
+        return self._heard
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
         """The cells' part of a round, and its traffic on the access link."""
-        station, turn = self._station, self._rules.turn(self._batch, notice.round, notice.rows, self._numbers)
-        users = self._headcount[notice.rows]
+        station, users = self._station, self._headcount[notice.rows]
+        known, self._heard = self.listen(notice), None
         counts = traffic("user_to_station", users * (notice.round == 1 or self._status is not None), self._hello_bytes)
-        if self._status:
-            station.hear_status(self._statuses.carry(self._status))
-        known = station.hear(self._notices.carry(notice, turn.awake), turn)
         if self._asks_users:
             offer = station.offer(known)
             request = self._users.answer(self._offers.carry(offer))  # on a poor link, users repeat their last answer
-            listening = turn.awake.take(offer.copy_of_user, axis=1)
+            listening = known.cells.awake.take(offer.copy_of_user, axis=1)
             known = station.hear_users(known, offer, self._requests.carry(request, listening))
             offers, present = offer.sent.take(offer.copy_of_user, axis=1), take(self._present, notice.rows)
             counts += traffic("station_to_user", (offers & present).sum(axis=1), offer.size_bytes())

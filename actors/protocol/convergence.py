@@ -33,27 +33,34 @@ class RoundSummary(NamedTuple):
 
 
 class Convergence:
-    """Follows a batch through its rounds. Arrays are [drop]."""
+    """Follows a batch through its rounds. Arrays are [drop].
 
-    def __init__(self, drops: int, tolerance: float) -> None:
-        self.rows, self.rounds = np.arange(drops), np.zeros(drops, np.int64)  # `rows` have not converged yet
+    Unless it `stops_at_rest`, every drop runs on, and its `rounds` end where it came to rest for good.
+    """
+
+    def __init__(self, drops: int, tolerance: float, stops_at_rest: bool = True) -> None:
+        self.rows, self.rounds = np.arange(drops), np.zeros(drops, np.int64)  # `rows` are still running
         self._tolerance, self._last_change = tolerance, np.zeros(drops, np.int64)
+        self._stops_at_rest, self._at_rest = stops_at_rest, np.zeros(drops, bool)
         self._signatures: deque[Keys] = deque(maxlen=_SIGNATURES_KEPT)
 
     def note(self, round_number: int, summary: RoundSummary) -> None:
         rows = self.rows
-        self.rounds[rows] = round_number
         self._signatures.append(np.zeros(len(self.rounds), np.uint64))
         self._signatures[-1][rows] = summary.movement.signature
         self._last_change[rows[summary.residual >= self._tolerance]] = round_number
-        self.rows = rows[summary.basis < self._last_change[rows]]
+        at_rest = summary.basis >= self._last_change[rows]
+        self.rounds[rows[~(at_rest & self._at_rest[rows])]] = round_number
+        self._at_rest[rows] = at_rest
+        if self._stops_at_rest:
+            self.rows = rows[~at_rest]
 
     def ending(self) -> tuple[Bools, Ints]:
         """Whether each drop has converged, and if not, the period of its cycle or 0."""
-        converged, period = np.ones(len(self.rounds), bool), np.zeros_like(self.rounds)
-        if len(self.rows):
-            converged[self.rows], period[self.rows] = False, cycle_periods(np.array(self._signatures)[:, self.rows])
-        return converged, period
+        period = np.zeros_like(self.rounds)
+        if (moving := ~self._at_rest).any():
+            period[moving] = cycle_periods(np.array(self._signatures)[:, moving])
+        return self._at_rest.copy(), period
 
 
 def cycle_periods(signatures: Keys) -> Ints:

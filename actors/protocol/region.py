@@ -41,19 +41,19 @@ class Region:
             for _ in range(1 if self._reports.perfect else 2)
         ]
         self._ideal, self._real = self.coordinators[0], self.coordinators[-1]
-        self._last_slot_w: Floats | None = None  # the true interference, if the real coordinator would find the same
+        self._known_w: Floats | None = None  # what the real coordinator would find, until the next report
 
     def play(self, round_number: int, rows: Ints) -> RoundSummary:
         notice = self.notify(round_number, rows)
         return self.collect(notice, *self.cells.respond(notice))
 
     def notify(self, round_number: int, rows: Ints) -> Notice:
-        notice = self._real.notify(round_number, rows, self._last_slot_w)
+        notice = self._real.notify(round_number, rows, self._known_w)
         return as_sent(notice, self._rules.links, self._drawn.batch, self._numbers)
 
     def collect(self, notice: Notice, report: Report, counts: Ints) -> RoundSummary:
         """Measure what the report changes, and carry it to the coordinator. `counts` is the cells' own traffic."""
-        table = self._ideal.table
+        table, self._known_w = self._ideal.table, None
         before = (self._ideal.own.start, self._drawn.check.first_user, table.owner, table.power_w)
         moved = observer.movement(report.rows, self._drawn.cells.start, *before, report.owner, report.power_w)
         self._ideal.collect(report, report.round)
@@ -68,8 +68,7 @@ class Region:
         """In an episode, let the slot pass that the last round has allocated."""
         drawn, ideal, clock = self._drawn, self._ideal, self._rules.clock
         assert clock is not None
-        interference_w = ideal.interference_w(rows, slot)
-        self._last_slot_w = interference_w if self._real is ideal else None
+        interference_w = self._true_interference_w(rows, slot)
         sent = (ideal.table.owner[:, ideal.own].copy(), ideal.table.power_w[:, ideal.own].copy())
         air = Air(slot, rows, drawn.cell_of_user, *sent, drawn.check.radio.noise_w + interference_w)
         receipt = self.cells.elapse(air)
@@ -81,6 +80,18 @@ class Region:
         users = (known.first_user, known.gain, known.needed_bps, known.local_power_w, known.radio)
         sent = (ideal.table.owner, ideal.table.power_w, known.radio.noise_w + ideal.interference_w(rows))
         return observer.measure(rows, ideal.own.start, *users, *sent, self._rules.solver.tolerance)
+
+    def owed(self, rows: Ints) -> tuple[Floats, Bools]:
+        """`observer.owed` after a snapshot's round, in which all drops took part."""
+        table, known = self._ideal.table, self._drawn.check
+        users = (known.first_user, known.gain, known.needed_bps, known.local_power_w, known.radio)
+        sent = (table.owner, table.power_w, known.radio.noise_w + self._true_interference_w(rows))
+        return observer.owed(self._ideal.own.start, *users, *sent)
+
+    def _true_interference_w(self, rows: Ints, slot: int = 0) -> Floats:
+        interference_w = self._ideal.interference_w(rows, slot)
+        self._known_w = interference_w if self._real is self._ideal else None
+        return interference_w
 
     def settle(self, round_number: int, rows: Ints) -> Bools:
         """Returns, for each of `rows`, whether a cell is still at work."""

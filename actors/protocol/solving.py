@@ -20,10 +20,11 @@ class BatchSolver:
     def solve(self, algorithm: Algorithm, records: Records) -> Outcome:
         if algorithm.make_policy is None:
             return solve_centrally(algorithm.name, self._batch, self._solver)
-        if not self._loaded:
-            self._team.load(self._batch)
-            self._loaded = True
         source, policy = self._batch.source, algorithm.make_policy()
+        team = self._team.undivided() if policy.pools_cells else self._team
+        if team is not self._team or not self._loaded:
+            team.load(self._batch)
+            self._loaded |= team is self._team
         shares_costs = policy.shares_costs(source.subchannels)
         rules = Rules.of(policy, self._solver, self._links, source.topology, source.clock, shares_costs)
-        return run_rounds(self._team, self._batch, rules, algorithm.make_policy, records)
+        return run_rounds(team, self._batch, rules, algorithm.make_policy, records)

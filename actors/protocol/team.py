@@ -20,5 +20,8 @@ class Team(Protocol):
     def begin(self, rules: Rules, make_policy: MakePolicy) -> None:
         """Give the roles a fresh start on that batch."""
 
+    def undivided(self) -> "Team":
+        """A team with the whole network in this process: this one, or a new one."""
+
     def each(self, step: Step[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Result]:
         """Call a method of every region, in parallel, once it has heard the others' borders."""

@@ -56,13 +56,14 @@ class Size:
     large: bool
     episode: bool = False
     roaming: bool = False  # users change cells from drop to drop
+    fullest: int = 0  # the most users that have one cell as their home
 
     @classmethod
     def of_source(cls, source: DropSource) -> Self:
         topology, users = source.topology, int(source.users_per_cell.sum())
         roaming = isinstance(source, RandomDrops) and source.scenario.network.attach == "strongest"
         shape = (topology.cells, users, source.subchannels, topology.near.shape[1])
-        return cls(*shape, topology.large, bool(source.clock), roaming)
+        return cls(*shape, topology.large, bool(source.clock), roaming, int(source.users_per_cell.max()))
 
     @classmethod
     def of_settings(cls, network: NetworkSettings, cells: int, users: int, near: int | None) -> Self:
@@ -126,10 +127,10 @@ def check_records_fit(source: RandomDrops, records: Records) -> None:
     if source.clock:
         what = f"Keeping the rows of --trace or --per-user over time.duration_s = {source.scenario.time.duration_s:g}"
         needed_bytes = _GATHERED_ROW_BYTES * rows_of_a_drop(source, records)
-        _refuse(what, needed_bytes, room_in_this_process(), "Run more and shorter episodes, or drop those flags.")
+        refuse(what, needed_bytes, room_in_this_process(), "Run more and shorter episodes, or drop those flags.")
 
 
-def _refuse(what: str, needed_bytes: int, limit: Limit, remedy: str) -> None:
+def refuse(what: str, needed_bytes: int, limit: Limit, remedy: str) -> None:
     if needed_bytes > limit.left:
         free = f"{gibibytes(max(0, limit.left))} is free under {limit.name}"
         raise InputError(f"{what} needs about {gibibytes(needed_bytes)}, and {free}. {remedy}")
@@ -154,12 +155,12 @@ def check_network_fits(size: Size, *, on_cluster: bool) -> None:
     needed_bytes = (
         _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near if on_cluster else size.drop_bytes() + size.fixed_bytes()
     )
-    _refuse(f"A drop of {size}", needed_bytes, room_in_this_process(), _network_remedy(size))
+    refuse(f"A drop of {size}", needed_bytes, room_in_this_process(), _network_remedy(size))
 
 
 def check_dense_fits(size: Size) -> None:
     needed_bytes = 3 * 4 * size.users * size.cells * size.subchannels + 8 * size.cells**2
-    _refuse(f"Writing out every gain of {size}", needed_bytes, room_in_this_process(), "Draw a smaller network.")
+    refuse(f"Writing out every gain of {size}", needed_bytes, room_in_this_process(), "Draw a smaller network.")
 
 
 def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
@@ -167,17 +168,17 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
     remedy = "Lower --hosts." if shape.memory_bytes > 2 * shape.data_bytes and shape.members else _network_remedy(size)
     batch, remedy = f"A batch of {size}", f"{remedy} If you set --batch-size, lower it."
     if shape.placement == "inline":
-        _refuse(batch, shape.memory_bytes, room_in_this_process(), remedy)
+        refuse(batch, shape.memory_bytes, room_in_this_process(), remedy)
         return
     memory, fewer = footprint.memory_for_teams_bytes(), "Use --placement packed, which puts many users in one actor."
     if shape.placement == "node":
-        _refuse(f"--placement node, with {shape.members + 1:,} actors for {size},", shape.memory_bytes, memory, fewer)
-    _refuse(batch, shape.memory_bytes, memory, remedy)
+        refuse(f"--placement node, with {shape.members + 1:,} actors for {size},", shape.memory_bytes, memory, fewer)
+    refuse(batch, shape.memory_bytes, memory, remedy)
     if workers:
-        _refuse(f"--workers {workers}", workers * shape.memory_bytes, memory, "Lower --workers.")
+        refuse(f"--workers {workers}", workers * shape.memory_bytes, memory, "Lower --workers.")
     without_ray = "Raise the limit, or use --placement inline, which needs no Ray."
     largest_bytes = footprint.ACTOR_ADDRESS_BYTES + max(claim.memory_bytes for claim in shape.claims) - ACTOR_BYTES
-    _refuse("A Ray worker", largest_bytes, machine.address_space_bytes(fresh=True), without_ray)
+    refuse("A Ray worker", largest_bytes, machine.address_space_bytes(fresh=True), without_ray)
     if (actors := (workers or 1) * (1 + shape.members)) > (
         allowed := footprint.actors_allowed(node_started=False)
     ).left:
@@ -188,6 +189,9 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
 
 
 def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
+    for algorithm in algorithms:
+        if algorithm.model:
+            algorithm.model.check_network(algorithm.name, size.cells, size.fullest, size.subchannels)
     names = {algorithm.name for algorithm in algorithms if algorithm.make_policy is None}
     if size.episode and names:
         raise InputError(

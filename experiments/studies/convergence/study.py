@@ -34,6 +34,11 @@ def distributed_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tu
                 f"--algorithms {algorithm.name} sees the whole network and sends no messages, so it has no "
                 "distributed convergence. Leave it out, or use edgepad run."
             )
+        if algorithm.model and algorithm.model.pools_cells:
+            raise InputError(
+                f"{algorithm.name} acts for all base stations at once, so it has no distributed convergence. "
+                "Train it in parallel_env, or use edgepad run."
+            )
     return algorithms
 
 

@@ -1,0 +1,70 @@
+"""Train a policy on edgepad's networks, and judge it like any other: see docs/learning.md.
+
+The names in `__all__` are the public interface. Only the environments need the extra `learn`.
+"""
+
+import importlib.util
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, overload
+
+from edgepad.network.errors import InputError, refuse_windows
+
+refuse_windows()
+
+from edgepad.algorithms.learned.policy import ModelPolicy  # noqa: E402
+from edgepad.experiments.campaign.labelled import dataset  # noqa: E402
+from edgepad.learning.stepping import SteppedDrops  # noqa: E402
+from edgepad.network.scenario.loading import ScenarioLike  # noqa: E402
+
+if TYPE_CHECKING:
+    from edgepad.learning.for_gymnasium import NetworkEnv, NetworkVectorEnv
+    from edgepad.learning.for_pettingzoo import StationsEnv
+
+__all__ = ["ModelPolicy", "dataset", "gym_env", "parallel_env"]
+
+
+def _need(package: str, name: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise InputError(f'{name} needs {package}, which is not installed. Run pip install ".[learn]" in the checkout.')
+
+
+def parallel_env(
+    scenario: ScenarioLike, settings: Mapping[str, Any] | None = None, *, max_users: int | None = None
+) -> "StationsEnv":
+    """A PettingZoo parallel environment with an agent for each base station, which sees up to `max_users` users."""
+    _need("pettingzoo", "parallel_env")
+    from edgepad.learning.for_pettingzoo import StationsEnv
+
+    return StationsEnv(SteppedDrops(scenario, settings, max_users, 1))
+
+
+@overload
+def gym_env(
+    scenario: ScenarioLike,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    num_envs: None = None,
+    max_users: int | None = None,
+) -> "NetworkEnv": ...
+@overload
+def gym_env(
+    scenario: ScenarioLike, settings: Mapping[str, Any] | None = None, *, num_envs: int, max_users: int | None = None
+) -> "NetworkVectorEnv": ...
+def gym_env(
+    scenario: ScenarioLike,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    num_envs: int | None = None,
+    max_users: int | None = None,
+) -> "NetworkEnv | NetworkVectorEnv":
+    """The whole network as a Gymnasium environment. With `num_envs`, a vector environment of that many drops."""
+    _need("gymnasium", "gym_env")
+    from gymnasium.envs.registration import EnvSpec
+
+    from edgepad.learning.for_gymnasium import NetworkEnv, NetworkVectorEnv
+
+    drops = SteppedDrops(scenario, settings, max_users, 1 if num_envs is None else num_envs)
+    env = NetworkEnv(drops) if num_envs is None else NetworkVectorEnv(drops)
+    maker, given = f"{__name__}:gym_env", {"scenario": scenario, "settings": settings, "max_users": max_users}
+    env.spec = EnvSpec("edgepad/Network-v0", maker, vector_entry_point=maker, kwargs=given)
+    return env

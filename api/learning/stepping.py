@@ -1,0 +1,152 @@
+"""A campaign's roles and round loop, halted in each round between what the stations hear and what they decide."""
+
+import difflib
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgepad.actors.placements.host import Host
+from edgepad.actors.protocol.cell_group import CellGroup
+from edgepad.actors.protocol.outcome import Outcome, Records
+from edgepad.actors.protocol.region import Region
+from edgepad.actors.protocol.rounds import RoundLoop
+from edgepad.actors.schedules import Rules
+from edgepad.algorithms.learned.observations import Singles
+from edgepad.algorithms.learned.policy import Learner, Sizes
+from edgepad.algorithms.policy import Cells
+from edgepad.experiments.campaign.labelled import TRAINING_SEED
+from edgepad.experiments.campaign.sizing import Size, refuse, room_in_this_process
+from edgepad.experiments.campaign.sources import drops_of
+from edgepad.learning.rewards import Account, Accountant
+from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.errors import InputError, InputWarning
+from edgepad.network.quantities import check_count
+from edgepad.network.scenario.keys import MAX_USERS_PER_CELL
+from edgepad.network.scenario.loading import ScenarioLike, load_scenario
+from edgepad.network.scenario.mistakes import doubts
+
+Columns = dict[str, NDArray[Any]]  # each with a first axis of drops
+_OPTIONS = ("seed", "drop")
+_LAST_SEED = 2**53  # every tool keeps whole numbers exact up to here
+_SPARE_DEVIATIONS = 5
+
+
+class Step(NamedTuple):
+    seen: Singles  # [drop, cell, feature]
+    account: Account
+    result: Columns | None  # after the last step
+    ending: tuple[bool, bool]  # terminated, as a snapshot is; truncated, as an episode is
+
+
+def _users_seen(size: Size, max_users: int | None) -> int:
+    if max_users is not None:
+        return check_count("max_users", max_users, max(size.fullest, 1), 100 * MAX_USERS_PER_CELL)
+    spare = math.ceil(_SPARE_DEVIATIONS * math.sqrt(size.fullest)) * size.roaming  # a headcount is about Poisson's
+    return max(1, min(size.fullest + spare, size.users))
+
+
+def _result(outcome: Outcome) -> Columns:
+    """As a campaign would store it."""
+    totals = {"total_power_w": outcome.total_power_w, "all_local_power_w": outcome.all_local_power_w}
+    if episodes := outcome.episodes:
+        return totals | {"feasible": episodes.feasible, "tasks": episodes.tasks, "missed": episodes.missed}
+    checked = outcome.allocation
+    assert checked is not None
+    assert checked.power_w is not None
+    feasible = np.asarray(checked.feasible.all(axis=1))
+    return totals | {"feasible": feasible, "offload": checked.offload, "power_w": checked.power_w}
+
+
+def _listen(region: Region, round_number: int, drops: int) -> Cells:
+    assert isinstance(region.cells, CellGroup)
+    return region.cells.listen(region.notify(round_number, np.arange(drops))).cells
+
+
+class _Run:
+    """Some drops, from their first round to their last."""
+
+    def __init__(self, source: RandomDrops, drops: range, sizes: Sizes) -> None:
+        (batch,), scenario = source.batches(np.array(drops)), source.scenario
+        self._drops, self._host, self._learner = len(drops), Host(), Learner(sizes)
+        self._host.load(batch)
+        rules = Rules.of(self._learner, scenario.solver, scenario.links, source.topology, source.clock)
+        self._loop = RoundLoop(self._host, batch, rules, lambda: self._learner, Records(powers=not source.clock))
+        self._accountant = Accountant(batch, source)
+        if np.diff(batch.first_user).max() > sizes.users:
+            warnings.warn(
+                f"A cell has drawn more than the {sizes.users} users that its agent sees, and the rest compute "
+                "locally. Raise max_users.",
+                InputWarning,
+                stacklevel=1,
+            )
+
+    def observe(self) -> Singles:
+        return self._learner.observe(self._host.each(_listen, self._loop.round + 1, self._drops)[0])
+
+    def step(self, actions: Singles) -> Step:
+        self._learner.actions, accountant = actions, self._accountant
+        readings = self._loop.advance()
+        outcome = self._loop.finish() if self._loop.over else None
+        if readings:
+            account = accountant.of_slot(readings[0])
+        elif outcome and outcome.allocation:
+            account = accountant.of_settled(outcome.allocation)
+        else:
+            account = accountant.of_round(*self._host.each(Region.owed, np.arange(self._drops))[0])
+        ending = (self._loop.over and not readings, self._loop.over and bool(readings))
+        return Step(self.observe(), account, _result(outcome) if outcome else None, ending)
+
+
+class SteppedDrops:
+    """A scenario's drops, `count` at a time. All of those take the same number of steps."""
+
+    def __init__(
+        self, scenario: ScenarioLike, settings: Mapping[str, Any] | None, max_users: int | None, count: int
+    ) -> None:
+        self.count, self._source = check_count("num_envs", count, 1), drops_of(load_scenario(scenario, settings), 0)
+        size, loaded = Size.of_source(self._source), self._source.scenario
+        self.cells = size.cells
+        self.sizes = Sizes(_users_seen(size, max_users), size.subchannels, None)  # of one station
+        drop_bytes = size.drop_bytes(links=loaded.links) + 16 * size.cells * self.sizes.observation
+        remedy = "Lower num_envs or max_users, or use a smaller network."
+        refuse(f"Stepping {self.count:,} drops of {size}", self.count * drop_bytes, room_in_this_process(), remedy)
+        for doubt in doubts([loaded]):
+            warnings.warn(doubt, InputWarning, stacklevel=3)
+        self._seed: int | None = None
+        self._next_drop = 0
+        self._run: _Run | None = None
+
+    def reset(
+        self, random: np.random.Generator, seeded: bool, options: Mapping[str, Any] | None
+    ) -> tuple[Singles, Columns]:
+        """Go on to the next drops, or to those of `options`. If `random` was just `seeded`, start on a seed from it."""
+        options, seed, first = options or {}, self._seed, self._next_drop
+        for key in options:  # others may be meant for a wrapper
+            if key not in _OPTIONS and (close := difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8)):
+                raise InputError(f"reset has no option {key!r}. Did you mean {close[0]}?")
+        if "seed" in options:
+            seed, first = check_count("The option seed", options["seed"], 0), 0
+        elif seeded or seed is None:
+            seed, first = int(random.integers(TRAINING_SEED + 1, _LAST_SEED)), 0
+        first = check_count("The option drop", options.get("drop", first), 0, 2**62)
+        self._run, drops, source = None, range(first, first + self.count), self._source
+        if seed != source.seed:
+            self._source = RandomDrops(source.scenario, seed, source.geometry, source.topology)
+        self._run, self._seed, self._next_drop = _Run(self._source, drops, self.sizes), seed, drops.stop
+        return self._run.observe(), {"seed": np.full(self.count, seed), "drop": np.array(drops)}
+
+    def check_running(self) -> None:
+        if self._run is None:
+            raise InputError(f"{'No drop has begun' if self._seed is None else 'The drop is over'}. Call reset first.")
+
+    def step(self, actions: Singles) -> Step:
+        """`actions` are checked ones, of all drops and cells in order."""
+        self.check_running()
+        assert self._run is not None
+        step = self._run.step(actions.reshape(self.count, self.cells, -1))
+        self._run = None if step.result else self._run
+        return step
