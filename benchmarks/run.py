@@ -9,6 +9,7 @@ NAMES = (
     "speed",
     "priced",
     "episodes",
+    "learning",
     "start_up",
     "placements",
     "driver",

@@ -33,14 +33,14 @@ _COMPANY = (
 )
 
 
-def _outcomes(algorithm: Algorithm, source: RandomDrops, team: Host, together: bool) -> list[Outcome]:
+def _outcomes(algorithm: Algorithm, source: RandomDrops, where: str, team: Host, together: bool) -> list[Outcome]:
     scenario, outcomes = source.scenario, []
     for batch in source.batches(_DROPS, None if together and algorithm.skips_vacancies else 1):
         try:
             solver = BatchSolver(team, batch, scenario.solver, scenario.links)
             outcomes.append(solver.solve(algorithm, Records()))
         except Exception as error:
-            raise InputError(f"{algorithm.name} fails on {Size.of_source(source)}: {in_words(error)}") from error
+            raise InputError(f"{algorithm.name} fails in a drop {where}: {in_words(error)}") from error
     return outcomes
 
 
@@ -52,13 +52,13 @@ def _check_feasible(name: str, outcomes: list[Outcome], where: str) -> None:
     for outcome in outcomes:
         if (checked := outcome.episodes or outcome.allocation) and not checked.feasible.all():
             raise InputError(
-                f"{name} is infeasible {where}. Keep the sum of rate_bps over those who offload within "
+                f"{name} is infeasible in a drop {where}. Keep the sum of rate_bps over those who offload within "
                 "server_rate_bps, and in an episode each user's powers within max_tx_power_w."
             )
 
 
 def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
-    first = _outcomes(algorithm, source, Host(), together=True)
+    first = _outcomes(algorithm, source, where, Host(), together=True)
     _check_feasible(algorithm.name, first, where)
     trials = (
         ("when it is run again", algorithm, Host(), True, _STATE),
@@ -66,7 +66,7 @@ def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
         ("when each cell runs apart", algorithm, Host(cells_apart), False, f"{_COMPANY} {_STATE}"),
     )
     for when, form, team, together, remedy in trials:
-        expected_w, found_w = _powers_w(first), _powers_w(_outcomes(form, source, team, together))
+        expected_w, found_w = _powers_w(first), _powers_w(_outcomes(form, source, where, team, together))
         if len(differing := np.flatnonzero(~np.isclose(found_w, expected_w, rtol=_TOLERANCE, atol=0))):
             drop = differing[0]
             raise InputError(

@@ -1,0 +1,38 @@
+"""Models and policies for the tests of learning, in NumPy alone."""
+
+import numpy as np
+
+import edgepad
+from edgepad.learning import ModelPolicy
+
+SMALL = {"network.cells": 3, "network.users_per_cell": [3, 0, 2], "network.subchannels": 6, "task.bits": 1e5}
+SMALL |= {"local.power_w": 0.5, "solver.max_rounds": 6}
+EPISODE = {key: value for key, value in SMALL.items() if key != "solver.max_rounds"}
+EPISODE |= {"time.duration_s": 0.3, "time.slot_s": 0.01, "time.speed_kmh": 4, "time.activity": 0.8}
+POOR_LINKS = {"links.loss": 0.2, "links.delay_rounds": 1, "links.noise_db": 1, "solver.schedule": "colouring"}
+POOR_LINKS |= {"solver.damping": 0.3, "solver.hysteresis": 0.05, "links.station_outage_rounds": 2}
+
+
+def model(observation_space, action_space, seed=0):
+    """A random network on which every feature bears. Most users offload."""
+    weights = np.random.default_rng(seed).normal(size=(*observation_space.shape, *action_space.shape))
+    weights /= np.sqrt(len(weights))
+    return lambda seen: np.tanh(seen.astype(float) @ weights + 0.4)
+
+
+def station_model(env, seed=0):
+    return model(env.observation_space("station_0"), env.action_space("station_0"), seed)
+
+
+def station_policy(scenario, settings, seed=0, **options):
+    env = edgepad.learning.parallel_env(scenario, settings, **options)
+    return ModelPolicy(station_model(env, seed), env, name="learned")
+
+
+def played(env, act, **options):
+    """The steps of one drop of a Gymnasium environment."""
+    steps, (seen, _) = [], env.reset(options=options)
+    while not steps or not np.any(steps[-1][2] | steps[-1][3]):
+        steps.append(env.step(act(seen)))
+        seen = steps[-1][0]
+    return steps
