@@ -1,5 +1,6 @@
 """What the environments, the batch method and data sets cost, against `cpad`."""
 
+import itertools
 import time
 from pathlib import Path
 
@@ -23,23 +24,19 @@ def step_and_round_s(drops, settings):
     env = edgepad.learning.gym_env("loaded", settings, num_envs=drops)
     actions = np.random.default_rng(0).uniform(-1, 1, (8, *env.action_space.shape)).astype(np.float32)
     actions.reshape(8, drops, 7, -1)[..., :5] = 1  # all wish to offload, which costs most
-    steps = []
 
     def play():
-        steps[:] = [env.reset()]
-        count = 1
-        while not np.any(env.step(actions[count % 8])[2:4]):
-            count += 1
-        steps[:] = [count]
+        env.reset()
+        return next(step + 1 for step in itertools.count() if np.any(env.step(actions[step % 8])[2:4]))
 
     def cpad_s(more):
         return timed_run("loaded", algorithms="cpad", drops=drops, batch_size=drops, settings=settings | more)[0]
 
     few, many = ({"solver.max_rounds": rounds} for rounds in (30, 230))
     if settings:
-        few, many = ({"time.duration_s": duration_s} for duration_s in (0.1, 0.3))
+        few, many = ({"time.duration_s": duration_s} for duration_s in (0.2, 0.4))
     play_s, few_s, many_s = np.min([(seconds(play), cpad_s(few), cpad_s(many)) for _ in range(REPEATS)], axis=0)
-    return play_s / steps[0], (many_s - few_s) / 200
+    return play_s / play(), (many_s - few_s) / 200
 
 
 def numpy_model():
@@ -51,7 +48,7 @@ def numpy_model():
 def main():
     for kind, settings, drops in [
         *(("snapshots", {}, drops) for drops in (1, 64, 1024)),
-        ("episodes", {"time.duration_s": 0.1}, 64),
+        ("episodes", {"time.duration_s": 0.2}, 64),
     ]:
         step_s, round_s = step_and_round_s(drops, settings)
         show(

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.steps.power_control import achieved_nats, least_power
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, kernel
+from edgepad.algorithms.steps.power_control import achieved_nats
+from edgepad.network.arrays import Floats, Gains, Ints, Keys, Owners, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
 from edgepad.network.channel.randomness import child
 
@@ -95,41 +95,3 @@ def measure(
                     offloading_power_w(sent_w[user], radio) if sent_w[user] > 0 else local_power_w[row, user]
                 )
     return consumed_w, short
-
-
-@kernel
-def owed(
-    first_column: int,
-    first_user: Ints,
-    gain: Gains,
-    needed_bps: Floats,
-    local_power_w: Floats,
-    radio: Radio,
-    owner: Owners,
-    power_w: Floats,
-    impairment_w: Floats,
-) -> tuple[Floats, Bools]:
-    """[drop, user]: the power consumed if those who are short scale theirs up, and for whom that would break C1.
-
-    Those keep their powers. `owner` and `power_w` are a coordinator's [drop, column, subchannel].
-    """
-    drops, cells, subchannels = impairment_w.shape
-    consumed_w, missed = local_power_w.copy(), np.zeros(local_power_w.shape, np.bool_)
-    scratch, raised_w, sent_w = np.empty(subchannels), np.empty(subchannels), np.empty(first_user[-1])
-    for d in range(drops):
-        sent_w[:] = 0.0
-        for c in range(cells):
-            holder, heard_w = owner[d, first_column + c], impairment_w[d, c]
-            for n in range(subchannels):
-                raised_w[n] = power_w[d, first_column + c, n]
-                if raised_w[n] > 0:
-                    sent_w[first_user[c] + holder[n]] += raised_w[n]
-            for user in range(first_user[c], first_user[c + 1]):
-                if sent_w[user] > 0:
-                    index, rate_nats = user - first_user[c], nats(needed_bps[d, user], radio)
-                    if achieved_nats(gain[d, user], heard_w, holder, index, raised_w) < rate_nats:
-                        need_w = least_power(gain[d, user], heard_w, holder, index, rate_nats, False, scratch, raised_w)
-                        missed[d, user] = need_w > radio.max_tx_power_w
-                        sent_w[user] = sent_w[user] if missed[d, user] else need_w
-                    consumed_w[d, user] = offloading_power_w(sent_w[user], radio)
-    return consumed_w, missed

@@ -5,7 +5,7 @@ import numpy as np
 from edgepad.actors.coordinator import Coordinator
 from edgepad.actors.links import Link, as_sent, coordinator_awake
 from edgepad.actors.messages import Air, Notice, Report, traffic
-from edgepad.actors.protocol import observer
+from edgepad.actors.protocol import observer, shortfall
 from edgepad.actors.protocol.cell_group import CellsLike
 from edgepad.actors.protocol.convergence import RoundSummary
 from edgepad.actors.protocol.episode import Reading, read_slot
@@ -82,11 +82,11 @@ class Region:
         return observer.measure(rows, ideal.own.start, *users, *sent, self._rules.solver.tolerance)
 
     def owed(self, rows: Ints) -> tuple[Floats, Bools]:
-        """`observer.owed` after a snapshot's round, in which all drops took part."""
+        """`shortfall.owed` after a snapshot's round, for all drops and a region that is the whole network."""
         table, known = self._ideal.table, self._drawn.check
         users = (known.first_user, known.gain, known.needed_bps, known.local_power_w, known.radio)
         sent = (table.owner, table.power_w, known.radio.noise_w + self._true_interference_w(rows))
-        return observer.owed(self._ideal.own.start, *users, *sent)
+        return shortfall.owed(*users, *sent)
 
     def _true_interference_w(self, rows: Ints, slot: int = 0) -> Floats:
         interference_w = self._ideal.interference_w(rows, slot)

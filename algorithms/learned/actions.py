@@ -7,6 +7,7 @@ When subchannels are handed out, those on which a user last sent seem 10^z_u tim
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,23 @@ from edgepad.algorithms.policy import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
 from edgepad.algorithms.steps.offloading import admit, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel
 from edgepad.network.channel.radio import nats
 from edgepad.network.errors import InputError
 
 _LN_10 = math.log(10)
+
+
+class _Terms(NamedTuple):
+    """One cell's action, as the steps take it."""
+
+    liked: Gains  # [user, subchannel], with the loyalty
+    order: Ints  # [user]
+    worth: Floats  # [user]
+    loyalty: Floats  # [user]
+    weight: Floats  # [subchannel]
+    weighted_w: Floats  # [subchannel], noise plus interference
+    scratch: Floats  # [subchannel]
 
 
 def action_size(users: int, subchannels: int) -> int:
@@ -58,52 +71,63 @@ def _unweighted_w(owner: Owners, user: int, weight: Floats, power_w: Floats) -> 
     return tx_w
 
 
-@kernel
-def _carry_out(demand: Demand, plan: Plan, due: Bools, busy: Bools, bound: Bools, rule: int, actions: Singles) -> None:
-    _, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
-    subchannels = gain.shape[2]
-    users = (actions.shape[2] - subchannels) // 2
-    scratch, weight, weighted_w = np.empty(subchannels), np.empty(subchannels), np.empty(subchannels)
-    order, worth = np.empty(gain.shape[1], np.int64), np.empty(gain.shape[1])
-    liked = np.empty(gain.shape[1:], np.float32)
+@inner_kernel
+def _weigh(demand: Demand, plan: Plan, d: int, c: int, busy: Bools, action: Singles, terms: _Terms) -> None:
+    """Fill `terms` from the action of cell `c` in drop `d`."""
+    (a, b), subchannels = span(demand, d, c), len(terms.weight)
+    users = (len(action) - subchannels) // 2
+    for user in range(b - a):  # `admit` goes by worth per bit/s
+        terms.worth[user] = action[user] * demand.rate_bps[d, a + user] if user < users and busy[a + user] else 0.0
+        terms.loyalty[user] = math.exp(_LN_10 * action[users + user]) if user < users else 1.0
+        for n in range(subchannels):
+            terms.liked[user, n] = demand.gain[d, a + user, n]
+    for n in range(subchannels):
+        terms.weight[n] = math.exp(-_LN_10 * action[2 * users + n])
+        terms.weighted_w[n] = terms.weight[n] * demand.impairment_w[d, c, n]
+        if plan.power_w[d, c, n] > 0:
+            terms.liked[plan.owner[d, c, n], n] *= terms.loyalty[plan.owner[d, c, n]]
+
+
+@inner_kernel
+def _allocate(demand: Demand, plan: Plan, d: int, c: int, bound: Bools, rule: int, terms: _Terms) -> bool:
+    """Returns whether all could be served. If not, the worst off have lost their worth."""
+    (a, b), radio, worth, scratch = span(demand, d, c), demand.radio, terms.worth, terms.scratch
+    offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
+    admit(worth[: b - a], demand.rate_bps[d, a:b], demand.server_rate_bps[d, c], bound[a:b], offload)
+    for n in range(len(owner)):
+        owner[n], power_w[n] = -1, 0.0
+    assign(terms.liked[: b - a], terms.weighted_w, terms.order, offload, rule, owner, scratch)
+    worst, worst_w = -1, radio.max_tx_power_w
+    for user in range(b - a):
+        if not offload[user]:
+            continue
+        gain, rate_nats = demand.gain[d, a + user], nats(demand.rate_bps[d, a + user], radio)
+        tx_w = least_power(gain, terms.weighted_w, owner, user, rate_nats, True, scratch, power_w)
+        tx_w = _unweighted_w(owner, user, terms.weight, power_w) if tx_w < np.inf else np.inf
+        if not bound[a + user]:
+            worst, worst_w = (user, tx_w) if tx_w > worst_w else (worst, worst_w)
+            worth[user] *= tx_w < np.inf  # all at once, or a crowded cell would take very long
+        elif tx_w < np.inf:
+            cap_powers(owner, user, tx_w, radio, power_w)
+        else:
+            send_local(user, offload, owner, power_w)
+    if worst >= 0:
+        worth[worst] = 0.0
+    return worst < 0
+
+
+@inner_kernel
+def _carry_out(
+    demand: Demand, plan: Plan, due: Bools, busy: Bools, bound: Bools, rule: int, actions: Singles, terms: _Terms
+) -> None:
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            if not due[d, c]:
-                continue
-            a, b = span(demand, d, c)
-            offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-            for user in range(a, b):  # `admit` goes by worth per bit/s
-                worth[user] = actions[d, c, user - a] * rate_bps[d, user] if busy[d, user] and user - a < users else 0.0
-                for n in range(subchannels):
-                    liked[user, n] = gain[d, user, n]
-            for n in range(subchannels):
-                weight[n] = math.exp(-_LN_10 * actions[d, c, 2 * users + n])
-                weighted_w[n] = weight[n] * impairment_w[d, c, n]
-                if power_w[n] > 0:
-                    liked[a + owner[n], n] *= math.exp(_LN_10 * actions[d, c, users + owner[n]])
-            weakest_first(gain[d, a:b], order[a:b])
-            while True:
-                admit(worth[a:b], rate_bps[d, a:b], server_rate_bps[d, c], bound[d, a:b], offload)
-                for n in range(subchannels):
-                    owner[n], power_w[n] = -1, 0.0
-                assign(liked[a:b], weighted_w, order[a:b], offload, rule, owner, scratch)
-                worst, worst_w = -1, radio.max_tx_power_w
-                for user in range(b - a):
-                    if not offload[user]:
-                        continue
-                    rate_nats = nats(rate_bps[d, a + user], radio)
-                    tx_w = least_power(gain[d, a + user], weighted_w, owner, user, rate_nats, True, scratch, power_w)
-                    tx_w = _unweighted_w(owner, user, weight, power_w) if tx_w < np.inf else np.inf
-                    if not bound[d, a + user]:
-                        worst, worst_w = (user, tx_w) if tx_w > worst_w else (worst, worst_w)
-                        worth[a + user] *= tx_w < np.inf  # all at once, or a crowded cell would take very long
-                    elif tx_w < np.inf:
-                        cap_powers(owner, user, tx_w, radio, power_w)
-                    else:
-                        send_local(user, offload, owner, power_w)
-                if worst < 0:
-                    break
-                worth[a + worst] = 0.0
+            if due[d, c]:
+                a, b = span(demand, d, c)
+                _weigh(demand, plan, d, c, busy[d], actions[d, c], terms)
+                weakest_first(demand.gain[d, a:b], terms.order)
+                while not _allocate(demand, plan, d, c, bound[d], rule, terms):
+                    pass
 
 
 def carry_out(cells: Cells, actions: Singles) -> None:
@@ -113,4 +137,7 @@ def carry_out(cells: Cells, actions: Singles) -> None:
     stay admitted whatever is wished, and send at the cap if their rate is out of reach.
     """
     rule = RULES[cells.solver.assignment]
-    _carry_out(cells.demand, cells.plan, cells.due, with_tasks(cells), cells.bound(), rule, actions)
+    users, subchannels = int(np.diff(cells.demand.first_user).max()), cells.demand.gain.shape[2]
+    liked, order = np.empty((users, subchannels), np.float32), np.empty(users, np.int64)
+    terms = _Terms(liked, order, *np.empty((2, users)), *np.empty((3, subchannels)))
+    _carry_out(cells.demand, cells.plan, cells.due, with_tasks(cells), cells.bound(), rule, actions, terms)

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, span
-from edgepad.network.arrays import Bools, inner_kernel, kernel
+from edgepad.network.arrays import Bools, Floats, inner_kernel
+from edgepad.network.channel.logarithm import series_log
 from edgepad.network.channel.radio import nats, offloading_power_w
 
 Singles = NDArray[np.float32]
 _OF_A_USER, _OF_A_SUBCHANNEL, _OF_THE_CELL = 8, 3, 2
-_POWER_DECADES, _SINR_DECADES = 3.0, 5.0  # that make one unit
 _MIDDLE_SINR = 1e3
 _LN_10 = math.log(10)
+_BUSY, _OFFLOADS, _RATE, _LOAD, _LOCAL, _ROUGH, _SENT, _HELD = range(_OF_A_USER)
+_USUAL_DECADES, _SINR_DECADES, _SENT_DECADES = 3, 5, 6  # that make one unit
 
 
 def observation_size(users: int, subchannels: int) -> int:
@@ -25,52 +27,68 @@ def observation_size(users: int, subchannels: int) -> int:
 
 
 @inner_kernel
-def _scaled(ratio: float, decades: float) -> float:
-    """log10(ratio) / decades, within -1 and 1."""
-    return min(max(math.log(np.float32(ratio)) * (1 / (_LN_10 * decades)), -1.0), 1.0) if ratio > 0 else -1.0
+def _scaled(ratio: float, decades: int) -> float:
+    """log10(ratio) / decades, within -1 and 1. That holds for zero and infinity too."""
+    return min(max(series_log(ratio) * (1 / (_LN_10 * decades)), -1.0), 1.0)
 
 
 @inner_kernel
-def _share_of_cap(ratio: float) -> float:
-    """1 at the cap, and 0 from 60 dB below it."""
-    return 1 + min(_scaled(ratio, 2 * _POWER_DECADES), 0.0)
+def _observe_subchannels(demand: Demand, plan: Plan, d: int, c: int, ratios: Floats, seen: Singles) -> None:
+    """`seen` is the three rows. `ratios` is scratch of that size, so that the logarithms get a loop of their own."""
+    subchannels, first, radio = plan.owner.shape[2], demand.first_user[c], demand.radio
+    for n in range(subchannels):
+        heard_w, power_w = demand.impairment_w[d, c, n], plan.power_w[d, c, n]
+        sinr = power_w * demand.gain[d, first + plan.owner[d, c, n], n] / heard_w if power_w > 0 else 0.0
+        ratios[0, n], ratios[1, n], ratios[2, n] = heard_w / radio.noise_w, power_w / radio.max_tx_power_w, 1 + sinr
+    for n in range(subchannels):
+        seen[n] = _scaled(ratios[0, n], _SINR_DECADES)
+    for n in range(subchannels):
+        seen[np.uint64(subchannels + n)] = 1 + min(_scaled(ratios[1, n], _SENT_DECADES), 0.0)
+    for n in range(subchannels):
+        seen[np.uint64(2 * subchannels + n)] = _scaled(ratios[2, n], _USUAL_DECADES)
 
 
-@kernel
-def _observe(demand: Demand, plan: Plan, busy: Bools, bound: Bools, due: Bools, users: int, seen: Singles) -> None:
-    _, gain, rate_bps, local_power_w, server_rate_bps, impairment_w, radio = demand
-    subchannels, cap_w = gain.shape[2], radio.max_tx_power_w
-    reach, sent_w, held = np.empty(subchannels), np.empty(gain.shape[1]), np.empty(gain.shape[1])
-    for d in range(len(due)):
-        for c in range(due.shape[1]):
-            (a, b), vector, at = span(demand, d, c), seen[d, c], users * (_OF_A_USER + subchannels)
-            sent_w[a:b], held[a:b] = 0.0, 0.0
+@inner_kernel
+def _observe_user(
+    demand: Demand, plan: Plan, d: int, c: int, user: int, sharers: int, reach: Floats, row: Singles
+) -> None:
+    """All of its `row` but the first two numbers. `reach` [subchannel] times a gain is an SINR over the middle one."""
+    radio, subchannels, quality, gain = demand.radio, len(reach), row[_OF_A_USER:], demand.gain[d, user]
+    for n in range(subchannels):
+        quality[n] = _scaled(gain[n] * reach[n], _SINR_DECADES)
+    total, sent_w, held = 0.0, 0.0, 0
+    for n in range(subchannels):
+        own_w = plan.power_w[d, c, n] * (plan.owner[d, c, n] == user - demand.first_user[c])
+        total, sent_w, held = total + quality[n], sent_w + own_w, held + (own_w > 0)
+    share, sinr = subchannels / sharers, _MIDDLE_SINR * math.exp(total / subchannels * _SINR_DECADES * _LN_10)
+    rate_bps, cap_w = demand.rate_bps[d, user], radio.max_tx_power_w
+    row[_RATE] = _scaled(rate_bps / radio.bandwidth_hz, _USUAL_DECADES)
+    row[_LOAD] = min(rate_bps / demand.server_rate_bps[d, c], 1.0)
+    row[_LOCAL] = _scaled(demand.local_power_w[d, user] / offloading_power_w(cap_w, radio), _USUAL_DECADES)
+    row[_ROUGH] = _scaled(share * math.expm1(nats(rate_bps, radio) / share) / sinr, _USUAL_DECADES)
+    row[_SENT], row[_HELD] = 1 + min(_scaled(sent_w / cap_w, _SENT_DECADES), 0.0), held / subchannels
+
+
+@inner_kernel
+def _observe(
+    demand: Demand, plan: Plan, busy: Bools, offloads: Bools, users: int, scratch: Floats, seen: Singles
+) -> None:
+    subchannels, reach = demand.gain.shape[2], scratch[0]
+    width = _OF_A_USER + subchannels
+    for d in range(len(seen)):
+        for c in range(seen.shape[1]):
+            _observe_subchannels(demand, plan, d, c, scratch, seen[d, c, users * width :])
             for n in range(subchannels):
-                heard_w, power_w, user = impairment_w[d, c, n], plan.power_w[d, c, n], a + plan.owner[d, c, n]
-                reach[n] = cap_w / (heard_w * _MIDDLE_SINR)
-                vector[at + n] = _scaled(heard_w / radio.noise_w, _SINR_DECADES)
-                if power_w > 0:
-                    sent_w[user], held[user] = sent_w[user] + power_w, held[user] + 1
-                    vector[at + subchannels + n] = _share_of_cap(power_w / cap_w)
-                    vector[at + 2 * subchannels + n] = _scaled(1 + power_w * gain[d, user, n] / heard_w, _POWER_DECADES)
-            vector[-2], b = due[d, c], min(b, a + users)
-            sharers = busy[d, a:b].sum()
+                reach[n] = demand.radio.max_tx_power_w / (demand.impairment_w[d, c, n] * _MIDDLE_SINR)
+            a, b = span(demand, d, c)
+            b, sharers = min(b, a + users), 0
             for user in range(a, b):
-                if not busy[d, user]:
-                    continue
-                at, mean = (user - a) * (_OF_A_USER + subchannels), 0.0
-                for n in range(subchannels):
-                    vector[at + _OF_A_USER + n] = quality = _scaled(gain[d, user, n] * reach[n], _SINR_DECADES)
-                    mean += quality / subchannels
-                share, sinr = subchannels / sharers, _MIDDLE_SINR * math.exp(mean * _SINR_DECADES * _LN_10)
-                rough = share * math.expm1(nats(rate_bps[d, user], radio) / share) / sinr
-                vector[at], vector[at + 1] = 1.0, plan.offload[d, user] | bound[d, user]
-                vector[at + 2] = _scaled(rate_bps[d, user] / radio.bandwidth_hz, _POWER_DECADES)
-                vector[at + 3] = min(rate_bps[d, user] / server_rate_bps[d, c], 1.0)
-                vector[at + 4] = _scaled(local_power_w[d, user] / offloading_power_w(cap_w, radio), _POWER_DECADES)
-                vector[at + 5] = _scaled(rough, _POWER_DECADES)
-                vector[at + 6] = _share_of_cap(sent_w[user] / cap_w)
-                vector[at + 7] = held[user] / subchannels
+                sharers += busy[d, user]
+            for user in range(a, b):
+                if busy[d, user]:
+                    row = seen[d, c, (user - a) * width : (user - a + 1) * width]
+                    row[_BUSY], row[_OFFLOADS] = 1.0, offloads[d, user]
+                    _observe_user(demand, plan, d, c, user, sharers, reach, row)
 
 
 def with_tasks(cells: Cells) -> Bools:
@@ -80,7 +98,9 @@ def with_tasks(cells: Cells) -> Bools:
 
 def observe(cells: Cells, users: int, rounds: int) -> Singles:
     """[drop, cell, feature], of each cell's first `users` users. A snapshot has `rounds` rounds."""
-    seen = np.zeros((*cells.due.shape, observation_size(users, cells.demand.gain.shape[2])), np.float32)
-    _observe(cells.demand, cells.plan, with_tasks(cells), cells.bound(), cells.due, users, seen)
-    seen[..., -1] = 0.0 if cells.ongoing else min((cells.round - 1) / rounds, 1.0)
+    subchannels, offloads = cells.demand.gain.shape[2], cells.plan.offload | cells.bound()
+    seen = np.zeros((*cells.due.shape, observation_size(users, subchannels)), np.float32)
+    scratch = np.empty((_OF_A_SUBCHANNEL, subchannels))
+    _observe(cells.demand, cells.plan, with_tasks(cells), offloads, users, scratch, seen)
+    seen[..., -2], seen[..., -1] = cells.due, 0.0 if cells.ongoing else min((cells.round - 1) / rounds, 1.0)
     return seen

@@ -11,8 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from edgepad.network.arrays import Floats, Ints, Keys, kernel
-
-_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+from edgepad.network.channel.logarithm import series_log
 
 
 class Purpose(IntEnum):
@@ -50,17 +49,8 @@ def uniform(key: np.uint64, index: int) -> float:
 
 @kernel
 def exponential(key: np.uint64, index: int) -> float:
-    """-ln of the key's `index`-th number, to eleven digits: unlike the system's logarithm, a series is vectorised.
-
-    With u = m 2^e and m near 1, ln u = e ln 2 + 2 artanh((m - 1) / (m + 1)).
-    """
-    bits = np.float64(uniform(key, index)).view(np.int64)
-    exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    s = (mantissa - 1) / (mantissa + 1)
-    z = s * s
-    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13))))))
-    return float(-(exponent * 0.6931471805599453 + 2 * s * series))
+    """-ln of the key's `index`-th number."""
+    return -series_log(uniform(key, index))
 
 
 @kernel
