@@ -27,6 +27,21 @@ def test_scripts(tmp_path, monkeypatch, capsys, script, expected):
     assert re.search(expected, capsys.readouterr().out)
 
 
+def test_the_code_in_the_manual_of_learning(capsys):
+    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/learning.md").read_text(), re.DOTALL)), {})
+    printed = capsys.readouterr().out
+    assert re.search(r"mine +20 .*100.0%", printed)
+    assert printed.endswith("(100, 35, 7, 25) (100, 35) algorithm-labelled by priced\n")
+
+
+def test_the_training_example_runs_where_its_libraries_are_installed(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    words = [sys.executable, EXAMPLES / "train_ppo.py", "--steps", "20000", "--drops", "3"]
+    done = subprocess.run(words, cwd=tmp_path, check=True, capture_output=True, text=True)
+    assert re.search(r"cpad - Learned +-?\d", done.stdout)
+    edgepad.check_policy(f"{EXAMPLES / 'train_ppo.py'}:Learned({str(tmp_path / 'runs' / 'ppo.zip')!r})")
+
+
 def test_the_policy_on_the_scenario(tmp_path):
     policy = f"{EXAMPLES / 'my_policy.py'}:Stripes"
     results = edgepad.run(EXAMPLES / "mixed-services.toml", tmp_path, drops=2, algorithms=policy, placement="inline")

@@ -1,9 +1,10 @@
-"""What a release stored opens whole, and can be extended. Commit c5aa7d5 stored these folders."""
+"""What a release stored opens whole, and can be extended. Commit c5aa7d5 stored the folders of format 1."""
 
 import shutil
 import sys
 from pathlib import Path
 
+import format_2
 import pandas as pd
 import pytest
 
@@ -46,3 +47,15 @@ def test_a_campaign_of_a_users_policy_is_extended_and_the_policy_not_taken_for_e
     assert len(extended) == 8
     ours = extended[extended.algorithm.isin(["cpad", name])].reset_index(drop=True)
     pd.testing.assert_frame_equal(ours, fresh, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*different installations")
+@pytest.mark.parametrize("name", ["3gpp", "episodes"])
+def test_a_folder_of_format_2_opens_whole_and_continues_with_the_same_numbers(tmp_path, name):
+    old = edgepad.Results(shutil.copytree(DATA / "format-2" / name, tmp_path / "old"))
+    fresh = format_2.run(name, tmp_path / "fresh")
+    for table in ("results", "traces", "users"):
+        stored = old.to_pandas(table)
+        pd.testing.assert_frame_equal(stored, fresh.to_pandas(table)[stored.columns], rtol=1e-6)
+    assert edgepad.report(tmp_path / "old").is_file()
+    assert format_2.run(name, tmp_path / "old", drops=3).table().num_rows == fresh.table().num_rows * 3 // 2
