@@ -13,6 +13,7 @@ from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
 from edgepad.algorithms.portable import portable
+from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.arrays import Floats
@@ -20,7 +21,7 @@ from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 
-_DROPS = np.arange(3)
+_DROPS_TOGETHER, _DROPS_APART = 16, 3  # a matrix product takes another path for a few rows
 _TOLERANCE = 1e-9
 _MOST_EPISODE_SLOTS = 200  # after the warm-up
 _STATE = (
@@ -35,7 +36,9 @@ _COMPANY = (
 
 def _outcomes(algorithm: Algorithm, source: RandomDrops, where: str, team: Host, together: bool) -> list[Outcome]:
     scenario, outcomes = source.scenario, []
-    for batch in source.batches(_DROPS, None if together and algorithm.skips_vacancies else 1):
+    room = Execution().batch_drops(Size.of_source(source).drop_bytes())
+    drops = np.arange(min(_DROPS_TOGETHER if together else _DROPS_APART, room))
+    for batch in source.batches(drops, None if together and algorithm.skips_vacancies else 1):
         try:
             solver = BatchSolver(team, batch, scenario.solver, scenario.links)
             outcomes.append(solver.solve(algorithm, Records()))
@@ -67,11 +70,11 @@ def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
     )
     for when, form, team, together, remedy in trials:
         expected_w, found_w = _powers_w(first), _powers_w(_outcomes(form, source, where, team, together))
-        if len(differing := np.flatnonzero(~np.isclose(found_w, expected_w, rtol=_TOLERANCE, atol=0))):
+        if len(differing := np.flatnonzero(~np.isclose(found_w, expected_w[: len(found_w)], rtol=_TOLERANCE, atol=0))):
             drop = differing[0]
             raise InputError(
-                f"{algorithm.name} gives {expected_w[drop]:.10g} W in drop {drop} {where}, and "
-                f"{found_w[drop]:.10g} W {when}. {remedy}"
+                f"{algorithm.name} gives {expected_w[drop]:.11g} W in drop {drop} {where}, and "
+                f"{found_w[drop]:.11g} W {when}. {remedy}"
             )
 
 

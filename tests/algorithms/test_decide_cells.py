@@ -129,7 +129,7 @@ def changing_shape(_, cells):
 @pytest.mark.parametrize(
     ("decide_cells", "message"),
     [
-        (lambda _, cells: None, r"decide_cells returned None; .* shape \(9, 2, 6\), \[cell, user, subchannel\]"),
+        (lambda _, cells: None, r"decide_cells returned None; .* shape \(48, 2, 6\), \[cell, user, subchannel\]"),
         (lambda _, cells: cells.gain[0], r"returned float64 of shape \(2, 6\)"),
         (lambda _, cells: first_user_w(cells, np.where(cells.number == 2, np.nan, 0)), "in cell 2, returned a neg"),
         (lambda _, cells: -cells.gain, "negative"),
