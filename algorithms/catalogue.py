@@ -173,7 +173,7 @@ def _from_model(
     """It is made once, here, so that its weights are read once. They may lie where no description reaches them."""
     if not hasattr(model, "sizes"):
         raise InputError(f"{name} has no model. End its __init__ with super().__init__(predict, env).")
-    with _loading(name, f"Let it take float32 observations of shape (rows, {model.sizes.observation})"):
+    with _loading(name, f"Let predict take a NumPy array of float32, of shape (rows, {model.sizes.observation})"):
         conduct = model.conduct()
     return Algorithm(name, argument, lambda: model, short_hash(f"{code} {model.sizes} {conduct}"), model, files)
 

@@ -41,6 +41,8 @@ def action_size(users: int, subchannels: int) -> int:
 
 def checked_actions(given: object, shape: tuple[int, ...], whose: str) -> Singles:
     """As float32, which also rounds away the last digits in which a float64 model's batches differ."""
+    if isinstance(given, tuple) and len(given) == 2 and given[1] is None:
+        raise InputError(f"{whose} is a pair, as from Stable-Baselines3's predict. Give its first part, with [0].")
     try:
         actions = np.asarray(given)
     except (TypeError, ValueError, RuntimeError) as error:

@@ -103,4 +103,17 @@ def observe(cells: Cells, users: int, rounds: int) -> Singles:
     scratch = np.empty((_OF_A_SUBCHANNEL, subchannels))
     _observe(cells.demand, cells.plan, with_tasks(cells), offloads, users, scratch, seen)
     seen[..., -2], seen[..., -1] = cells.due, 0.0 if cells.ongoing else min((cells.round - 1) / rounds, 1.0)
+    seen[~cells.awake] = 0.0
+    return seen
+
+
+def made_up(luck: Floats, users: int, subchannels: int) -> Singles:
+    """Observations of the right form from uniform `luck` [row, feature]: with whole flags, and some users missing."""
+    seen, end = luck.astype(np.float32), users * (_OF_A_USER + subchannels)
+    rows = seen[:, :end].reshape(len(seen), users, -1)
+    signed = [_RATE, _LOCAL, _ROUGH, *range(_OF_A_USER, rows.shape[2])]
+    rows[..., signed] -= 0.5
+    rows[..., _BUSY], rows[..., _OFFLOADS] = rows[..., _BUSY] > 0.1, rows[..., _OFFLOADS] > 0.5
+    seen[:, :end] = (rows * rows[..., _BUSY, None]).reshape(len(seen), -1)
+    seen[:, -2], seen[::4, -1] = 1.0, 0.0
     return seen

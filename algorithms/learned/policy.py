@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgepad.algorithms.learned.actions import action_size, carry_out, checked_actions
-from edgepad.algorithms.learned.observations import Singles, observation_size, observe
+from edgepad.algorithms.learned.observations import Singles, made_up, observation_size, observe
 from edgepad.algorithms.policy import Cells, Policy, headcounts
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.errors import InputError
 
-_PROBES, _MARKS, _MARK_STEP = 16, 3, 1e-3
+_PROBED_STATIONS, _MARKS, _MARK_STEP = 256, 3, 1e-3
 
 
 class Sizes(NamedTuple):
@@ -71,6 +71,11 @@ class ModelPolicy(Learner):
                 f"A {type(env).__name__} is no environment of edgepad. Give ModelPolicy what "
                 "edgepad.learning.parallel_env or gym_env returned."
             )
+        if env is not env.unwrapped:
+            raise InputError(
+                f"{type(env).__name__} is a wrapper, and a campaign runs none. Give ModelPolicy env.unwrapped, and let "
+                "predict do whatever the wrappers do to observations and actions."
+            )
         super().__init__(sizes)
         self._predict, self.pools_cells = predict, sizes.cells is not None
         if name is not None:
@@ -91,9 +96,10 @@ class ModelPolicy(Learner):
 
     def conduct(self) -> list[int]:
         """A few numbers that change with the model's weights, wherever it keeps them, and not with its last digits."""
-        keys, rows = drop_keys(0, np.arange(2), Purpose.POLICY), np.arange(_PROBES)
-        seen = uniforms(keys[:1], rows, 0, self.sizes.observation)[0].astype(np.float32)
-        seen *= np.linspace(-1, 1, _PROBES, dtype=np.float32)[:, None]
+        keys, (users, subchannels, cells) = drop_keys(0, np.arange(2), Purpose.POLICY), self.sizes
+        rows = -(-_PROBED_STATIONS // (cells or 1))
+        luck = uniforms(keys[:1], np.arange(rows * (cells or 1)), 0, observation_size(users, subchannels))[0]
+        seen = made_up(luck, users, subchannels).reshape(rows, -1)
         if not np.array_equal(actions := self._actions(seen.copy()), self._actions(seen)):
             raise InputError(
                 f"{type(self).__name__} gave other actions for the same observations, so its rows would not follow "
@@ -103,7 +109,7 @@ class ModelPolicy(Learner):
         return [round(float(row @ actions.ravel() / np.linalg.norm(row)) / _MARK_STEP) for row in mixing]
 
     def check_network(self, name: str, cells: int, users: int, subchannels: int) -> None:
-        """`users` are those of the fullest cell."""
+        """`users` is the most that a cell is expected to have."""
         if subchannels != self.sizes.subchannels or self.sizes.cells not in (None, cells):
             made_for = f"{self.sizes.cells} cells and " * self.pools_cells + f"{self.sizes.subchannels} subchannels"
             raise InputError(
@@ -112,6 +118,6 @@ class ModelPolicy(Learner):
             )
         if users > self.sizes.users:
             raise InputError(
-                f"{name} sees {self.sizes.users} users of a cell, and this network has one with {users}. "
+                f"{name} sees {self.sizes.users} users of a cell, and this network needs room for {users}. "
                 f"Train it in an environment with max_users={users}, or use fewer users."
             )

@@ -66,5 +66,6 @@ def gym_env(
     drops = SteppedDrops(scenario, settings, max_users, 1 if num_envs is None else num_envs)
     env = NetworkEnv(drops) if num_envs is None else NetworkVectorEnv(drops)
     maker, given = f"{__name__}:gym_env", {"scenario": scenario, "settings": settings, "max_users": max_users}
+    given |= {} if num_envs is None else {"num_envs": num_envs}
     env.spec = EnvSpec("edgepad/Network-v0", maker, vector_entry_point=maker, kwargs=given)
     return env

@@ -1,7 +1,6 @@
 """A campaign's roles and round loop, halted in each round between what the stations hear and what they decide."""
 
 import difflib
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -25,14 +24,12 @@ from edgepad.learning.rewards import Account, Accountant
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, InputWarning
 from edgepad.network.quantities import check_count
-from edgepad.network.scenario.keys import MAX_USERS_PER_CELL
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 from edgepad.network.scenario.mistakes import doubts
 
 Columns = dict[str, NDArray[Any]]  # each with a first axis of drops
 _OPTIONS = ("seed", "drop")
 _LAST_SEED = 2**53  # every tool keeps whole numbers exact up to here
-_SPARE_DEVIATIONS = 5
 
 
 class Step(NamedTuple):
@@ -40,13 +37,6 @@ class Step(NamedTuple):
     account: Account
     result: Columns | None  # after the last step
     ending: tuple[bool, bool]  # terminated, as a snapshot is; truncated, as an episode is
-
-
-def _users_seen(size: Size, max_users: int | None) -> int:
-    if max_users is not None:
-        return check_count("max_users", max_users, max(size.fullest, 1), 100 * MAX_USERS_PER_CELL)
-    spare = math.ceil(_SPARE_DEVIATIONS * math.sqrt(size.fullest)) * size.roaming  # a headcount is about Poisson's
-    return max(1, min(size.fullest + spare, size.users))
 
 
 def _result(outcome: Outcome) -> Columns:
@@ -110,7 +100,8 @@ class SteppedDrops:
         self.count, self._source = check_count("num_envs", count, 1), drops_of(load_scenario(scenario, settings), 0)
         size, loaded = Size.of_source(self._source), self._source.scenario
         self.cells = size.cells
-        self.sizes = Sizes(_users_seen(size, max_users), size.subchannels, None)  # of one station
+        users = check_count("max_users", size.seats if max_users is None else max_users, size.seats, 10**6)
+        self.sizes = Sizes(users, size.subchannels, None)  # of one station
         drop_bytes = size.drop_bytes(links=loaded.links) + 16 * size.cells * self.sizes.observation
         remedy = "Lower num_envs or max_users, or use a smaller network."
         refuse(f"Stepping {self.count:,} drops of {size}", self.count * drop_bytes, room_in_this_process(), remedy)
@@ -123,20 +114,20 @@ class SteppedDrops:
     def reset(
         self, random: np.random.Generator, seeded: bool, options: Mapping[str, Any] | None
     ) -> tuple[Singles, Columns]:
-        """Go on to the next drops, or to those of `options`. If `random` was just `seeded`, start on a seed from it."""
-        options, seed, first = options or {}, self._seed, self._next_drop
+        """Go on to the next training drops, on a new seed if `random` was just `seeded`. `options` make a detour."""
+        options = options or {}
         for key in options:  # others may be meant for a wrapper
             if key not in _OPTIONS and (close := difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8)):
                 raise InputError(f"reset has no option {key!r}. Did you mean {close[0]}?")
-        if "seed" in options:
-            seed, first = check_count("The option seed", options["seed"], 0), 0
-        elif seeded or seed is None:
-            seed, first = int(random.integers(TRAINING_SEED + 1, _LAST_SEED)), 0
-        first = check_count("The option drop", options.get("drop", first), 0, 2**62)
+        chosen = {key: check_count(f"The option {key}", options[key], 0, 2**62) for key in _OPTIONS if key in options}
+        if seeded or self._seed is None:
+            self._seed, self._next_drop = int(random.integers(TRAINING_SEED + 1, _LAST_SEED)), 0
+        seed, first = chosen.get("seed", self._seed), chosen.get("drop", 0 if chosen else self._next_drop)
+        self._next_drop += 0 if chosen else self.count
         self._run, drops, source = None, range(first, first + self.count), self._source
         if seed != source.seed:
             self._source = RandomDrops(source.scenario, seed, source.geometry, source.topology)
-        self._run, self._seed, self._next_drop = _Run(self._source, drops, self.sizes), seed, drops.stop
+        self._run = _Run(self._source, drops, self.sizes)
         return self._run.observe(), {"seed": np.full(self.count, seed), "drop": np.array(drops)}
 
     def check_running(self) -> None:

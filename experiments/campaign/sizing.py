@@ -25,6 +25,7 @@ _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
 _THOROUGH_BYTES_PER_CELL, _THOROUGH_BYTES_PER_USER = 13_000, 700  # on each subchannel
 _THOROUGH_TIMEOUT_S_PER_CELL = 30.0  # about 30 times the usual
+_SPARE_DEVIATIONS = 5
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
 
@@ -73,6 +74,11 @@ class Size:
     def phones(self) -> int:
         """The users' actors in `node`. Over a batch, roaming users may need one in every cell."""
         return max(self.users, self.cells * self.roaming)
+
+    @property
+    def seats(self) -> int:
+        """The users that a learner must see of a cell. A roaming headcount is about Poisson's, and rarely above it."""
+        return min(self.fullest + self.roaming * math.ceil(_SPARE_DEVIATIONS * math.sqrt(self.fullest)), self.users)
 
     def drop_bytes(self, *, prices: bool = False, links: LinkSettings | None = None) -> int:
         """Working memory for one drop."""
@@ -191,7 +197,7 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
 def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
     for algorithm in algorithms:
         if algorithm.model:
-            algorithm.model.check_network(algorithm.name, size.cells, size.fullest, size.subchannels)
+            algorithm.model.check_network(algorithm.name, size.cells, size.seats, size.subchannels)
     names = {algorithm.name for algorithm in algorithms if algorithm.make_policy is None}
     if size.episode and names:
         raise InputError(

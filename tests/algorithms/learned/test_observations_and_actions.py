@@ -72,6 +72,12 @@ def test_an_agent_learns_of_its_neighbours_only_when_the_notice_arrives():
     assert same == [True] * 4 + [False] * 2  # two rounds late to the coordinator, and two from it
 
 
+def test_a_station_that_is_out_sees_nothing():
+    env = gym_env("loaded", EPISODE | {"links.station_outage_rounds": 4, "time.activity": 1})
+    seen = np.array([step[0].reshape(3, -1).any(axis=1) for step in played(env, lambda _: np.ones(36), seed=0)])
+    assert (~seen).sum(axis=0).tolist() == [4, 0, 0]
+
+
 def test_in_an_episode_an_idle_user_is_a_row_of_zeros_and_an_upload_cannot_be_wished_away():
     env = gym_env("loaded", EPISODE | ONE_CELL | {"solver.max_rounds": None, "time.activity": 0.5})
 

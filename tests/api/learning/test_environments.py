@@ -39,6 +39,7 @@ def test_it_also_serves_as_a_turn_based_environment():
 @pytest.mark.parametrize("settings", [SMALL, EPISODE, SMALL | {"network.attach": "strongest"}])
 def test_a_vector_is_its_drops_side_by_side_and_then_starts_the_next(settings):
     one, many = gym_env("loaded", settings), gym_env("loaded", settings, num_envs=3)
+    one.reset(seed=1), many.reset(seed=1)
     act = model(one.observation_space, one.action_space)
     together = played(many, act, seed=5, drop=10)
     for row in range(3):
@@ -47,11 +48,12 @@ def test_a_vector_is_its_drops_side_by_side_and_then_starts_the_next(settings):
             assert of_all[0] in many.observation_space
             assert [np.array_equal(step[part], of_all[part][row]) for part in range(4)] == [True] * 4
     seen, reward, terminated, truncated, info = many.step(many.action_space.sample())
-    assert (info["drop"].tolist(), reward.any() | terminated.any() | truncated.any()) == ([13, 14, 15], False)
-    assert np.array_equal(seen[0], one.reset()[0])
+    assert (info["drop"].tolist(), reward.any() | terminated.any() | truncated.any()) == ([3, 4, 5], False)
+    assert np.array_equal(seen[0], one.reset(options={"drop": 3})[0])
 
 
 def test_gymnasiums_vector_tools_take_it():
+    assert gymnasium.make_vec(gym_env("loaded", SMALL, num_envs=3).spec).num_envs == 3
     env = gymnasium.make_vec(gym_env("loaded", SMALL).spec, num_envs=2)
     env = gymnasium.wrappers.vector.DictInfoToList(gymnasium.wrappers.vector.RecordEpisodeStatistics(env))
     *_, last = steps = played(env, lambda _: np.ones(env.action_space.shape), seed=0)
@@ -90,6 +92,7 @@ def test_training_never_takes_a_seed_that_a_campaign_would_unless_asked():
     assert origins[1] == origins[4] != origins[3]
     assert origins[2] == origins[1] | {"drop": 1}
     assert env.reset(options={"seed": 0, "drop": 7})[1] == {"seed": 0, "drop": 7}
+    assert env.reset()[1] == origins[2]
 
 
 @pytest.mark.parametrize(

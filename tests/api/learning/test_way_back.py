@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gymnasium.wrappers import NormalizeObservation
 from learners import EPISODE, POOR_LINKS, SMALL, model, played, station_model, station_policy
 
 import edgepad
@@ -139,17 +140,25 @@ def test_a_folder_takes_more_rows_of_the_same_weights_and_refuses_new_ones(tmp_p
         campaign(policy(1), out=tmp_path / "out", drops=4)
 
 
+@pytest.mark.parametrize("flag", [0, 1, -2])
+def test_weights_behind_a_mask_are_told_apart_too(flag):
+    def fingerprint(seed):
+        weights = np.random.default_rng(seed).normal(size=(62, 12))
+        return small(lambda seen: np.sign(seen @ weights) * (seen[:, [flag]] == 1)).conduct()
+
+    assert fingerprint(0) == fingerprint(0) != fingerprint(1)
+
+
 def test_a_stations_model_serves_more_cells_and_fewer_users():
     settings = SMALL | {"network.cells": 9, "network.users_per_cell": 2}
     assert campaign(station_policy("loaded", SMALL), settings=settings).summary()["saving"][0].as_py() > 0.1
 
 
-def test_users_that_an_agent_cannot_see_compute_locally_with_a_warning():
+def test_users_that_an_agent_cannot_see_compute_locally_with_a_warning(monkeypatch):
+    monkeypatch.setattr("edgepad.experiments.campaign.sizing._SPARE_DEVIATIONS", 0)
     settings = {"network.attach": "strongest", "solver.max_rounds": 2}
     with pytest.warns(UserWarning, match="Raise max_users"):
-        steps = played(
-            gym_env("paper", settings | {"server.rate_bps": 1e9}, max_users=5), lambda _: np.ones(245), seed=0
-        )
+        steps = played(gym_env("paper", settings | {"server.rate_bps": 1e9}), lambda _: np.ones(245), seed=0)
     headcount = np.bincount(edgepad.draw("paper", 0, settings=settings).serving_cell)
     assert steps[-1][4]["result"]["offload"].tolist() == [index < 5 for count in headcount for index in range(count)]
 
@@ -168,10 +177,12 @@ def zeros(size):
         (lambda: small(object()), {}, "Give ModelPolicy a function"),
         (lambda: ModelPolicy(zeros(12), "loaded"), {}, "str is no environment"),
         (lambda: type("Lazy", (ModelPolicy,), {"__init__": lambda _: None}), {}, r"super\(\).__init__"),
-        (lambda: small(zeros(11)), {}, r"has shape \(16, 11\)\. Give numbers of shape \(16, 12\)"),
-        (lambda: small(lambda seen: (zeros(12)(seen), None)), {}, "cannot be read as an array"),
+        (lambda: ModelPolicy(zeros(36), NormalizeObservation(gym_env("loaded", SMALL))), {}, "is a wrapper"),
+        (lambda: small(zeros(12)), {"network.attach": "strongest"}, "max_users=5"),
+        (lambda: small(zeros(11)), {}, r"has shape \(256, 11\)\. Give numbers of shape \(256, 12\)"),
+        (lambda: small(lambda seen: (zeros(12)(seen), None)), {}, r"Give its first part, with \[0\]"),
         (lambda: small(lambda seen: zeros(12)(seen) * np.nan), {}, "has nan"),
-        (lambda: small(lambda seen: seen @ np.ones((7, 12))), {}, r"observations of shape \(rows, 62\)"),
+        (lambda: small(lambda seen: seen @ np.ones((7, 12))), {}, r"NumPy array of float32, of shape \(rows, 62\)"),
         (lambda: small(lambda seen: np.random.default_rng().random((len(seen), 12))), {}, "deterministic=True"),
         (lambda: small(zeros(12)), {"network.subchannels": 7}, "made for 6 subchannels"),
         (lambda: small(zeros(12)), {"network.users_per_cell": 4}, "max_users=4"),
