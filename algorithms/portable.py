@@ -6,7 +6,8 @@ import io
 import pickle
 import sys
 import types
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
@@ -18,30 +19,45 @@ from edgepad.algorithms.policy_files import PolicyFiles
 from edgepad.network.errors import InputError
 
 
-class _Scout(cloudpickle.Pickler):  # type: ignore[misc]
-    """Finds the user's modules whose code lies inside a library's objects, as a network does in a trainer."""
+@contextmanager
+def _carrying() -> Iterator[Callable[[str | None], None]]:
+    """Gives a function that makes the named module, if it is the user's own, be pickled with its code meanwhile."""
+    carried = []
 
-    def __init__(self) -> None:
-        super().__init__(io.BytesIO())
-        self.modules = set[str]()
+    def carry(name: str | None) -> None:
+        new = name not in ("__main__", *cloudpickle.list_registry_pickle_by_value())
+        if name and new and name in sys.modules and is_users_own(name):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            carried.append(sys.modules[name])
+
+    try:
+        yield carry
+    finally:
+        for module in carried:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+class _ModelPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Carries the user's modules as it meets them, even inside a library's objects, as a network is in a trainer."""
+
+    def __init__(self, file: io.BytesIO, carry: Callable[[str], None]) -> None:
+        super().__init__(file)
+        self._carry = carry
 
     def reducer_override(self, value: object) -> Any:
-        if isinstance(value, type | types.FunctionType):
-            path = getattr(sys.modules.get(value.__module__), "__file__", None) or ""
-            self.modules |= {value.__module__} if path.endswith(".py") else set()
+        if isinstance(value, type | types.FunctionType | types.ModuleType):
+            name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
+            if (getattr(sys.modules.get(name), "__file__", None) or "").endswith(".py"):
+                self._carry(name)
         return super().reducer_override(value)
 
 
-def _with_own_code(policy: Policy, names: Iterable[str | None]) -> bytes:
-    new = set(names) - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-    modules = [sys.modules[name] for name in new if name in sys.modules and is_users_own(name)]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(policy))
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+def _with_own_code(policy: Policy, *, is_model: bool) -> bytes:
+    with _carrying() as carry, io.BytesIO() as file:
+        for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value, _ in reachable(policy)}:
+            carry(name)
+        (_ModelPickler(file, carry) if is_model else cloudpickle.Pickler(file)).dump(policy)
+        return file.getvalue()
 
 
 @functools.lru_cache(maxsize=8)
@@ -57,17 +73,10 @@ def portable(algorithm: Algorithm) -> Algorithm:
     """Make a policy object carry its own code, and a model its weights. Any other algorithm needs nothing."""
     if algorithm.make_policy is None or (algorithm.argument and not algorithm.model):
         return algorithm
-    policy = algorithm.make_policy()
+    policy, is_model = algorithm.make_policy(), algorithm.model is not None
     try:
-        if algorithm.files:
-            pickled = cloudpickle.dumps(policy)
-        else:
-            names = {getattr(value, "__module__", getattr(value, "__name__", None)) for value, _ in reachable(policy)}
-            if algorithm.model:
-                (scout := _Scout()).dump(policy)
-                names |= scout.modules
-            pickled = _with_own_code(policy, names)
+        pickled = cloudpickle.dumps(policy) if algorithm.files else _with_own_code(policy, is_model=is_model)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"{algorithm.name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
-    opening = functools.partial(_model, files=algorithm.files) if algorithm.model else pickle.loads
+    opening = functools.partial(_model, files=algorithm.files) if is_model else pickle.loads
     return dataclasses.replace(algorithm, make_policy=functools.partial(opening, pickled), model=None, files=None)

@@ -2,6 +2,7 @@
 
 import importlib
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from gymnasium.wrappers import NormalizeObservation
 from learners import EPISODE, POOR_LINKS, SMALL, model, played, station_model, station_policy
 
 import edgepad
+from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.portable import portable
 from edgepad.experiments.campaign import running
 from edgepad.learning import ModelPolicy, gym_env, parallel_env
 
@@ -125,6 +128,18 @@ def test_models_run_beside_the_built_in_algorithms_on_actors_that_lack_their_fil
     )
     found = campaign(algorithms, placement=placement, workers=1)
     assert (found.failed, found.table().equals(expected)) == (0, True)
+
+
+def test_a_model_carries_the_modules_that_its_own_modules_use(tmp_path, monkeypatch):
+    (tmp_path / "own_outer.py").write_text(
+        "import own_inner\ndef predict(seen): return own_inner.doubled(seen)[:, :12]"
+    )
+    (tmp_path / "own_inner.py").write_text("def doubled(seen): return 2 * seen")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        sent = portable(*find_algorithms(small(importlib.import_module("own_outer").predict)))
+    del sys.modules["own_outer"], sys.modules["own_inner"]
+    assert sent.make_policy().conduct() == small(lambda seen: 2 * seen[:, :12]).conduct()
 
 
 @pytest.mark.parametrize("route", ["file", "object"])
