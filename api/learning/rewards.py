@@ -33,7 +33,7 @@ class Account(NamedTuple):
 
 class Accountant:
     def __init__(self, batch: Batch, source: RandomDrops) -> None:
-        self._batch, self._source, self._grid = batch, source, batch.grid(batch.cells)[:2]
+        self._source, self._grid = source, batch.grid(batch.cells)[:2]
         self._cap_w = offloading_power_w(source.radio.max_tx_power_w, source.radio)
         # Cells are counted through all drops.
         self._cell_of_place = batch.serving_cell + len(batch.cells) * np.arange(len(batch.drops))[:, None]

@@ -1,5 +1,6 @@
 """Algorithm-labelled data sets: a campaign's drops and one algorithm's allocations, as arrays in memory."""
 
+import functools
 import warnings
 from collections import deque
 from collections.abc import Generator, Mapping
@@ -11,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import Placement
 from edgepad.actors.protocol.outcome import Records
@@ -20,6 +20,7 @@ from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pool import Lost, run_each
 from edgepad.actors.runtime.signals import orderly_sigterm
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike
+from edgepad.experiments.campaign.attempts import ATTEMPTS, TIMEOUT_S, attempt
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import run_job, warm_up_job
 from edgepad.experiments.campaign.planning import CampaignPlan
@@ -33,7 +34,6 @@ from edgepad.network.scenario.loading import ScenarioLike
 
 TRAINING_SEED = 2**32  # training takes seeds from here up, far from any that people type for a campaign
 _JOB_BYTES, _MOST_JOB_DROPS, _LEAST_JOBS = 16 * 2**20, 256, 8
-_TIMEOUT_S, _ATTEMPTS = 3600.0, 3
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -43,6 +43,9 @@ class _Job:
     source: RandomDrops
     algorithm: Algorithm
     drops: range
+
+    def failure(self, cause: str) -> RunError:
+        return RunError(f"{self.algorithm.name} failed in drops {self.drops[0]} to {self.drops[-1]}: {cause}")
 
 
 def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
@@ -68,20 +71,9 @@ def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
     }
 
 
-def _label(team: Team, job: _Job) -> list[Arrays] | RunError:
+def _label(team: Team, job: _Job) -> list[Arrays]:
     batches = job.source.batches(np.array(job.drops), len(job.drops) if job.algorithm.skips_vacancies else 1)
-    try:
-        return [_labelled(team, batch, job) for batch in batches]
-    except TeamLostError:
-        raise
-    except Exception as error:
-        failure = _failure(job, in_words(error))
-        failure.__cause__ = error
-        return failure
-
-
-def _failure(job: _Job, cause: str) -> RunError:
-    return RunError(f"{job.algorithm.name} failed in drops {job.drops[0]} to {job.drops[-1]}: {cause}")
+    return [_labelled(team, batch, job) for batch in batches]
 
 
 def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | RunError, None, None]:
@@ -94,17 +86,17 @@ def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | Run
         run_job(team, warm_up)  # so that the trial does not time the compiler
         while waiting:
             started_s, drops = perf_counter(), waiting.popleft()
-            yield _label(team, _Job(point.source, algorithm, drops))
+            yield attempt(_label, team, _Job(point.source, algorithm, drops))
             if not execution.placement and trial.is_over(
                 perf_counter() - started_s, len(drops), plan.drops - drops.stop
             ):
                 break
     if waiting:
-        timeout_s = _TIMEOUT_S + job_drops * search_timeout_s([algorithm], point.source.scenario, point.size.cells)
-        with execution.open_pool(_label, plan.shape, warm_up, warnings.warn) as pool:
+        timeout_s = TIMEOUT_S + job_drops * search_timeout_s([algorithm], point.source.scenario, point.size.cells)
+        with execution.open_pool(functools.partial(attempt, _label), plan.shape, warm_up, warnings.warn) as pool:
             jobs = [_Job(point.source, pool.portable(algorithm), drops) for drops in waiting]
-            for job, answer in run_each(pool, jobs, timeout_s, attempts=_ATTEMPTS):
-                yield _failure(job, answer.cause) if isinstance(answer, Lost) else answer
+            for job, answer in run_each(pool, jobs, timeout_s, attempts=ATTEMPTS):
+                yield job.failure(answer.cause) if isinstance(answer, Lost) else answer
 
 
 def _job_drops(plan: CampaignPlan) -> int:

@@ -5,11 +5,10 @@ import os
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import Placement, TeamShape
 from edgepad.actors.protocol.outcome import Outcome, Records
@@ -17,6 +16,7 @@ from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pool import Lost, run_each
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
+from edgepad.experiments.campaign.attempts import ATTEMPTS, TIMEOUT_S, Answer, attempt
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import warm_up_job
@@ -36,14 +36,9 @@ from edgepad.network.files.instance_checks import checked
 from edgepad.network.files.instance_files import read_instance
 from edgepad.network.files.paths import user_path
 from edgepad.network.instance import Allocation, Instance
-from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
-
-Answer = TypeVar("Answer")
-_ATTEMPTS = 3
-_TIMEOUT_S = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +48,9 @@ class Problem:
     algorithm: Algorithm
     scenario: Scenario  # only its solver and links count
     index: int = 0  # for the caller to know it by
+
+    def failure(self, cause: str) -> RunError:
+        return RunError(f"{self.algorithm.name} failed on drop {self.drop}: {cause}")
 
 
 def _allocation(batch: Batch, outcome: Outcome) -> Allocation:
@@ -81,18 +79,6 @@ def solve_problem(team: Team, problem: Problem) -> Allocation:
     return _allocation(*_outcome(team, problem))
 
 
-def _attempt(work: Callable[[Team, Problem], Answer], team: Team, problem: Problem) -> Answer | RunError:
-    try:
-        return work(team, problem)
-    except TeamLostError:
-        raise
-    except Exception as error:
-        remedy = f". {memory_remedy()}, or use a smaller network." if memory_shortage(error) else ""
-        failure = RunError(f"{problem.algorithm.name} failed on drop {problem.drop}: {in_words(error)}{remedy}")
-        failure.__cause__ = error
-        return failure
-
-
 def team_for(problems: Sequence[Problem], execution: Execution) -> TeamShape:
     """Refuses a problem that cannot run."""
     needs = []
@@ -115,11 +101,11 @@ def answer_each(
     """Each problem with what `work` made of it, or why it failed, as they come."""
     algorithms = list({problem.algorithm.name: problem.algorithm for problem in problems}.values())
     warm_up = warm_up_job(algorithms, problems[0].scenario, large=problems[0].source.topology.large)
-    with execution.open_pool(functools.partial(_attempt, work), team_for(problems, execution), warm_up, warn) as pool:
+    with execution.open_pool(functools.partial(attempt, work), team_for(problems, execution), warm_up, warn) as pool:
         portable = [replace(problem, algorithm=pool.portable(problem.algorithm)) for problem in problems]
-        for problem, answer in run_each(pool, portable, timeout_s, attempts=_ATTEMPTS):
+        for problem, answer in run_each(pool, portable, timeout_s, attempts=ATTEMPTS):
             if isinstance(answer, Lost):
-                where = f"{_ATTEMPTS} times on drop {problem.drop}"
+                where = f"{ATTEMPTS} times on drop {problem.drop}"
                 answer = RunError(f"{problem.algorithm.name} lost its team {where}: {answer.cause}")
             yield problem, answer
 
@@ -134,7 +120,7 @@ def solve_all(
             raise InputError(f"{key} cannot be set: the instance gives the network. Set only solver.* and links.*.")
     sources = enumerate(map(GivenDrop, instances))
     problems = [Problem(s, s.instance.drop, a, scenario, index) for index, s in sources for a in algorithms]
-    timeout_s = _TIMEOUT_S + search_timeout_s(
+    timeout_s = TIMEOUT_S + search_timeout_s(
         algorithms, scenario, max((given.gain.shape[1] for given in instances), default=0)
     )
     return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
