@@ -76,6 +76,7 @@ class BaseStation:
         self._plan = Plan(np.zeros(by_user, bool), np.full(grid, -1, np.int16), np.zeros(grid))
         self._basis = np.full(grid[:2], -1, np.int32)  # of each cell's last decision
         self._price = np.zeros(grid if rules.uses_prices else 0)
+        self._heard_w = np.zeros(grid)  # the interference in the newest notice
         self._policy_memory: dict[str, NDArray[Any]] = {}
         self._settling_margin = np.full(by_user, settling.FIRST_MARGIN)
         self._uploads: Uploads | None = None  # with the next, in an episode
@@ -90,6 +91,7 @@ class BaseStation:
 
     def hear(self, notice: Notice, turn: Turn) -> Knowledge:
         rows = notice.rows
+        self._heard_w[rows] = notice.interference_w
         impairment_w, lag = self._algorithm.perceive(rows, notice.interference_w, turn.due)
         cells = Cells(
             round=notice.round,
@@ -150,8 +152,14 @@ class BaseStation:
         keep_only(uploading, self._first_user, self._plan)
         return replace(report, owner=self._plan.owner, power_w=self._plan.power_w)
 
+    def conclude(self) -> Bools:
+        """After the last round. [drop]: whether a user who sends is short of its rate, under what was last heard."""
+        self._algorithm.conclude()
+        demand = self._demand(self._users.rows, self._radio.noise_w + self._heard_w)
+        return settling.leaves_short(demand, self._plan, self._rules.solver.tolerance)
+
     def settle(self, notice: SettlingNotice) -> SettlingReport:
-        """A round after the loop: on frozen subchannels, bring each user to its rate or send it local."""
+        """A step after the loop: on frozen subchannels, bring each user to its rate or send it local."""
         rows, policy = notice.rows, self._algorithm.policy
         demand = self._demand(rows, self._radio.noise_w + notice.interference_w)
         plan, margin = self._plan.take(rows), take(self._settling_margin, rows)

@@ -91,7 +91,7 @@ class Coordinator:
         if self._shares_costs:
             cost_w = np.repeat(take(self.table.cost_w, rows).sum(axis=1, keepdims=True), basis.shape[1], axis=1)
         sent = np.ones(basis.shape, bool)
-        return Notice(round_number, rows, sent, basis, interference_w, prices, network_cost_w=cost_w)
+        return Notice(round_number, rows, sent, basis, prices, cost_w, interference_w=interference_w)
 
     def collect(self, report: Report, sent_in: Rounds | int) -> None:
         """`sent_in` [row, cell] is the round of each cell's report, which may have come late."""
@@ -102,10 +102,10 @@ class Coordinator:
         if report.cost_w is not None:
             self.table.cost_w[report.rows, self.own] = report.cost_w
 
-    def notify_settling(self, round_number: int, rows: Ints) -> SettlingNotice:
+    def notify_settling(self, step: int, rows: Ints) -> SettlingNotice:
         """Only the worst-off cell of a neighbourhood may shed a user, since that may save the others'."""
         worst = _worst_of_neighbourhood(take(self.table.distress, rows), self._pairs)
-        return SettlingNotice(round_number, rows, self.interference_w(rows), worst[:, self.own].copy())
+        return SettlingNotice(step, rows, worst[:, self.own].copy(), interference_w=self.interference_w(rows))
 
     def collect_settling(self, report: SettlingReport) -> None:
         self._record_powers(report)

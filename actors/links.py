@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from edgepad.actors.messages import Broadcast, Notice, RoundMessage
+from edgepad.actors.messages import Broadcast, InterferenceMessage, Notice, RoundMessage
 from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
@@ -17,6 +17,7 @@ from edgepad.network.scenario.keys import LinkSettings
 
 _BACKHAUL = (Purpose.COORDINATOR_TO_STATION, Purpose.STATION_TO_COORDINATOR)
 Carried = TypeVar("Carried", bound=RoundMessage)
+Measured = TypeVar("Measured", bound=InterferenceMessage)
 
 
 def stations_awake(links: LinkSettings, round_number: int, cells: Ints) -> Bools:
@@ -74,20 +75,27 @@ class Link(Generic[Carried]):
         return self._newest.mapped(lambda array: array.take(rows, axis=0), round=message.round, rows=rows)
 
 
-def as_sent(notice: Notice, links: LinkSettings, batch: Batch, cells: Ints) -> Notice:
-    """A notice as it leaves the coordinator: not at all in an outage, with log-normal noise, and then quantised.
+def as_measured(notice: Measured, noise: Purpose, links: LinkSettings, batch: Batch, cells: Ints) -> Measured:
+    """A notice with log-normal noise on its interference, and then quantised.
 
     The quantiser rounds the rise over noise, 10 log10(1 + I / noise), to 2^bits even levels from 0 dB to its range.
     """
-    interference_w, sent = notice.interference_w, notice.sent & coordinator_awake(links, notice.round)
+    interference_w = notice.interference_w
     if links.noise_db:
         from scipy.special import ndtri
 
-        keys = drop_keys(batch.source.seed, batch.drops[notice.rows], Purpose.REPORT_NOISE)
+        keys = drop_keys(batch.source.seed, batch.drops[notice.rows], noise)
         error_db = links.noise_db * ndtri(uniforms(keys, cells, notice.round, interference_w.shape[2]))
         interference_w = interference_w * 10 ** (error_db / 10)
     if links.quantiser_bits:
         noise_w, top = batch.source.radio.noise_w, 2**links.quantiser_bits - 1
         step = links.quantiser_range_db / top * np.log(10) / 10
         interference_w = noise_w * np.expm1(step * np.minimum(np.rint(np.log1p(interference_w / noise_w) / step), top))
-    return replace(notice, sent=sent, interference_w=interference_w, quantiser_bits=links.quantiser_bits)
+    return replace(notice, interference_w=interference_w, quantiser_bits=links.quantiser_bits)
+
+
+def as_sent(notice: Notice, links: LinkSettings, batch: Batch, cells: Ints) -> Notice:
+    """A round's notice as it leaves the coordinator: as measured, and not at all in an outage."""
+    if not coordinator_awake(links, notice.round):
+        notice = replace(notice, sent=np.zeros_like(notice.sent))
+    return as_measured(notice, Purpose.REPORT_NOISE, links, batch, cells)

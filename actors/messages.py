@@ -121,17 +121,21 @@ class Status(Hello, RoundMessage):
         return self.mapped(np.copy)
 
 
-@dataclass(frozen=True, eq=False)
-class Notice(RoundMessage):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InterferenceMessage(Message):
     interference_w: Floats  # [drop, cell, subchannel]
-    prices: Floats | None  # [drop, cell, near, subchannel]
     quantiser_bits: int = 0
-    network_cost_w: Floats | None = None  # [drop, cell], the sum of the costs that cells share
 
     def size_bytes(self) -> int:
         subchannels: int = self.interference_w.shape[2]
         coded_bytes = -(-subchannels * (self.quantiser_bits or 64) // 8)
         return super().size_bytes() - 8 * subchannels + coded_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Notice(InterferenceMessage, RoundMessage):
+    prices: Floats | None  # [drop, cell, near, subchannel]
+    network_cost_w: Floats | None = None  # [drop, cell], the sum of the costs that cells share
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +162,9 @@ class Report(RoundMessage):
 
 
 @dataclass(frozen=True, eq=False)
-class SettlingNotice(Message):
-    interference_w: Floats
+class SettlingNotice(InterferenceMessage):
+    """Its `round` counts the steps of settling, however many rounds each takes."""
+
     may_shed: Bools  # [drop, cell]: no neighbour is in more distress
 
 

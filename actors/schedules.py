@@ -5,14 +5,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgepad.actors.links import stations_awake
-from edgepad.algorithms.policy import Policy
+from edgepad.actors.links import round_trip, stations_awake
+from edgepad.algorithms.policy import About, Policy
 from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.clock import Clock
 from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.scenario.keys import LONGEST_WAIT, LinkSettings, SolverSettings
+
+_DRAWN_TURNS = 6  # whole cycles of two turns, and of three
 
 
 class Turn(NamedTuple):
@@ -33,6 +35,12 @@ def _slots(schedule: str, topology: Topology) -> Ints:
             return np.zeros(topology.cells, np.int64)
 
 
+def _drawn_turns(links: LinkSettings) -> int:
+    """How many consecutive limits the drops draw from. A delay stretches a swing to two round trips."""
+    swing_turns = 2 * round_trip(links)
+    return swing_turns if _DRAWN_TURNS < swing_turns <= Policy.turns else _DRAWN_TURNS
+
+
 @dataclass(frozen=True)
 class Rules:
     """What holds throughout one algorithm's run. The policy itself goes to the base stations alone."""
@@ -42,6 +50,7 @@ class Rules:
     schedule: str
     period: int  # rounds in which each cell gets one turn (on average, if the schedule is random)
     max_rounds: int
+    draws_limit: bool  # each drop may take a few turns more than `max_rounds`
     uses_prices: bool
     settles: bool
     clock: Clock | None  # of an episode
@@ -64,12 +73,30 @@ class Rules:
         schedule = own_schedule if solver.schedule == "default" else solver.schedule
         period = round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
         max_rounds = solver.max_rounds or policy.turns * period
+        unasked = not solver.max_rounds and isinstance(policy.turns, About)
+        draws_limit = unasked if solver.drawn_limit is None else solver.drawn_limit
         if clock:  # an outage in the warm-up would go unmeasured
-            max_rounds = clock.slots
             links = links.model_copy(update={"outage_start_round": links.outage_start_round + clock.warm_up_slots})
-        manner = (policy.uses_prices, policy.hears_interference, clock, LONGEST_WAIT * policy.keeps_tasks_waiting)
-        shares_costs = shares_costs and not clock and not topology.large
-        return cls(solver, links, schedule, period, max_rounds, *manner, shares_costs, policy.stops_at_rest)
+        return cls(
+            solver=solver,
+            links=links,
+            schedule=schedule,
+            period=period,
+            max_rounds=max_rounds,
+            draws_limit=draws_limit,
+            uses_prices=policy.uses_prices,
+            settles=policy.hears_interference,
+            clock=clock,
+            longest_wait=LONGEST_WAIT * policy.keeps_tasks_waiting,
+            shares_costs=shares_costs and not clock and not topology.large,
+            stops_at_rest=policy.stops_at_rest,
+        )
+
+    def limits(self, batch: Batch) -> Ints:
+        """[drop]: a snapshot's last round. Drawn limits stop a loop that cycles in each of its phases alike."""
+        keys = drop_keys(batch.source.seed, batch.drops, Purpose.ROUND_LIMIT)
+        more_turns = (uniforms(keys, np.arange(1), 0, 1).ravel() * _drawn_turns(self.links)).astype(np.int64)
+        return self.max_rounds + self.draws_limit * self.period * more_turns
 
     def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
         awake = np.tile(stations_awake(self.links, round_number, cells), (len(rows), 1))

@@ -94,6 +94,11 @@ class Algorithm:
         return not self.fingerprint and self.name not in ("jpad-central", "exact")
 
 
+def has_own_hysteresis(name: str, edition: str) -> bool:
+    """Of rows that a folder holds under this name. No first revision had any."""
+    return name in _POLICIES and edition.startswith("revision ") and _built_in(name).own_hysteresis > 0
+
+
 def _built_in(name: str) -> Policy:
     name, *changes = name.split("+")
     module, class_name = _POLICIES[name].rsplit(".", 1)
@@ -242,12 +247,23 @@ def _split(text: str) -> Iterator[str]:
         yield whole
 
 
-def name_among(given: str, names: Sequence[str]) -> str:
+def _name_among(given: str, names: Sequence[str]) -> str:
     """The name that `given` spells, or else `given`. A policy may be written as in --algorithms."""
     with suppress(InputError):
         if given not in names and (name := _call_name((_at_existing_file(given) or [given])[-1])) in names:
             return name
     return spelt(given, [name for name in names if "(" not in name])
+
+
+def names_among(given: str | Sequence[str], names: Sequence[str]) -> Iterator[str]:
+    """The names that are spelt, and any piece that spells none. One string may list several, with commas."""
+    for text in [given] if isinstance(given, str) else given:
+        pieces = str(text).split(",")
+        while pieces:
+            spellings = {n: _name_among(",".join(pieces[:n]).strip(), names) for n in range(len(pieces), 0, -1)}
+            count = next((n for n, name in spellings.items() if name in names), 1)
+            del pieces[:count]
+            yield spellings[count]
 
 
 def find_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tuple[Algorithm, ...]:

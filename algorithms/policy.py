@@ -143,6 +143,10 @@ class Cell:
     memory: dict[str, Any]  # this cell's own, kept between the rounds of a drop
 
 
+class About(int):
+    """A number of turns that nobody asked for, so that each drop draws a few more. A plain number is exact."""
+
+
 class Policy:
     """An algorithm for one cell. Subclass it and write `decide` or `decide_cells`. Keep no state on `self`."""
 
@@ -151,13 +155,14 @@ class Policy:
     settling: Literal["raise", "scale", "water-fill"] = "raise"
     schedule: Literal["simultaneous", "sequential", "random", "colouring", "spaced"] = "simultaneous"
     schedule_in_episodes: str | None = None  # if it is another
-    turns = 30  # for each cell, unless solver.max_rounds is set
+    turns: int = About(30)  # for each cell, unless solver.max_rounds is set
     keeps_decisions = False  # settling sends a user local only if it cannot be served, not because that costs less
     asks_users = False
     users_weigh_last_power = False  # in place of the power that the offer would take
     uses_prices = False
     hears_interference = True
     applies_hysteresis = False  # itself, by a cost of its own; else a change is judged by the cell's power
+    own_hysteresis = 0.0  # unless solver.hysteresis is set
     keeps_tasks_waiting = True  # in an episode, for its decision; else each is computed locally from its start
     stops_at_rest = True  # else a drop takes all its rounds, even once it has converged
     pools_cells = False  # it needs all base stations in one process

@@ -32,7 +32,7 @@ def run(
     shard: str | None = None,
     trace: bool = False,
     per_user: bool = False,
-    redo: str | None = None,
+    redo: str | Sequence[str] | None = None,
     placement: Placement | None = None,
     workers: int | None = None,
     hosts: int | None = None,

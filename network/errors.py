@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the key or file, the value and the remedy."""
 
 
+class StatefulPolicyError(InputError):
+    """It ends a run, wherever it is raised: no drop is to blame, and none of the policy's rows can be trusted."""
+
+
 class InputWarning(UserWarning):
     """Input that was used, but not whole or not beyond doubt. The command line shows it as a plain line."""
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _MOST_ROWS = 60
+_MOST_COLUMNS = 100
 
 
 class TextTable(NamedTuple):
@@ -14,17 +15,32 @@ class TextTable(NamedTuple):
     text_columns: int = 1  # so many columns, from the left, hold text; the rest hold numbers
 
     def text(self) -> str:
-        """Never cut or wrapped, whatever the terminal's width: a number that lost its digits would be a wrong one."""
+        """Never cut or wrapped: a number that lost its digits would be a wrong one.
+
+        Numbers that would pass the 100th column go into another block, under the same text columns.
+        """
+        from rich.cells import cell_len
+
+        widths = [max(map(cell_len, column)) for column in zip(self.headings, *self.rows, strict=True)]
+        keys, blocks = list(range(self.text_columns)), [list[int]()]
+        for column in range(self.text_columns, len(widths)):
+            if blocks[-1] and sum(widths[each] + 2 for each in (*keys, *blocks[-1], column)) - 2 > _MOST_COLUMNS:
+                blocks.append([])
+            blocks[-1].append(column)
+        return "\n\n".join(self._block(keys + block) for block in blocks)
+
+    def _block(self, columns: Sequence[int]) -> str:
         from rich import box
         from rich.console import Console
         from rich.table import Table
         from rich.text import Text
 
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for index, heading in enumerate(self.headings):
-            table.add_column(Text(heading), justify="left" if index < self.text_columns else "right", no_wrap=True)
+        for column in columns:
+            is_text = column < self.text_columns
+            table.add_column(Text(self.headings[column]), justify="left" if is_text else "right", no_wrap=True)
         for row in self.rows:
-            table.add_row(*map(Text, row))
+            table.add_row(*(Text(row[column]) for column in columns))
         Console(file=(out := io.StringIO()), width=10_000, color_system=None, force_jupyter=False).print(table)
         return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
 

@@ -20,9 +20,9 @@ from edgepad.actors.placements import remote
 from edgepad.actors.placements.packing import pack
 from edgepad.actors.placements.separate import SeparateCells
 from edgepad.actors.protocol.convergence import FreeConvergence
-from edgepad.actors.protocol.outcome import History, Outcome
+from edgepad.actors.protocol.outcome import Outcome
 from edgepad.actors.protocol.region import Region
-from edgepad.actors.protocol.rounds import settle
+from edgepad.actors.protocol.rounds import Ending, settled
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import Cells, MakePolicy, Policy
@@ -145,13 +145,7 @@ def run_free(
     loop.run(timing.time_limit_s)
 
     updates, last_change = loop.updates, loop.convergence.last_change
-    history = History(
-        rounds=loop.steps.min(keepdims=True),
-        converged=np.array([loop.convergence.reached]),
-        period=np.zeros(1, np.int64),
-        settling_rounds=settle(team, 1, rules),
-        short_before_settling=np.array([updates[-1].users_short]),
-        traffic=loop.traffic,
-    )
-    outcome = Outcome.of(history, team.each(Region.finish, False)[0])
+    steps, at_rest = loop.steps.min(keepdims=True), np.array([loop.convergence.reached])
+    ending = Ending(rounds=steps, played=steps, at_rest=at_rest, period=np.zeros_like(steps), traffic=loop.traffic)
+    outcome = settled(team, batch, rules, ending, with_powers=False)
     return FreeRun(outcome, updates, updates[last_change - 1].time_s if last_change else 0.0)

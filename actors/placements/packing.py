@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import cloudpickle
 
 from edgepad.actors.placements.failures import RemoteError, TeamLostError
+from edgepad.network.errors import StatefulPolicyError
 
 if TYPE_CHECKING:
     from edgepad.actors.protocol.team import Team
@@ -29,6 +30,6 @@ def pack(value: object) -> bytes:
 
 def unpack(packed: bytes) -> Any:
     value = pickle.loads(packed)
-    if isinstance(value, TeamLostError | RemoteError):
+    if isinstance(value, TeamLostError | RemoteError | StatefulPolicyError):
         raise value
     return value

@@ -11,7 +11,7 @@ from edgepad.actors.placements.host import MakeCells, cells_here
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
-from edgepad.network.arrays import Ints
+from edgepad.network.arrays import Bools, Ints
 from edgepad.network.drops.batch import Batch
 
 CallEach = Callable[[Sequence[Any], str, Sequence[tuple[Any, ...]]], list[Any]]  # stations, a method, their arguments
@@ -26,6 +26,9 @@ class SeparateCells:
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
         reports, counts = zip(*self._scatter("respond", notice), strict=True)
         return join(reports), np.sum(counts, axis=0)
+
+    def conclude(self) -> Bools:
+        return np.asarray(np.any(self._call("conclude", [()] * len(self.stations)), axis=0))
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
         return join(list[SettlingReport](self._scatter("settle", notice)))

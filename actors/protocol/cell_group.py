@@ -41,6 +41,7 @@ class UsersLike(Protocol):
 
 class CellsLike(Protocol):
     def respond(self, notice: Notice) -> tuple[Report, Ints]: ...
+    def conclude(self) -> Bools: ...
     def settle(self, notice: SettlingNotice) -> SettlingReport: ...
     def finish(self) -> Transmission: ...
     def elapse(self, air: Air) -> Receipt: ...
@@ -96,6 +97,9 @@ class CellGroup:
     def elapse(self, air: Air) -> Receipt:
         self._status, receipt = self._users.elapse(air)
         return receipt
+
+    def conclude(self) -> Bools:
+        return self._station.conclude()
 
     def settle(self, notice: SettlingNotice) -> SettlingReport:
         return self._station.settle(notice)

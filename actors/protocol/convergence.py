@@ -1,6 +1,7 @@
-"""When a drop has converged: once every cell has acted on reports sent since the last change.
+"""When a drop is at rest: once every cell has acted on reports sent since the last change.
 
-A residual of zero is not enough, because a cell that hears nothing moves nothing either.
+A residual of zero is not enough, because a cell that hears nothing moves nothing either. A drop at rest has
+converged if its stations serve all who send. Otherwise it has stalled.
 """
 
 from collections import deque
@@ -12,7 +13,7 @@ from edgepad.actors.messages import Rounds
 from edgepad.actors.protocol.observer import Movement
 from edgepad.network.arrays import Bools, Floats, Ints, Keys
 
-_SIGNATURES_KEPT = 512
+_SIGNATURES_READ = 512
 _MIN_CYCLE_EVIDENCE_ROUNDS = 10
 
 
@@ -35,14 +36,17 @@ class RoundSummary(NamedTuple):
 class Convergence:
     """Follows a batch through its rounds. Arrays are [drop].
 
-    Unless it `stops_at_rest`, every drop runs on, and its `rounds` end where it came to rest for good.
+    A drop stops at its own of the `limits`. Unless it `stops_at_rest`, it runs on until then, and its `rounds` end
+    where it came to rest for good.
     """
 
-    def __init__(self, drops: int, tolerance: float, stops_at_rest: bool = True) -> None:
+    def __init__(self, limits: Ints, tolerance: float, *, stops_at_rest: bool = True) -> None:
+        self._limits, drops = limits, len(limits)
+        self.played = np.zeros(drops, np.int64)
         self.rows, self.rounds = np.arange(drops), np.zeros(drops, np.int64)  # `rows` are still running
         self._tolerance, self._last_change = tolerance, np.zeros(drops, np.int64)
         self._stops_at_rest, self._at_rest = stops_at_rest, np.zeros(drops, bool)
-        self._signatures: deque[Keys] = deque(maxlen=_SIGNATURES_KEPT)
+        self._signatures: deque[Keys] = deque(maxlen=_SIGNATURES_READ + int(np.ptp(limits)))
 
     def note(self, round_number: int, summary: RoundSummary) -> None:
         rows = self.rows
@@ -52,14 +56,16 @@ class Convergence:
         at_rest = summary.basis >= self._last_change[rows]
         self.rounds[rows[~(at_rest & self._at_rest[rows])]] = round_number
         self._at_rest[rows] = at_rest
-        if self._stops_at_rest:
-            self.rows = rows[~at_rest]
+        self.played[rows] = round_number
+        self.rows = rows[~(at_rest & self._stops_at_rest) & (round_number < self._limits[rows])]
 
     def ending(self) -> tuple[Bools, Ints]:
-        """Whether each drop has converged, and if not, the period of its cycle or 0."""
+        """Whether each drop is at rest, and if not, the period of its cycle or 0."""
         period = np.zeros_like(self.rounds)
-        if (moving := ~self._at_rest).any():
-            period[moving] = cycle_periods(np.array(self._signatures)[:, moving])
+        for limit in np.unique(self._limits[~self._at_rest]):
+            moving = ~self._at_rest & (self._limits == limit)
+            own = np.array([signatures[moving] for signatures in self._signatures])
+            period[moving] = cycle_periods(own[: len(own) - (self.played.max() - limit)][-_SIGNATURES_READ:])
         return self._at_rest.copy(), period
 
 

@@ -1,5 +1,6 @@
 """The instruments of an episode: what each region reads after a slot, and the log that adds those readings up."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,7 @@ class EpisodeLog:
             timeline = Timeline(np.array(self._timeline_w), TaskRows.joined(self._timeline_tasks))
         task_rows = None if self._task_rows is None else TaskRows.joined(self._task_rows)
         episodes = Episodes(feasible=self._feasible, task_rows=task_rows, timeline=timeline, **self._counts)
-        history = History(zeros + clock.measured_slots, zeros > 0, zeros, zeros, zeros, traffic, trace)
+        history = History.without_messages(zeros + clock.measured_slots, zeros > 0)
+        history = replace(history, traffic=traffic, trace=trace)
         duration_s = clock.end_s(clock.slots)
         return Outcome(self._energy_j / duration_s, self._all_local_j / duration_s, history, None, episodes=episodes)

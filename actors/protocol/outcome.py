@@ -27,16 +27,18 @@ class History:
 
     rounds: Ints
     converged: Bools
+    stalled: Bools  # at rest, with users short of their rate by their own stations' reckoning
     period: Ints  # of a cycle, else 0
     settling_rounds: Ints
+    settling_bytes: Ints
     short_before_settling: Ints
     traffic: Ints  # [drop, link, (messages, bytes)]
     trace: dict[str, NDArray[Any]] | None = None  # columns; "row" is the drop's place in the batch
 
     @classmethod
     def without_messages(cls, rounds: Ints, converged: Bools) -> Self:
-        zeros = np.zeros_like(rounds)
-        return cls(rounds, converged, zeros, zeros, zeros, np.zeros((len(rounds), len(LINKS), 2), np.int64))
+        zeros, no_traffic = np.zeros_like(rounds), np.zeros((len(rounds), len(LINKS), 2), np.int64)
+        return cls(rounds, converged, zeros > 0, zeros, zeros, zeros, zeros, no_traffic)
 
 
 class TaskRows(NamedTuple):

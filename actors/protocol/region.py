@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgepad.actors.coordinator import Coordinator
-from edgepad.actors.links import Link, as_sent, coordinator_awake
+from edgepad.actors.links import Link, as_measured, as_sent, coordinator_awake
 from edgepad.actors.messages import Air, Notice, Report, traffic
 from edgepad.actors.protocol import observer, shortfall
 from edgepad.actors.protocol.cell_group import CellsLike
@@ -29,8 +29,9 @@ class DrawnRegion:
 class Region:
     """For one algorithm on one batch.
 
-    Measuring, settling and the check need the true interference. An ideal coordinator, which hears every report at
-    once, gives that. Where the link from the stations is perfect, it is the only one.
+    Measuring and the check need the true interference. An ideal coordinator, which hears every report at once, gives
+    that. So does the real one in settling, whose steps wait for every report. Where the link from the stations is
+    perfect, the two are one.
     """
 
     def __init__(self, drawn: DrawnRegion, rules: Rules, cells: CellsLike) -> None:
@@ -93,11 +94,16 @@ class Region:
         self._known_w = interference_w if self._real is self._ideal else None
         return interference_w
 
-    def settle(self, round_number: int, rows: Ints) -> Bools:
-        """Returns, for each of `rows`, whether a cell is still at work."""
-        report = self.cells.settle(self._ideal.notify_settling(round_number, rows))
-        self._ideal.collect_settling(report)
-        return np.asarray(report.busy.any(axis=1))
+    def conclude(self) -> Bools:
+        """After the last round. [drop]: whether a user who sends is short, under what its station last heard."""
+        return self.cells.conclude()
+
+    def settle(self, step: int, rows: Ints) -> tuple[Bools, tuple[int, int]]:
+        """Returns whether a cell is still at work in each of `rows`, and the bytes of one report and of one notice."""
+        notice = self._ideal.notify_settling(step, rows)
+        notice = as_measured(notice, Purpose.SETTLING_NOISE, self._rules.links, self._drawn.batch, self._numbers)
+        self._ideal.collect_settling(report := self.cells.settle(notice))
+        return np.asarray(report.busy.any(axis=1)), (report.size_bytes(), notice.size_bytes())
 
     def finish(self, with_powers: bool) -> CheckedAllocation:
         sent = self.cells.finish()

@@ -1,11 +1,11 @@
 """The one round loop.
 
-A snapshot has rounds until it converges or runs out, then settling, then the check. In an episode a slot passes after
+A snapshot has rounds until it is at rest or runs out, then settling, then the check. In an episode a slot passes after
 each round, and the rounds go on to the end.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,24 @@ from edgepad.actors.protocol.convergence import Convergence, RoundSummary
 from edgepad.actors.protocol.episode import EpisodeLog, Reading
 from edgepad.actors.protocol.outcome import History, Outcome, Records
 from edgepad.actors.protocol.region import Region
+from edgepad.actors.protocol.settling import settle
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
-from edgepad.algorithms.steps import settling
-from edgepad.network.arrays import Ints
+from edgepad.network.arrays import Bools, Ints
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import joined
+
+
+class Ending(NamedTuple):
+    """Of a snapshot's rounds, as in `History`."""
+
+    rounds: Ints
+    played: Ints  # more than `rounds`, if it ran on at rest
+    at_rest: Bools
+    period: Ints
+    traffic: Ints
+    trace: dict[str, NDArray[Any]] | None = None
 
 
 class RoundLoop:
@@ -32,13 +43,14 @@ class RoundLoop:
         self._team, self._batch, self._rules, self._records = team, batch, rules, records
         drops, clock = len(batch.drops), rules.clock
         self.round = 0  # the last that was played
-        self._convergence = Convergence(drops, rules.solver.tolerance, rules.stops_at_rest)
+        self._convergence = Convergence(rules.limits(batch), rules.solver.tolerance, stops_at_rest=rules.stops_at_rest)
         self._traffic, self._trace = np.zeros((drops, len(LINKS), 2), np.int64), list[dict[str, NDArray[Any]]]()
         self._log = EpisodeLog(batch, clock, with_tasks=records.users, with_timeline=records.powers) if clock else None
 
     @property
     def over(self) -> bool:
-        return self.round == self._rules.max_rounds or not len(self._convergence.rows)
+        clock = self._rules.clock
+        return self.round == clock.slots if clock else not len(self._convergence.rows)
 
     def advance(self) -> list[Reading]:
         """Play the next round. In an episode, returns what each region read in its slot."""
@@ -57,15 +69,34 @@ class RoundLoop:
         return readings
 
     def finish(self) -> Outcome:
-        team, trace, convergence, drops = self._team, self._trace, self._convergence, len(self._batch.drops)
+        team, trace = self._team, self._trace
         columns = {name: np.concatenate([step[name] for step in trace]) for name in trace[0]} if trace else None
         if self._log:
+            team.each(Region.conclude)
             return self._log.outcome(self._traffic, columns)
-        short = np.sum([short for _, short in team.each(Region.measure, np.arange(drops))], axis=0)
-        settling_rounds = settle(team, drops, self._rules)
-        history = History(convergence.rounds, *convergence.ending(), settling_rounds, short, self._traffic, columns)
-        checked = joined(team.each(Region.finish, self._records.powers), axis=1)
-        return Outcome.of(history, checked.by_user_numbers(self._batch))
+        at_rest, period = self._convergence.ending()
+        ending = Ending(self._convergence.rounds, self._convergence.played, at_rest, period, self._traffic, columns)
+        return settled(team, self._batch, self._rules, ending, with_powers=self._records.powers)
+
+
+def settled(team: Team, batch: Batch, rules: Rules, ending: Ending, *, with_powers: bool) -> Outcome:
+    """Judge a snapshot as its rounds left it, settle it, and check it."""
+    unserved = np.any(team.each(Region.conclude), axis=0)
+    short = np.sum([short for _, short in team.each(Region.measure, np.arange(len(batch.drops)))], axis=0)
+    bill = settle(team, batch, rules, ending.played)
+    history = History(
+        rounds=ending.rounds,
+        converged=ending.at_rest & ~unserved,
+        stalled=ending.at_rest & unserved,
+        period=ending.period,
+        settling_rounds=bill.rounds,
+        settling_bytes=bill.size_bytes,
+        short_before_settling=short,
+        traffic=ending.traffic,
+        trace=ending.trace,
+    )
+    checked = joined(team.each(Region.finish, with_powers), axis=1)
+    return Outcome.of(history, checked.by_user_numbers(batch))
 
 
 def run_rounds(team: Team, batch: Batch, rules: Rules, make_policy: MakePolicy, records: Records) -> Outcome:
@@ -73,17 +104,6 @@ def run_rounds(team: Team, batch: Batch, rules: Rules, make_policy: MakePolicy, 
     while not loop.over:
         loop.advance()
     return loop.finish()
-
-
-def settle(team: Team, drops: int, rules: Rules) -> Ints:
-    """Run the settling phase, on clean links. Returns its rounds [drop]."""
-    rounds, rows = np.zeros(drops, np.int64), np.arange(drops)
-    for round_number in range(1, settling.MAX_ROUNDS + 1) if rules.settles else ():
-        rounds[rows] = round_number
-        rows = rows[np.any(team.each(Region.settle, round_number, rows), axis=0)]
-        if not len(rows):
-            break
-    return rounds
 
 
 def _measured(team: Team, rows: Ints) -> dict[str, NDArray[Any]]:

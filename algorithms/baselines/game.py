@@ -10,7 +10,7 @@ ones, they are offered in such shares. And a server too small for all lets in th
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.policy import About, Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
@@ -112,7 +112,7 @@ def _play(
 class Game(Policy):
     settling = "scale"
     schedule = "spaced"  # one winner a round in any cell and its neighbours
-    turns = 50
+    turns = About(50)
     asks_users = True
 
     def offer(self, cells: Cells) -> Owners:

@@ -35,6 +35,7 @@ class Learner(Policy):
     """It takes the `actions` [drop, cell, number] that it was last given."""
 
     settling = "scale"  # water-filling afresh would undo the preferences
+    turns = 30  # exact: a model is trained for this horizon, and sees how much of it has passed
     keeps_decisions = True
     stops_at_rest = False  # a learner knows the time, so standing still for a round proves nothing
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, decisions
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.policy import About, Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
@@ -43,7 +43,7 @@ class _Printed(Policy):
     def __init__(self, *changes: str) -> None:
         self._changes = changes
         self.keeps_decisions = "settling" not in changes
-        self.turns = Policy.turns + ("start" not in changes)
+        self.turns = About(Policy.turns + ("start" not in changes))
 
     def _begin(self, cells: Cells, *, relaxed: bool) -> Cells:
         """Line 1, in the cells whose first turn this is. Unless `relaxed`, s is 0 or 1. The others are left due."""

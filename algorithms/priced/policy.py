@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Policy, Prices
+from edgepad.algorithms.policy import About, Cells, Policy, Prices
 from edgepad.algorithms.priced.exploring import explore, is_loaded
 from edgepad.algorithms.priced.publishing import costs_w, publish_prices
 from edgepad.algorithms.priced.resting import FIRST_RELUCTANCE, GROWTH, rest
@@ -66,7 +66,7 @@ def _move(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None
     if moment.cooled:  # lightly loaded cells have grown reluctant while they followed their exploring neighbours
         memory.reluctance[:] = FIRST_RELUCTANCE
     may_search = ~(memory.explored & moment.compares_tries)  # prices must not overrule a try's true cost
-    resting, growth, hysteresis = cells.awake & ~exploring, GROWTH ** (1 / slow), cells.solver.hysteresis
+    resting, growth, hysteresis = cells.awake & ~exploring, GROWTH ** (1 / slow), cells.solver.hysteresis or 0.0
     rest(demand, plan, resting, cells.due, may_search, *news, memory.reluctance, growth, hysteresis, memory.weight)
     publish_prices(demand, plan, cells.awake, memory.weight, _STEP / slow, prices.published)
 
@@ -75,7 +75,7 @@ class Priced(Policy):
     settling = "scale"
     schedule = "colouring"
     schedule_in_episodes = "simultaneous"
-    turns = 600
+    turns = About(600)
     uses_prices = True
     applies_hysteresis = True
 

@@ -90,7 +90,7 @@ def track_and_publish(cells: Cells, prices: Prices) -> None:
     """An upload's stake would leave its price unbounded, so prices count no worth above the power cap."""
     demand, plan = cells.demand, cells.plan
     news = (prices.near_gain, prices.heard)
-    weight = _track(demand, plan, cells.due, cells.awake, cells.bound(), *news, cells.solver.hysteresis)
+    weight = _track(demand, plan, cells.due, cells.awake, cells.bound(), *news, cells.solver.hysteresis or 0.0)
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
     publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP, prices.published)

@@ -1,8 +1,8 @@
 """The settling phase: with assignments frozen, bring every offloading user to its rate, or send it local.
 
 A user who is short takes the power that it needs plus a margin. The margin grows each time it is short again, so
-powers that would creep for hundreds of rounds either come to rest or reach a limit. A user who has enough, and not
-much more, holds its power: so a round in which nobody moves proves the allocation feasible.
+powers that would creep for hundreds of steps either come to rest or reach a limit. A user who has enough, and not
+much more, holds its power: so a step in which nobody moves proves the allocation feasible, under what was heard.
 """
 
 import numpy as np
@@ -13,15 +13,32 @@ from edgepad.algorithms.steps.power_control import achieved_nats, least_power
 from edgepad.network.arrays import Bools, Floats, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
 
-MAX_ROUNDS = 300  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
+MAX_STEPS = 300  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
 FIRST_MARGIN = 3e-4
 _MARGIN_GROWTH = 1.25
 _MAX_MARGIN = 0.1
-_LAST_ROUND_TO_LOWER = 60
-_ROUNDS_BETWEEN_SHEDS = 3
-# Water-filling can swap power between subchannels for ever. After this round powers are only scaled, which makes
-# each user's need monotone in the others' powers, and a user may be shed in every round.
-_LAST_PATIENT_ROUND = 30
+_LAST_STEP_TO_LOWER = 60
+_STEPS_BETWEEN_SHEDS = 3
+# Water-filling can swap power between subchannels for ever. After this step powers are only scaled, which makes
+# each user's need monotone in the others' powers, and a user may be shed in every step.
+_LAST_PATIENT_STEP = 30
+
+
+@kernel
+def leaves_short(demand: Demand, plan: Plan, tolerance: float) -> Bools:
+    """[drop]: whether a user who sends lacks more than the share `tolerance` of its rate."""
+    short = np.zeros(len(plan.owner), np.bool_)
+    for d in range(len(short)):
+        for c in range(plan.owner.shape[1]):
+            (a, b), owner, power_w = span(demand, d, c), plan.owner[d, c], plan.power_w[d, c]
+            for user in range(a, b):
+                sends = False
+                for n in range(len(owner)):
+                    sends |= (owner[n] == user - a) & (power_w[n] > 0)
+                if sends and not short[d]:
+                    rate_nats = achieved_nats(demand.gain[d, user], demand.impairment_w[d, c], owner, user - a, power_w)
+                    short[d] = rate_nats < nats(demand.rate_bps[d, user], demand.radio) * (1 - tolerance)
+    return short
 
 
 @kernel
@@ -30,12 +47,12 @@ def settle(
     plan: Plan,
     margin: Floats,
     may_shed: Bools,
-    round_number: int,
+    step: int,
     water_fill: bool,
     minimise: bool,
     keep_decisions: bool,
 ) -> tuple[Bools, Floats]:
-    """One round. Returns, for each [drop, cell], whether it is still at work, and its distress.
+    """One step. Returns, for each [drop, cell], whether it is still at work, and its distress.
 
     Distress is the worst ratio of a user's need to its limit, if above 1: the power cap or, with `minimise` and without
     `keep_decisions`, its local power. Where `may_shed` [drop, cell] is set, that user goes local.
@@ -44,8 +61,8 @@ def settle(
     _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
     subchannels = gain.shape[2]
-    water_fill &= round_number <= _LAST_PATIENT_ROUND
-    shedding = round_number % _ROUNDS_BETWEEN_SHEDS == 0 or round_number > _LAST_PATIENT_ROUND
+    water_fill &= step <= _LAST_PATIENT_STEP
+    shedding = step % _STEPS_BETWEEN_SHEDS == 0 or step > _LAST_PATIENT_STEP
     scratch, wanted_w = np.empty(subchannels), np.empty(subchannels)
     for d in range(len(may_shed)):
         for c in range(may_shed.shape[1]):
@@ -64,7 +81,7 @@ def settle(
                     sent_w += power_w[n] * (owner[n] == user)
                 short = achieved_nats(own_gain, heard_w, owner, user, power_w) < rate_nats * (1 - 1e-9)
                 short |= sent_w > radio.max_tx_power_w * (1 + 1e-9)
-                if round_number == MAX_ROUNDS:
+                if step == MAX_STEPS:
                     if short:
                         send_local(user, offload, owner, power_w)
                     continue
@@ -75,7 +92,7 @@ def settle(
                 if ratio > worst_ratio:
                     worst, worst_ratio = user, ratio
                 lavish = sent_w > need_w * (1 + 2 * margin[d, a + user])
-                if short or (lavish and minimise and round_number <= _LAST_ROUND_TO_LOWER):
+                if short or (lavish and minimise and step <= _LAST_STEP_TO_LOWER):
                     busy[d, c] = True
                     if short:
                         margin[d, a + user] = min(margin[d, a + user] * _MARGIN_GROWTH, _MAX_MARGIN)

@@ -10,6 +10,7 @@ import copy
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.state_watch import StateWatch
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.arrays import Bools, Floats, Ints, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
@@ -61,7 +62,8 @@ class StabilisedPolicy:
         self.policy, self._noise_w, self._damping = policy, noise_w, solver.damping
         self._smoothed_w = np.full(grid, noise_w) if solver.damping else None
         judges = solver.hysteresis and not policy.applies_hysteresis
-        self._threshold = np.full(grid[:2], float(solver.hysteresis)) if judges else None
+        self._threshold = np.full(grid[:2], solver.hysteresis, float) if judges else None
+        self._watch = StateWatch(policy) if type(policy).decide_batch is Policy.decide_batch else None
 
     def perceive(self, rows: Ints, interference_w: Floats, due: Bools) -> tuple[Floats, Floats]:
         """The noise plus interference J to act on, and [row, cell] its largest relative gap to what was heard.
@@ -79,10 +81,21 @@ class StabilisedPolicy:
     def decide(self, rows: Ints, cells: Cells) -> None:
         """Update `cells.plan` in place."""
         if self._threshold is None:
-            self.policy.decide_batch(cells)
+            self._propose(rows, cells)
             return
         before, threshold = copy.deepcopy(cells.plan), self._threshold[rows]
-        self.policy.decide_batch(cells)
+        self._propose(rows, cells)
         keep_unless_better(cells.demand, cells.plan, before, cells.due, threshold)
         if not cells.ongoing:  # in an episode a threshold that only grows would freeze the cell for good
             self._threshold[rows] = threshold
+
+    def _propose(self, rows: Ints, cells: Cells) -> None:
+        if self._watch:
+            self._watch.decide(rows, cells)
+        else:
+            self.policy.decide_batch(cells)
+
+    def conclude(self) -> None:
+        """After the last round."""
+        if self._watch:
+            self._watch.check()

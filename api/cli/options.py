@@ -62,7 +62,7 @@ Sweep = Annotated[
     ),
 ]
 Redo = Annotated[
-    str | None, Option("--redo", metavar="failed|ALGORITHM", help="Discard the failed rows, or an algorithm's, first.")
+    str | None, Option("--redo", metavar="failed|A,B", help="Discard the failed rows, or these algorithms', first.")
 ]
 Placement = Annotated[
     str, Option("--placement", metavar="P", help="worker, node, packed or inline.", rich_help_panel=_WHERE)

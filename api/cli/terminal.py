@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 
+from edgepad.experiments.reports.columns import LOOP_NOTE
 from edgepad.experiments.reports.summary_text import state_of, summary_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures
@@ -26,6 +27,8 @@ def _print_failures(results: Results) -> None:
 def print_results(results: Results) -> None:
     for table in summary_tables(results):
         print(table.text(), end="\n\n")
+    if results.summary()["short_share"].null_count < results.summary().num_rows:
+        print(LOOP_NOTE)
     manifest = Manifest.read(results.folder)
     shard = " (shard {}/{})".format(*manifest.shard) if manifest.shard[1] > 1 else ""
     print(f"{results.folder}{shard}: {state_of(results)}.", flush=True)

@@ -54,8 +54,8 @@ class Accountant:
         return Account(self._by_cell(self._cell_of_place, consumed_w), self._all_local_w.copy(), *misses)
 
     def of_settled(self, checked: CheckedAllocation) -> Account:
-        """Of a snapshot's final allocation, in which nobody is short."""
-        misses = self._misses(np.zeros(0, np.int64), np.zeros(0))
+        """Of a snapshot's final allocation. Settling leaves users short only where the links mislead it."""
+        misses = self._misses(self._cell_of_user[checked.missed], checked.local_power_w[checked.missed] + self._cap_w)
         return Account(self._by_cell(self._cell_of_user, checked.consumed_w), self._all_local_w.copy(), *misses)
 
     def of_slot(self, reading: Reading) -> Account:

@@ -20,6 +20,7 @@ from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.errors import StatefulPolicyError
 from edgepad.network.out_of_memory import memory_shortage
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
@@ -84,7 +85,7 @@ def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) 
         try:
             outcome = solver.solve(algorithm, dataclasses.replace(job.records, powers=mapped))
         except (Exception, SystemExit) as error:
-            if isinstance(error, TeamLostError) or memory_shortage(error):  # the drop may be innocent
+            if isinstance(error, TeamLostError | StatefulPolicyError) or memory_shortage(error):  # not the drop's fault
                 raise
             if len(batch.drops) == 1:
                 yield "results", job.failure(algorithm, batch.drops, in_words(error))

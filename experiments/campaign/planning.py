@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgepad.actors.protocol.outcome import Records
-from edgepad.algorithms.catalogue import find_algorithms, name_among
+from edgepad.algorithms.catalogue import find_algorithms, names_among
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import Job
@@ -43,9 +43,10 @@ class CampaignPlan:
         default_drops = _DEFAULT_MOST_DROPS if self.precision else _DEFAULT_DROPS
         self.drops = check_count("--drops", default_drops if request.drops is None else request.drops, 1, _MAX_DROPS)
         choices = ["failed", *(algorithm.name for algorithm in self.algorithms)]
-        self.redo = None if request.redo is None else name_among(request.redo, choices)
-        if self.redo is not None and self.redo not in choices:
-            raise InputError(f"--redo {self.redo} is none of this run's algorithms. {suggest(self.redo, choices)}")
+        self.redo = [] if request.redo is None else list(names_among(request.redo, choices))
+        for name in self.redo:
+            if name not in choices:
+                raise InputError(f"--redo {name} is none of this run's algorithms. {suggest(name, choices)}")
         self.points = list(self._planned_points())
         self.shape = execution.team_shape([(point.size, point.batch_bytes) for point in self.points])
         first = self.points[0].source

@@ -13,21 +13,18 @@ from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
 from edgepad.algorithms.portable import portable
+from edgepad.algorithms.state_watch import REMEDY as _STATE
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.arrays import Floats
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError
+from edgepad.network.errors import InputError, StatefulPolicyError
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 
 _DROPS_TOGETHER, _DROPS_APART = 16, 3  # a matrix product takes another path for a few rows
 _TOLERANCE = 1e-9
 _MOST_EPISODE_SLOTS = 200  # after the warm-up
-_STATE = (
-    "Keep no state on self or in globals, and draw no random numbers without a seed: "
-    "use cell.memory, or cells.recall in decide_cells."
-)
 _COMPANY = (
     "A cell's powers may depend on its own row alone, and not on the padding: mask with cells.present. "
     "Run a neural network in float64, since in float32 its last digits depend on the size of the batch."
@@ -42,6 +39,8 @@ def _outcomes(algorithm: Algorithm, source: RandomDrops, where: str, team: Host,
         try:
             solver = BatchSolver(team, batch, scenario.solver, scenario.links)
             outcomes.append(solver.solve(algorithm, Records()))
+        except StatefulPolicyError:
+            raise
         except Exception as error:
             raise InputError(f"{algorithm.name} fails in a drop {where}: {in_words(error)}") from error
     return outcomes

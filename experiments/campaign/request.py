@@ -24,7 +24,7 @@ class CampaignRequest:
     seed: float | str = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, Iterable[Any]] = field(default_factory=dict)
-    redo: str | None = None
+    redo: str | Sequence[str] | None = None
     precision: float | str | None = None
     shard: str | None = None
     trace: bool = False

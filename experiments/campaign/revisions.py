@@ -3,13 +3,17 @@
 Each function makes the two manifests agree where that holds. What still differs is then refused.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
+from edgepad.algorithms.catalogue import has_own_hysteresis
 from edgepad.experiments.campaign.planning import CampaignPlan
+from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.storage.identity import is_revised
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.parts import parts, read_part
+from edgepad.experiments.storage.parts import holds_rows, parts, read_part
 from edgepad.experiments.storage.row_index import RowIndex
+from edgepad.network.scenario.loading import load_scenario
 
 
 def _has_failed(folder: Path, name: str) -> bool:
@@ -27,17 +31,40 @@ def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan
         elif set(manifest.swept_keys) == set(plan.manifest.swept_keys):
             backlogs = list(plan.backlogs(manifest.model_copy(deep=True), stored))
             adds = any(backlog.missing_rows_of(name) for backlog in backlogs)
-            redoes = plan.redo == "failed" and _has_failed(folder, name)
+            redoes = "failed" in plan.redo and _has_failed(folder, name)
             may_go_further = plan.precision and (plan.redo or any(backlog.missing_rows for backlog in backlogs))
             if not (adds or redoes or may_go_further):
                 here[name] = there[name]
 
 
+def _take_over(key: str, manifest: Manifest, plan: CampaignPlan) -> None:
+    solver = manifest.scenario.solver.model_copy(update={key: getattr(plan.manifest.scenario.solver, key)})
+    manifest.scenario = manifest.scenario.model_copy(update={"solver": solver})
+
+
 def allow_another_bound(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
     """The bound's effort decides no other algorithm's rows, so it may change whenever no row of the bound stays."""
-    scenario, effort = manifest.scenario, plan.manifest.scenario.solver.bound_effort
-    if effort == scenario.solver.bound_effort or "solver.bound_effort" in manifest.swept_keys:
+    effort = plan.manifest.scenario.solver.bound_effort
+    if effort == manifest.scenario.solver.bound_effort or "solver.bound_effort" in manifest.swept_keys:
         return
-    if plan.redo == "bound" or not RowIndex(folder).holds("bound"):
-        solver = scenario.solver.model_copy(update={"bound_effort": effort})
-        manifest.scenario = scenario.model_copy(update={"solver": solver})
+    if "bound" in plan.redo or not RowIndex(folder).holds("bound"):
+        _take_over("bound_effort", manifest, plan)
+
+
+def allow_hysteresis_of_zero(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
+    """Unset and 0 are the same, but to an algorithm with hysteresis of its own. Older scenario files all have the 0."""
+    if {manifest.scenario.solver.hysteresis, plan.manifest.scenario.solver.hysteresis} == {None, 0}:
+        stored, staying = RowIndex(folder), {n: mark for n, mark in manifest.algorithms.items() if n not in plan.redo}
+        if not any(has_own_hysteresis(name, mark) and stored.holds(name) for name, mark in staying.items()):
+            _take_over("hysteresis", manifest, plan)
+
+
+def with_stored_limit(request: CampaignRequest, folder: Path) -> CampaignRequest:
+    """A folder keeps the kind of round limit that it was made with, unless the request names another."""
+    key = "solver.drawn_limit"
+    if key in request.sweep or not (Manifest.is_in(folder) and holds_rows(folder)):
+        return request
+    drawn = Manifest.read(folder).scenario.solver.drawn_limit
+    if drawn is None or load_scenario(request.scenario).solver.drawn_limit is not None:
+        return request
+    return replace(request, settings={key: drawn, **request.settings})

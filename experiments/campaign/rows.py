@@ -14,7 +14,7 @@ from edgepad.network.arrays import Floats, Ints
 from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.drops.feasibility import CheckedAllocation
 
-_OUTCOMES = ("out-of-rounds", "converged", "cycling")
+_OUTCOMES = ("out-of-rounds", "converged", "cycling", "stalled")
 
 
 def _nullable(values: Floats) -> pa.Array:
@@ -33,9 +33,11 @@ def _of_snapshots(outcome: Outcome, allocation: CheckedAllocation) -> dict[str, 
         "local_share": (~allocation.offload).mean(axis=1),
         "converged": history.converged,
         "feasible": allocation.feasible.all(axis=1),
-        "outcome": pa.array(_OUTCOMES).take(history.converged + 2 * (history.period > 0)),
+        "outcome": pa.array(_OUTCOMES).take(history.converged + 2 * (history.period > 0) + 3 * history.stalled),
         "cycle_period": pa.array(history.period.astype(np.int32), mask=history.period == 0),
         "short_before_settling": history.short_before_settling,
+        "short_share": history.short_before_settling / allocation.offload.shape[1],
+        "missed_share": allocation.missed.mean(axis=1),
         "optimality_gap": outcome.optimality_gap,
     }
 
@@ -90,6 +92,7 @@ class Rows:
         signalling = {
             "rounds": history.rounds,
             "settling_rounds": history.settling_rounds,
+            "settling_bytes": history.settling_bytes,
             "access_messages": access[:, 0],
             "access_bytes": access[:, 1],
             "backhaul_messages": backhaul[:, 0],
@@ -128,6 +131,7 @@ class Rows:
             edge_s = tasks.deadline_s - tasks.upload_time_s
             delay_s = np.where(allocation.offload, tasks.bits / allocation.rate_bps + edge_s, tasks.deadline_s)
         columns = self._whereabouts(batch) | {
+            "missed": allocation.missed,
             "bits": tasks.bits,
             "deadline_s": tasks.deadline_s,
             "offload": allocation.offload,

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.actors.placements.host import Host
@@ -18,7 +19,12 @@ from edgepad.experiments.campaign.jobs import run_job, warm_up_job
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.campaign.revisions import allow_another_bound, allow_unmixed_revisions
+from edgepad.experiments.campaign.revisions import (
+    allow_another_bound,
+    allow_hysteresis_of_zero,
+    allow_unmixed_revisions,
+    with_stored_limit,
+)
 from edgepad.experiments.campaign.scheduler import Scheduler
 from edgepad.experiments.campaign.trial import Trial
 from edgepad.experiments.storage.identity import refuse_another
@@ -33,6 +39,10 @@ from edgepad.network.errors import InputError
 from edgepad.network.scenario.mistakes import doubts
 
 
+def _named(redo: list[str], rows: pa.Table) -> pa.Array:
+    return pc.or_(pc.is_in(rows["algorithm"], pa.array(redo)), pc.and_(rows["failed"], "failed" in redo))
+
+
 def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
     """Check that the plan extends the rows that the folder holds, and discard what is to be redone."""
     manifest, wanted, redo = Manifest.read(folder) if Manifest.is_in(folder) else None, plan.manifest, plan.redo
@@ -43,10 +53,10 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
         raise InputError(f"{folder} holds results but no manifest. Restore it, or give another --out.")
     else:
         wanted.trace, wanted.per_user = wanted.trace or manifest.trace, wanted.per_user or manifest.per_user
-        if redo in manifest.algorithms:
-            manifest.algorithms[redo] = wanted.algorithms[redo]
+        manifest.algorithms |= {name: wanted.algorithms[name] for name in redo if name in manifest.algorithms}
         allow_unmixed_revisions(folder, manifest, plan)
         allow_another_bound(folder, manifest, plan)
+        allow_hysteresis_of_zero(folder, manifest, plan)
         differences = manifest.differences(wanted)
         if manifest.shard != wanted.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *wanted.shard))
@@ -54,7 +64,7 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
     store = Store(folder, manifest.points[0].values, manifest.tables)
     if redo:
         with uninterrupted():  # the rows go before the manifest takes an edited policy's new fingerprint
-            store.discard(lambda rows: rows["failed"] if redo == "failed" else pc.equal(rows["algorithm"], redo))
+            store.discard(functools.partial(_named, redo))
             manifest.write(folder)
             plan.request.on_discarded()
     return manifest, store
@@ -97,7 +107,7 @@ def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
 
 
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
-    plan = CampaignPlan(request, execution)
+    plan = CampaignPlan(with_stored_limit(request, folder), execution)
     with locked(folder), Progress(shown=execution.progress) as display:
         manifest, store = _open(folder, plan)
         for note in _notes_on_sites(plan.points[0].source):

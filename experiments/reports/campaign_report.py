@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from edgepad.experiments.reports.columns import has_misses, is_shown
 from edgepad.experiments.reports.curves import (
     CERTIFIED_GAP,
     LOCAL_SHARE,
@@ -73,7 +74,7 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
 def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) -> Section:
     known = [entry for entry in _MEANS if any(row[entry[1].column] is not None for row in summary)]
     other_share = LOCAL_SHARE if any(row["tasks"] is not None for row in summary) else LOCAL_TASKS
-    known = [entry for entry in known if entry[1] is not other_share]
+    known = [entry for entry in known if entry[1] is not other_share and is_shown(entry[1].column, summary)]
     blocks: list[Block] = []
     if sweep:
         for name, quantity, caption in known:
@@ -87,7 +88,9 @@ def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) ->
     return Section("Means", [*blocks, means_table(summary, swept)] if summary else [])
 
 
-def _differences(differences: Sequence[Row], swept: Sequence[str], sweep: Sweep | None, order: list[str]) -> Section:
+def _differences(
+    differences: Sequence[Row], swept: Sequence[str], sweep: Sweep | None, order: list[str], *, with_misses: bool
+) -> Section:
     paired = [row for row in differences if row["drops"]]
     blocks: list[Block] = []
     if compared := [row for row in paired if "local" not in (row["algorithm"], row["baseline"])]:
@@ -95,14 +98,15 @@ def _differences(differences: Sequence[Row], swept: Sequence[str], sweep: Sweep 
         rows = [row for row in compared if row["baseline"] == baseline]
         quantity = Quantity("relative_difference", f"Power above {look_of(baseline).label} (%)", 100)
         misses = Quantity("missed_share_difference", f"Misses above {look_of(baseline).label} (points)", 100)
-        beside = [misses] * any(row[misses.column] is not None for row in rows)
+        beside = [misses] * (with_misses and any(row[misses.column] is not None for row in rows))
         figure = against_sweep(sweep, rows, quantity) if sweep else by_algorithm(rows, [quantity, *beside])
         caption = f"Total power against that of {baseline} on the same drops, with 95% intervals."
         blocks.append(Plot("differences", figure, caption + (sweep.remark if sweep else "")))
         if sweep and beside:
-            caption = f"Missed tasks against those of {baseline} in the same episodes, with 95% intervals."
+            caption = f"Missed tasks against those of {baseline} on the same drops, with 95% intervals."
             blocks.append(Plot("differences-in-misses", against_sweep(sweep, rows, misses), caption + sweep.remark))
-    return Section("Paired differences", [*blocks, differences_table(paired, swept)] if paired else [])
+    tables = [differences_table(paired, swept, with_misses=with_misses)] if paired else []
+    return Section("Paired differences", [*blocks, *tables])
 
 
 def _typical_point(summary: Sequence[Row]) -> int:
@@ -155,7 +159,7 @@ def write_campaign_report(results: Results, study_sections: Sequence[Section]) -
     sections = [
         _overview(results, manifest, summary),
         _means(summary, swept, sweep),
-        _differences(differences, swept, sweep, list(manifest.algorithms)),
+        _differences(differences, swept, sweep, list(manifest.algorithms), with_misses=has_misses(summary)),
         misses_section(summary, manifest, sweep),
         *study_sections,
         *_at_one_point(results.folder, manifest, summary),

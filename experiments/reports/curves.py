@@ -209,7 +209,7 @@ def figure_of_means(summary: Sequence[Row], points: Sequence[Row], column: str) 
     if not (quantity := quantities.get(spelt(column, quantities))):
         raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), quantities)}")
     if not (rows := [row for row in summary if row[quantity.column] is not None]):
-        remedies = {CERTIFIED_GAP: "Run the algorithm bound too.", MISSED_SHARE: "Run episodes, with time.duration_s."}
+        remedies = {CERTIFIED_GAP: "Run the algorithm bound too.", MISSED_SHARE: "Run an algorithm that allocates."}
         remedy = remedies[quantity] if summary and quantity in remedies else "Run some drops first."
         raise InputError(f"These results have no {quantity.column} to plot. {remedy}")
     if (sweep := Sweep.of(points, rows)) is None:

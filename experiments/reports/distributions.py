@@ -55,7 +55,10 @@ def _samples(rows: pa.Table | None, column: str, order: Sequence[str]) -> dict[s
 
 
 def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[Plot]:
-    drops = rows_at(folder, "results", point, ["algorithm", "total_power_w", "rounds", "tasks", "missed_share"])
+    columns = ("total_power_w", "rounds", "settling_rounds", "tasks", "missed_share")
+    drops = rows_at(folder, "results", point, ["algorithm", *columns])
+    if drops is not None:
+        drops = drops.append_column("total_rounds", pc.add(drops["rounds"], drops["settling_rounds"]))
     users = rows_at(folder, "users", point, ["algorithm", "tx_power_w"])
     sending = None if users is None else users.filter(pc.greater(users["tx_power_w"], 0))
     plots = []
@@ -63,11 +66,12 @@ def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[P
         figure = _figure(totals_w, "Total power (W)", "drops")
         plots.append(Plot("power-distribution", figure, "Total power over the drops."))
     episodes = bool(_samples(drops, "tasks", order))
-    if missed := _samples(drops, "missed_share", order):
+    missed = _samples(drops, "missed_share", order)
+    if missed and (episodes or any(shares.any() for shares in missed.values())):
         figure = _figure({name: 100 * shares for name, shares in missed.items()}, "Missed tasks (%)", "drops")
-        plots.append(Plot("misses-distribution", figure, "The share of missed tasks over the episodes."))
-    if not episodes and (rounds := _samples(drops, "rounds", order)):
-        caption = "Rounds until a drop converged or was stopped, without those of settling."
+        plots.append(Plot("misses-distribution", figure, "The share of missed tasks over the drops."))
+    if not episodes and (rounds := _samples(drops, "total_rounds", order)):
+        caption = "All of a drop's rounds: those of the loop, and those of settling."
         plots.append(Plot("rounds-distribution", _figure(rounds, "Rounds", "drops", whole=True), caption))
     if sent_w := _samples(sending, "tx_power_w", order):
         unit = "tasks" if episodes else "users"

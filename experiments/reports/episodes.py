@@ -61,7 +61,7 @@ def _misses_against_causes(rows: Sequence[Row], manifest: Manifest) -> list[Bloc
 
 
 def misses_section(summary: Sequence[Row], manifest: Manifest, sweep: Sweep | None) -> Section:
-    if not (rows := [row for row in summary if row["missed_share"] is not None]):
+    if not (rows := [row for row in summary if row["tasks"] and row["missed_share"] is not None]):
         return Section("Misses", [])
     caption = "Power against the share of all tasks that missed their deadline, with 95% intervals over episodes."
     caption += f" A line follows {sweep.key}, rising.{sweep.remark}" if sweep else ""

@@ -3,9 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from edgepad.experiments.reports.columns import LOOP_NOTE, is_shown
 from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Table
-from edgepad.experiments.statistics.formatting import misses, percent, percent_with_interval, with_interval
+from edgepad.experiments.statistics.formatting import (
+    kilobytes,
+    misses,
+    percent,
+    percent_with_interval,
+    tenths,
+    with_interval,
+)
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
@@ -15,8 +23,9 @@ _MOST_ROWS, _MOST_UNFOLDED_ROWS = 2000, 40
 _MOST_VALUES = 20  # of a list, in one cell
 
 
-def _in_percent(row: Row, column: str) -> str:
-    return percent_with_interval(row[column], row[f"{column}_ci95"])
+def _cell(column: str, text: Callable[..., str]) -> Callable[[Row], str]:
+    """`text` gets the mean, and its interval if it has one."""
+    return lambda row: text(*(row[name] for name in (column, f"{column}_ci95") if name in row))
 
 
 def _table(
@@ -33,43 +42,35 @@ def _table(
 
 def means_table(summary: Sequence[Row], swept: Sequence[str]) -> Table:
     unit = "tasks" if any(row["tasks"] is not None for row in summary) else "users"
-    columns: dict[str, Callable[[Row], str]] = {
-        "drops": lambda row: f"{row['drops']:,}",
-        "failed": lambda row: f"{row['failed']:,}",
-        "total power (W)": lambda row: with_interval(row["total_power_w"], row["total_power_w_ci95"]),
-        "missed tasks (%)": lambda row: misses(row["missed_share"], row["missed_share_ci95"]),
-        "saving (%)": lambda row: _in_percent(row, "saving"),
-        f"local {unit} (%)": lambda row: _in_percent(row, "local_share"),
-        "certified gap (%)": lambda row: _in_percent(row, "certified_gap"),
-        "unproven": lambda row: percent(row["optimality_gap"]),
-        "rounds": lambda row: "-" if row["rounds"] is None else f"{row['rounds']:.1f}",
-        "converged": lambda row: percent(row["converged_share"]),
-        "feasible": lambda row: percent(row["feasible_share"]),
-    }
-    if not any(row["failed"] for row in summary):
-        del columns["failed"]
-    for heading, name in (
-        ("certified gap (%)", "certified_gap"),
-        ("unproven", "optimality_gap"),
-        ("missed tasks (%)", "tasks"),
-    ):
-        if all(row[name] is None for row in summary):
-            del columns[heading]
-    if all(row["tasks"] is not None for row in summary):
-        del columns["rounds"], columns["converged"]
-    return _table(summary, [*swept, "algorithm"], columns, "Means over the drops, with 95% intervals.")
+    every: list[tuple[str, str, Callable[..., str]]] = [
+        ("drops", "drops", "{:,}".format),
+        ("failed", "failed", "{:,}".format),
+        ("total_power_w", "total power (W)", with_interval),
+        ("missed_share", "missed tasks (%)", misses),
+        ("saving", "saving (%)", percent_with_interval),
+        ("local_share", f"local {unit} (%)", percent_with_interval),
+        ("certified_gap", "certified gap (%)", percent_with_interval),
+        ("optimality_gap", "unproven", percent),
+        ("total_rounds", "rounds", tenths),
+        ("total_bytes", "signalling, kB", kilobytes),
+        ("short_share", "short", percent),
+        ("converged_share", "converged", percent),
+        ("stalled_share", "stalled", percent),
+        ("feasible_share", "feasible", percent),
+    ]
+    columns = {heading: _cell(column, text) for column, heading, text in every if is_shown(column, summary)}
+    caption = "Means over the drops, with 95% intervals." + f" {LOOP_NOTE}" * is_shown("total_rounds", summary)
+    return _table(summary, [*swept, "algorithm"], columns, caption)
 
 
-def differences_table(differences: Sequence[Row], swept: Sequence[str]) -> Table:
+def differences_table(differences: Sequence[Row], swept: Sequence[str], *, with_misses: bool) -> Table:
     columns: dict[str, Callable[[Row], str]] = {
         "drops": lambda row: f"{row['drops']:,}",
-        "difference (W)": lambda row: with_interval(row["difference_w"], row["difference_w_ci95"]),
-        "of the baseline (%)": lambda row: _in_percent(row, "relative_difference"),
+        "difference (W)": _cell("difference_w", with_interval),
+        "of the baseline (%)": _cell("relative_difference", percent_with_interval),
     }
-    if any(row["missed_share_difference"] is not None for row in differences):
-        columns["missed tasks (points)"] = lambda row: misses(
-            row["missed_share_difference"], row["missed_share_difference_ci95"]
-        )
+    if with_misses:
+        columns["missed tasks (points)"] = _cell("missed_share_difference", misses)
     caption = "Each algorithm's total power less the baseline's, on the drops that both have, with 95% intervals."
     return _table(differences, [*swept, "algorithm", "baseline"], columns, caption)
 

@@ -41,3 +41,16 @@ def percent_with_interval(share: float | None, half_width: float | None) -> str:
 def misses(share: float | None, half_width: float | None) -> str:
     """In percent, to the second digit of the interval: a rare miss must not round away."""
     return "-" if share is None else with_interval(100 * share, half_width and 100 * half_width)
+
+
+def figures(value: float) -> str:
+    """Three significant digits, or the whole number."""
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
+
+
+def kilobytes(size_bytes: float | None) -> str:
+    return "-" if size_bytes is None or math.isnan(size_bytes) else figures(size_bytes / 1000)
+
+
+def tenths(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.1f}"

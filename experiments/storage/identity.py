@@ -1,5 +1,6 @@
 """What decides the numbers in a folder, and so whether more may be added to it. Budgets are no part of that."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,8 @@ from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import FILE_KEYS, flattened, value_text
 
+SETTLED_FOR_FREE = "settled for free: "  # before the mark of an algorithm whose rows are of an older protocol
+
 
 def _same_policy(one: str, other: str) -> bool:
     """After a + comes the fingerprint of the files that a policy imports, which an older folder does not have."""
@@ -16,8 +19,17 @@ def _same_policy(one: str, other: str) -> bool:
 
 
 def is_revised(one: str, other: str) -> bool:
-    """Whether these are two revisions of a built-in algorithm. The first has no mark."""
-    return one != other and all(not mark or mark.startswith("revision ") for mark in (one, other))
+    """Whether these are two revisions of a built-in algorithm, whose first has no mark, or of the protocol."""
+    built_in = one != other and all(not mark or mark.startswith("revision ") for mark in (one, other))
+    return built_in or one.startswith(SETTLED_FOR_FREE) != other.startswith(SETTLED_FOR_FREE)
+
+
+def _difference(name: str, before: str, now: str) -> str | None:
+    if before.startswith(SETTLED_FOR_FREE) != now.startswith(SETTLED_FOR_FREE):
+        return f"an earlier release settled {name} for free and on perfect links, which gives other numbers"
+    if is_revised(before, now):
+        return f"{name} is {before or 'revision 1'} there, {now or 'revision 1'} here, and gives other numbers"
+    return None if _same_policy(before, now) else f"the policy {name} has been edited"
 
 
 @dataclass(frozen=True)
@@ -34,21 +46,19 @@ class Identity:
         return settings | contents | dict(self.terms)
 
     def differences(self, new: "Identity", remedy_for_edits: str = "") -> list[str]:
-        """Each as "key is this one's there, the new one's here". The remedy may hold {name}."""
-        there, here, found = self._values(), new._values(), []
+        """Each as "key is this one's there, the new one's here". The remedy may hold {names}."""
+        there, here, found, redoable = self._values(), new._values(), [], []
         for key in there | here:
             if there.get(key) != here.get(key):
                 values = (there.get(key, "unset"), here.get(key, "unset"))
-                redoable = key == "solver.bound_effort" and "swept" not in values
-                remedy = remedy_for_edits.format(name="bound") if redoable else ""
-                found.append(f"{key} is {value_text(values[0])} there, {value_text(values[1])} here{remedy}")
+                redoable += ["bound"] * (key == "solver.bound_effort" and "swept" not in values)
+                found.append(f"{key} is {value_text(values[0])} there, {value_text(values[1])} here")
         for name, now in new.algorithms.items():
-            before, remedy = self.algorithms.get(name, now), remedy_for_edits.format(name=name)
-            if is_revised(before, now):
-                revisions = f"{before or 'revision 1'} there, {now or 'revision 1'} here"
-                found.append(f"{name} is {revisions}, and gives other numbers{remedy}")
-            elif not _same_policy(before, now):
-                found.append(f"the policy {name} has been edited{remedy}")
+            if difference := _difference(name, self.algorithms.get(name, now), now):
+                found.append(difference)
+                redoable.append(name)
+        if redoable:
+            found[-1] += remedy_for_edits.format(names=shlex.quote(",".join(dict.fromkeys(redoable))))
         return found
 
 

@@ -89,7 +89,7 @@ class Manifest(Stamped):
 
     def differences(self, other: "Manifest") -> list[str]:
         """Why rows of `other` cannot join these."""
-        return self._identity().differences(other._identity(), " (--redo {name} discards its old rows)")
+        return self._identity().differences(other._identity(), " (--redo {names} discards the old rows)")
 
     def absorb(self, other: "Manifest") -> list[int]:
         """Add what `other` asks for. Returns the index here of each of its points."""

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from edgepad.experiments.storage.lock import confirm_lock
-from edgepad.experiments.storage.schema import FORMAT_2_COLUMNS, KEY
+from edgepad.experiments.storage.schema import KEY, LATER_COLUMNS
 from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
@@ -53,7 +53,7 @@ def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
             raise
         remedy = "Move it out of the folder and run again, which redoes its drops."
         raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error
-    for name, kind in FORMAT_2_COLUMNS.get(path.parent.name, {}).items():
+    for name, kind in LATER_COLUMNS.get(path.parent.name, {}).items():
         if name in (columns or ()) and name not in rows.column_names:
             rows = rows.append_column(name, pa.nulls(rows.num_rows, kind))
     return rows

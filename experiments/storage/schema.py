@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from edgepad.actors.messages import TRAFFIC_COLUMNS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEY = ("point", "drop", "algorithm")
 
 _COLUMNS = {
@@ -74,9 +74,14 @@ _COLUMNS = {
         **dict.fromkeys(("offload", "missed"), pa.list_(pa.bool_())),
     },
 }
-# Of episodes, TR 38.901 and sectors, and null without. Parts of format 1 lack them.
-FORMAT_2_COLUMNS = {
-    "results": {"tasks": pa.int64(), "missed_share": pa.float64()},
+# Parts of format 1 lack all these, and those of format 2 the last two of the results.
+LATER_COLUMNS = {
+    "results": {
+        "tasks": pa.int64(),
+        "missed_share": pa.float64(),
+        "settling_bytes": pa.int64(),
+        "short_share": pa.float64(),
+    },
     "traces": {"time_s": pa.float64(), "tasks": pa.int32(), "missed": pa.int32()},
     "users": {
         "task": pa.int32(),
@@ -94,5 +99,5 @@ def schema_of(table: str, swept: Mapping[str, Any]) -> pa.Schema:
     """`swept` holds any one point's values, for their types."""
     keys = {"point": pa.int64(), "drop": pa.int64(), "algorithm": pa.string()}
     swept_types = {key: pa.scalar(value).type for key, value in swept.items()}
-    columns = keys | swept_types | _COLUMNS[table] | FORMAT_2_COLUMNS.get(table, {})
+    columns = keys | swept_types | _COLUMNS[table] | LATER_COLUMNS.get(table, {})
     return pa.schema(columns, metadata={"edgepad_format_version": str(FORMAT_VERSION)})

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 from pydantic import BaseModel
 
 from edgepad.experiments.storage.lock import confirm_lock
+from edgepad.experiments.storage.migration import migrated
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
@@ -28,7 +29,7 @@ class Stamped(BaseModel):
         try:
             stored = json.loads(path.read_bytes())
             if (version := stored["format_version"]) <= FORMAT_VERSION:
-                return cls.model_validate(stored)
+                return cls.model_validate(migrated(stored))
         except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not as edgepad wrote it"
             raise InputError(f"{path} cannot be read: {cause}. Restore it, or use another folder.") from error

@@ -1,4 +1,5 @@
-"""A campaign's Parquet files. Only the driver writes, and a part that is there is never changed, but by `discard`.
+"""A campaign's Parquet files. Only the driver writes, and a part that is there is never changed, but by `discard`
+and by `_widen`.
 
 So a reader at any moment sees each row once. Parts grow longer as the run does, lest small files pile up. A part's side
 tables (traces, users and so on) are written before its results; opening the store drops any that a crash left alone.
@@ -37,6 +38,7 @@ class Store:
         self._writing: Future[None] | None = None
         self._started_s = self._flushed_s = time.monotonic()
         schemas = {table: schema_of(table, swept) for table in tables}
+        self._results_schema = schemas["results"]
         repair.remove_drafts(folder, TABLES)
         repair.remove_orphans(folder)
         if not holds_rows(folder):
@@ -46,7 +48,7 @@ class Store:
         bare = [table for table in TABLES if table in schemas and not parts(folder, table)]
         self._write_in_order({self._path(table, numbers[0]): schemas[table].empty_table() for table in bare})
         self._next_number = max(numbers) + 1
-        # A folder keeps the columns that it began with, as DuckDB and Polars need the same in all its parts.
+        # DuckDB and Polars need the same columns in all of a table's parts. A side table keeps those it began with.
         self._schemas = {table: read_part(path).schema for table in TABLES for path in parts(folder, table)[:1]}
 
     def __enter__(self) -> Self:
@@ -69,8 +71,17 @@ class Store:
         for path, rows in files.items():
             self._write(path, rows)
 
+    def _widen(self) -> None:
+        """Give an older format's results today's columns, as nulls. The first part, which is asked, goes last."""
+        schema = self._results_schema
+        for path in reversed(parts(self.folder, "results")):
+            self._write(path, read_part(path, schema.names).select(schema.names).cast(schema))
+        self._schemas["results"] = schema
+
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         raise_if_stopped()  # or a drop would be stored as failed, when it was only interrupted
+        if len(self._schemas["results"]) < len(self._results_schema):
+            self._widen()
         with uninterrupted():
             for name, given in tables.items():
                 schema = self._schemas.get(name, given.schema)

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of
 from edgepad.experiments.storage.parts import groups, parts, read_part
@@ -20,15 +21,19 @@ _MEANS = {
     "local_share": "local_share",
     "rounds": "rounds",
     "converged": "converged_share",
+    "stalled": "stalled_share",
     "feasible": "feasible_share",
     "settling_rounds": "settling_rounds",
+    "settling_bytes": "settling_bytes",
     "short_before_settling": "short_before_settling",
     "access_messages": "access_messages",
     "access_bytes": "access_bytes",
     "backhaul_messages": "backhaul_messages",
     "backhaul_bytes": "backhaul_bytes",
 }
-_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "optimality_gap", "failed", "tasks", "missed_share", *_MEANS]
+_BY_DROP = ("optimality_gap", "short_share", "missed_share")  # of the algorithms and formats that have them
+_NUMBERS = ["drop", "total_power_w", "all_local_power_w", "failed", "tasks", *_BY_DROP, *_MEANS]
+_NUMBERS.remove("stalled")  # it is an outcome
 _WITH_INTERVALS = ("total_power_w", "saving", "local_share", "certified_gap")
 _DIFFERENCES = ("difference_w", "relative_difference", "missed_share_difference")
 SUMMARY_COLUMNS = {
@@ -39,6 +44,7 @@ SUMMARY_COLUMNS = {
     "all_local_power_w": pa.float64(),
     **dict.fromkeys(_MEANS.values(), pa.float64()),
     **dict.fromkeys(("optimality_gap", "tasks", "missed_share", "missed_share_ci95"), pa.float64()),
+    **dict.fromkeys(("short_share", "total_rounds", "total_bytes"), pa.float64()),
 }
 DIFFERENCE_COLUMNS = {
     "algorithm": pa.string(),
@@ -65,9 +71,10 @@ class PointSamples:
         self._all_local_w = np.zeros(0)
         self._totals_w: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
         self._local_shares: dict[str, Floats] = defaultdict(lambda: np.zeros(0))
-        self._gaps: dict[str, Floats] = {}  # only of the algorithms that prove one
+        self._by_drop: dict[str, dict[str, Floats]] = defaultdict(dict)
         self._tasks: dict[str, dict[str, Floats]] = defaultdict(dict)  # of episodes: all, the missed and the local
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        self._counts: dict[str, Counter[str]] = defaultdict(Counter)  # of the rows in each sum
 
     def add(self, algorithm: str, columns: dict[str, Floats]) -> None:
         sums, good = self._sums[algorithm], columns["failed"] == 0
@@ -80,9 +87,11 @@ class PointSamples:
         self._all_local_w[drops] = columns["all_local_power_w"][good]
         self._local_shares[algorithm] = grown(self._local_shares[algorithm], size, np.nan)
         self._local_shares[algorithm][drops] = columns["local_share"][good]
-        if not np.isnan(gaps := columns["optimality_gap"][good]).all():
-            self._gaps[algorithm] = grown(self._gaps.get(algorithm, np.zeros(0)), size, np.nan)
-            self._gaps[algorithm][drops] = gaps
+        for name in _BY_DROP:
+            if not np.isnan(values := columns[name][good]).all():
+                kept = self._by_drop[algorithm]
+                kept[name] = grown(kept.get(name, np.zeros(0)), size, np.nan)
+                kept[name][drops] = values
         if not np.isnan(tasks := columns["tasks"][good]).all():
             shares = {"all": 1.0, "missed": columns["missed_share"][good], "local": columns["local_share"][good]}
             for kind, share in shares.items():
@@ -91,15 +100,22 @@ class PointSamples:
                 )
                 counts[drops] = np.rint(np.nan_to_num(share) * tasks)
         for name in _MEANS.keys() - {"local_share"}:
-            sums[name] += float(columns[name][good].sum())
+            sums[name] += float(np.nansum(values := columns[name][good]))
+            self._counts[algorithm][name] += int(np.count_nonzero(~np.isnan(values)))
 
     def summary(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
         for algorithm in (name for name in order if name in self._sums):
             shares = self._local_shares[algorithm][~np.isnan(self._totals_w[algorithm])]
             sums = self._sums[algorithm] | {"local_share": float(shares.sum())}
             totals_w, all_local_w = _paired(self._totals_w[algorithm], self._all_local_w)
-            count = len(totals_w)
-            row: dict[str, Any] = {name: sums[column] / count if count else math.nan for column, name in _MEANS.items()}
+            count, by_drop = len(totals_w), self._by_drop[algorithm]
+            counts = Counter({**self._counts[algorithm], "local_share": count})
+            row: dict[str, Any] = {name: sums[key] / (counts[key] or math.nan) for key, name in _MEANS.items()}
+            row["total_rounds"] = row["rounds"] + row["settling_rounds"]
+            settling_bytes = row["settling_bytes"] if row["settling_rounds"] else 0  # older formats lack them
+            row["total_bytes"] = row["access_bytes"] + row["backhaul_bytes"] + settling_bytes
+            for name in by_drop.keys() - {"optimality_gap"}:
+                row[name], row[f"{name}_ci95"] = mean_of(by_drop[name][~np.isnan(by_drop[name])])
             row |= {"algorithm": algorithm, "drops": count, "failed": int(sums["failed"])}
             row["all_local_power_w"] = mean_of(all_local_w).mean
             row["total_power_w"], row["total_power_w_ci95"] = mean_of(totals_w)
@@ -111,8 +127,8 @@ class PointSamples:
                 row["tasks"] = float(np.nanmean(tasks["all"]))
                 row["missed_share"], row["missed_share_ci95"] = ratio_of(*_paired(tasks["missed"], tasks["all"]))
                 row["local_share"], row["local_share_ci95"] = ratio_of(*_paired(tasks["local"], tasks["all"]))
-            if algorithm in self._gaps:
-                gaps, weights_w = _paired(self._gaps[algorithm], self._totals_w[algorithm])
+            if "optimality_gap" in by_drop:
+                gaps, weights_w = _paired(by_drop["optimality_gap"], self._totals_w[algorithm])
                 row["optimality_gap"] = ratio_of(gaps * weights_w, weights_w).mean
             # A gap certifies nothing about allocations that break a constraint.
             if "bound" in self._sums and row["feasible_share"] == 1:
@@ -133,13 +149,22 @@ class PointSamples:
                 more_missed = np.subtract(*_paired(own["missed"], other["missed"]))
                 estimate = ratio_of(more_missed, _paired(own["all"], other["all"])[0])
                 row["missed_share_difference"], row["missed_share_difference_ci95"] = estimate
+            elif all("missed_share" in self._by_drop[name] for name in (algorithm, baseline)):
+                shares = _paired(self._by_drop[algorithm]["missed_share"], self._by_drop[baseline]["missed_share"])
+                row["missed_share_difference"], row["missed_share_difference_ci95"] = mean_of(np.subtract(*shares))
             yield row | {"relative_difference": ratio - 1}
 
 
 def _columns_by_group(path: Path) -> Iterator[tuple[int, str, dict[str, Floats]]]:
-    rows = read_part(path, ["point", "algorithm", *_NUMBERS])
+    rows = read_part(path, ["point", "algorithm", "outcome", *_NUMBERS])
+    columns = {name: rows[name] for name in _NUMBERS}
+    columns["stalled"] = pc.if_else(rows["converged"].is_valid(), pc.equal(rows["outcome"], "stalled"), None)
     for point, algorithm, indices in groups(rows):
-        yield point, algorithm, {name: rows[name].take(indices).cast(pa.float64()).to_numpy() for name in _NUMBERS}
+        yield (
+            point,
+            algorithm,
+            {name: all_.take(indices).cast(pa.float64()).to_numpy() for name, all_ in columns.items()},
+        )
 
 
 def samples_by_point(folder: Path) -> Iterator[tuple[int, PointSamples]]:

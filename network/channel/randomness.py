@@ -31,6 +31,9 @@ class Purpose(IntEnum):
     ARRIVAL = 11
     DWELLING = 12
     SIGHT = 13
+    ROUND_LIMIT = 14
+    SETTLING_NOISE = 15
+    SETTLING_LINKS = 16
 
 
 @kernel

@@ -16,9 +16,10 @@ TOLERANCE = 1e-6  # relative, on each constraint
 
 class CheckedAllocation(NamedTuple):
     feasible: Bools  # [drop, cell]
-    consumed_w: Floats  # [drop, user], as are the next four
+    consumed_w: Floats  # [drop, user], as are the next five
     tx_power_w: Floats
     rate_bps: Floats  # achieved
+    missed: Bools  # it offloads, and breaks C2
     offload: Bools
     local_power_w: Floats
     power_w: Floats | None  # [drop, user, subchannel]; None where it is not wanted
@@ -46,9 +47,9 @@ def _check(
     offload: Bools,
     power_w: Floats,
     interference_w: Floats,
-) -> tuple[Bools, Floats, Floats, Floats]:
+) -> tuple[Bools, Floats, Floats, Floats, Bools]:
     drops, cells, subchannels = interference_w.shape
-    feasible = np.empty((drops, cells), np.bool_)
+    feasible, missed = np.empty((drops, cells), np.bool_), np.zeros(offload.shape, np.bool_)
     consumed_w, tx_power_w, rate_bps = np.empty(offload.shape), np.empty(offload.shape), np.empty(offload.shape)
     user_on = np.empty(subchannels, np.int64)
     for d in range(drops):
@@ -68,11 +69,12 @@ def _check(
                 consumed_w[d, user] = local_power_w[d, user]
                 if offload[d, user]:
                     holds &= sent_w <= radio.max_tx_power_w * (1 + TOLERANCE)  # C1
-                    holds &= rate_bps[d, user] >= needed_bps[d, user] * (1 - TOLERANCE)  # C2
+                    missed[d, user] = not rate_bps[d, user] >= needed_bps[d, user] * (1 - TOLERANCE)
+                    holds &= not missed[d, user]  # C2
                     load_bps += needed_bps[d, user]
                     consumed_w[d, user] = offloading_power_w(sent_w, radio)
             feasible[d, cell] = holds and load_bps <= server_rate_bps[cell] * (1 + TOLERANCE)  # C3
-    return feasible, consumed_w, tx_power_w, rate_bps
+    return feasible, consumed_w, tx_power_w, rate_bps, missed
 
 
 @kernel

@@ -195,11 +195,12 @@ class ServerSettings(Section):
 class SolverSettings(Section):
     assignment: Literal["turns", "best-user", "best-subchannel"] = "turns"
     max_rounds: Count | None = Field(default=None, ge=1, le=1_000_000)
+    drawn_limit: bool | None = None
     tolerance: float = Field(default=1e-3, gt=0, lt=1)
     schedule: Literal["default", "simultaneous", "sequential", "random", "colouring"] = "default"
     update_share: float = Field(default=0.5, ge=0.001, le=1)
     damping: float = Field(default=0.0, ge=0, lt=1)
-    hysteresis: float = Field(default=0.0, ge=0, le=1)
+    hysteresis: float | None = Field(default=None, ge=0, le=1)
     jpad_step: Literal["closed-form", "cvxpy"] = "closed-form"
     exact_time_limit_s: Positive = 60.0
     bound_effort: Literal["quick", "thorough"] = "quick"

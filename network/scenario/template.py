@@ -57,12 +57,13 @@ _COMMENTS = {
     "server.processing_bps": "A task takes its bits over this at the edge",
     "server.downlink_delay_s": "For the answer to come back",
     "solver.assignment": "Of subchannels: turns, best-user or best-subchannel",
-    "solver.max_rounds": "Unless set, 30 turns for each cell; 31 if printed, 50 under game, 600 under priced",
+    "solver.max_rounds": "Unless set, each algorithm's own: 30 turns for each cell, or more",
+    "solver.drawn_limit": "Add a few turns to it, drawn for each drop. Unless set, only if no limit is given",
     "solver.tolerance": "On the relative change of a user's powers",
     "solver.schedule": "simultaneous, sequential, random, colouring, or the algorithm's default",
     "solver.update_share": "Of the cells in a round, under the random schedule",
     "solver.damping": "The weight that a station gives to what it heard before",
-    "solver.hysteresis": "The share of power that a new assignment must save",
+    "solver.hysteresis": "The share of power that a new assignment must save. Unless set, each algorithm's own",
     "solver.jpad_step": "closed-form or cvxpy",
     "solver.exact_time_limit_s": "For each drop of exact",
     "solver.bound_effort": "quick, or thorough: a tighter bound, for about a second a cell in each drop",
@@ -95,6 +96,8 @@ _EXAMPLES = {
     "local.power_w": 0.2,
     "local.cycles_per_bit": 1000.0,
     "solver.max_rounds": 100,
+    "solver.drawn_limit": False,
+    "solver.hysteresis": 0.02,
 }
 
 

@@ -15,9 +15,10 @@ from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.scenario.keys import Scenario
 
-OUTCOMES = ("converged", "cycling", "out-of-rounds")
+OUTCOMES = ("converged", "stalled", "cycling", "out-of-rounds")
 PERCENTILES = (10, 50, 90)
 _BY_DROP = ("rounds", "settling_rounds", "short_before_settling", "total_power_w", "feasible", "outcome")
+_NOT_IN_OLDER_FORMATS = ("settling_bytes", "short_share", "missed_share")
 _BYTES = [f"{link}_bytes" for link in LINKS]
 
 Key = tuple[int, str]
@@ -37,7 +38,14 @@ class Case:
     total_power_w: Floats
     feasible: Bools
     outcome: Ints  # an index into OUTCOMES
-    link_bytes: Floats  # [link], the mean over drops
+    link_bytes: Floats  # [link], in the loop. With the next three, a mean over drops; NaN if they were not stored
+    settling_bytes: float
+    short_share: float
+    missed_share: float
+
+    @property
+    def total_rounds(self) -> Ints:
+        return self.rounds + self.settling_rounds
 
     @property
     def converged(self) -> Bools:
@@ -63,6 +71,10 @@ class Case:
         return 1000 * min(deadline_s for share, _, deadline_s in self.scenario.task.mix() if share)
 
 
+def mean_if_stored(column: pa.ChunkedArray) -> float:
+    return float(column.drop_null().to_numpy().mean()) if column.null_count < len(column) else np.nan
+
+
 def _groups(folder: Path, table: str, columns: Sequence[str]) -> Iterator[tuple[Key, pa.Table]]:
     for path in parts(folder, table):
         rows = read_part(path, ["point", "algorithm", *columns])
@@ -73,8 +85,8 @@ def _groups(folder: Path, table: str, columns: Sequence[str]) -> Iterator[tuple[
 def read_cases(folder: Path) -> list[Case]:
     """By swept values, then in the order of algorithms. Central algorithms have no traces, and are left out."""
     stored, totals = defaultdict[Key, list[pa.Table]](list), defaultdict[Key, Any](int)
-    for key, rows in _groups(folder, "results", _BY_DROP):
-        if (finished := rows.drop_null()).num_rows:
+    for key, rows in _groups(folder, "results", (*_BY_DROP, *_NOT_IN_OLDER_FORMATS)):
+        if (finished := rows.filter(rows["rounds"].is_valid())).num_rows:
             stored[key].append(finished)
     for key, rows in _groups(folder, "traces", ["round", *_BYTES]):
         drops = (rows["round"].to_numpy() == 1).sum()
@@ -86,6 +98,7 @@ def read_cases(folder: Path) -> list[Case]:
                 rows = pa.concat_tables(stored[key])
                 columns = {name: rows[name].to_numpy() for name in _BY_DROP}
                 columns["outcome"] = (columns["outcome"][:, None] == np.array(OUTCOMES)).argmax(axis=1)
+                columns |= {name: mean_if_stored(rows[name]) for name in _NOT_IN_OLDER_FORMATS}
                 link_bytes = totals[key][1:] / totals[key][0]
                 scenario = manifest.scenario_at(point)
                 cases.append(Case(point, swept.values, scenario, algorithm, link_bytes=link_bytes, **columns))

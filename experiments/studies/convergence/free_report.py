@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from edgepad.experiments.reports.page import Paragraph, Plot, Section, Table, write_page
 from edgepad.experiments.reports.tables import keys_in_effect
 from edgepad.experiments.statistics.estimates import mean_of
-from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.statistics.formatting import figures, kilobytes, percent, tenths, with_interval
+from edgepad.experiments.studies.convergence.cases import mean_if_stored
 from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE, FreeStudy, read_runs
 from edgepad.experiments.studies.convergence.plots import panels, restyled
-from edgepad.experiments.studies.convergence.tables import figures
 from edgepad.network.scenario.loading import value_text
 
 _LABEL = "Free running, not reproducible"
@@ -44,13 +44,16 @@ def _runs_table(runs: pa.Table) -> Table:
                 percent(column["converged"].mean()),
                 figures(np.median(column["wall_clock_s"])),
                 with_interval(*mean_of(column["total_power_w"])),
-                figures((column["access_bytes"] + column["backhaul_bytes"]).mean() / 1000),
-                f"{column['short_before_settling'].mean():.2f}",
+                tenths(column["settling_rounds"].mean()),
+                kilobytes(sum(mean_if_stored(table[f"{part}_bytes"]) for part in ("access", "backhaul", "settling"))),
+                percent(mean_if_stored(table["short_share"])),
+                percent(mean_if_stored(table["missed_share"])),
                 percent(column["feasible"].mean()),
             ]
         )
-    headings = ["algorithm", "drops", "converged", "wall clock, median s", "power, W (95%)", "kB", "short", "feasible"]
-    caption = f"{_LABEL}. Short counts the users who would have missed their deadline without settling."
+    headings = ["algorithm", "drops", "converged", "wall clock, median s", "power, W (95%)"]
+    headings += ["settling rounds", "kB", "short", "missed", "feasible"]
+    caption = f"{_LABEL}. kB include settling. Short is the share of users below their rate before it."
     return Table(headings, rows, 1, caption)
 
 

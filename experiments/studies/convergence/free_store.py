@@ -30,6 +30,9 @@ _COLUMNS = {
         "short_before_settling": pa.int32(),
         "access_bytes": pa.int64(),
         "backhaul_bytes": pa.int64(),
+        "settling_bytes": pa.int64(),
+        "short_share": pa.float64(),
+        "missed_share": pa.float64(),
     },
     "updates": {
         "update": pa.int64(),
@@ -95,4 +98,4 @@ def remove_unfinished(folder: Path) -> None:
 def read_runs(folder: Path, table: str = "runs") -> pa.Table:
     """`runs` or `updates`, of the runs that finished."""
     pieces = [read_part(folder / table / path.name) for path in parts(folder, "runs")]
-    return pa.concat_tables(pieces or [_schema(table).empty_table()])
+    return pa.concat_tables([_schema(table).empty_table(), *pieces], promote_options="default")  # older ones lack some

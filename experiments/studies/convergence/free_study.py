@@ -37,7 +37,7 @@ DEFAULT_DROPS = 5
 DEFAULT_TIME_LIMIT_S = 20.0
 _MAX_SECONDS = 3600.0
 _GRACE_S = 900.0  # for loading and settling, before a run counts as hung
-_SOLVER_KEYS_OF_ROUNDS = ("max_rounds", "schedule", "update_share")
+_SOLVER_KEYS_OF_ROUNDS = ("max_rounds", "drawn_limit", "schedule", "update_share")
 _LINK_KEYS_WITHOUT_ROUNDS = ("quantiser_bits", "quantiser_range_db", "noise_db")
 
 Tables = dict[str, list[dict[str, Any]]]
@@ -59,7 +59,10 @@ def _tables(timing: Timing, team: Team, problem: Problem) -> Tables:
         "last_change_s": run.last_change_s,
         "updates": len(run.updates),
         "settling_rounds": int(history.settling_rounds[0]),
+        "settling_bytes": int(history.settling_bytes[0]),
         "short_before_settling": int(history.short_before_settling[0]),
+        "short_share": float(history.short_before_settling[0] / allocation.offload.size),
+        "missed_share": float(allocation.missed.mean()),
         "access_bytes": int(history.traffic[0, :2, 1].sum()),
         "backhaul_bytes": int(history.traffic[0, 2:, 1].sum()),
     }

@@ -22,8 +22,8 @@ from edgepad.network.scenario.loading import value_text
 
 MOST_PANELS = 18
 _PANELS_ACROSS = 3
-_OUTCOME_COLOURS = ("#009E73", "#E69F00", "#BBBBBB")
-_LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9")
+_OUTCOME_COLOURS = ("#009E73", "#CC79A7", "#E69F00", "#BBBBBB")
+_LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9", "#BBBBBB")
 
 
 def restyled(algorithm: str, **changes: Any) -> dict[str, Any]:
@@ -152,14 +152,19 @@ def outcome_plot(cases: Sequence[Case]) -> Plot:
         _stack(axes, np.array([case.outcome_shares for case in cases]), OUTCOMES, _OUTCOME_COLOURS)
         axes.set_xlim(0, 1)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-    caption = "How the rounds ended. A cycling drop ran out of rounds while its subchannel assignment repeated itself."
+    caption = (
+        "How the rounds ended. A stalled drop came to rest with users short of their rate. A cycling one ran out of "
+        "rounds while its subchannel assignment repeated itself."
+    )
     return Plot("convergence-outcomes", figure, caption)
 
 
 def signalling_plot(cases: Sequence[Case]) -> Plot:
     with _rows(cases, "Signalling in a drop (kB)") as (figure, axes):
-        _stack(axes, np.array([case.link_bytes / 1000 for case in cases]), LINK_LABELS, _LINK_COLOURS)
-    return Plot("convergence-signalling", figure, "Mean signalling by link: access in orange, backhaul in blue.")
+        size_bytes = np.nan_to_num([[*case.link_bytes, case.settling_bytes] for case in cases])
+        _stack(axes, size_bytes / 1000, (*LINK_LABELS, "settling"), _LINK_COLOURS)
+    caption = "Mean signalling: the loop's access link in orange and its backhaul in blue, and settling in grey."
+    return Plot("convergence-signalling", figure, caption)
 
 
 def time_plot(cases: Sequence[Case], latencies: Latencies) -> Plot:

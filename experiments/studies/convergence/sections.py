@@ -51,8 +51,10 @@ def convergence_sections(results: Results) -> list[Section]:
     points = evenly(every_point, plots.MOST_PANELS)
     shown = [case for case in cases if case.point in points]
     introduction = (
-        "A drop has converged once every base station has acted on reports sent since the last change, so silence "
-        "never counts. A change is a residual at or above the tolerance: the largest relative move of a user's powers "
+        "A drop is at rest once every base station has acted on reports sent since the last change, so silence "
+        "never counts. It has converged if each user who sends then meets its rate, under the interference that its "
+        "station last heard, and otherwise it has stalled. "
+        "A change is a residual at or above the tolerance: the largest relative move of a user's powers "
         "or, with damping, the relative gap between the smoothed interference and the reported one, if that is more."
     )
     if len(points) < len(every_point):
@@ -66,14 +68,14 @@ def convergence_sections(results: Results) -> list[Section]:
         plots.outcome_plot(shown),
     ]
     settling = Paragraph(
-        "After its rounds every drop settles, on clean links whatever the scenario's links are: assignments freeze, "
-        "powers rise to meet the rates, and users who cannot be served compute locally. Powers in this report are "
-        "those after settling."
+        "After its rounds every drop settles: assignments freeze, powers rise to meet the rates, and users who cannot "
+        "be served compute locally. It waits for the same backhaul as the loop, and hears the same noise, so it may "
+        "leave users short. Each of those is a miss. Powers in this report are those after settling."
     )
     return [
         Section("Convergence", convergence),
         Section("Signalling", [plots.signalling_plot(shown), _folded(tables.signalling_table(cases), always=True)]),
-        Section("Without settling", [settling, _folded(tables.settling_table(cases))]),
+        Section("Settling", [settling, _folded(tables.settling_table(cases))]),
         Section("Time to decide", _time_blocks(cases, shown, Latencies.kept_in(results.folder))),
     ]
 

@@ -74,6 +74,8 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
     if points[0].solver.max_rounds is None and stored:
         settings["solver.max_rounds"] = stored.scenario.solver.max_rounds
     elif points[0].solver.max_rounds is None:
+        if points[0].solver.drawn_limit is None:
+            settings["solver.drawn_limit"] = True
         settings["solver.max_rounds"] = max(_LEAST_ROUNDS, *(_enough_rounds(point, request.seed) for point in points))
     drops = DEFAULT_DROPS if request.drops is None else request.drops
     return run_campaign(replace(request, drops=drops, settings=settings, sweep=axes, trace=True), execution, out)

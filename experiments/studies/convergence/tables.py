@@ -5,20 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from edgepad.actors.messages import LINKS
+from edgepad.experiments.reports.columns import LOOP_NOTE
 from edgepad.experiments.reports.page import Table
 from edgepad.experiments.statistics.estimates import mean_of
-from edgepad.experiments.statistics.formatting import percent, with_interval
-from edgepad.experiments.studies.convergence.cases import Case
+from edgepad.experiments.statistics.formatting import figures, kilobytes, percent, tenths, with_interval
+from edgepad.experiments.studies.convergence.cases import OUTCOMES, Case
 from edgepad.experiments.studies.convergence.latencies import Latencies
 from edgepad.network.arrays import Floats
 from edgepad.network.scenario.loading import value_text
 
 LINK_LABELS = tuple(link.replace("_", " ") for link in LINKS)
-
-
-def figures(value: float) -> str:
-    """Three significant digits, or the whole number."""
-    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
 
 
 def _table(cases: Sequence[Case], columns: Mapping[str, Callable[[Case], str]], caption: str) -> Table:
@@ -33,35 +29,37 @@ def _table(cases: Sequence[Case], columns: Mapping[str, Callable[[Case], str]], 
 def _rounds(case: Case, percentile: int) -> str:
     """Over all drops, so it is unknown unless that share of them converged."""
     rounds = np.percentile(np.where(case.converged, case.rounds, np.inf), percentile, method="inverted_cdf")
-    return f"{rounds:,.0f}" if rounds < np.inf else f">{case.rounds.max():,}"
+    return f"{rounds:,.0f}" if rounds < np.inf else "-"
 
 
 def outcome_table(cases: Sequence[Case]) -> Table:
+    def share(outcome: str) -> Callable[[Case], str]:
+        return lambda case: percent(case.outcome_shares[OUTCOMES.index(outcome)])
+
     columns: dict[str, Callable[[Case], str]] = {
         "drops": lambda case: f"{len(case.rounds):,}",
-        "converged": lambda case: percent(case.outcome_shares[0]),
-        "cycling": lambda case: percent(case.outcome_shares[1]),
-        "rounds, median": lambda case: _rounds(case, 50),
+        **{outcome: share(outcome) for outcome in ("converged", "stalled", "cycling")},
+        "to converge, median": lambda case: _rounds(case, 50),
         "90%": lambda case: _rounds(case, 90),
         "power, W (95%)": lambda case: with_interval(*mean_of(case.total_power_w)),
-        "kB": lambda case: figures(case.link_bytes.sum() / 1000),
-        "short": lambda case: f"{case.short_before_settling.mean():.2f}",
+        "rounds": lambda case: tenths(case.total_rounds.mean()),
+        "kB": lambda case: kilobytes(case.link_bytes.sum() + case.settling_bytes),
+        "short": lambda case: percent(case.short_share),
+        "missed": lambda case: percent(case.missed_share),
         "feasible": lambda case: percent(case.feasible.mean()),
     }
-    caption = (
-        "Rounds to converge are percentiles over all drops. kB is a drop's signalling, and short its users who would "
-        "have missed their deadline without settling; both are means."
-    )
+    caption = f"The rounds to converge are percentiles over all drops, if so many converged.\n{LOOP_NOTE}"
     return _table(cases, columns, caption)
 
 
 def signalling_table(cases: Sequence[Case]) -> Table:
-    def kilobytes(link: int) -> Callable[[Case], str]:
-        return lambda case: figures(case.link_bytes[link] / 1000)
+    def on(link: int) -> Callable[[Case], str]:
+        return lambda case: kilobytes(case.link_bytes[link])
 
-    columns = {f"{label}, kB": kilobytes(link) for link, label in enumerate(LINK_LABELS)}
-    columns["all, kB a round"] = lambda case: figures(case.link_bytes.sum() / case.rounds.mean() / 1000)
-    return _table(cases, columns, "Mean bytes sent in a drop, lost messages included, up to the settling phase.")
+    columns = {f"{label}, kB": on(link) for link, label in enumerate(LINK_LABELS)}
+    columns["those, kB a round"] = lambda case: kilobytes(case.link_bytes.sum() / case.rounds.mean())
+    columns["settling, kB"] = lambda case: kilobytes(case.settling_bytes)
+    return _table(cases, columns, "Mean bytes sent in a drop, lost messages included: in the loop, and in settling.")
 
 
 def settling_table(cases: Sequence[Case]) -> Table:
@@ -69,7 +67,8 @@ def settling_table(cases: Sequence[Case]) -> Table:
         "users short, mean": lambda case: f"{case.short_before_settling.mean():.2f}",
         "most": lambda case: f"{case.short_before_settling.max():,}",
         "drops with any": lambda case: percent((case.short_before_settling > 0).mean()),
-        "settling rounds, mean": lambda case: f"{case.settling_rounds.mean():.1f}",
+        "settling rounds, mean": lambda case: tenths(case.settling_rounds.mean()),
+        "missed after": lambda case: percent(case.missed_share),
         "feasible after": lambda case: percent(case.feasible.mean()),
     }
     return _table(cases, columns, "Users whose rate, under the true interference, fell short when the rounds ended.")

@@ -12,9 +12,9 @@ from edgepad.experiments.statistics.estimates import Estimate
 QUANTITIES = {
     "time_s": "time",
     "memory_bytes": "memory",
-    "rounds": "rounds",
+    "total_rounds": "rounds",
     "messages": "messages",
-    "bytes": "bytes",
+    "total_bytes": "bytes",
     "power_per_user_w": "power per user",
 }
 _OF_THE_PAPER = ("jpad", "cpad", "jpad-printed", "cpad-printed", "jpad-central")
@@ -22,9 +22,15 @@ _OF_THE_PAPER = ("jpad", "cpad", "jpad-printed", "cpad-printed", "jpad-central")
 _PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "network.subchannels": "3 to 4"}
 
 
+def _with_settling(row: Row) -> Row:
+    """Older formats have no bytes of settling."""
+    size_bytes = row["bytes"] + row.get("settling_bytes", 0)
+    return {**row, "total_rounds": row["rounds"] + row["settling_rounds"], "total_bytes": size_bytes}
+
+
 def series(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Row]]:
     """By axis, algorithm and channel: the dense and the large-network channel follow different laws."""
-    groups = grouped(rows, lambda row: (row["axis"], row["algorithm"], row["channel"]))
+    groups = grouped([_with_settling(row) for row in rows], lambda row: (row["axis"], row["algorithm"], row["channel"]))
     return {key: sorted(group, key=lambda row: row["value"]) for key, group in groups.items()}
 
 

@@ -55,6 +55,8 @@ def _means(job: Job, rows: pa.Table) -> dict[str, Any]:
         "settling_rounds": values("settling_rounds").mean(),
         "messages": values("access_messages", "backhaul_messages").mean(),
         "bytes": values("access_bytes", "backhaul_bytes").mean(),
+        "settling_bytes": values("settling_bytes").mean(),
+        "short_share": values("short_share").mean(),
         "power_per_user_w": power_w,
         "power_per_user_w_ci95": half_width_w,
     }

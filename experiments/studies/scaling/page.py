@@ -7,6 +7,7 @@ from pathlib import Path
 from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section, Table, write_page
 from edgepad.experiments.reports.style import curve, journal_figure, key_label, legend_above
+from edgepad.experiments.statistics.formatting import percent
 from edgepad.experiments.studies.scaling.exponents import QUANTITIES, exponent_table, series
 from edgepad.experiments.studies.scaling.study import WORKERS, read_study
 from edgepad.network.geometry.left_out import LeftOut
@@ -15,23 +16,23 @@ from edgepad.network.geometry.left_out import LeftOut
 _PANELS = {
     "time_s": ("Time per drop (ms)", 1e3),
     "memory_bytes": ("Memory (MiB)", 2.0**-20),
-    "rounds": ("Rounds per drop", 1.0),
-    "messages": ("Messages per drop", 1.0),
-    "bytes": ("Signalling per drop (kB)", 1e-3),
+    "total_rounds": ("Rounds per drop", 1.0),
+    "messages": ("Loop messages per drop", 1.0),
+    "total_bytes": ("Signalling per drop (kB)", 1e-3),
     "power_per_user_w": ("Power per user (W)", 1.0),
 }
-_LINEAR = ("rounds", "power_per_user_w")
+_LINEAR = ("total_rounds", "power_per_user_w")
 
 
 def _plot(axis: str, rows: Sequence[Row]) -> Plot:
-    values = sorted({row["value"] for row in rows})
+    values, groups = sorted({row["value"] for row in rows}), series(rows)
     with journal_figure(2, 3, wide=True, sharex=True) as (figure, panels):
         for axes, (name, (label, factor)) in zip(panels, _PANELS.items(), strict=True):
-            for (_, algorithm, _), group in series(rows).items():
+            for (_, algorithm, _), group in groups.items():
                 widths = [row.get(f"{name}_ci95", math.nan) for row in group]
                 curve(axes, algorithm, [row["value"] for row in group], [row[name] * factor for row in group], widths)
             axes.set(xscale="log", ylabel=label)
-            if name in _LINEAR or not any(row[name] > 0 for row in rows):
+            if name in _LINEAR or not any(row[name] > 0 for group in groups.values() for row in group):
                 axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
             else:
                 axes.set_yscale("log")
@@ -48,17 +49,20 @@ def _plot(axis: str, rows: Sequence[Row]) -> Plot:
         caption = "Time is wall-clock, once the workers stand. Memory is their peak resident memory together."
     elif len({row["channel"] for row in rows}) > 1:
         caption += " The curves break where the large-network channel takes over from the dense one."
-    return Plot(f"scaling-{axis.removeprefix('network.')}", figure, f"{caption} The band on power is a 95% interval.")
+    billed = "Rounds and signalling include" if "settling_bytes" in rows[0] else "Rounds, but not signalling, include"
+    caption += f" {billed} settling. The band on power is a 95% interval."
+    return Plot(f"scaling-{axis.removeprefix('network.')}", figure, caption)
 
 
 def _measurements(rows: Sequence[Row]) -> Table:
     cells = [
         [row["algorithm"], row["channel"], f"{row['value']:,}", f"{row['drops']:,}"]
         + [f"{row[name] * _PANELS[name][1]:.4g}" for name in QUANTITIES]
+        + [percent(row.get("short_share"))]
         for group in series(rows).values()
         for row in group
     ]
-    headings = ["Algorithm", "Channel", "Value", "Drops", *(_PANELS[name][0] for name in QUANTITIES)]
+    headings = ["Algorithm", "Channel", "Value", "Drops", *(_PANELS[name][0] for name in QUANTITIES), "Users short"]
     return Table(headings, cells, text_columns=2, caption="The measurements", folded=True)
 
 

@@ -17,6 +17,7 @@ from edgepad.experiments.campaign.sources import drops_of, file_hashes
 from edgepad.experiments.storage.identity import Identity, refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
+from edgepad.experiments.storage.migration import migrated
 from edgepad.experiments.storage.parts import read_part, write_part
 from edgepad.experiments.storage.repair import vacate
 from edgepad.experiments.storage.schema import FORMAT_VERSION
@@ -50,7 +51,7 @@ def read_study(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         ) from None
     if newer:
         raise InputError(f"{folder / FILE_NAME} has format {about['format_version']}. Upgrade edgepad to read it.")
-    return table.to_pylist(), about
+    return table.to_pylist(), migrated(about, keeps_only_means=True)
 
 
 def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
