@@ -3,7 +3,7 @@
 A round is one pass of the loop in the paper's Algorithm 2 (C-PAD):
 
     hear        Notice -> Knowledge              the interference I, which gives each user's h / (noise + I)
-    offer       Knowledge -> Offer               channel allocation
+    offer       Knowledge -> Knowledge, Offer    channel allocation
     hear_users  Knowledge, Request -> Knowledge  the offloading decisions, which the users take
     decide      Knowledge -> Report              admission and power allocation
 
@@ -42,6 +42,7 @@ from edgepad.actors.workload import upload_stake_w
 from edgepad.algorithms.policy import Cells, Demand, Ongoing, Plan, Prices
 from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.offloading import keep_only
+from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
 from edgepad.network.arrays import Bools, Floats, Ints, put, take
 from edgepad.network.channel.randomness import Purpose, drop_keys
@@ -59,18 +60,27 @@ class Knowledge:
     answered: Ints | None = None  # [row, user], in an episode: the tasks that the users' requests are about
 
 
+def _without(hello: Hello, hidden: Bools) -> Hello:
+    """Their places look vacant."""
+    return replace(hello, rate_bps=np.where(hidden, -1.0, hello.rate_bps), local_power_w=hello.local_power_w * ~hidden)
+
+
 class BaseStation:
     """Some base stations, one or many, for one algorithm on one batch."""
 
     def __init__(self, batch: Batch, cells: range, rules: Rules, algorithm: StabilisedPolicy, hello: Hello) -> None:
         # What they are given.
-        self._rules, self._algorithm, self._users = rules, algorithm, hello
+        self._rules, self._algorithm = rules, algorithm
         self._numbers, self._first_user = np.array(cells), batch.first_user_of(cells)
         self._cell_of_user = batch.cell_of_user(cells)
         self._cells_with_users = np.unique(self._cell_of_user)
         self._radio, server_rate_bps = batch.source.radio, batch.source.server_rate_bps[self._numbers]
         self._server_rate_bps = np.tile(server_rate_bps, (len(batch.drops), 1))
         self._keys = drop_keys(batch.source.seed, batch.drops, Purpose.POLICY)
+        self._server_of_user_bps = server_rate_bps[self._cell_of_user]
+        hidden = self._unservable(hello, (hello.rate_bps >= 0) & (rules.clock is None))
+        self._seating = Seating(self._first_user, self._cell_of_user, hidden)
+        self._users = _without(hello, hidden).mapped(lambda array: self._seating.seated(array, hello.rows))
         # What they keep between rounds, each with a leading axis of drops. At first nobody sends.
         by_user, grid = hello.rate_bps.shape, batch.grid(cells)
         self._plan = Plan(np.zeros(by_user, bool), np.full(grid, -1, np.int16), np.zeros(grid))
@@ -86,7 +96,10 @@ class BaseStation:
 
     def hear_status(self, status: Status) -> None:
         assert self._uploads is not None
-        self._users, self._ongoing, self._server_rate_bps = self._uploads.view(status)
+        known, self._ongoing, self._server_rate_bps = self._uploads.view(status)
+        self._users = replace(
+            known, local_power_w=known.local_power_w * ~self._unservable(known, self._ongoing.waiting)
+        )
         keep_only(self._ongoing.uploading, self._first_user, self._plan)  # no task inherits the last one's place
 
     def hear(self, notice: Notice, turn: Turn) -> Knowledge:
@@ -111,20 +124,25 @@ class BaseStation:
         )
         return Knowledge(rows, cells, notice.basis, lag)
 
-    def offer(self, known: Knowledge) -> Offer:
+    def offer(self, known: Knowledge) -> tuple[Knowledge, Offer]:
         cells, policy = known.cells, self._algorithm.policy
-        offered = (self._cell_of_user, policy.offer(cells), cells.demand.impairment_w)
-        last = (cells.plan.owner, cells.plan.power_w) if policy.users_weigh_last_power else (None, None)
-        return Offer(cells.round, known.rows, cells.due, known.basis, *offered, *last)
+        owner = policy.offer(cells)
+        offered = (self._cell_of_user, self._seating.announced(owner, known.rows), cells.demand.impairment_w)
+        offer = Offer(cells.round, known.rows, cells.due, known.basis, *offered)
+        if policy.users_weigh == "last power":
+            offer = replace(offer, last_owner=cells.plan.owner, last_power_w=cells.plan.power_w)
+        elif policy.users_weigh == "hurried offer" and cells.ongoing:
+            offer = replace(offer, hurried=True)
+        return replace(known, cells=replace(cells, offered=owner)), offer
 
-    def hear_users(self, known: Knowledge, offer: Offer, request: Request) -> Knowledge:
+    def hear_users(self, known: Knowledge, request: Request) -> Knowledge:
         """A request may answer an earlier offer, so a cell's knowledge is as old as its oldest request."""
         basis, served = known.basis.copy(), self._cells_with_users
+        request = request.mapped(lambda array: self._seating.seated(array, known.rows))
         asked_in = np.where(known.cells.demand.rate_bps < 0, known.cells.round, request.basis)  # no vacant place counts
         oldest = np.minimum.reduceat(asked_in, self._first_user[served], axis=1)
         basis[:, served] = np.minimum(basis[:, served], oldest)
-        cells = replace(known.cells, offered=offer.owner, saving_w=request.saving_w)
-        return replace(known, cells=cells, basis=basis, answered=request.task)
+        return replace(known, cells=replace(known.cells, saving_w=request.saving_w), basis=basis, answered=request.task)
 
     def decide(self, known: Knowledge) -> Report:
         """Cells that are due update their allocation. All that are awake report theirs."""
@@ -133,8 +151,8 @@ class BaseStation:
         self._keep(rows, cells)
         basis = self._basis[rows] = np.where(cells.due, known.basis, self._basis[rows])
         price, cost_w = (cells.prices.published, cells.prices.cost_w) if cells.prices else (None, None)
-        lag = np.where(cells.unfinished, 1.0, known.lag)
-        return Report(cells.round, rows, cells.awake, basis, cells.plan.owner, cells.plan.power_w, price, lag, cost_w)
+        lag, owner = np.where(cells.unfinished, 1.0, known.lag), self._seating.announced(cells.plan.owner, rows)
+        return Report(cells.round, rows, cells.awake, basis, owner, cells.plan.power_w, price, lag, cost_w)
 
     def verdict(self, known: Knowledge) -> Verdict:
         """A task is decided in the first turn in which its cell knows of it, and has its user's answer if it asks."""
@@ -167,10 +185,17 @@ class BaseStation:
         busy, distress = settling.settle(demand, plan, margin, notice.may_shed, notice.round, *manner)
         self._plan.put(rows, plan)
         put(self._settling_margin, rows, margin)
-        return SettlingReport(notice.round, rows, plan.owner, plan.power_w, busy, distress)
+        return SettlingReport(
+            notice.round, rows, self._seating.announced(plan.owner, rows), plan.power_w, busy, distress
+        )
 
     def order(self) -> Order:
-        return Order(0, self._users.rows, self._cell_of_user, self._plan.owner, self._plan.power_w)
+        rows = self._users.rows
+        return Order(0, rows, self._cell_of_user, self._seating.announced(self._plan.owner, rows), self._plan.power_w)
+
+    def _unservable(self, users: Hello, asking: Bools) -> Bools:
+        asking = asking & self._algorithm.policy.skips_unservable
+        return unservable(users.gain, users.rate_bps, self._server_of_user_bps, asking, self._radio)
 
     def _demand(self, rows: Ints, impairment_w: Floats) -> Demand:
         users = self._users

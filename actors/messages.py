@@ -144,6 +144,7 @@ class Offer(Broadcast, RoundMessage):
     impairment_w: Floats  # [drop, cell, subchannel]
     last_owner: Owners | None = None  # with the next, the last round's powers, if users are to decide on those
     last_power_w: Floats | None = None
+    hurried: bool = False  # an upload will end early where that takes less energy
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,8 +72,9 @@ class Rules:
         own_schedule = (policy.schedule_in_episodes if clock else None) or policy.schedule
         schedule = own_schedule if solver.schedule == "default" else solver.schedule
         period = round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
-        max_rounds = solver.max_rounds or policy.turns * period
-        unasked = not solver.max_rounds and isinstance(policy.turns, About)
+        turns = policy.turns_under(solver)
+        max_rounds = solver.max_rounds or turns * period
+        unasked = not solver.max_rounds and isinstance(turns, About)
         draws_limit = unasked if solver.drawn_limit is None else solver.drawn_limit
         if clock:  # an outage in the warm-up would go unmeasured
             links = links.model_copy(update={"outage_start_round": links.outage_start_round + clock.warm_up_slots})

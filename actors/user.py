@@ -4,7 +4,8 @@ import numpy as np
 
 from edgepad.actors.messages import Air, Hello, Offer, Order, Receipt, Request, Status, Transmission, Verdict
 from edgepad.actors.workload import Workload
-from edgepad.algorithms.steps.offloading import savings_on_last_power_w, savings_w
+from edgepad.algorithms.steps.hurrying import stakes_with_haste_w
+from edgepad.algorithms.steps.offloading import holders, savings_on_last_power_w, savings_w
 from edgepad.algorithms.steps.power_control import rates_and_powers
 from edgepad.network.arrays import Bools, Ints, take
 from edgepad.network.channel.fading import FadingLinks, aged_gains
@@ -34,12 +35,16 @@ class User:
         As printed, a user judges by the power that it last sent. Otherwise it works out what the offer would take.
         """
         rows, mine = offer.rows, offer.copy_of_user
-        user = (take(self._local_power_w, rows), self._radio, mine, self._index_in_cell)
+        local_w, user = take(self._local_power_w, rows), (self._radio, mine, self._index_in_cell)
         if offer.last_owner is not None and offer.last_power_w is not None:
-            saving_w = savings_on_last_power_w(*user, offer.last_owner, offer.last_power_w)
+            saving_w = savings_on_last_power_w(local_w, *user, offer.last_owner, offer.last_power_w)
         else:
-            gain, rate_bps = take(self._gain, rows), take(self._rate_bps, rows)
-            saving_w = savings_w(gain, rate_bps, *user, offer.owner, offer.impairment_w, True)
+            gain, rate_bps, stake_w = take(self._gain, rows), take(self._rate_bps, rows), local_w
+            if offer.hurried:
+                stake_w = stakes_with_haste_w(gain, rate_bps, local_w, *user, offer.owner, offer.impairment_w)
+            saving_w = savings_w(gain, rate_bps, stake_w, *user, offer.owner, offer.impairment_w, True)
+            if offer.hurried:  # one who is left out asks all the same, as the offer may be older than its task
+                saving_w = np.where(holders(mine, self._index_in_cell, offer.owner), saving_w, local_w)
         sent, basis = offer.sent.take(mine, axis=1), offer.basis.take(mine, axis=1)
         return Request(offer.round, rows, sent, basis, saving_w, self._task)
 

@@ -54,7 +54,11 @@ _RESERVED = (
     "failed",
 )
 # Raise an algorithm's whenever its numbers change, so that no folder mixes old and new rows.
-_REVISIONS = {"priced": 2}
+_REVISIONS = {
+    "priced": 3,
+    **dict.fromkeys(("jpad", "cpad", "equal-power", "all-offload", "random", "game", "local-search"), 2),
+    **dict.fromkeys(("no-interference", "no-interference-optimal"), 2),
+}
 
 AlgorithmLike = str | Policy | type[Policy]
 

@@ -54,6 +54,9 @@ class Plan(NamedTuple):
     def take(self, rows: Ints) -> "Plan":
         return Plan(take(self.offload, rows), take(self.owner, rows), take(self.power_w, rows))
 
+    def copied(self) -> "Plan":
+        return Plan(self.offload.copy(), self.owner.copy(), self.power_w.copy())
+
     def put(self, rows: Ints, taken: "Plan") -> None:
         put(self.offload, rows, taken.offload)
         put(self.owner, rows, taken.owner)
@@ -143,6 +146,9 @@ class Cell:
     memory: dict[str, Any]  # this cell's own, kept between the rounds of a drop
 
 
+Settling = Literal["raise", "scale", "water-fill"]
+
+
 class About(int):
     """A number of turns that nobody asked for, so that each drop draws a few more. A plain number is exact."""
 
@@ -152,17 +158,20 @@ class Policy:
 
     # How the settling phase adjusts a user's powers on its frozen subchannels:
     # scale them up when the rate falls short; scale them to the least that serves; or water-fill afresh.
-    settling: Literal["raise", "scale", "water-fill"] = "raise"
+    settling: Settling = "raise"
     schedule: Literal["simultaneous", "sequential", "random", "colouring", "spaced"] = "simultaneous"
     schedule_in_episodes: str | None = None  # if it is another
     turns: int = About(30)  # for each cell, unless solver.max_rounds is set
     keeps_decisions = False  # settling sends a user local only if it cannot be served, not because that costs less
     asks_users = False
-    users_weigh_last_power = False  # in place of the power that the offer would take
+    # What a user sets against its local power: what the offer would take; the same, but hurried in an episode;
+    # or what it last sent.
+    users_weigh: Literal["offer", "hurried offer", "last power"] = "offer"
+    skips_unservable = False  # it is not shown users who cannot be served at all, so they change nothing
     uses_prices = False
     hears_interference = True
     applies_hysteresis = False  # itself, by a cost of its own; else a change is judged by the cell's power
-    own_hysteresis = 0.0  # unless solver.hysteresis is set
+    own_hysteresis = 0.0  # in a snapshot, unless solver.hysteresis is set
     keeps_tasks_waiting = True  # in an episode, for its decision; else each is computed locally from its start
     stops_at_rest = True  # else a drop takes all its rounds, even once it has converged
     pools_cells = False  # it needs all base stations in one process
@@ -178,6 +187,9 @@ class Policy:
     def offer(self, cells: Cells) -> Owners:
         """With `asks_users`: the subchannels [drop, cell, subchannel] on which users are to base their decisions."""
         raise NotImplementedError(f"{type(self).__name__} sets asks_users, so it needs a method offer(self, cells)")
+
+    def turns_under(self, solver: SolverSettings) -> int:
+        return self.turns
 
     def shares_costs(self, subchannels: int) -> bool:
         """With `uses_prices`: whether cells publish a cost and hear its sum, in snapshots on the dense channel."""

@@ -75,7 +75,7 @@ def _alone(cells: Cells, d: int, c: int) -> Cells:
 
 
 def _answer(policy: Policy, turn: Cells, memory: dict[str, Any]) -> bytes:
-    asked = replace(turn, plan=copy.deepcopy(turn.plan), memory=memory)
+    asked = replace(turn, plan=turn.plan.copied(), memory=memory)
     try:
         Policy.decide_batch(policy, asked)
     except Exception as error:

@@ -80,10 +80,10 @@ class CellGroup:
         known, self._heard = self.listen(notice), None
         counts = traffic("user_to_station", users * (notice.round == 1 or self._status is not None), self._hello_bytes)
         if self._asks_users:
-            offer = station.offer(known)
+            known, offer = station.offer(known)
             request = self._users.answer(self._offers.carry(offer))  # on a poor link, users repeat their last answer
             listening = known.cells.awake.take(offer.copy_of_user, axis=1)
-            known = station.hear_users(known, offer, self._requests.carry(request, listening))
+            known = station.hear_users(known, self._requests.carry(request, listening))
             offers, present = offer.sent.take(offer.copy_of_user, axis=1), take(self._present, notice.rows)
             counts += traffic("station_to_user", (offers & present).sum(axis=1), offer.size_bytes())
             counts += traffic("user_to_station", (request.sent & present).sum(axis=1), request.size_bytes())

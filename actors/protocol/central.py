@@ -53,9 +53,10 @@ def _without_interference(batch: Batch) -> Outcome:
     source, users, rows = batch.source, batch.users_of(batch.cells), np.arange(len(batch.drops))
     check, noise_w = FeasibilityCheck(batch, batch.cells), np.full(batch.grid(batch.cells), source.radio.noise_w)
     tasks = (check.needed_bps, check.local_power_w, np.tile(source.server_rate_bps, (len(rows), 1)))
-    plan, gap = interference_free_optimum(Demand(batch.first_user, check.gain, *tasks, noise_w, source.radio))
-    sent = User(batch, users).obey(Order(0, rows, batch.serving_cell, plan.owner, plan.power_w))
-    air, sending = CrossGains(batch, batch.cells), (rows, plan.owner, plan.power_w)
+    demand = Demand(batch.first_user, check.gain, *tasks, noise_w, source.radio)
+    owner, power_w, gap = interference_free_optimum(demand)
+    sent = User(batch, users).obey(Order(0, rows, batch.serving_cell, owner, power_w))
+    air, sending = CrossGains(batch, batch.cells), (rows, owner, power_w)
     checked = check.check(sent.offload, sent.power_w, air.interference_w(*sending, air.block_power_w(*sending)))
     return Outcome.of(History.without_messages(0 * rows, np.ones(len(rows), bool)), checked, gap)
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Policy
-from edgepad.algorithms.steps.offloading import commit, offer_subchannels, savings_at_station_w
+from edgepad.algorithms.steps.hurrying import hurry
+from edgepad.algorithms.steps.offloading import commit, savings_at_station_w
+from edgepad.algorithms.steps.thinning import thinned_offer
 from edgepad.network.arrays import Bools
 
 _LEAST_WORTH_W = 1e-30  # a user who computes for nothing is still admitted, last
@@ -14,6 +16,7 @@ class AllOffload(Policy):
 
     settling = "water-fill"
     keeps_decisions = True
+    skips_unservable = True
     schedule = "colouring"  # all at once, crowded cells would enter and be ruled out together, round after round
     schedule_in_episodes = "simultaneous"  # where tasks come one by one, and decisions bind
 
@@ -22,10 +25,12 @@ class AllOffload(Policy):
         return np.ones_like(cells.plan.offload)
 
     def decide_batch(self, cells: Cells) -> None:
-        local_power_w, willing = cells.demand.local_power_w, self.willing(cells)
-        offered = offer_subchannels(cells, willing & (cells.ongoing.task > 0) if cells.ongoing else willing)
-        servable = savings_at_station_w(cells, offered, local_power_w=np.full_like(local_power_w, np.inf)) > 0
-        commit(cells, offered, np.where(servable, np.maximum(local_power_w, _LEAST_WORTH_W), 0.0))
+        willing = self.willing(cells) & (cells.ongoing.task > 0 if cells.ongoing else True)
+        stake_w = np.where(willing, np.inf, 0.0)
+        offered = thinned_offer(cells, tolled=False, stake_w=stake_w)
+        servable = savings_at_station_w(cells, offered, local_power_w=stake_w) > 0
+        commit(cells, offered, np.where(servable, np.maximum(cells.demand.local_power_w, _LEAST_WORTH_W), 0.0))
+        hurry(cells)
 
 
 class CoinToss(AllOffload):

@@ -11,6 +11,7 @@ ones, they are offered in such shares. And a server too small for all lets in th
 import numpy as np
 
 from edgepad.algorithms.policy import About, Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.steps.hurrying import hurry
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
@@ -114,6 +115,7 @@ class Game(Policy):
     schedule = "spaced"  # one winner a round in any cell and its neighbours
     turns = About(50)
     asks_users = True
+    skips_unservable = True
 
     def offer(self, cells: Cells) -> Owners:
         demand, plan = cells.demand, cells.plan
@@ -126,6 +128,7 @@ class Game(Policy):
         assert cells.offered is not None
         assert cells.saving_w is not None
         _play(cells.demand, cells.plan, cells.due, cells.offered, cells.saving_w, cells.bound(), cells.luck_of_cells(1))
+        hurry(cells)
         if cells.ongoing:  # a task that would enter, and has not won yet, waits for the next turn
             willing = cells.ongoing.waiting & (cells.saving_w > 0)
             drops, users = np.nonzero(willing & _may_enter(cells.demand, cells.plan.offload, cells.bound(), cells.due))

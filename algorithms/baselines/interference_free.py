@@ -10,10 +10,11 @@ from edgepad.algorithms.baselines.coupling import Costs
 from edgepad.algorithms.baselines.moves import Cell, improve
 from edgepad.algorithms.bound.certify import cell_bounds_w
 from edgepad.algorithms.bound.counted_dual import counted_saving_w
-from edgepad.algorithms.policy import Demand, Plan
+from edgepad.algorithms.policy import Demand, span
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import TURNS, assign, holds_any, weakest_first
+from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.network.arrays import Floats, Gains, Owners, kernel
 
 _GAP_FOR_SECOND_DUAL, _GAP_FOR_MORE_MOVES = 1e-3, 0.02  # of a cell
@@ -58,18 +59,18 @@ def _move_on(cell: PricedCell, gain: Gains, owner: Owners, power_w: Floats, save
 
 
 @kernel
-def _solve(demand: Demand, plan: Plan, lower_w: Floats) -> Floats:
-    """Fill `plan`, and raise the bounds `lower_w` [drop, cell] where they are loose. Returns each cell's power."""
-    drops, cells, subchannels = plan.owner.shape
+def _solve(demand: Demand, owners: Owners, powers_w: Floats, lower_w: Floats) -> Floats:
+    """Fill the allocation, and raise the bounds `lower_w` [drop, cell] where they are loose. Returns each cell's power."""
+    drops, cells, subchannels = owners.shape
     total_w, no_prices = np.zeros((drops, cells)), np.zeros((0, subchannels))
     efficiency = demand.radio.amplifier_efficiency
     for d in range(drops):
         for c in range(cells):
-            a, b = demand.first_user[c], demand.first_user[c + 1]
+            a, b = span(demand, d, c)
             if a == b:
                 continue
             cell = priced_cell(demand, d, c, np.zeros((b - a, 0, subchannels), np.float32), no_prices, 1.0)
-            owner, power_w, all_local_w = plan.owner[d, c], plan.power_w[d, c], demand.local_power_w[d, a:b].sum()
+            owner, power_w, all_local_w = owners[d, c], powers_w[d, c], demand.local_power_w[d, a:b].sum()
             for _ in range(2):  # the second search reconsiders those admitted in the first
                 search(cell, owner)
             saved_w = _pour(cell, owner, power_w)
@@ -80,16 +81,27 @@ def _solve(demand: Demand, plan: Plan, lower_w: Floats) -> Floats:
             if lower_w[d, c] < found_w * (1 - _GAP_FOR_MORE_MOVES):
                 saved_w = _move_on(cell, demand.gain[d, a:b], owner, power_w, saved_w)
             total_w[d, c] = all_local_w - saved_w / efficiency
-            for user in owner[owner >= 0]:
-                plan.offload[d, a + user] = True
     return total_w
 
 
-def interference_free_optimum(demand: Demand) -> tuple[Plan, Floats]:
-    """For an impairment of noise alone: the best plan found, and [drop] the share of its power that is not proven."""
-    grid = demand.impairment_w.shape
-    plan = Plan(np.zeros(demand.rate_bps.shape, bool), np.full(grid, -1, np.int16), np.zeros(grid))
-    drops = zip(demand.gain, demand.rate_bps, demand.local_power_w, demand.server_rate_bps, strict=True)
-    lower_w = np.array([cell_bounds_w(demand.first_user, *drop, demand.radio) for drop in drops])
-    total_w = _solve(demand, plan, lower_w).sum(axis=1)
-    return plan, np.maximum(total_w - lower_w.sum(axis=1), 0.0) / np.where(total_w > 0, total_w, 1.0)
+def interference_free_optimum(demand: Demand) -> tuple[Owners, Floats, Floats]:
+    """For an impairment of noise alone: the best allocation found, and [drop] the unproven share of its power.
+
+    The allocation is each subchannel's user and power, [drop, cell, subchannel].
+    """
+    first_user, gain, rate_bps, local_power_w, server_rate_bps, noise_w, radio = demand
+    rows, cell_of_user = np.arange(len(gain)), np.repeat(np.arange(len(first_user) - 1), np.diff(first_user))
+    hidden = unservable(gain, rate_bps, server_rate_bps[0, cell_of_user], np.ones(rate_bps.shape, bool), radio)
+    seating, at_stake_w = Seating(first_user, cell_of_user, hidden), local_power_w * ~hidden
+    drops = zip(gain, rate_bps, at_stake_w, server_rate_bps, strict=True)
+    lower_w = np.array([cell_bounds_w(first_user, *drop, radio) for drop in drops])
+    servable = demand._replace(
+        gain=seating.seated(gain, rows),
+        rate_bps=seating.seated(np.where(hidden, -1.0, rate_bps), rows),
+        local_power_w=seating.seated(at_stake_w, rows),
+    )
+    owner, power_w = np.full(noise_w.shape, -1, np.int16), np.zeros(noise_w.shape)
+    found_w = _solve(servable, owner, power_w, lower_w).sum(axis=1)
+    total_w = found_w + (local_power_w * hidden).sum(axis=1)
+    gap = np.maximum(found_w - lower_w.sum(axis=1), 0.0) / np.where(total_w > 0, total_w, 1.0)
+    return seating.announced(owner, rows), power_w, gap

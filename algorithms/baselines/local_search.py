@@ -20,7 +20,7 @@ from edgepad.network.instance import Allocation, Instance
 
 _LEAST_GAIN = 1e-4  # of the users' mean stake, each counted up to the power cap
 _MAX_SWEEPS = 200
-_FEW_CHOICES = 24  # users x subchannels
+_FEW_CHOICES = 24  # users who could gain, times subchannels
 _CAP_MARGIN = 1e-6  # for the rounding in B
 
 
@@ -127,7 +127,8 @@ def local_search(instance: Instance) -> Allocation:
     grid = (drop.cells, drop.subchannels)
     links = Links(np.full(grid, -1), np.zeros(grid), np.empty((drop.subchannels, drop.cells, drop.cells)))
     sweeps = _descend(network, links)
-    while drop.own_per_w.size <= _FEW_CHOICES and (better := _better_after_a_removal(network, links)):
+    tiny = np.count_nonzero(stake_w) * drop.subchannels <= _FEW_CHOICES
+    while tiny and (better := _better_after_a_removal(network, links)):
         links = better
     power_w = (links.owner[drop.cell] == np.arange(drop.users)[:, None]) * powers_w(links)[drop.cell]
     plan = drop.make_feasible(np.asarray(power_w.any(axis=1)), power_w)

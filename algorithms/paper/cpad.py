@@ -1,18 +1,16 @@
 """C-PAD, repaired: the base station assigns subchannels, each user decides for itself, and the station sets powers."""
 
-from edgepad.algorithms.policy import Cells, Policy
-from edgepad.algorithms.steps.offloading import commit, offer_subchannels
-from edgepad.network.arrays import Owners
+from edgepad.algorithms.paper.repaired import Repaired
+from edgepad.algorithms.policy import Cells
+from edgepad.algorithms.steps.offloading import holders
+from edgepad.network.arrays import Floats, Owners
 
 
-class CPad(Policy):
-    settling = "water-fill"
+class CPad(Repaired):
     asks_users = True
+    users_weigh = "hurried offer"
 
-    def offer(self, cells: Cells) -> Owners:
-        return offer_subchannels(cells)
-
-    def decide_batch(self, cells: Cells) -> None:
-        assert cells.offered is not None
+    def weigh(self, cells: Cells, offered: Owners) -> Floats:
+        """The users' answers. Over a poor link one may be to an older offer, so only those in this one count."""
         assert cells.saving_w is not None
-        commit(cells, cells.offered, cells.saving_w)
+        return cells.saving_w * holders(*cells.places(), offered)

@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
-from edgepad.algorithms.policy import Cells, Demand, Policy, span
-from edgepad.algorithms.steps.offloading import commit, offer_subchannels
+from edgepad.algorithms.paper.repaired import Repaired
+from edgepad.algorithms.policy import Cells, Demand, span
+from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
 
 Step = Callable[[Bools, Floats, Bools], Floats]
@@ -79,10 +80,8 @@ def convex_step(cells: Cells, offered: Owners) -> Step:
     return ClosedFormStep(cells.demand, cells.due, offered)
 
 
-class JPad(Policy):
-    settling = "water-fill"
-
-    def decide_batch(self, cells: Cells) -> None:
-        demand, offered = cells.demand, offer_subchannels(cells)
+class JPad(Repaired):
+    def weigh(self, cells: Cells, offered: Owners) -> Floats:
+        demand = demand_with_haste(cells, offered)
         stake_w = demand.local_power_w - demand.radio.circuit_power_w
-        commit(cells, offered, decisions(demand, cells.due, convex_step(cells, offered), cells.bound()) * stake_w)
+        return decisions(demand, cells.due, convex_step(cells, offered), cells.bound()) * stake_w

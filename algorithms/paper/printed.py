@@ -1,7 +1,7 @@
 """Algorithms 1 and 2 as the paper prints them. docs/paper.md gives each line, and what was chosen where it is silent.
 
 A cell's first turn is line 1, the random start, which it reports so that the first I comes from it. Each later turn is
-one pass of the loop. Either class takes the names of repairs to make; with all of them it is `jpad` or `cpad`.
+one pass of the loop. Either class takes the names of repairs to make, of those that `jpad` and `cpad` make.
 """
 
 from dataclasses import replace
@@ -159,7 +159,7 @@ class CPadPrinted(_Printed):
 
     def __init__(self, *changes: str) -> None:
         super().__init__(*changes)
-        self.users_weigh_last_power = "decision" not in changes
+        self.users_weigh = "offer" if "decision" in changes else "last power"
 
     def offer(self, cells: Cells) -> Owners:
         return offer_subchannels(cells)

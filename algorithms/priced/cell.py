@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.steps.holding import worth_w
 from edgepad.network.arrays import Bools, Floats, Gains, Owners, inner_kernel, kernel, large_inner_kernel
 from edgepad.network.channel.radio import nats
 
@@ -35,12 +36,6 @@ class Fill(NamedTuple):
     lowest: float  # ln of the lowest weighted floor
     depth: float  # ln mu - lowest, kept apart so that small rates stay exact
     level_w: float  # mu
-
-
-@inner_kernel
-def worth_w(demand: Demand, d: int, user: int) -> float:
-    """What offloading would save if the radio were free."""
-    return float(demand.local_power_w[d, user] - demand.radio.circuit_power_w) * demand.radio.amplifier_efficiency
 
 
 @kernel

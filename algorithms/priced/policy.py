@@ -78,6 +78,7 @@ class Priced(Policy):
     turns = About(600)
     uses_prices = True
     applies_hysteresis = True
+    skips_unservable = True
 
     def shares_costs(self, subchannels: int) -> bool:
         return tries_for(subchannels) > 1

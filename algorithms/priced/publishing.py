@@ -3,7 +3,8 @@
 import numpy as np
 
 from edgepad.algorithms.policy import Demand, Plan, span
-from edgepad.algorithms.priced.cell import PricedCell, worth_w
+from edgepad.algorithms.priced.cell import PricedCell
+from edgepad.algorithms.steps.holding import worth_w
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats

@@ -1,7 +1,7 @@
 """Priced in an episode: it follows the channel instead of seeking a fixed point.
 
-A snapshot's exploring and reluctance are there to end in a good place. Here each cell searches on from its present
-assignment in every turn, takes whatever it finds, and water-fills afresh in every slot.
+A snapshot's exploring and reluctance are there to end in a good place. Here a cell searches only when a user
+applies. In every turn it moves subchannels to where hurrying makes them worth most, and in every slot it water-fills.
 """
 
 import numpy as np
@@ -15,15 +15,17 @@ from edgepad.algorithms.priced.cell import (
     saves_enough,
     weighted_fill,
 )
+from edgepad.algorithms.priced.pacing import pace
 from edgepad.algorithms.priced.publishing import note_weights, publish_prices
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import holds_any
-from edgepad.algorithms.steps.offloading import send_local
+from edgepad.algorithms.steps.hurrying import demand_with_haste
+from edgepad.algorithms.steps.offloading import offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Owners, kernel
 from edgepad.network.channel.radio import offloading_power_w
 
-_PRICE_STEP = 0.3
+_PRICE_STEP = 0.5  # in a round trip; tuned on generated drops
 
 
 @kernel
@@ -69,8 +71,12 @@ def _track(
                 continue
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
             cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], 1.0)
-            if due[d, c]:
+            applicants = False
+            for user in range(b - a):
+                applicants |= cell.worth_w[user] > 0 and not holds_any(owner, user)
+            if due[d, c] and applicants:
                 _reassign(cell, bound[d, a:b], hysteresis, owner)
+            pace(cell, demand.radio, hysteresis * power_w.sum() if due[d, c] else np.inf, owner)
             power_w[:] = 0.0
             for user in range(b - a):
                 fill, offload[user] = weighted_fill(cell, owner, user), True
@@ -90,7 +96,9 @@ def track_and_publish(cells: Cells, prices: Prices) -> None:
     """An upload's stake would leave its price unbounded, so prices count no worth above the power cap."""
     demand, plan = cells.demand, cells.plan
     news = (prices.near_gain, prices.heard)
-    weight = _track(demand, plan, cells.due, cells.awake, cells.bound(), *news, cells.solver.hysteresis or 0.0)
+    assert cells.ongoing is not None
+    with_haste = demand_with_haste(cells, offer_subchannels(cells, cells.ongoing.task > 0))
+    weight = _track(with_haste, plan, cells.due, cells.awake, cells.bound(), *news, cells.solver.hysteresis or 0.0)
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
-    publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP, prices.published)
+    publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP / cells.round_trip, prices.published)

@@ -42,7 +42,7 @@ def copy_into(source: Assignment, target: Assignment) -> None:
 
 
 @inner_kernel
-def _holder(trial: Assignment, n: int) -> int:
+def holder(trial: Assignment, n: int) -> int:
     return int(np.int64(trial.owner[n]))  # Numba's int() alone keeps 16 bits, and would compile each callee twice
 
 
@@ -78,7 +78,7 @@ def net_cost_w(cell: PricedCell, trial: Assignment) -> float:
 @large_inner_kernel
 def _trade(cell: PricedCell, trial: Assignment, taker: int, n: int, returned: int) -> bool:
     """Give subchannel `n` to `taker`, and `returned` (unless it is `n`) to the one who held `n`, if that pays."""
-    owner, giver = trial.owner, _holder(trial, n)
+    owner, giver = trial.owner, holder(trial, n)
     owner[returned] = giver
     owner[n] = taker
     taken = weighted_fill(cell, owner, taker)
@@ -134,7 +134,7 @@ def enter(cell: PricedCell, trial: Assignment, user: int) -> bool:
                 first = n
     if first < 0:
         return False
-    giver, owner[first] = _holder(trial, first), user
+    giver, owner[first] = holder(trial, first), user
     record(cell, trial, user, weighted_fill(cell, owner, user))
     if giver >= 0:
         record(cell, trial, giver, weighted_fill(cell, owner, giver))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, span
-from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
+from edgepad.algorithms.steps.assignment import RULES, assign, holds_any, weakest_first
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
@@ -21,7 +21,8 @@ def _turn_order(demand: Demand) -> Ints:
     return order
 
 
-def _order(cells: Cells, *, afresh: bool = False) -> Ints:
+def turn_order(cells: Cells, *, afresh: bool = False) -> Ints:
+    """[drop, user]: each cell's users, weakest first. An episode's gains change, so each offer needs it `afresh`."""
     if afresh or "order" not in cells.memory:
         cells.memory["order"] = _turn_order(cells.demand)
     return cells.memory["order"]
@@ -45,9 +46,19 @@ def offer_subchannels(cells: Cells, takers: Bools | None = None, kept: Owners | 
     """
     owner = np.full_like(cells.plan.owner, -1) if kept is None else kept.copy()
     takers = np.ones_like(cells.plan.offload) if takers is None else takers
-    order = _order(cells, afresh=cells.ongoing is not None)  # an episode's gains change
+    order = turn_order(cells, afresh=cells.ongoing is not None)
     _offer(cells.demand, cells.due, order, takers, RULES[cells.solver.assignment], owner)
     return owner
+
+
+@kernel
+def holders(cell_of_user: Ints, index_in_cell: Ints, owner: Owners) -> Bools:
+    """[drop, user]: who has a subchannel in `owner` [drop, cell, subchannel]."""
+    holds = np.empty((len(owner), len(cell_of_user)), np.bool_)
+    for d in range(len(owner)):
+        for user in range(len(cell_of_user)):
+            holds[d, user] = holds_any(owner[d, cell_of_user[user]], index_in_cell[user])
+    return holds
 
 
 @kernel
@@ -200,4 +211,4 @@ def commit(cells: Cells, offered: Owners, saving_w: Floats, *, water_fill: bool 
     An episode's uploads cannot go local: they stay admitted, and one whose rate is out of reach sends at the cap.
     """
     rule, bound = RULES[cells.solver.assignment], cells.bound()
-    _commit(cells.demand, cells.plan, cells.due, _order(cells), offered, saving_w, bound, rule, water_fill)
+    _commit(cells.demand, cells.plan, cells.due, turn_order(cells), offered, saving_w, bound, rule, water_fill)

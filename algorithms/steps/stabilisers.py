@@ -5,8 +5,6 @@ Scaling alone is power control with a standard interference function, which conv
 feasible. Water-filling afresh need not, even on fixed subchannels: neighbours can swap their powers back and forth.
 """
 
-import copy
-
 import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
@@ -83,7 +81,7 @@ class StabilisedPolicy:
         if self._threshold is None:
             self._propose(rows, cells)
             return
-        before, threshold = copy.deepcopy(cells.plan), self._threshold[rows]
+        before, threshold = cells.plan.copied(), self._threshold[rows]
         self._propose(rows, cells)
         keep_unless_better(cells.demand, cells.plan, before, cells.due, threshold)
         if not cells.ongoing:  # in an episode a threshold that only grows would freeze the cell for good

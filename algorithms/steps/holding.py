@@ -1,0 +1,56 @@
+"""Holding an allocation: each user keeps its subchannels, and only scales its powers to keep its rate.
+
+A user holds its powers while it has its rate, and sends not much more than it needs. Otherwise it takes its need and a
+margin. Without the margin, powers in a crowded network creep for hundreds of rounds.
+"""
+
+from edgepad.algorithms.policy import Demand, Plan, span
+from edgepad.algorithms.steps.offloading import send_local
+from edgepad.algorithms.steps.power_control import least_power
+from edgepad.network.arrays import Floats, inner_kernel
+from edgepad.network.channel.radio import nats
+
+
+@inner_kernel
+def worth_w(demand: Demand, d: int, user: int) -> float:
+    """What offloading would save if the radio were free, in radiated watts."""
+    return float(demand.local_power_w[d, user] - demand.radio.circuit_power_w) * demand.radio.amplifier_efficiency
+
+
+@inner_kernel
+def hold_rates(
+    demand: Demand,
+    plan: Plan,
+    d: int,
+    c: int,
+    margin: float,
+    most_excess: float,
+    may_shed: bool,
+    scratch: Floats,
+    needed_w: Floats,
+) -> bool:
+    """In cell `c` of drop `d`. Returns whether anyone moved.
+
+    A user may send 1 + `most_excess` times its need. With `may_shed`, one who would break C1 or do better locally goes
+    local. Leaves in `needed_w` [subchannel] the powers that would just meet the rates.
+    """
+    (a, b), cap_w, moved = span(demand, d, c), demand.radio.max_tx_power_w, False
+    offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
+    for n in range(len(owner)):
+        needed_w[n] = power_w[n]
+    for user in range(b - a):
+        if not offload[user]:
+            continue
+        rate_nats, sent_w = nats(demand.rate_bps[d, a + user], demand.radio), 0.0
+        channel = (demand.gain[d, a + user], demand.impairment_w[d, c])
+        need_w = least_power(*channel, owner, user, rate_nats, False, scratch, needed_w)
+        for n in range(len(owner)):
+            sent_w += power_w[n] * (owner[n] == user)
+        if may_shed and not need_w <= min(cap_w, worth_w(demand, d, a + user)):
+            send_local(user, offload, owner, power_w)
+            moved = True
+        elif not need_w <= sent_w <= need_w * (1 + most_excess):
+            factor, moved = min(need_w * (1 + margin), cap_w) / sent_w, True
+            for n in range(len(owner)):
+                power_w[n] *= factor if owner[n] == user else 1.0
+    return moved

@@ -1,0 +1,62 @@
+"""Users who cannot be served at all, not even alone in the network, and how to keep them from changing anything.
+
+They can only compute locally. Ray tracers give many, and so do dense cities.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
+from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel, take
+from edgepad.network.channel.radio import Radio, nats
+
+
+@kernel
+def unservable(gain: Gains, rate_bps: Floats, server_rate_bps: Floats, asking: Bools, radio: Radio) -> Bools:
+    """[drop, user]: of those `asking`, who breaks C3 alone, or C1 with every subchannel and no interference.
+
+    `server_rate_bps` [user] is that of its cell.
+    """
+    subchannels = gain.shape[2]
+    beyond, noise_w = np.zeros(asking.shape, np.bool_), np.full(subchannels, radio.noise_w)
+    everything, floors_w = np.zeros(subchannels, np.int16), np.empty(subchannels)
+    for d in range(len(asking)):
+        for user in range(asking.shape[1]):
+            if asking[d, user]:
+                rate_nats, snr_per_gain = nats(rate_bps[d, user], radio), radio.max_tx_power_w / radio.noise_w
+                if np.log1p(snr_per_gain * gain[d, user, 0]) < rate_nats:  # else one subchannel is enough
+                    count = sorted_floors(gain[d, user], noise_w, everything, 0, floors_w)
+                    beyond[d, user] = not fill(floors_w, count, rate_nats)[1] <= radio.max_tx_power_w
+                beyond[d, user] |= rate_bps[d, user] > server_rate_bps[user] * (1 + 1e-12)
+    return beyond
+
+
+@kernel
+def _renumbered(owner: Owners, first_user: Ints, user_at: Ints) -> Owners:
+    renumbered = owner.copy()
+    for d in range(len(owner)):
+        for c in range(owner.shape[1]):
+            for n in range(owner.shape[2]):
+                if owner[d, c, n] >= 0:
+                    renumbered[d, c, n] = user_at[d, first_user[c] + owner[d, c, n]] - first_user[c]
+    return renumbered
+
+
+class Seating:
+    """A base station's own order of its users in a snapshot: the `hidden` [drop, user] come last, as vacant places."""
+
+    def __init__(self, first_user: Ints, cell_of_user: Ints, hidden: Bools) -> None:
+        self._first_user = first_user
+        self._user_at = np.argsort(2 * cell_of_user + hidden, axis=1, kind="stable") if hidden.any() else None
+
+    def seated(self, by_user: NDArray[Any], rows: Ints) -> Any:
+        """[row, user, ...], from the users' order to the station's."""
+        if self._user_at is None:
+            return by_user
+        return by_user[np.arange(len(rows))[:, None], take(self._user_at, rows)]
+
+    def announced(self, owner: Owners, rows: Ints) -> Owners:
+        """[row, cell, subchannel], from the station's order to the users'."""
+        return owner if self._user_at is None else _renumbered(owner, self._first_user, take(self._user_at, rows))

@@ -1,0 +1,60 @@
+"""Offers to those who can use them. Shared among all of a crowded cell's users, subchannels are too few for any."""
+
+import numpy as np
+
+from edgepad.algorithms.policy import Cells, Demand, span
+from edgepad.algorithms.steps.assignment import RULES, assign
+from edgepad.algorithms.steps.hurrying import hurried_power_w, toll_of
+from edgepad.algorithms.steps.offloading import turn_order
+from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
+from edgepad.network.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
+from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+
+
+@inner_kernel
+def _gains(
+    floors_w: Floats, count: int, rate_nats: float, stake_w: float, toll: float, hurries: bool, radio: Radio
+) -> bool:
+    tx_w = fill(floors_w, count, rate_nats)[1]
+    if not tx_w <= radio.max_tx_power_w:
+        return False
+    if offloading_power_w(toll * tx_w, radio) < stake_w:
+        return True
+    return hurries and hurried_power_w(floors_w, count, rate_nats, toll, radio) < stake_w
+
+
+@kernel
+def _thin(
+    demand: Demand, due: Bools, order: Ints, bound: Bools, rule: int, tolled: bool, hurries: bool, owner: Owners
+) -> None:
+    _, gain, rate_bps, stake_w, _, impairment_w, radio = demand
+    takers, scratch = stake_w > (0.0 if hurries else radio.circuit_power_w), np.empty(gain.shape[2])
+    for d in range(len(due)):
+        for c in range(due.shape[1]):
+            (a, b), heard_w, freed = span(demand, d, c), impairment_w[d, c], due[d, c]
+            toll = toll_of(heard_w, radio) if tolled and freed else 1.0
+            while freed:
+                for n in range(len(heard_w)):
+                    owner[d, c, n] = -1
+                assign(gain[d, a:b], heard_w, order[d, a:b], takers[d, a:b], rule, owner[d, c], scratch)
+                freed = False
+                for turn in range(a, b):
+                    user = a + order[d, turn]
+                    if takers[d, user] and not bound[d, user] and not freed:
+                        count = sorted_floors(gain[d, user], heard_w, owner[d, c], user - a, scratch)
+                        rate_nats = nats(rate_bps[d, user], radio)
+                        takers[d, user] = _gains(scratch, count, rate_nats, stake_w[d, user], toll, hurries, radio)
+                        freed = count > 0 and not takers[d, user]
+
+
+def thinned_offer(cells: Cells, *, tolled: bool, stake_w: Floats | None = None) -> Owners:
+    """[drop, cell, subchannel]: each due cell's subchannels, shared among users who all gain by their shares.
+
+    The weakest who cannot gain leaves the sharing, again and again. To gain is to meet C1 and to consume less than
+    `stake_w` [drop, user], or else than the local power. An episode's uploads always stay.
+    """
+    demand = cells.demand if stake_w is None else cells.demand._replace(local_power_w=stake_w)
+    owner, hurries = np.full_like(cells.plan.owner, -1), cells.ongoing is not None
+    order, rule = turn_order(cells, afresh=hurries), RULES[cells.solver.assignment]
+    _thin(demand, cells.due, order, cells.bound(), rule, tolled, hurries, owner)
+    return owner
