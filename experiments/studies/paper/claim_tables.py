@@ -1,58 +1,120 @@
 """The findings as tables, for the page, the terminal and Markdown."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
 from edgepad.experiments.reports.page import Table
-from edgepad.experiments.studies.paper.claims import CLAIMS, Claim, Finding
-from edgepad.experiments.studies.paper.study import PRESETS, PRINTED, REPAIRED, Pair, Setting
+from edgepad.experiments.studies.paper.claims import (
+    ADDED,
+    CLAIMS,
+    FITTED,
+    RESULT,
+    RUNNING,
+    Claim,
+    Finding,
+    first_large,
+    in_percent,
+)
+from edgepad.experiments.studies.paper.evidence import Measurements
+from edgepad.experiments.studies.paper.study import (
+    LARGE_TASK,
+    OURS,
+    PAPERS_RULES,
+    PRESETS,
+    PRINTED,
+    WITH_CENTRAL,
+    WITH_REPAIRS,
+    Case,
+    alternatives,
+)
 
-Findings = Mapping[Claim, Mapping[Pair, Mapping[Setting, Finding]]]
+Findings = Mapping[str, Mapping[Claim, Mapping[Case, Finding]]]  # by preset first
+
+_TALLIED, _RULES = (RESULT, FITTED, RUNNING), (OURS, *PAPERS_RULES)
 
 
-def _named(settings: list[Setting]) -> str:
-    """Such as "paper, best-user, 0/20 dB; loaded, turns, 40 dB"."""
-    losses = defaultdict(list)
-    for setting in settings:
-        losses[f"{setting.preset}, {setting.assignment}"].append(f"{setting.loss_db:g}")
-    return "; ".join(f"{start}, {'/'.join(values)} dB" for start, values in losses.items())
+def judged(measured: Measurements, preset: str) -> dict[Claim, dict[Case, Finding]]:
+    findings: dict[Claim, dict[Case, Finding]] = {claim: {} for claim in CLAIMS}
+    for case in (OURS, *alternatives(preset), WITH_REPAIRS):
+        evidence = measured.evidence(preset, case)
+        for claim in CLAIMS:
+            if (claim.compares or case != WITH_CENTRAL) and (finding := claim.test(evidence)):
+                findings[claim][case] = finding
+    return findings
 
 
-def _appears_under(found: Mapping[Setting, Finding]) -> str:
-    if found[Setting("paper")].verdict == "yes":
-        return ""
-    holds, unclear = ([s for s, finding in found.items() if finding.verdict == wanted] for wanted in ("yes", "unclear"))
-    if holds:
-        return _named(holds)
-    return f"none of the {len(found)} tried" + (f" ({len(unclear)} unclear)" if unclear else "")
+def overturning(found: Mapping[Case, Finding]) -> list[Case]:
+    """The other choices that give another verdict. A wider interval is no other verdict."""
+    return [case for case in found if case.kind and found[case].verdict not in (found[OURS].verdict, "unclear")]
 
 
-def _judged(pair: Pair) -> str:
-    return {PRINTED: "printed", REPAIRED: "repaired"}.get(pair, f"{pair.jpad}, {pair.cpad}")
+def _changes(found: Mapping[Case, Finding]) -> str:
+    """Such as "no with best-user, half M; in part with 60 dB walls"."""
+    words: dict[str, list[str]] = {}
+    for case in overturning(found):
+        words.setdefault(found[case].verdict, []).append(case.words)
+    return "; ".join(f"{verdict} with {', '.join(cases)}" for verdict, cases in words.items())
 
 
-def claims_table(findings: Findings) -> Table:
-    headings = ["", "Claim", "Algorithms", "Preset paper", "Holds", "Preset loaded", "Holds", "Otherwise holds under"]
+def _counted(findings: Findings, preset: str, case: Case, group: str) -> Counter[str]:
+    return Counter(found[case].verdict for claim, found in findings[preset].items() if claim.group == group)
+
+
+def _held(verdicts: Counter[str]) -> str:
+    return f"{verdicts['yes']} of {verdicts.total()}"
+
+
+def _others(verdicts: Counter[str]) -> str:
+    others = [f"{verdicts[verdict]} {verdict}" for verdict in ("in part", "unclear", "untested") if verdicts[verdict]]
+    return f" ({', '.join(others)})" * bool(others)
+
+
+def summary(findings: Findings) -> str:
+    counts = (_counted(findings, "paper", OURS, group) for group in _TALLIED)
+    results, fitted, running = (f"{_held(verdicts)} hold{_others(verdicts)}" for verdicts in counts)
+    held = [of for claim, of in findings["paper"].items() if claim.group != ADDED and of[OURS].verdict == "yes"]
+    return (
+        f"Of the paper's results that our preset paper is not fitted to, {results}. Of those that it is fitted to, "
+        f"{fitted}. Of the claims on running the algorithms, {running}. Of all {len(held)} that hold, "
+        f"{sum(bool(overturning(found)) for found in held)} no longer do when one choice of ours is changed."
+    )
+
+
+def tally_table(findings: Findings, measured: Measurements) -> Table:
+    def row(preset: str, case: Case) -> Iterator[str]:
+        evidence = measured.evidence(preset, case)
+        yield from (preset, case.words + (" (ours)" if case == OURS else " (the paper's)"))
+        counts = (_counted(findings, preset, case, group) for group in _TALLIED)
+        yield from (_held(verdicts) + _others(verdicts) for verdicts in counts)
+        yield from (in_percent(evidence.by_size.saving(name)[first_large(evidence)]) for name in PRINTED)
+
+    savings = (f"{name} saves, at {LARGE_TASK:g}x" for name in ("J-PAD", "C-PAD"))
+    headings = ["Preset", "Assignment rule", *(f"Hold: {group}" for group in _TALLIED), *savings]
+    return Table(headings, [list(row(preset, case)) for preset in PRESETS for case in _RULES], 5)
+
+
+def _title(claim: Claim, preset: str) -> str:
+    return claim.words + {FITTED: " (fitted)" * (preset == "paper"), ADDED: f" ({ADDED})"}.get(claim.group, "")
+
+
+def claims_table(findings: Findings, preset: str) -> Table:
     rows = [
-        [
-            *([str(number), claim.words + " (fitted)" * claim.fitted] if pair == PRINTED else ["", ""]),
-            _judged(pair),
-            *(text for preset in PRESETS for text in reversed(found[Setting(preset)])),
-            _appears_under(found) if pair == PRINTED else "",
-        ]
-        for number, (claim, by_pair) in enumerate(findings.items(), 1)
-        for pair, found in by_pair.items()
+        [str(number), _title(claim, preset), *found[OURS], _changes(found), found[WITH_REPAIRS].verdict]
+        for number, (claim, found) in enumerate(findings[preset].items(), 1)
     ]
+    headings = ["", f"Claim, under the preset {preset}", "Holds", "Measured", "With another choice", "Repaired"]
     return Table(headings, rows, len(headings))
 
 
 def verdicts_table(findings: Findings) -> Table:
-    """Narrow enough for a terminal."""
-    rows = [
-        [claim.words, *(by_pair[pair][Setting(preset)].verdict for pair in (PRINTED, REPAIRED) for preset in PRESETS)]
-        for claim, by_pair in findings.items()
-    ]
-    return Table(["does the claim hold", "printed: paper", "loaded", "repaired: paper", "loaded"], rows, 5)
+    """For the terminal: the tally, then the paper's own claims without their figures."""
+    columns = [*(("paper", case) for case in _RULES), ("loaded", OURS)]
+    rows = [[f"Hold: {group}", *(_held(_counted(findings, *at, group)) for at in columns), ""] for group in _TALLIED]
+    for claim in (claim for claim in CLAIMS if claim.group != ADDED):
+        kinds = ", ".join(dict.fromkeys(case.kind for case in overturning(findings["paper"][claim])))
+        rows.append([_title(claim, "paper"), *(findings[at][claim][case].verdict for at, case in columns), kinds])
+    headings = ["as printed, under the preset paper", *(case.words for case in _RULES), "loaded", "rests on our"]
+    return Table(headings, rows, len(headings))
 
 
 def rules_table() -> Table:
@@ -60,15 +122,14 @@ def rules_table() -> Table:
     return Table(["", "What is measured, and when the claim holds"], rows, 2)
 
 
-def settings_table(findings: Findings) -> Table:
+def cases_table(findings: Findings) -> Table:
     rows = [
-        [f"{number}. {claim.words}", _named([setting]), *reversed(finding)]
-        for number, (claim, by_pair) in enumerate(findings.items(), 1)
-        for setting, finding in by_pair[PRINTED].items()
+        [f"{number}. {claim.words}", preset, case.words, *finding]
+        for number, claim in enumerate(CLAIMS, 1)
+        for preset in PRESETS
+        for case, finding in findings[preset][claim].items()
     ]
-    return Table(
-        ["Claim", "Setting", "Figure", "Holds"], rows, 4, "The printed algorithms under every setting", folded=True
-    )
+    return Table(["Claim", "Preset", "With", "Holds", "Measured"], rows, 5, "Every claim in every case", folded=True)
 
 
 def markdown(table: Table) -> str:

@@ -24,8 +24,8 @@ from edgepad.network.arrays import Floats
 _NO_REPAIR = "watts"
 ABOUT_CHANGES = (
     "Each figure is in points, against the printed algorithm on the same drops. The repaired algorithm makes all its "
-    "repairs; the rows under it make one each, and need not add up. The main cause of a difference of a point or more "
-    "is the repair that comes nearest to it alone.",
+    "repairs, some of which have no row. The rows under it make one each, and need not add up. The main cause of a "
+    "difference of a point or more is the row that comes nearest to it alone.",
     "start: nobody sends at first, and s is one half. penalty: λ is scaled to the savings and raised afresh in each "
     "round. release: local users' subchannels go to the others. decision: users weigh the power that offloading would "
     "take, not their last. admission: by saving per bit/s, not by arrival. settling: a user who ends up offloading at "

@@ -4,7 +4,8 @@ A sample here is an array over drops whose mean is the estimate, and whose scatt
 means takes that form by the delta method, so samples can be subtracted, even between points.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,11 +15,14 @@ import pyarrow.compute as pc
 
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import parts, read_part
-from edgepad.experiments.studies.paper.study import ASSIGNMENT, EDGE_FROM, LOSS, Campaign, Pair, Setting
+from edgepad.experiments.storage.schema import KEY
+from edgepad.experiments.studies.paper import study
+from edgepad.experiments.studies.paper.study import BITS, DEADLINE, EDGE_FROM, SWEEP_NAMES, Campaign, Case, task_bits
 from edgepad.network.arrays import Floats
 
 NORMAL, EDGE = 0, 1
-_BY_DROP = ("total_power_w", "all_local_power_w", "local_share", "optimality_gap")
+_BY_DROP = ("total_power_w", "all_local_power_w", "local_share", "optimality_gap", *study.OURS.byte_columns)
+_OF_ROUNDS = ("rounds", "settling_rounds", "converged", "stalled")
 _BY_USER = ("offload", "power_w", "local_power_w")
 
 
@@ -49,10 +53,14 @@ class Measured:
         place_of_point = np.array([places.get(tuple(p.values[key] for key in axes), -1) for p in manifest.points])
         shape = (len(campaign.algorithms), 2 if campaign.per_user else 1, len(places), campaign.drops)
         edge_m = EDGE_FROM * manifest.scenario.network.cell_radius_m
-        stored = _BY_USER if campaign.per_user else _BY_DROP
+        stored = _BY_USER if campaign.per_user else _BY_DROP + _OF_ROUNDS
         sums = {name: np.zeros(shape) for name in (*stored, "count")}
         for path in parts(folder, "users" if campaign.per_user else "results"):
-            rows = read_part(path, ["point", "drop", "algorithm", *stored, *["distance_m"] * campaign.per_user])
+            if campaign.per_user:
+                rows = read_part(path, [*KEY, *stored, "distance_m"])
+            else:
+                rows = read_part(path, [*KEY, *stored[:-1], "outcome"])
+                rows = rows.append_column("stalled", pc.equal(rows["outcome"], pa.scalar("stalled")))
             algorithm = pc.index_in(rows["algorithm"], pa.array(campaign.algorithms)).fill_null(-1).to_numpy()
             kind = rows["distance_m"].to_numpy() >= edge_m if campaign.per_user else np.zeros(len(rows))
             place, drop = place_of_point[rows["point"].to_numpy()], rows["drop"].to_numpy()
@@ -64,14 +72,20 @@ class Measured:
         full = (*shape[: 1 + campaign.per_user], *sizes, campaign.drops)
         return cls(axes, campaign.algorithms, {name: values.reshape(full) for name, values in sums.items()})
 
-    def under(self, setting: Setting) -> "Measured":
-        """One setting's part of a campaign of variants."""
-        if ASSIGNMENT not in self.axes:
-            return self
-        rule, loss = self.axes[ASSIGNMENT].index(setting.assignment), self.axes[LOSS].index(setting.loss_db)
-        axes = {key: values for key, values in self.axes.items() if key not in (ASSIGNMENT, LOSS)}
-        index: Any = (..., rule, loss, *[slice(None)] * (len(axes) + 1))
-        return Measured(axes, self.algorithms, {name: values[index] for name, values in self.columns.items()})
+    def only(self, key: str, values: Sequence[float]) -> "Measured":
+        """Cut down to some values of one swept key."""
+        places, axis = [self.axes[key].index(value) for value in values], self._axis(key)
+        columns = {name: column.take(places, axis) for name, column in self.columns.items()}
+        return Measured(self.axes | {key: list(values)}, self.algorithms, columns)
+
+    def at(self, key: str, value: float) -> "Measured":
+        """At one value of a key, which is then swept no more."""
+        place, axis = self.axes[key].index(value), self._axis(key)
+        columns = {name: np.asarray(column.take(place, axis)) for name, column in self.columns.items()}
+        return Measured({other: self.axes[other] for other in self.axes if other != key}, self.algorithms, columns)
+
+    def _axis(self, key: str) -> int:
+        return list(self.axes).index(key) - len(self.axes) - 1
 
     def of(self, column: str, algorithm: str) -> Floats:
         return np.asarray(self.columns[column][self.algorithms.index(algorithm)])
@@ -100,11 +114,34 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What was measured under one setting, and the algorithms that are to be judged on it."""
+    """What was measured in one case, over the ranges that it is judged on."""
 
     preset: str
-    pair: Pair
+    case: Case
     by_size: Measured
     by_deadline: Measured
     by_users: Measured
     regions: Measured
+
+
+class Measurements:
+    """All the study's campaigns, by folder."""
+
+    def __init__(self, out: Path, planned: Sequence[Campaign]) -> None:
+        self.by_drop = {plan.folder: Measured.read(out, replace(plan, per_user=False)) for plan in planned}
+        self.by_user = {plan.folder: Measured.read(out, plan) for plan in planned if plan.per_user}
+
+    def evidence(self, preset: str, case: Case) -> Evidence:
+        *sweeps, grid = (study.case_folder(preset, case, name) for name in (*SWEEP_NAMES.values(), study.REGIONS))
+        regions = self.by_user[grid].only(DEADLINE, study.JUDGED_DEADLINES_S)
+        if case.folder:
+            by_size = self.by_drop[grid].at(DEADLINE, study.SHORT_DEADLINE_S)
+            by_deadline = self.by_drop[grid].at(BITS, task_bits(preset, 1))
+        else:
+            by_size, by_deadline = self.by_drop[sweeps[0]], self.by_drop[sweeps[1]]
+        if case == study.WITH_CENTRAL:  # its few sizes stand for the regions too
+            by_size, regions = (of[f"{preset}/{study.CENTRAL}"] for of in (self.by_drop, self.by_user))
+        sizes = [bits for bits in by_size.axes[BITS] if bits <= task_bits(preset, case.largest_task)]
+        deadlines_s = [deadline_s for deadline_s in by_deadline.axes[DEADLINE] if deadline_s >= case.short_deadline_s]
+        by_size, by_deadline = by_size.only(BITS, sizes), by_deadline.only(DEADLINE, deadlines_s)
+        return Evidence(preset, case, by_size, by_deadline, self.by_drop[sweeps[2]], regions.only(BITS, sizes))

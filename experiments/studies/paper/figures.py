@@ -94,7 +94,8 @@ def _gap(sweep: Measured) -> str:
     return f" The true optimum without interference lies in the dark band, at most {100 * gap:.2g}% under its curve."
 
 
-def paper_plots(evidence: Evidence) -> list[Plot]:
+def paper_plots(evidence: Evidence, regions: Measured) -> list[Plot]:
+    """`regions` has a finer grid than the claims are judged on."""
     preset, plots = evidence.preset, []
     for sweep in (evidence.by_size, evidence.by_deadline, evidence.by_users):
         (key,) = sweep.axes
@@ -109,4 +110,4 @@ def paper_plots(evidence: Evidence) -> list[Plot]:
         f"Cell-edge users stand at least {EDGE_FROM:.0%} of the cell's radius from their base station."
     )
     names = {PRINTED: f"{preset}-regions", REPAIRED: f"{preset}-regions-repaired"}
-    return [*plots, *(Plot(name, _regions(evidence.regions, pair), caption) for pair, name in names.items())]
+    return [*plots, *(Plot(name, _regions(regions, pair), caption) for pair, name in names.items())]

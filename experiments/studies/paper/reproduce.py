@@ -1,6 +1,5 @@
 """Run the study's campaigns, or what they still lack, then draw the figures and judge the claims."""
 
-import itertools
 import shlex
 import sys
 import warnings
@@ -14,19 +13,22 @@ from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Section, Table, write_bytes, write_page
+from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.store import locked
 from edgepad.experiments.studies.paper import study
 from edgepad.experiments.studies.paper.claim_tables import (
     Findings,
+    cases_table,
     claims_table,
+    judged,
     markdown,
     rules_table,
-    settings_table,
+    summary,
+    tally_table,
     verdicts_table,
 )
-from edgepad.experiments.studies.paper.claims import CLAIMS, Claim, Finding
 from edgepad.experiments.studies.paper.departures import ABOUT_CHANGES, departures_table
-from edgepad.experiments.studies.paper.evidence import Evidence, Measured
+from edgepad.experiments.studies.paper.evidence import Measurements
 from edgepad.experiments.studies.paper.figures import paper_plots
 from edgepad.network.errors import InputError, RunError, spelt, suggest
 from edgepad.network.machine import usable_cpus
@@ -34,13 +36,15 @@ from edgepad.network.quantities import check_count
 
 _SOURCE = "Masoudi and Cavdar, IEEE Transactions on Mobile Computing 20(12), 2021 (arXiv 1711.03771)"
 _READING = (
-    "Printed means jpad-printed and cpad-printed, which follow the paper's Algorithms 1 and 2; repaired means jpad and "
-    "cpad. jpad-central solves the paper's programme for all cells at once, here at four task sizes. "
-    "Figures are J-PAD's unless the rule names C-PAD, with 95% intervals. A verdict is unclear while its interval "
-    "straddles the rule's limit. The paper gives neither the coefficient of local power nor the server's rate; the "
-    "preset paper has values fitted to the claims marked so, whose holding there is no independent evidence. "
-    "Where a claim does not hold under that preset, the last column lists the settings under which it does: a preset, "
-    "an assignment rule and a penetration loss."
+    "The verdicts are on jpad-printed and cpad-printed, which follow the paper's Algorithms 1 and 2. A claim holds if "
+    "the whole 95% interval meets its rule for both, and in part if it does so for one, or over part of the range. It "
+    "is unclear while an interval straddles the rule's limit. The column Repaired is on jpad and cpad, and no verdict "
+    "on the paper. The paper gives neither M, the coefficient of local power, nor the server's rate; the preset paper "
+    "has values fitted to the claims marked so, whose holding there is no independent evidence.",
+    "Each claim is judged again with one of our choices changed at a time, and those that change its verdict are "
+    "listed. The assignment rule turns is ours; best-user is the paper's Proposition 1, and best-subchannel its "
+    "equation 24. Walls are a penetration loss on every link. A task size such as 1.5x is a multiple of the preset's. "
+    "jpad-central solves the paper's programme for all cells at once, here at four task sizes.",
 )
 _ABOUT_PRESET = {
     "paper": "The paper's parameter table, with the two fitted constants. Radio power is tiny.",
@@ -65,7 +69,7 @@ def _requests(
         raise InputError(f"--redo {redo} is none of the study's algorithms. {suggest(redo, choices)}")
     requests = [
         CampaignRequest(
-            plan.preset, plan.algorithms, plan.drops, seed, {}, plan.sweep, "failed", per_user=plan.per_user
+            plan.preset, plan.algorithms, plan.drops, seed, plan.settings, plan.sweep, "failed", per_user=plan.per_user
         )
         for plan in planned
     ]
@@ -93,51 +97,37 @@ def _run_campaigns(out: Path, requests: dict[str, CampaignRequest], execution: E
                 raise RunError(f"{results.failed:,} rows failed, which would bias the claims. See why with: {status}")
 
 
-def _evidence(measured: dict[str, Measured], setting: study.Setting, pair: study.Pair) -> Evidence:
-    sweeps = (*study.SWEEP_NAMES.values(), study.REGIONS)
-    return Evidence(setting.preset, pair, *(measured[setting.folder(name)].under(setting) for name in sweeps))
+def _refuse_earlier_release(out: Path) -> None:
+    """Its rows would bias the claims on bytes and convergence. Failed rows have no bytes of either kind."""
+    for path in (path for folder in out.glob("*/*/") for path in parts(folder, "results")):
+        rows = read_part(path, ["settling_bytes", "access_bytes"])
+        if rows["settling_bytes"].null_count > rows["access_bytes"].null_count:
+            raise InputError(
+                f"{out} is from an earlier release, which did not count the bytes of settling. Give another --out. "
+                "Its campaigns still open with edgepad status, report and export."
+            )
 
 
-def _findings(out: Path, planned: dict[str, study.Campaign], measured: dict[str, Measured]) -> Findings:
-    """The printed algorithms are tried under every setting, and the others under the presets."""
-    presets = [study.Setting(preset) for preset in study.PRESETS]
-    evidence = {
-        pair: {setting: _evidence(measured, setting, pair) for setting in settings}
-        for pair, settings in ((study.PRINTED, study.SETTINGS), (study.REPAIRED, presets))
-    }
-    for setting, pair in itertools.product(presets, study.WITH_CENTRAL):
-        folder = setting.folder(study.CENTRAL)
-        by_size = Measured.read(out, replace(planned[folder], per_user=False))
-        central = replace(_evidence(measured, setting, pair), by_size=by_size, regions=measured[folder])
-        evidence.setdefault(pair, {})[setting] = central
-
-    def tried(claim: Claim, pair: study.Pair) -> dict[study.Setting, Finding]:
-        return {setting: found for setting, own in evidence[pair].items() if (found := claim.test(own))}
-
-    return {
-        claim: {pair: tried(claim, pair) for pair in evidence if claim.compares or pair not in study.WITH_CENTRAL}
-        for claim in CLAIMS
-    }
-
-
-def _sections(command: str, drops: int, measured: dict[str, Measured], findings: Findings) -> list[Section]:
+def _sections(command: str, drops: int, measured: Measurements, findings: Findings) -> list[Section]:
     counts = (
-        f"{drops:,} drops a point; {study.fewer_drops(drops):,} for the regions, the other settings and the "
+        f"{drops:,} drops a point; {study.fewer_drops(drops):,} for the regions, the other choices and the "
         f"departures; and {study.central_drops(drops):,} for jpad-central."
     )
     claims: list[Block] = [
+        Paragraph(summary(findings)),
+        tally_table(findings, measured),
         Paragraph(f"The claims and figures of {_SOURCE}, from {counts}"),
         Command(command),
-        claims_table(findings),
-        Paragraph(_READING),
+        *map(Paragraph, _READING),
+        *(claims_table(findings, preset) for preset in study.PRESETS),
         rules_table(),
-        settings_table(findings),
+        cases_table(findings),
     ]
-    departures: list[Block] = [departures_table(measured), *map(Paragraph, ABOUT_CHANGES)]
+    departures: list[Block] = [departures_table(measured.by_drop), *map(Paragraph, ABOUT_CHANGES)]
     sections = [Section("Claims", claims), Section("Why printed and repaired differ", departures)]
     for preset in study.PRESETS:
         about = Paragraph(f"{_ABOUT_PRESET[preset]} Bands are 95% intervals.")
-        plots = paper_plots(_evidence(measured, study.Setting(preset), study.PRINTED))
+        plots = paper_plots(measured.evidence(preset, study.OURS), measured.by_user[f"{preset}/{study.REGIONS}"])
         sections.append(Section(f"Preset {preset}", [about, *plots]))
     return sections
 
@@ -158,11 +148,15 @@ def reproduce(
     planned = {plan.folder: plan for plan in study.campaigns(drops)}
     requests = dict(zip(planned, _requests(list(planned.values()), seed, redo, on_discarded), strict=True))
     with locked(out):
+        _refuse_earlier_release(out)
         _run_campaigns(out, requests, execution)
-        measured = {folder: Measured.read(out, plan) for folder, plan in planned.items()}
-        findings = _findings(out, planned, measured)
+        measured = Measurements(out, list(planned.values()))
+        findings = {preset: judged(measured, preset) for preset in study.PRESETS}
         command = f"edgepad reproduce --out DIR --drops {drops} --seed {seed}"
-        tables = map(markdown, (claims_table(findings), rules_table(), departures_table(measured)))
-        write_bytes(out / "claims.md", "\n".join([f"From `{command}`:\n", *tables]).encode())
+        claims = (claims_table(findings, preset) for preset in study.PRESETS)
+        tables = map(
+            markdown, (tally_table(findings, measured), *claims, rules_table(), departures_table(measured.by_drop))
+        )
+        write_bytes(out / "claims.md", "\n".join([f"{summary(findings)}\n", f"From `{command}`:\n", *tables]).encode())
         page = write_page(out, "The paper, reproduced", _sections(command, drops, measured, findings))
     return Reproduction(page, out / "claims.md", verdicts_table(findings))
