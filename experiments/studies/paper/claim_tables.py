@@ -74,8 +74,9 @@ def summary(findings: Findings) -> str:
     results, fitted, running = (f"{_held(verdicts)} hold{_others(verdicts)}" for verdicts in counts)
     held = [of for claim, of in findings["paper"].items() if claim.group != ADDED and of[OURS].verdict == "yes"]
     return (
-        f"Of the paper's results that our preset paper is not fitted to, {results}. Of those that it is fitted to, "
-        f"{fitted}. Of the claims on running the algorithms, {running}. Of all {len(held)} that hold, "
+        "For the printed algorithms at the paper's parameters: "
+        f"of its results that no constant was fitted to, {results}. Of those that two were fitted to, {fitted}. "
+        f"Of its claims on running the algorithms, {running}. Of all {len(held)} that hold, "
         f"{sum(bool(overturning(found)) for found in held)} no longer do when one choice of ours is changed."
     )
 
