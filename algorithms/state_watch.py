@@ -125,10 +125,10 @@ class StateWatch:
         self._note_changes()
         records = list(self._records.values())
         if self._changed and not _decide_alike(_copy_of(self._fresh), _copy_of(self._policy), records):
+            changed = ", ".join(f"self.{name}" for name in sorted(self._changed))
             raise StatefulPolicyError(
-                f"{type(self._policy).__name__} changes {', '.join(f'self.{name}' for name in sorted(self._changed))}, "
-                "and its decisions depend on what it was asked before. One object serves many cells and drops, so its "
-                f"rows would depend on the batch. {REMEDY}"
+                f"The rows of {type(self._policy).__name__} would depend on the batch, since one object serves many "
+                f"cells and drops: it changes {changed}, and decides otherwise when it is run again. {REMEDY}"
             )
 
     def _note_changes(self) -> None:

@@ -1,8 +1,8 @@
 """All algorithms on both presets, as the Markdown tables of docs/algorithms.md, and what each costs against C-PAD."""
 
-from harness import drop_s, target, timed_run
+from harness import FRESH_SEED, drop_s, markdown_table, target, timed_run
 
-from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.statistics.formatting import kilobytes, percent, tenths, with_interval
 
 ALGORITHMS = [
     *("jpad-printed", "cpad-printed", "jpad", "cpad", "jpad-central", "equal-power", "local"),
@@ -27,12 +27,6 @@ MOST_CPAD_DROPS = dict.fromkeys(("jpad-printed", "cpad-printed", "all-offload", 
 MOST_CPAD_DROPS |= {"no-interference-optimal": 5, "local-search": 200}
 
 
-def _table(headings, rows):
-    print(f"\n| {' | '.join(headings)} |\n|---|{'--:|' * (len(headings) - 1)}")
-    for name, *cells in rows:
-        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
-
-
 def _seconds(name, preset, settings):
     return drop_s(preset, name, TIMED_DROPS.get(name, 1000), repeats=1 if name in TIMED_DROPS else 5, settings=settings)
 
@@ -42,13 +36,14 @@ def _power(row):
 
 
 def _details(row):
-    allocates, seconds = row["rounds"] is not None, _seconds(row["algorithm"], "loaded", {})
+    seconds = _seconds(row["algorithm"], "loaded", {})
     return [
-        row["algorithm"],
+        f"`{row['algorithm']}`",
         percent(row["certified_gap"]),
         percent(row["converged_share"], decimals=0),
-        f"{row['rounds']:.1f}" if allocates else "-",
-        f"{(row['access_bytes'] + row['backhaul_bytes']) / 1e3:,.0f}" if allocates else "-",
+        percent(row["short_share"], decimals=0),
+        tenths(row["total_rounds"]),
+        kilobytes(row["total_bytes"]),
         f"{1e3 * seconds:,.1f}" if seconds < 0.01 else f"{1e3 * seconds:,.0f}",
     ]
 
@@ -61,9 +56,10 @@ def main():
     summaries = {}
     for title, (preset, settings, drops) in CASES.items():
         algorithms = [name for name in ALGORITHMS if name != "exact" or settings is SMALL]
-        summary = timed_run(preset, algorithms=algorithms, drops=drops, settings=settings, placement="worker")[2]
+        options = {"drops": drops, "seed": FRESH_SEED, "settings": settings, "placement": "worker"}
+        summary = timed_run(preset, algorithms=algorithms, **options)[2]
         summaries[title] = {row["algorithm"]: row for row in summary}
-    powers = [[name, *(_power(rows.get(name)) for rows in summaries.values())] for name in ALGORITHMS]
-    _table(["Power (W)", *CASES], powers)
-    headings = ["On `loaded`", "Certified gap", "Converged", "Rounds", "Signalling (kB)", "Time (ms)"]
-    _table(headings, [_details(summaries["`loaded`"][name]) for name in ALGORITHMS if name != "exact"])
+    powers = [[f"`{name}`", *(_power(rows.get(name)) for rows in summaries.values())] for name in ALGORITHMS]
+    markdown_table(["Power (W)", *CASES], powers)
+    headings = ["On `loaded`", "Certified gap", "Converged", "Short", "Rounds", "Signalling (kB)", "Time (ms)"]
+    markdown_table(headings, [_details(summaries["`loaded`"][name]) for name in ALGORITHMS if name != "exact"])

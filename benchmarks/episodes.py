@@ -15,8 +15,9 @@ def episodes_s(duration_s, **options):
 
 def main():
     timed_run("loaded", algorithms="cpad", drops=1, sweep={"time.duration_s": [0, 0.2]})
-    # The difference leaves out drawing and settling. On `loaded`, cpad takes all the rounds that it is given.
-    few_s, many_s = (best_s(drops=500, settings={"solver.max_rounds": rounds}) for rounds in (30, 230))
+    # The difference leaves out drawing and settling. On `loaded`, the plain loop takes all the rounds that it is given.
+    plain = {"solver.hysteresis": 0}
+    few_s, many_s = (best_s(drops=500, settings=plain | {"solver.max_rounds": rounds}) for rounds in (30, 230))
     round_s, short_s, long_s = (many_s - few_s) / 500 / 200, episodes_s(1), episodes_s(10, repeats=1)
     slot_s = short_s / 64 / (1000 + WARM_UP_SLOTS)
     show("loaded, cpad: a round, a slot (us)", [round(1e6 * s, 1) for s in (round_s, slot_s)])

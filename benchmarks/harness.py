@@ -12,6 +12,7 @@ import psutil
 
 import edgepad
 
+FRESH_SEED = 2032  # it played no part in tuning anything
 missed = []
 
 
@@ -41,6 +42,22 @@ def drop_s(scenario, algorithm, drops, repeats=3, **options):
     """A whole drop (drawn, solved, checked, stored) in this process: the best of some runs, after one that compiles."""
     timed_run(scenario, algorithms=algorithm, drops=1, **options)
     return min(timed_run(scenario, algorithms=algorithm, drops=drops, **options)[0] for _ in range(repeats)) / drops
+
+
+def unpack_commit(commit, folder):
+    """As its installer would lay it out. It needs the git history."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", commit], cwd=root, check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    (folder / "api").rename(package := folder / "edgepad")
+    for name in ("actors", "algorithms", "experiments", "network"):
+        (folder / name).rename(package / name)
+
+
+def markdown_table(headings, rows):
+    print(f"\n| {' | '.join(headings)} |\n|---|{'--:|' * (len(headings) - 1)}")
+    for cells in rows:
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def _peaks_bytes(command, *, recursive):

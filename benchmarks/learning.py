@@ -32,7 +32,7 @@ def step_and_round_s(drops, settings):
     def cpad_s(more):
         return timed_run("loaded", algorithms="cpad", drops=drops, batch_size=drops, settings=settings | more)[0]
 
-    few, many = ({"solver.max_rounds": rounds} for rounds in (30, 230))
+    few, many = ({"solver.max_rounds": rounds, "solver.hysteresis": 0} for rounds in (30, 230))
     if settings:
         few, many = ({"time.duration_s": duration_s} for duration_s in (0.2, 0.4))
     play_s, few_s, many_s = np.min([(seconds(play), cpad_s(few), cpad_s(many)) for _ in range(REPEATS)], axis=0)

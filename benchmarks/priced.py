@@ -14,7 +14,10 @@ TINY |= {"task.bits": 120_000, "local.coefficient": 2.89e-19}
 
 def priced(name, preset, drops, settings):
     (row,) = timed_run(preset, algorithms="priced", drops=drops, settings=settings)[2]
-    show(f"{name}, {drops} drops", f"{row['total_power_w']:.3f} W, {row['rounds']:.0f} rounds")
+    show(
+        f"{name}, {drops} drops",
+        f"{row['total_power_w']:.3f} W, {row['total_rounds']:.0f} rounds, {row['total_bytes'] / 1e3:,.0f} kB",
+    )
     target(f"{name}: converged (%)", 100 * row["converged_share"], at_least=95)
     return row["total_power_w"]
 

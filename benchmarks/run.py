@@ -7,6 +7,7 @@ import harness
 
 NAMES = (
     "speed",
+    "rivals",
     "priced",
     "episodes",
     "learning",

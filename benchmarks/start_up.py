@@ -8,13 +8,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import show, target, timed_run
+from harness import show, target, timed_run, unpack_commit
 
 from edgepad.actors.runtime.child import Child
 from edgepad.actors.runtime.confinement import confined_environment
 from edgepad.actors.runtime.ray_session import ray_session
 
-ROOT = Path(__file__).parents[1]
 BASELINE = "c5aa7d5"
 ACTORS = 43
 
@@ -75,15 +74,6 @@ def small_run():
     target("no placement / inline", default_s / inline_s, at_most=1.5)
 
 
-def unpack_baseline(folder):
-    """As its installer would lay it out."""
-    archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, check=True, capture_output=True).stdout
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    (folder / "api").rename(package := folder / "edgepad")
-    for name in ("actors", "algorithms", "experiments", "network"):
-        (folder / name).rename(package / name)
-
-
 def first_run_s(*words, **environment):
     with tempfile.TemporaryDirectory() as empty:
         return command_s("--algorithms", "cpad", *words, NUMBA_CACHE_DIR=empty, **environment)
@@ -91,7 +81,7 @@ def first_run_s(*words, **environment):
 
 def first_run():
     with tempfile.TemporaryDirectory() as folder:
-        unpack_baseline(Path(folder))
+        unpack_commit(BASELINE, Path(folder))
         pairs = [(first_run_s(), first_run_s(PYTHONPATH=folder)) for _ in range(2)]
         now_s, then_s = map(min, zip(*pairs, strict=True))
         then_inline_s = first_run_s("--placement", "inline", PYTHONPATH=folder)

@@ -5,7 +5,7 @@ import tempfile
 import time
 
 import numpy as np
-from harness import drop_s, show, target, timed_run
+from harness import FRESH_SEED, drop_s, show, target, timed_run
 
 import edgepad
 from edgepad.experiments.statistics.estimates import ratio_of
@@ -48,7 +48,12 @@ def sionna_drop():
 def compare_algorithms():
     """The figures of docs/3gpp.md."""
     for preset, carrier_hz in CASES:
-        options = {"algorithms": ALGORITHMS, "drops": 50, "settings": {"propagation.carrier_hz": carrier_hz}}
+        options = {
+            "algorithms": ALGORITHMS,
+            "drops": 50,
+            "seed": FRESH_SEED,
+            "settings": {"propagation.carrier_hz": carrier_hz},
+        }
         _, rows, summary = timed_run(preset, **options)
         power_w = rows.to_pandas().pivot(index="drop", columns="algorithm", values="total_power_w")
         for row in summary:
@@ -57,7 +62,7 @@ def compare_algorithms():
             text += f"; {ratio - 1:+.1%} ± {half_width:.1%}"
             if row["rounds"]:
                 text += f"; {row['local_share']:.0%} local, {row['converged_share']:.0%} converge"
-                text += f", {row['rounds']:.0f} rounds"
+                text += f", {row['total_rounds']:.0f} rounds, {row['total_bytes'] / 1e6:.1f} MB"
             show(f"{preset} at {carrier_hz / 1e9:g} GHz, {row['algorithm']}, against cpad", text)
 
 
@@ -89,11 +94,11 @@ def masts_of_other_heights():
 
 
 def crowded_centre():
-    """300 made-up sites, half of them within 500 m of the middle. Without hysteresis, single drops differ too much."""
+    """300 made-up sites, half of them within 500 m of the middle."""
     random = np.random.default_rng(5)
     places_m = random.lognormal(np.log(500), 0.7, 300) * np.exp(2j * np.pi * random.random(300))
     table = np.column_stack([places_m.real, places_m.imag, np.full(300, 25)])
-    on_sites(table, "uma, a crowded centre", "uma", {"solver.hysteresis": 0.02})
+    on_sites(table, "uma, a crowded centre", "uma", {})
 
 
 def main():

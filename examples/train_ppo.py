@@ -144,8 +144,8 @@ def main():
     train(options.steps, options.seed).save(options.model)
     print(f"Trained in {time.monotonic() - started_s:.0f} s, and saved as {options.model}.\n", flush=True)
 
-    algorithms = [Learned(options.model), "random", "all-offload", "cpad", "priced", "bound"]
-    print(edgepad.run(SCENARIO, drops=options.drops, algorithms=algorithms, placement="inline"))
+    algorithms = [Learned(options.model), "random", "all-offload", "cpad", "jpad", "priced", "bound"]
+    print(edgepad.run(SCENARIO, drops=options.drops, seed=2032, algorithms=algorithms, placement="inline"))
 
 
 if __name__ == "__main__":

@@ -98,7 +98,7 @@ def _play(
                     now_w = _hold_rate(demand, plan, d, c, user - a, scratch)
                 if bound[d, user] and saving_w[d, user] == 0:  # it has no move: it cannot go local
                     continue
-                if local_power_w[d, user] - saving_w[d, user] < now_w * (1 - LEAST_GAIN):
+                if now_w > 0 and local_power_w[d, user] - saving_w[d, user] < now_w * (1 - LEAST_GAIN):
                     contenders[count], count = user - a, count + 1
             if count:
                 winner, best = contenders[int(luck[d, c, 0] * count)], 0.0

@@ -14,7 +14,9 @@ from edgepad.algorithms.policy import Demand, span
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.steps.assignment import TURNS, assign, holds_any, weakest_first
+from edgepad.algorithms.steps.offloading import weakest_users_first
 from edgepad.algorithms.steps.seating import Seating, unservable
+from edgepad.algorithms.steps.thinning import thin
 from edgepad.network.arrays import Floats, Gains, Owners, kernel
 
 _GAP_FOR_SECOND_DUAL, _GAP_FOR_MORE_MOVES = 1e-3, 0.02  # of a cell
@@ -31,19 +33,20 @@ def _pour(cell: PricedCell, owner: Owners, power_w: Floats) -> float:
 
 
 @kernel
-def _move_on(cell: PricedCell, gain: Gains, owner: Owners, power_w: Floats, saved_w: float) -> float:
-    """From this allocation, from nobody offloading, and from C-PAD's shares. Keeps the best; returns its saving."""
+def _move_on(cell: PricedCell, gain: Gains, thinned: Owners, owner: Owners, power_w: Floats, saved_w: float) -> float:
+    """From this allocation, from nobody, from shares for all, and from C-PAD's. Keeps the best; returns its saving."""
     users, subchannels = cell.floor_w.shape
     nobody_w = np.zeros((0, subchannels))
     costs = Costs(cell.floor_w, np.zeros_like(cell.weight), cell.weight, np.zeros((users, subchannels, 0)), nobody_w)
     worth_w = np.where(cell.load <= 1, np.maximum(cell.worth_w, 0.0), 0.0)
     limits = (cell.max_tx_power_w * (1 - 1e-6), 1e-5 * stake_w(cell), nobody_w.astype(np.int64), np.ones(1))
     alone = Cell(costs, cell.rate_nats, worth_w, cell.load, *limits)
-    starts, order, trial_w = np.full((3, subchannels), -1, np.int16), np.empty(users, np.int64), np.empty(subchannels)
+    starts, order, trial_w = np.full((4, subchannels), -1, np.int16), np.empty(users, np.int64), np.empty(subchannels)
     starts[0] += owner + 1
+    starts[3] += thinned + 1
     weakest_first(gain, order)
     assign(gain, np.ones(subchannels), order, worth_w > 0, TURNS, starts[2], trial_w)
-    for start in starts[: 3 if cell.load.sum() <= 1 else 2]:  # shares for all must fit the server
+    for start in starts[: 4 if cell.load.sum() <= 1 else 2]:  # shares must fit the server
         pour_weighted(cell, start, trial_w)
         moved, sinr = start.astype(np.int64), np.zeros(subchannels)
         for n in range(subchannels):
@@ -59,8 +62,8 @@ def _move_on(cell: PricedCell, gain: Gains, owner: Owners, power_w: Floats, save
 
 
 @kernel
-def _solve(demand: Demand, owners: Owners, powers_w: Floats, lower_w: Floats) -> Floats:
-    """Fill the allocation, and raise the bounds `lower_w` [drop, cell] where they are loose. Returns each cell's power."""
+def _solve(demand: Demand, thinned: Owners, owners: Owners, powers_w: Floats, lower_w: Floats) -> Floats:
+    """Fill the allocation, and raise the bounds `lower_w` [drop, cell] where loose. Returns each cell's power."""
     drops, cells, subchannels = owners.shape
     total_w, no_prices = np.zeros((drops, cells)), np.zeros((0, subchannels))
     efficiency = demand.radio.amplifier_efficiency
@@ -79,7 +82,7 @@ def _solve(demand: Demand, owners: Owners, powers_w: Floats, lower_w: Floats) ->
                 limit_w = counted_saving_w(cell.floor_w, cell.rate_nats, cell.worth_w, cell.max_tx_power_w, saved_w)
                 lower_w[d, c] = max(lower_w[d, c], all_local_w - limit_w / efficiency)
             if lower_w[d, c] < found_w * (1 - _GAP_FOR_MORE_MOVES):
-                saved_w = _move_on(cell, demand.gain[d, a:b], owner, power_w, saved_w)
+                saved_w = _move_on(cell, demand.gain[d, a:b], thinned[d, c], owner, power_w, saved_w)
             total_w[d, c] = all_local_w - saved_w / efficiency
     return total_w
 
@@ -101,7 +104,9 @@ def interference_free_optimum(demand: Demand) -> tuple[Owners, Floats, Floats]:
         local_power_w=seating.seated(at_stake_w, rows),
     )
     owner, power_w = np.full(noise_w.shape, -1, np.int16), np.zeros(noise_w.shape)
-    found_w = _solve(servable, owner, power_w, lower_w).sum(axis=1)
+    thinned, every_cell = owner.copy(), np.ones(lower_w.shape, bool)
+    thin(servable, every_cell, weakest_users_first(servable), np.zeros_like(hidden), TURNS, False, False, thinned)
+    found_w = _solve(servable, thinned, owner, power_w, lower_w).sum(axis=1)
     total_w = found_w + (local_power_w * hidden).sum(axis=1)
     gap = np.maximum(found_w - lower_w.sum(axis=1), 0.0) / np.where(total_w > 0, total_w, 1.0)
     return seating.announced(owner, rows), power_w, gap

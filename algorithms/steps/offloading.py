@@ -12,7 +12,7 @@ OPEN = -2  # in an offer, in place of an owner: any user of the cell may count o
 
 
 @kernel
-def _turn_order(demand: Demand) -> Ints:
+def weakest_users_first(demand: Demand) -> Ints:
     order = np.zeros(demand.rate_bps.shape, np.int64)
     for d in range(len(order)):
         for c in range(len(demand.first_user) - 1):
@@ -24,7 +24,7 @@ def _turn_order(demand: Demand) -> Ints:
 def turn_order(cells: Cells, *, afresh: bool = False) -> Ints:
     """[drop, user]: each cell's users, weakest first. An episode's gains change, so each offer needs it `afresh`."""
     if afresh or "order" not in cells.memory:
-        cells.memory["order"] = _turn_order(cells.demand)
+        cells.memory["order"] = weakest_users_first(cells.demand)
     return cells.memory["order"]
 
 

@@ -24,9 +24,10 @@ def _gains(
 
 
 @kernel
-def _thin(
+def thin(
     demand: Demand, due: Bools, order: Ints, bound: Bools, rule: int, tolled: bool, hurries: bool, owner: Owners
 ) -> None:
+    """`thinned_offer`, into `owner`. `order` and `bound` are [drop, user]."""
     _, gain, rate_bps, stake_w, _, impairment_w, radio = demand
     takers, scratch = stake_w > (0.0 if hurries else radio.circuit_power_w), np.empty(gain.shape[2])
     for d in range(len(due)):
@@ -56,5 +57,5 @@ def thinned_offer(cells: Cells, *, tolled: bool, stake_w: Floats | None = None) 
     demand = cells.demand if stake_w is None else cells.demand._replace(local_power_w=stake_w)
     owner, hurries = np.full_like(cells.plan.owner, -1), cells.ongoing is not None
     order, rule = turn_order(cells, afresh=hurries), RULES[cells.solver.assignment]
-    _thin(demand, cells.due, order, cells.bound(), rule, tolled, hurries, owner)
+    thin(demand, cells.due, order, cells.bound(), rule, tolled, hurries, owner)
     return owner

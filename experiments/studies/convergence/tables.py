@@ -38,7 +38,7 @@ def outcome_table(cases: Sequence[Case]) -> Table:
 
     columns: dict[str, Callable[[Case], str]] = {
         "drops": lambda case: f"{len(case.rounds):,}",
-        **{outcome: share(outcome) for outcome in ("converged", "stalled", "cycling")},
+        **{outcome: share(outcome) for outcome in ("converged", "cycling", "stalled")},
         "to converge, median": lambda case: _rounds(case, 50),
         "90%": lambda case: _rounds(case, 90),
         "power, W (95%)": lambda case: with_interval(*mean_of(case.total_power_w)),

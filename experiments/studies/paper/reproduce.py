@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgepad.actors.runtime.addresses import chosen_address
+from edgepad.algorithms.catalogue import names_among
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
@@ -30,7 +31,7 @@ from edgepad.experiments.studies.paper.claim_tables import (
 from edgepad.experiments.studies.paper.departures import ABOUT_CHANGES, departures_table
 from edgepad.experiments.studies.paper.evidence import Measurements
 from edgepad.experiments.studies.paper.figures import paper_plots
-from edgepad.network.errors import InputError, RunError, spelt, suggest
+from edgepad.network.errors import InputError, RunError, suggest
 from edgepad.network.machine import usable_cpus
 from edgepad.network.quantities import check_count
 
@@ -65,17 +66,19 @@ def _requests(
 ) -> list[CampaignRequest]:
     """Failed rows are always redone, since they would bias the claims."""
     choices = ["failed", *dict.fromkeys(name for plan in planned for name in plan.algorithms)]
-    if (redo := spelt(redo or "failed", choices)) not in choices:
-        raise InputError(f"--redo {redo} is none of the study's algorithms. {suggest(redo, choices)}")
+    for name in (names := list(names_among(redo or "failed", choices))):
+        if name not in choices:
+            raise InputError(f"--redo {name} is none of the study's algorithms. {suggest(name, choices)}")
     requests = [
         CampaignRequest(
             plan.preset, plan.algorithms, plan.drops, seed, plan.settings, plan.sweep, "failed", per_user=plan.per_user
         )
         for plan in planned
     ]
-    places = [place for place, plan in enumerate(planned) if redo in plan.algorithms]
+    redone = [[name for name in names if name in plan.algorithms] for plan in planned]
+    places = [place for place, own in enumerate(redone) if own]
     for place in places:
-        requests[place] = replace(requests[place], redo=redo)
+        requests[place] = replace(requests[place], redo=["failed", *redone[place]])
     if places:
         requests[places[-1]] = replace(requests[places[-1]], on_discarded=on_discarded)
     return requests
