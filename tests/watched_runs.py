@@ -12,6 +12,7 @@ from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.catalogue import Algorithm, find_algorithms
 
 PAPERS = ("jpad", "cpad")
+PLAIN = {"solver.hysteresis": 0, "solver.drawn_limit": False}  # the loop that never rests, for 30 turns
 STABLE = {"solver.hysteresis": 0.02, "solver.max_rounds": 300}
 EVERYTHING = Records(trace=True, powers=True)
 
@@ -51,6 +52,8 @@ def rate_shares(instance, power_w):
 
 
 def watch(name, settings, *, seed=0, preset="loaded"):
+    """The plain loop, on a drop whose users can all be served."""
+    settings = PLAIN | settings
     batch, policy = batch_of(preset, settings, seed=seed), find_algorithms(name)[0].make_policy()
     instance, scenario = edgepad.draw(preset, 0, seed=seed, settings=settings), batch.source.scenario
     cell = instance.serving_cell
@@ -63,7 +66,6 @@ def watch(name, settings, *, seed=0, preset="loaded"):
         decide_batch(cells)
         power_w.append(cells.plan.power_w[0, cell] * (cells.plan.owner[0, cell] == index_in_cell[:, None]))
 
-    assert not scenario.solver.hysteresis, "it would overrule the powers recorded"
     policy.decide_batch = recording
     solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
     history = solver.solve(Algorithm(name, name, lambda: policy), EVERYTHING).history

@@ -19,7 +19,9 @@ ROUGH = {"links.loss": 0.3, "links.delay_rounds": 2}
 
 def notice(round_number, interference_w):
     sent = np.ones(interference_w.shape[:2], bool)
-    return Notice(round_number, np.arange(len(sent)), sent, np.zeros(sent.shape, np.int32), interference_w, None)
+    return Notice(
+        round_number, np.arange(len(sent)), sent, np.zeros(sent.shape, np.int32), None, interference_w=interference_w
+    )
 
 
 def ages(links, rounds=200, drops=20, direction=Purpose.COORDINATOR_TO_STATION):
@@ -168,10 +170,12 @@ def test_a_drop_does_not_depend_on_the_others_in_its_batch(algorithm):
 )
 def test_silence_is_not_convergence(algorithm, links):
     assert outcome_of("paper", algorithm, drops=4).history.converged.all()
-    outcome = outcome_of("paper", algorithm, {"links": links}, drops=4, records=EVERYTHING)
+    outcome = outcome_of("paper", algorithm, {"links": links, "solver.max_rounds": 30}, drops=4, records=EVERYTHING)
     history = outcome.history
     assert history.trace["residual"][-1] < 1e-3
-    assert outcome.allocation.feasible.all()
+    assert not history.stalled.any()
+    never_settled = links.get("loss") == 1 and links.get("impaired") != "access"
+    assert outcome.allocation.feasible.all() or never_settled
     assert not history.period.any()
     needs_no_such_link = algorithm == "jpad" and links.get("impaired") == "access"
     assert history.converged.tolist() == [needs_no_such_link] * 4

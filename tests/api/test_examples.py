@@ -49,6 +49,12 @@ def test_the_policy_on_the_scenario(tmp_path):
     assert (row["feasible_share"], row["saving"] > 0.3) == (1, True)
 
 
+def test_the_example_serves_its_users_itself():
+    policy = f"{EXAMPLES / 'batch_policy.py'}:Stripes"
+    (row,) = edgepad.run("loaded", drops=40, algorithms=policy, placement="inline").summary().to_pylist()
+    assert (row["short_share"] < 0.01, row["stalled_share"], row["converged_share"] > 0.8) == (True, 0, True)
+
+
 def test_rays_own_validator_accepts_the_cluster_file_and_it_demands_a_token():
     from ray.autoscaler._private.util import prepare_config, validate_config
 

@@ -34,7 +34,7 @@ def test_the_demo_names_its_phases_and_prints_what_the_readme_shows(tmp_path):
     assert re.search(r"starting actors [1-9]\d? of 43", done.stderr)
     shown = re.search(r"```text\n.*?(Results of.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     assert without_digits(done.stdout[done.stdout.index("Results of") :]) == without_digits(shown)
-    assert re.search(r"Pricing interference saves (18|19|20)%", done.stdout)
+    assert re.search(r"Pricing interference saves (12|13|14)%", done.stdout)
     assert (tmp_path / done.stdout.split()[-1]).is_file()
 
 
@@ -49,6 +49,7 @@ def test_the_tutorial(tmp_path):
     assert (tmp_path / "power.pdf").read_bytes().startswith(b"%PDF")
     means = edgepad.Results(tmp_path / "study").to_pandas("summary")
     assert (len(means), means["feasible_share"].min()) == (15, 1)
+    assert (means["short_share"].max() < 0.01, means["stalled_share"].max()) == (True, 0)
     assert set(means["algorithm"][means.groupby("point")["total_power_w"].idxmin()]) == {"cpad"}
 
 

@@ -1,13 +1,15 @@
 """A few campaigns whose numbers people may have published, and their record in tests/data/numbers.json.
 
-That record is commit c5aa7d5's, made by running this file as a script with that commit installed. It uses the public
-interface alone, so that any release can run it. The lines of `priced` are those of its revision 2, and name their
-own arithmetic. Whoever changes them raises its revision in algorithms/catalogue.py.
+That record is commit c5aa7d5's, made with that commit installed. It uses the public
+interface alone, so that any release can run it. Lines that name their own arithmetic are of an algorithm's latest
+revision, or count settling's rounds over poor links. Whoever changes one raises the revision in the catalogue,
+and makes that algorithm's lines alone again, by giving its name to this script.
 """
 
 import hashlib
 import json
 import math
+import sys
 import tempfile
 from pathlib import Path
 
@@ -75,10 +77,12 @@ def numbers(tables, algorithm, columns):
 
 
 if __name__ == "__main__":
-    record = {"arithmetic": arithmetic(), "columns": {}}
+    record = json.loads(RECORD.read_text())
     for case, (_, _, algorithms) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             tables = tables_of(case, folder)
-        record["columns"] = {name: table.column_names for name, table in tables.items()}
-        record |= {f"{case}: {name}": numbers(tables, name, record["columns"]) for name in algorithms}
-    print("{", ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items()), "}", sep="\n")
+        for name in set(algorithms) & set(sys.argv[1:]):
+            if not (found := numbers(tables, name, record["columns"])).items() <= record[f"{case}: {name}"].items():
+                record[f"{case}: {name}"] = found | {"arithmetic": arithmetic()}
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")

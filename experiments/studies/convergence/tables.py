@@ -29,7 +29,9 @@ def _table(cases: Sequence[Case], columns: Mapping[str, Callable[[Case], str]], 
 def _rounds(case: Case, percentile: int) -> str:
     """Over all drops, so it is unknown unless that share of them converged."""
     rounds = np.percentile(np.where(case.converged, case.rounds, np.inf), percentile, method="inverted_cdf")
-    return f"{rounds:,.0f}" if rounds < np.inf else "-"
+    if rounds < np.inf:
+        return f"{rounds:,.0f}"
+    return "-" if case.outcome_shares[OUTCOMES.index("stalled")] else f">{case.rounds[~case.converged].min():,}"
 
 
 def outcome_table(cases: Sequence[Case]) -> Table:

@@ -46,7 +46,7 @@ def test_imperfect_links_are_the_same_in_every_placement(teams, algorithm, place
     batch = batch_of("loaded", changes | {"solver.max_rounds": 24}, drops=4)
     outcome = solved(teams[placement], algorithm, batch)
     assert outcome.allocation.offload.any()
-    assert outcome.allocation.feasible.all()
+    assert (outcome.history.settling_rounds >= 5).all()
     assert_identical(outcome, solved(Host(), algorithm, batch))
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import outcome_of
-from watched_runs import EVERYTHING, PAPERS, STABLE, assert_identical, rate_shares, watch
+from watched_runs import EVERYTHING, PAPERS, PLAIN, STABLE, assert_identical, rate_shares, watch
 
 import edgepad
 from edgepad.actors.protocol.convergence import cycle_periods
@@ -17,11 +17,11 @@ both = pytest.mark.parametrize("algorithm", PAPERS)
 
 
 @both
-def test_the_default_is_the_papers_simultaneous_loop(algorithm):
+def test_the_default_is_the_papers_simultaneous_loop_with_hysteresis(algorithm):
     run = watch(algorithm, {})
     assert run.due.shape == (30, 7)
     assert run.due.all()
-    explicit = {"solver.schedule": "simultaneous", "solver.damping": 0, "solver.hysteresis": 0}
+    explicit = {"solver.schedule": "simultaneous", "solver.damping": 0, "solver.hysteresis": 0.02}
     assert_identical(*(outcome_of("loaded", algorithm, s, records=EVERYTHING) for s in ({}, explicit)))
 
 
@@ -92,11 +92,11 @@ def test_under_full_hysteresis_a_light_load_keeps_its_first_subchannels(algorith
 
 
 @both
-def test_hysteresis_makes_loaded_converge_with_no_more_power(algorithm):
-    default, stable = (outcome_of("loaded", algorithm, s, drops=100, seed=7) for s in ({}, STABLE))
-    assert not default.history.converged.any()
+def test_hysteresis_makes_loaded_converge_with_less_power(algorithm):
+    plain, stable = (outcome_of("loaded", algorithm, s, drops=100, seed=7) for s in (PLAIN, {}))
+    assert not plain.history.converged.any()
     assert stable.history.converged.mean() >= 0.95
-    assert stable.total_power_w.mean() <= default.total_power_w.mean()
+    assert stable.total_power_w.mean() <= 0.95 * plain.total_power_w.mean()
     assert stable.allocation.feasible.all()
 
 
@@ -189,7 +189,7 @@ def test_a_known_cycle_is_stored_with_its_period(tmp_path):
 @both
 def test_cycle_periods_agree_with_the_traces(algorithm):
     small = {"network.cells": 3, "network.users_per_cell": 2, "network.subchannels": 6, "solver.max_rounds": 200}
-    history = outcome_of("loaded", algorithm, small, drops=40, records=EVERYTHING).history
+    history = outcome_of("loaded", algorithm, PLAIN | small, drops=40, records=EVERYTHING).history
     assert history.converged.any()
     assert len(set(history.period)) > 2
     assert not (history.converged & (history.period > 0)).any()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from watched_runs import EVERYTHING, PAPERS, rate_shares
+from watched_runs import EVERYTHING, PAPERS, PLAIN, rate_shares
 
 import edgepad
 from edgepad.actors.placements.host import Host
@@ -42,7 +42,7 @@ def network(radius, seed=0):
 
 
 def solved(instance, algorithm, changes):
-    scenario, (batch,) = edgepad.load_scenario("paper", changes), GivenDrop(instance).batches(np.arange(1))
+    scenario, (batch,) = edgepad.load_scenario("paper", PLAIN | changes), GivenDrop(instance).batches(np.arange(1))
     solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
     return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
 
@@ -142,3 +142,15 @@ def test_past_radius_one_the_settling_phase_sheds_users_until_the_rest_are_feasi
     assert kept.sum() == CELLS - 1
     assert max(abs(np.linalg.eigvals(matrix[np.ix_(kept, kept)]))) < 1
     assert rate_shares(instance, outcome.allocation.power_w[0])[kept].min() > 1 - 1e-8
+
+
+@both
+@pytest.mark.parametrize("radius", [0.5, 0.9])
+def test_by_default_it_rests_just_above_the_linear_solution_and_settles_on_it(algorithm, radius):
+    instance, matrix, floor_w = network(radius)
+    outcome = solved(instance, algorithm, {"solver.hysteresis": None})
+    assert outcome.history.converged[0]
+    assert outcome.history.short_before_settling[0] == 0
+    assert -0.15 / (1 - radius) < errors(outcome, matrix, floor_w)[-1] < 1e-3
+    solution_w = np.linalg.solve(np.eye(CELLS) - matrix, floor_w)
+    np.testing.assert_allclose(outcome.allocation.power_w[0, :, 0], solution_w, rtol=1e-3 / (1 - radius))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from support import batch_of, outcome_of
 
 import edgepad
@@ -47,10 +47,11 @@ def watched(monkeypatch, algorithm, changes):
         return outcome_of("loaded", algorithm, changes, records=ALL), np.array(sent)
 
 
-@pytest.mark.parametrize("algorithm", ["cpad", "jpad", "priced"])
+@pytest.mark.parametrize("algorithm", ["cpad-printed", "cpad", "jpad", "priced"])
 @pytest.mark.parametrize(("guard", "downlink_s"), [(0.1, 0), (0, 0), (0.25, 0.003)])
 def test_a_lone_user_on_a_still_channel_sends_at_one_water_level(algorithm, guard, downlink_s):
     changes = SHORT | {"network.cells": 1, "network.users_per_cell": 1, "network.subchannels": 6, "local.power_w": 5}
+    changes |= {} if "printed" in algorithm else {"radio.circuit_power_w": 0}  # with nothing to gain by hurrying
     changes |= {"task.bits": 5e3, "time.speed_kmh": 0, "time.guard": guard, "server.downlink_delay_s": downlink_s}
     drop = edgepad.draw("loaded", 0, settings=changes)
     floors_w = drop.noise_w / drop.gain[0, 0].astype(float)
@@ -66,6 +67,34 @@ def test_a_lone_user_on_a_still_channel_sends_at_one_water_level(algorithm, guar
         assert task["ended_s"] - task["decided_s"] == pytest.approx(busy_s, rel=1e-6)
         assert task["energy_j"] == pytest.approx(power_w * busy_s, rel=1e-6)
         assert task["radiated_j"] == pytest.approx(np.maximum(level_w - floors_w, 0).sum() * busy_s, rel=1e-5)
+
+
+@pytest.mark.parametrize("algorithm", ["cpad", "jpad", "priced", "all-offload"])
+@pytest.mark.parametrize(("local_w", "cap_dbm"), [(5, 23), (5, -5), (0.09, 23)])
+def test_a_lone_user_hurries_at_the_least_energy_even_if_computing_takes_less_than_its_circuit(
+    algorithm, local_w, cap_dbm
+):
+    changes = SHORT | {"network.cells": 1, "network.users_per_cell": 1, "network.subchannels": 6, "task.bits": 5e3}
+    changes |= {"time.speed_kmh": 0, "local.power_w": local_w, "radio.max_tx_power_dbm": cap_dbm, "task.spread": 0}
+    changes |= {"network.cell_radius_m": 200}
+    drop = edgepad.draw("loaded", 0, settings=changes)
+    floors_w = drop.noise_w / drop.gain[0, 0].astype(float)
+
+    def joules_a_bit(sent_w):
+        level_w = brentq(lambda w: np.maximum(w - floors_w, 0).sum() - sent_w, 0, 1, xtol=1e-18)
+        rate_bps = drop.bandwidth_hz * np.log2(np.maximum(level_w / floors_w, 1)).sum()
+        return (sent_w / drop.amplifier_efficiency + drop.circuit_power_w) / rate_bps
+
+    least = minimize_scalar(joules_a_bit, bounds=(1e-9, drop.max_tx_power_w), options={"xatol": 1e-11}).fun
+    tasks = outcome_of("loaded", algorithm, changes, records=ALL).episodes.task_rows.task
+    assert (tasks["phase"] == DONE).all()
+    np.testing.assert_allclose(tasks["energy_j"], least * tasks["bits"], rtol=1e-5)
+
+
+def test_cpads_users_lose_no_task_to_an_offer_that_is_older_than_it():
+    late = SMALL | {"links.delay_rounds": 1, "links.impaired": "access", "network.subchannels": 25}
+    cpad, jpad = (outcome_of("loaded", name, late, 8).episodes for name in ("cpad", "jpad"))
+    assert cpad.local.sum() <= 1.1 * jpad.local.sum() < 0.3 * jpad.tasks.sum()
 
 
 @pytest.mark.parametrize(

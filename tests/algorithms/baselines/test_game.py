@@ -6,6 +6,7 @@ from hypothesis import assume, given
 from scipy.optimize import brentq
 from small_networks import networks
 from support import batch_of, outcome_of
+from watched_runs import PLAIN
 
 import edgepad
 from edgepad.actors.protocol.outcome import Records
@@ -40,18 +41,18 @@ def test_nobody_gains_by_deviating_from_an_end_point(instance):
     assert largest_gain(instance, allocation) < 0.015  # 1%, and the margins of settling
 
 
-def test_most_loaded_drops_end_in_equilibrium_which_cpads_do_not():
+def test_most_loaded_drops_end_in_equilibrium_which_the_plain_loops_do_not():
     instances = [edgepad.draw("loaded", drop) for drop in range(12)]
     ends = [(instance, end) for instance in instances if (end := edgepad.solve(instance, "game")).converged]
     assert len(ends) >= 10
     assert max(largest_gain(*pair) for pair in ends) < 0.02
-    assert max(largest_gain(instance, edgepad.solve(instance, "cpad")) for instance in instances) > 0.05
+    assert max(largest_gain(each, edgepad.solve(each, "cpad", settings=PLAIN)) for each in instances) > 0.05
 
 
 def test_there_is_one_winner_a_round_and_no_straw_man():
     game = outcome_of("loaded", "game", drops=100, records=Records(trace=True))
     assert game.history.trace["decisions_changed"].max() == 1
-    assert game.total_power_w.mean() < 1.05 * outcome_of("loaded", "cpad", drops=100).total_power_w.mean()
+    assert game.total_power_w.mean() < 1.05 * outcome_of("loaded", "cpad", PLAIN, drops=100).total_power_w.mean()
 
 
 @pytest.mark.parametrize("cells", [7, 61, 400])

@@ -63,7 +63,7 @@ def test_under_heavy_tasks_it_is_still_near_the_best_and_its_gap_is_shown(tmp_pa
     rows = results.to_pandas().pivot(index="drop", columns="algorithm")
     assert (rows.total_power_w[NAME] <= rows.total_power_w["cpad"]).all()
     assert (rows.total_power_w[NAME] <= rows.total_power_w["local-search"] * 1.02).all()
-    assert rows.total_power_w["local-search"].mean() < 1.1 * rows.total_power_w[NAME].mean()
+    assert rows.total_power_w["local-search"].mean() < 1.1 * rows.total_power_w["cpad"].mean()
     gap = np.average(rows.optimality_gap[NAME], weights=rows.total_power_w[NAME])
     assert results.summary()["optimality_gap"].to_pylist() == [pytest.approx(gap), None, None]
     assert f"{gap:.1%}" in str(results)

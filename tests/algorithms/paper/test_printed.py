@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from small_networks import flat_network, network
 from support import outcome_of
+from watched_runs import PLAIN
 
 import edgepad
 from edgepad.actors.placements.host import Host
@@ -31,10 +32,11 @@ def rounds_of(instance, name, count):
 
 
 @pytest.mark.parametrize(("name", "printed"), [("jpad", JPadPrinted), ("cpad", CPadPrinted)])
-@pytest.mark.parametrize(("preset", "bits"), [("paper", 3000), ("loaded", 2e5), ("loaded", 4.5e5)])
-def test_the_repairs_are_all_that_tells_a_printed_algorithm_from_the_repaired(name, printed, preset, bits):
+@pytest.mark.parametrize(("preset", "bits"), [("paper", 3000), ("loaded", 1e5)])
+def test_where_all_can_gain_the_named_repairs_make_the_plain_loop_of_the_repaired(name, printed, preset, bits):
+    settings = PLAIN | {"task.bits": bits, "local.power_w": 0.6, "radio.max_tx_power_dbm": 40, "network.cells": 3}
     repaired = printed(*(change for change in CHANGES[f"{name}-printed"] if change != "watts"))
-    ours, theirs = (outcome_of(preset, algorithm, {"task.bits": bits}, drops=10) for algorithm in (repaired, name))
+    ours, theirs = (outcome_of(preset, algorithm, settings, drops=10) for algorithm in (repaired, name))
     np.testing.assert_array_equal(ours.allocation.power_w, theirs.allocation.power_w)
 
 

@@ -225,8 +225,8 @@ def test_a_cell_acts_the_same_whatever_shares_its_call(subchannels):
         assert (play([drop], [cell], subchannels)[:, :, 0, 0] == together[:, :, drop, cell]).all()
 
 
-def test_it_converges_far_below_cpad_where_interference_decides():
-    priced, cpad = (outcome_of("loaded", name, drops=50) for name in ("priced", "cpad"))
+def test_it_converges_far_below_best_response_where_interference_decides():
+    priced, cpad = (outcome_of("loaded", name, {"solver.hysteresis": 0}, drops=50) for name in ("priced", "cpad"))
     assert priced.allocation.feasible.all()
     assert priced.history.converged.mean() >= 0.98
     assert priced.total_power_w.mean() < 0.85 * cpad.total_power_w.mean()
@@ -254,8 +254,8 @@ def test_other_schedules_and_poor_links_cost_little(changes):
 @pytest.mark.parametrize(
     "changes", [{"network.users_per_cell": 30}, {"network.cells": 91, "network.channel": "large"}], ids=str
 )
-def test_crowded_and_large_networks_converge_below_cpad(changes):
-    priced, cpad = (outcome_of("loaded", name, changes) for name in ("priced", "cpad"))
+def test_crowded_and_large_networks_converge_below_best_response(changes):
+    priced, cpad = (outcome_of("loaded", name, changes | {"solver.hysteresis": 0}) for name in ("priced", "cpad"))
     assert priced.allocation.feasible.all()
     assert priced.history.converged.all()
     assert priced.total_power_w[0] < 0.9 * cpad.total_power_w[0]

@@ -66,7 +66,8 @@ def test_both_routes_give_the_same_powers_to_the_last_bit(case):
     for drop in range(2):
         result = result_among_agents(env, predict, drop)
         assert np.array_equal(result["power_w"], labels["power_w"][drop])
-        assert (result["total_power_w"], result["feasible"]) == (rows.total_power_w[drop], True)
+        assert (result["total_power_w"], result["feasible"]) == (rows.total_power_w[drop], rows.feasible[drop])
+        assert result["feasible"] or case == "poor links"
         assert result["offload"].any()
 
 

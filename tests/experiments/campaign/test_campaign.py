@@ -51,7 +51,7 @@ def test_pyarrow_and_pandas_open_the_results_as_they_are(whole):
     assert fixed | {"converged", "feasible"} <= set(pq.read_table(whole.folder / "results").column_names)
     assert len(pd.read_parquet(whole.folder / "results")) == 48
     manifest = json.loads((whole.folder / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["seed"], manifest["scenario"]["network"]["cells"]) == (2, 0, 7)
+    assert (manifest["format_version"], manifest["seed"], manifest["scenario"]["network"]["cells"]) == (3, 0, 7)
     assert manifest["versions"][0]["numpy"] == np.__version__
 
 
@@ -152,6 +152,6 @@ def test_a_damaged_part_or_a_newer_format_is_named(tmp_path, whole):
     part.unlink()
     assert_same(run(tmp_path, **FULL), whole)
     manifest = tmp_path / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 2', '"format_version": 3'))
-    with pytest.raises(edgepad.InputError, match="has format 3"):
+    manifest.write_text(manifest.read_text().replace('"format_version": 3', '"format_version": 4'))
+    with pytest.raises(edgepad.InputError, match="has format 4"):
         edgepad.Results(tmp_path)

@@ -103,12 +103,13 @@ def test_a_sweep_from_zero_sets_snapshots_beside_episodes():
     assert mixed.total_power_w[:12].tolist() == alone.total_power_w.tolist()
 
 
-def test_a_folder_of_format_1_reads_the_new_columns_as_null_and_keeps_its_own(tmp_path):
+def test_a_folder_of_format_1_reads_the_new_columns_as_null_and_gains_them_with_new_rows(tmp_path):
     old = shutil.copytree(Path(__file__).parents[2] / "data" / "format-1", tmp_path / "old")
     changes = {"network.cells": 2, "network.users_per_cell": 2, "solver.max_rounds": 3}
     with pytest.warns(UserWarning, match="different installations"):
-        results = run(old, drops=3, seed=3, algorithms="cpad", settings=changes, sweep={"server.rate_bps": [4e6]})
-    assert results.to_pandas().missed_share.isna().all()
+        results = run(old, drops=3, seed=3, algorithms="local", settings=changes, sweep={"server.rate_bps": [4e6]})
+    rows = results.to_pandas()
+    assert rows.settling_bytes.notna().tolist() == rows.missed_share.notna().tolist() == list(rows.algorithm == "local")
     for table in ("results", "traces", "users", "maps"):
         assert len({pq.read_schema(path) for path in (old / table).iterdir()}) == 1
     pd.testing.assert_frame_equal(edgepad.merge([old], tmp_path / "merged").to_pandas(), results.to_pandas())

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
@@ -11,10 +12,10 @@ from edgepad.algorithms import catalogue
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import parts
 
-REMEDY = r"priced is revision 1 there, revision 2 here.*--redo priced"
+REMEDY = r"priced is revision 1 there, revision 3 here.*--redo priced"
 
 
-def run(folder, drops=2, algorithms="cpad,priced", effort="quick", **options):
+def run(folder, drops=2, algorithms="cpad-printed,priced", effort="quick", **options):
     settings = {"network.cells": 2, "solver.max_rounds": 6, "solver.bound_effort": effort}
     return edgepad.run(
         "loaded", folder, drops=drops, algorithms=algorithms, settings=settings, placement="inline", **options
@@ -30,7 +31,7 @@ def old(tmp_path, monkeypatch):
     return tmp_path / "old"
 
 
-@pytest.mark.parametrize("options", [{"drops": 3}, {"drops": 3, "redo": "cpad"}], ids=str)
+@pytest.mark.parametrize("options", [{"drops": 3}, {"drops": 3, "redo": "cpad-printed"}], ids=str)
 def test_more_rows_are_refused_and_nothing_is_lost(old, options):
     with pytest.raises(edgepad.InputError, match=REMEDY):
         run(old, **options)
@@ -39,8 +40,8 @@ def test_more_rows_are_refused_and_nothing_is_lost(old, options):
 
 def test_a_run_that_adds_none_of_its_rows_goes_on_and_they_stay_old(old):
     assert run(old).table().num_rows == run(old, redo="failed").table().num_rows == 4
-    assert run(old, algorithms="cpad,priced,local").table().num_rows == 6
-    assert run(old, drops=3, algorithms="cpad").table().num_rows == 7
+    assert run(old, algorithms="cpad-printed,priced,local").table().num_rows == 6
+    assert run(old, drops=3, algorithms="cpad-printed").table().num_rows == 7
     with pytest.raises(edgepad.InputError, match=REMEDY):
         run(old, drops=3)
 
@@ -59,12 +60,12 @@ def test_after_redo_the_campaign_can_grow(old):
 
 
 def test_a_folder_that_asked_for_it_but_holds_no_row_of_it_takes_the_new_one(tmp_path):
-    run(tmp_path, algorithms="cpad")
+    run(tmp_path, algorithms="cpad-printed")
     manifest = Manifest.read(tmp_path)
     manifest.algorithms["priced"] = ""
     manifest.write(tmp_path)
     assert run(tmp_path).table().num_rows == 4
-    assert Manifest.read(tmp_path).algorithms["priced"] == "revision 2"
+    assert Manifest.read(tmp_path).algorithms["priced"] == "revision 3"
 
 
 def test_shards_of_two_revisions_are_not_merged(old, tmp_path):
@@ -75,11 +76,32 @@ def test_shards_of_two_revisions_are_not_merged(old, tmp_path):
 
 
 def test_a_campaign_changes_the_effort_of_its_bound_with_redo_and_keeps_its_other_rows(tmp_path):
-    run(tmp_path, drops=1, algorithms="cpad", effort="thorough")
-    quick = run(tmp_path, drops=1, algorithms="cpad,bound").table().to_pandas().set_index("algorithm").total_power_w
+    run(tmp_path, drops=1, algorithms="cpad-printed", effort="thorough")
+    quick = (
+        run(tmp_path, drops=1, algorithms="cpad-printed,bound").table().to_pandas().set_index("algorithm").total_power_w
+    )
     with pytest.raises(edgepad.InputError, match=r"solver.bound_effort is .*quick.* there.*--redo bound"):
         run(tmp_path, drops=1, algorithms="bound", effort="thorough")
     redone = run(tmp_path, drops=1, algorithms="bound", effort="thorough", redo="bound")
     thorough = redone.table().to_pandas().set_index("algorithm").total_power_w
-    assert quick["bound"] < thorough["bound"] < thorough["cpad"] == quick["cpad"]
+    assert quick["bound"] < thorough["bound"] < thorough["cpad-printed"] == quick["cpad-printed"]
     assert Manifest.read(tmp_path).scenario.solver.bound_effort == "thorough"
+
+
+class Sized(edgepad.Policy):
+    def __init__(self, power_w, users):
+        self.power_w, self.users, self.name = power_w, users, f"Sized({power_w}, {users})"
+
+    def decide(self, cell):
+        return self.power_w * np.eye(*cell.gain.shape) * (np.arange(len(cell.gain)) < self.users)[:, None]
+
+
+@pytest.mark.parametrize("redo", ["priced, Sized(0.1, 2),failed", ["Sized(0.1, 2)", "priced"]], ids=str)
+def test_redo_takes_several_names_even_with_commas_in_them(tmp_path, redo):
+    algorithms = ["local", Sized(0.1, 2), "priced"]
+    run(tmp_path, drops=3, algorithms=algorithms)
+    kept = run(tmp_path, drops=1, algorithms=algorithms, redo=redo).summary().to_pydict()
+    assert dict(zip(kept["algorithm"], kept["drops"], strict=True)) == {"local": 3, "Sized(0.1, 2)": 1, "priced": 1}
+    with pytest.raises(edgepad.InputError, match=r"--redo prized is none.*Did you mean priced"):
+        run(tmp_path, algorithms=algorithms, redo="local,prized")
+    assert edgepad.Results(tmp_path).table().num_rows == 5

@@ -145,7 +145,7 @@ def test_a_shard_without_drop_0_and_infeasible_rows_are_pointed_out(tmp_path, bl
     found, infeasible = blocks(tmp_path), results.table()["feasible"].to_pylist().count(False)
     assert "shard 1/2" in words(found)
     assert f"Infeasible allocations of no-interference: {infeasible}." in words(found)
-    assert set(plots(found)) == {"means", "power-distribution", "rounds-distribution"}
+    assert set(plots(found)) == {"means", "power-distribution", "misses-distribution", "rounds-distribution"}
 
 
 def test_traces_and_users_add_their_figures(tmp_path, blocks):

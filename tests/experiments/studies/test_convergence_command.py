@@ -58,9 +58,11 @@ def test_the_tables_agree_with_the_stored_rows(study):
         rows = frame[(frame["links.loss"] == float(loss)) & (frame.algorithm == algorithm)]
         done = sorted(rows.rounds[rows.converged])
         assert shown[:3] == ["21", f"{rows.converged.mean():.1%}", f"{(rows.outcome == 'cycling').mean():.1%}"]
-        assert shown[3:5] == [str(done[rank]) if rank < len(done) else ">40" for rank in (10, 18)]
-        assert float(shown[6]) == pytest.approx((rows.access_bytes + rows.backhaul_bytes).mean() / 1000, rel=0.006)
-        assert shown[7] == f"{rows.short_before_settling.mean():.2f}"
+        assert shown[4:6] == [str(done[rank]) if rank < len(done) else ">40" for rank in (10, 18)]
+        assert shown[7] == f"{(rows.rounds + rows.settling_rounds).mean():.1f}"
+        size_bytes = rows.access_bytes + rows.backhaul_bytes + rows.settling_bytes
+        assert float(shown[8]) == pytest.approx(size_bytes.mean() / 1000, rel=0.006)
+        assert shown[9] == f"{rows.short_before_settling.mean() / 6:.1%}"
         round_ms = {"jpad": 1, "cpad": 5}[algorithm]
         time_ms = 4 + round_ms * rows.rounds + rows.settling_rounds
         assert timed[:2] == [str(round_ms), f"{time_ms.median():.0f}"]

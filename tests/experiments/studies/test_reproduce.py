@@ -249,7 +249,7 @@ def test_redo_replaces_an_older_revision_of_priced_in_every_campaign(out, monkey
     monkeypatch.setattr(reproduce_module, "_sections", lambda *_: [])
     monkeypatch.setattr(reproduce_module, "write_page", lambda *_: None)
     reproduce_module.reproduce(out, DROPS, 0, Execution("inline"), "priced", lambda: discards.append(1))
-    assert [Manifest.read(folder).algorithms["priced"] for folder in folders] == ["revision 2"] * 3
+    assert [Manifest.read(folder).algorithms["priced"] for folder in folders] == ["revision 3"] * 3
     assert (claims_in(out), discards) == (before, [1])
 
 
