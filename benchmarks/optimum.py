@@ -3,7 +3,7 @@
 import time
 from typing import NamedTuple
 
-from harness import show, target, timed_run
+from harness import FRESH_SEED, show, target, timed_run
 
 from edgepad.experiments.statistics.estimates import ratio_of
 from edgepad.network.arrays import Floats
@@ -25,7 +25,7 @@ class Measured(NamedTuple):
 
 def _measure(algorithm, settings, drops):
     started_s = time.process_time()
-    rows = timed_run("loaded", algorithms=algorithm, drops=drops, settings=settings)[1]
+    rows = timed_run("loaded", algorithms=algorithm, drops=drops, seed=FRESH_SEED, settings=settings)[1]
     return Measured(rows["total_power_w"].to_numpy(), (time.process_time() - started_s) / drops)
 
 

@@ -1,19 +1,16 @@
-"""Whether `priced` comes to rest, how near the optimum it ends on tiny networks, and its time on a large one.
-
-Its constants were tuned on seed 1. These figures are of seed 0.
-"""
+"""Whether `priced` comes to rest under delay, how near the optimum it ends on tiny networks, and its time."""
 
 import tempfile
 
 import numpy as np
-from harness import drop_s, show, target, timed_run
+from harness import FRESH_SEED, drop_s, show, target, timed_run
 
 TINY = {"network.cells": 3, "network.users_per_cell": 2, "network.subchannels": 3}
 TINY |= {"task.bits": 120_000, "local.coefficient": 2.89e-19}
 
 
 def priced(name, preset, drops, settings):
-    (row,) = timed_run(preset, algorithms="priced", drops=drops, settings=settings)[2]
+    (row,) = timed_run(preset, algorithms="priced", drops=drops, seed=FRESH_SEED, settings=settings)[2]
     show(
         f"{name}, {drops} drops",
         f"{row['total_power_w']:.3f} W, {row['total_rounds']:.0f} rounds, {row['total_bytes'] / 1e3:,.0f} kB",
@@ -38,7 +35,8 @@ def convergence():
 
 def tiny_networks():
     """What `exact` leaves unproven counts against `priced`."""
-    rows = timed_run("loaded", algorithms="exact,priced", drops=60, settings=TINY, placement="worker")[1].to_pandas()
+    options = {"drops": 60, "seed": FRESH_SEED, "settings": TINY, "placement": "worker"}
+    rows = timed_run("loaded", algorithms="exact,priced", **options)[1].to_pandas()
     exact, found = rows[rows.algorithm == "exact"], rows[rows.algorithm == "priced"]
     proven_w = (exact.total_power_w * (1 - exact.optimality_gap)).mean()
     show("tiny, 60 drops: exact, its proven bound (W)", f"{exact.total_power_w.mean():.4f}, {proven_w:.4f}")
