@@ -105,9 +105,8 @@ def test_it_is_noticed_in_a_single_drop_too():
 @pytest.mark.usefixtures("shared_ray")
 @pytest.mark.parametrize("placement", ["worker", "packed", "node"])
 def test_it_is_noticed_on_actors(placement):
-    settings = SMALL | {"network.cells": 1 + (placement != "node")}
     with pytest.raises(edgepad.InputError, match=r"changes self\.heard_w"):
-        edgepad.run("loaded", drops=2, algorithms=Averaging, settings=settings, placement=placement, workers=1)
+        edgepad.run("loaded", drops=2, algorithms=Averaging, settings=SMALL, placement=placement, workers=1)
 
 
 def test_the_command_exits_with_two_and_one_line(tmp_path):

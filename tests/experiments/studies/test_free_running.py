@@ -72,7 +72,7 @@ def test_a_slow_station_holds_nobody_up(shared_ray, tmp_path):
     assert run["settling_rounds"] >= 1
 
     assert run["reproducible"] is False
-    assert table.schema.metadata[b"edgepad_format_version"] == b"2"
+    assert table.schema.metadata[b"edgepad_format_version"] == b"3"
     assert "Not reproducible" in printed
     page = (out / "report.html").read_text()
     assert "Not reproducible" in page
