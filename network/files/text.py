@@ -1,11 +1,10 @@
 """The one place that opens and decodes users' text files."""
 
-import codecs
 import contextlib
 import gzip
 import io
 import locale
-import re
+import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,15 +15,12 @@ from edgepad.network.files.paths import user_path
 
 LARGEST_FILE_BYTES = 256 * 2**20
 GZIP_SIGNATURE = b"\x1f\x8b"
-_BLOCK = 2**18  # bytes or characters
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+# Among all code pages, a table of numbers with one ° or ü in it would pass for Japanese or Urdu.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+# The library ranks readings by how like prose they are, which tables are not: valid UTF-8 lost to Chinese in UTF-16.
+# With a sample of one byte it takes the first that decodes. Only unmarked UTF-16 and 32, which have NULs, need more.
+_UNMARKED = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel (.xls) or other Office file",
     b"%PDF-": "a PDF file",
@@ -38,7 +34,7 @@ _OTHER_FORMATS = {
     b"\xfd7zXZ": "an xz archive",
     b"7z\xbc\xaf": "a 7-Zip archive",
 }
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a]")
+_CONTROL_CHARACTERS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1B))]
 
 
 @contextlib.contextmanager
@@ -60,7 +56,7 @@ def read_text(path: Path) -> str:
     data = read_bytes(path)
     if kind := other_format(data):
         raise InputError(f"{path} is {kind}, not plain text. Save its content as plain text.")
-    return "".join(text_blocks(data, str(path)))
+    return decoded(data, str(path))
 
 
 def read_bytes(path: Path, *, unpacked: bool = True) -> bytes:
@@ -74,6 +70,7 @@ def read_bytes(path: Path, *, unpacked: bool = True) -> bytes:
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path} is a damaged gzip file ({error}). Copy or download it again.") from None
     check_size(str(path), len(data))
+    refuse_lfs_pointer(str(path), data)
     return data
 
 
@@ -84,22 +81,33 @@ def check_size(name: str, unpacked_bytes: int) -> None:
         )
 
 
-def text_blocks(data: bytes, name: str) -> Iterator[str]:
-    """The text in pieces of whole lines, so that a large file is never held twice."""
-    stream, lines_before = io.BytesIO(data), 0
-    stream.seek(len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8))
-    text = io.TextIOWrapper(stream, _encoding(memoryview(data)[stream.tell() :], name))
-    while block := text.read(_BLOCK) + text.readline():
-        # Joining files leaves marks between them, and DOS tools end a file with Ctrl-Z.
-        block = block.replace("\ufeff", "").removesuffix("\x1a")
-        if control := _CONTROL_CHARACTER.search(block):
-            line = lines_before + block.count("\n", 0, control.start()) + 1
-            raise InputError(
-                f"{name} is binary or damaged: line {line} holds the control character {control[0]!r}. "
-                "Save it as plain text in UTF-8."
-            )
-        lines_before += block.count("\n")
-        yield block
+def refuse_lfs_pointer(name: str, start: bytes) -> None:
+    if start.startswith(b"version https://git-lfs."):
+        raise InputError(f"{name} is a Git LFS pointer, and not the file itself. Run git lfs pull where it came from.")
+
+
+def decoded(data: bytes, name: str) -> str:
+    """With every line ending as a line feed."""
+    import charset_normalizer  # only now, as every actor loads this module
+
+    has_nul = b"\0" in data[:256]
+    match = charset_normalizer.from_bytes(
+        data,
+        steps=1,
+        chunk_size=512 if has_nul else 1,
+        threshold=math.inf,
+        cp_isolation=[*_ENCODINGS, locale.getencoding(), *_UNMARKED * has_nul],
+        preemptive_behaviour=False,
+    ).best()
+    # Joining files leaves marks between them, and DOS tools end a file with Ctrl-Z.
+    text = str(match).replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if places := [place for place in map(text.find, _CONTROL_CHARACTERS) if place >= 0]:  # far quicker than a pattern
+        line = text.count("\n", 0, min(places)) + 1
+        raise InputError(
+            f"{name} is binary or damaged: line {line} holds the control character {text[min(places)]!r}. "
+            "Save it as plain text in UTF-8."
+        )
+    return text
 
 
 def other_format(data: bytes) -> str | None:
@@ -111,36 +119,3 @@ def other_format(data: bytes) -> str | None:
     if data[257:263] in (b"ustar\0", b"ustar "):
         return "a tar archive"
     return next((kind for signature, kind in _OTHER_FORMATS.items() if data.startswith(signature)), None)
-
-
-def _encoding(data: memoryview, name: str) -> str:
-    head = bytes(data[:65536])
-    marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
-    if marked and not _decodes(data, marked):
-        raise InputError(f"{name} is marked as {marked.upper()} but breaks off. Save it again in UTF-8.")
-    # Nothing in a file names its code page. Numbers, keys and separators are the same in all of them.
-    guesses = (*_wide_encodings(head), "utf-8", locale.getencoding(), "cp1252")
-    return marked or next((encoding for encoding in guesses if _decodes(data, encoding)), "latin-1")
-
-
-def _decodes(data: memoryview, encoding: str) -> bool:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    try:
-        for start in range(0, len(data), _BLOCK):
-            decoder.decode(bytes(data[start : start + _BLOCK]), final=start + _BLOCK >= len(data))
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _wide_encodings(head: bytes) -> list[str]:
-    """Unmarked UTF-16 or UTF-32: the encoding, if any, in which a good part of the file's start is ASCII."""
-    if b"\0" not in head:
-        return []
-
-    def ascii_share(encoding: str) -> float:
-        text = head.decode(encoding, errors="replace")
-        return len(re.findall(r"[\t\n\r -~]", text)) / len(text)
-
-    best = max(("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"), key=ascii_share)
-    return [best] if ascii_share(best) > 0.25 else []

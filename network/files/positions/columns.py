@@ -1,6 +1,5 @@
 """Which columns of a table hold the position, and in what."""
 
-import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -41,7 +40,7 @@ def choose_columns(table: Table, choice: Choice) -> Columns:
         return Columns((len(table.header) - 2, len(table.header) - 1), "map", table.crs)
     if found := _named(table, choice) or _found_points(table, choice):
         return found
-    raise NoPositionsError(f"{table.place(table.header_number)}: {_likely(table, choice)}")
+    raise NoPositionsError(f"{table.place(table.header_number)}: {_no_position(table, choice)}")
 
 
 def _checked(table: Table, columns: Columns) -> Columns:
@@ -167,27 +166,14 @@ def _found_points(table: Table, choice: Choice) -> Columns | None:
     return _chosen_points(table, fullest, None)
 
 
-def _likely(table: Table, choice: Choice) -> str:
-    """Why nothing was found, and the two columns most like coordinates: fine numbers that lie close together."""
-    named = [name for name in table.header if name]
-    cause = f"the names {listed(named)} do not say" if named else "no header says"
-    cause += " which columns hold the position."
-    ranks = {}
-    for index, texts in enumerate(table.sample):
-        values = _sampled(table, index)
-        if np.isfinite(values).sum() > sum(map(bool, texts)) / 2:
-            decimals = np.median([len(re.sub(r"^[^.,°]*.?", "", text)) for text in texts if text])
-            low, high = np.nanpercentile(np.clip(values, -1e30, 1e30), [25, 75])
-            ranks[index] = (-min(decimals, 3), _beyond(values, 180), low == high, high - low)
-    if len(ranks) < 2:
-        return f"{cause} Give a header with lat and lon for degrees, or x_m and y_m for metres, above the rows."
-    likely = sorted(sorted(ranks, key=ranks.__getitem__)[:2])
-    one, other = (reference(table, index) for index in likely)
-    examples = " and ".join(shown(next(filter(None, table.sample[index]))) for index in likely)
-    cause += f" Likely are columns {one} and {other}, with {examples}."
-    if any(_beyond(_sampled(table, index), 180) for index in likely):
-        return f"{cause} Add {choice.suggestion(f'x={one}', f'y={other}')} if they are metres east and north."
-    orders = {likely[0]: (one, other), likely[1]: (other, one)}
-    possible = [order for index, order in orders.items() if not _beyond(_sampled(table, index), 90)]
-    remedies = [f"{choice.suggestion(*order)} if column {order[0]} is the latitude" for order in possible]
-    return f"{cause} Add {', or '.join([*remedies, choice.suggestion(f'x={one}', f'y={other}')])} for metres."
+def _no_position(table: Table, choice: Choice) -> str:
+    """It suggests no columns: any two of numbers would give a network."""
+    values = (", ".join([text[:24] for text in texts if text][:2]) for texts in table.sample)
+    columns = [
+        f"{name or number}: {first}" for number, (name, first) in enumerate(zip(table.header, values, strict=True), 1)
+    ]
+    return (
+        f"{'the names do not say' if any(table.header) else 'no header says'} which columns hold the position. The "
+        f"columns begin {listed(columns)}. If two of them are positions, name them lat and lon for degrees or x_m and "
+        f"y_m for metres, or choose them in {choice.key}, as lat=COLUMN,lon=COLUMN or x=COLUMN,y=COLUMN."
+    )

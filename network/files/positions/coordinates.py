@@ -1,6 +1,7 @@
 """From the text of the chosen columns to degrees or metres."""
 
 import functools
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,6 @@ from edgepad.network.errors import InputError
 from edgepad.network.files.positions import numbers
 from edgepad.network.files.positions.choice import Choice, reference
 from edgepad.network.files.positions.columns import Columns
-from edgepad.network.files.positions.coordinate_systems import is_wgs_84, to_degrees
 from edgepad.network.files.positions.points import split_points
 from edgepad.network.files.positions.table import Table, as_text, shown
 
@@ -24,6 +24,28 @@ _NO_POINT = (
 )
 _SMALLEST_NETWORK_M = 20
 _FAR_FROM_ZERO_M = 1e5  # coordinates this large are on some map's grid
+_WGS_84 = re.compile(r".*(EPSG[:/]+([\d.]*[:/])?(4326|4979)|CRS84h?)", re.IGNORECASE)
+_METRES_IN_A_DEGREE = 111_000
+_PLACES_ON_ONE_MAST = 3
+
+
+def _to_degrees(xy: Floats, crs: str, name: str, remedy: str) -> Floats:
+    """[row, 2] east and north, in any system; not finite where a point lies outside it. No grid is downloaded."""
+    from pyproj import CRS, Transformer, exceptions
+    from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
+
+    fetches = is_network_enabled()
+    set_network_enabled(False)
+    try:
+        if not (system := CRS(crs)).is_geographic and not system.is_projected:
+            raise exceptions.CRSError(crs)
+        return np.column_stack(Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform(*xy.T))
+    except (exceptions.ProjError, ValueError):
+        raise InputError(
+            f"{name}: {shown(crs)} is no known coordinate system of a map of the Earth. {remedy}"
+        ) from None
+    finally:
+        set_network_enabled(fetches)
 
 
 @dataclass(eq=False)
@@ -45,9 +67,9 @@ class Coordinates:
         crs, unit = self.choice.roles.get("crs", declared), self.columns.unit
         if self.choice.placed.keys() & {"x", "xy"}:
             crs = self.choice.roles.get("crs")
-        if crs and not is_wgs_84(crs):
+        if crs and not _WGS_84.fullmatch(crs):
             remedy = f"Add {self.choice.suggestion(crs='EPSG:32632')} with the right code."
-            self.xy, self.geographic = to_degrees(self._lengths(axes), crs, self.table.name, remedy), True
+            self.xy, self.geographic = _to_degrees(self._lengths(axes), crs, self.table.name, remedy), True
             self._blank(~np.isfinite(self.xy), f"outside the coordinate system {shown(crs)}. {remedy}")
         elif crs or unit == "degrees" or (unit == "map" and self._mostly_angles(axes)):
             self.xy, self.geographic = self._degrees(axes), True
@@ -57,6 +79,16 @@ class Coordinates:
         if self.geographic and (known := np.abs(self.xy[np.isfinite(self.xy[:, 0]) & self.xy.any(axis=1)])).size:
             zeros = ~self.xy.any(axis=1) & (np.median(known.max(axis=1)) > _FAR_FROM_ZERO_DEG)
             self._blank(np.column_stack([zeros, zeros]), "and 0, 0 stands for no position. Correct or delete the row.")
+        placed, metre = self.xy[np.isfinite(self.xy[:, 0])], 1 / _METRES_IN_A_DEGREE if self.geographic else 1
+        if (
+            len(placed)
+            and np.ptp(placed, axis=0).max() < metre
+            and len(np.unique(placed, axis=0)) > _PLACES_ON_ONE_MAST
+        ):
+            raise InputError(
+                f"{self.table.name}: its {len(placed):,} positions all lie within a metre, so they are no network. "
+                "Check that these columns hold positions, their unit, and any coordinate system."
+            )
 
     def _split_points(self) -> tuple[list[pa.ChunkedArray], str | None]:
         pieces = (split_points(texts, self.columns.north_first) for texts in as_text(self.texts[0]).chunks)

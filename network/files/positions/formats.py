@@ -10,15 +10,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 
 from edgepad.network.errors import InputError
+from edgepad.network.files.positions.converted import kml_tables, map_tables, shapefile_table, workbook_tables
 from edgepad.network.files.positions.delimited import delimited_table
 from edgepad.network.files.positions.headers import find_header
-from edgepad.network.files.positions.json_tables import is_json, json_tables
-from edgepad.network.files.positions.kml import kml_table
-from edgepad.network.files.positions.layers import geopackage_tables, shapefile_table
+from edgepad.network.files.positions.json_records import is_json, json_tables
 from edgepad.network.files.positions.matlab import matlab_table
-from edgepad.network.files.positions.table import Tables, damaged
-from edgepad.network.files.positions.workbooks import workbook_tables
-from edgepad.network.files.text import check_size, other_format, read_bytes, text_blocks
+from edgepad.network.files.positions.table import Tables, check_limit, damaged
+from edgepad.network.files.positions.traces import refuse_trace_formats
+from edgepad.network.files.text import check_size, decoded, other_format, read_bytes
 
 _SHAPEFILE = b"\0\0\x27\x0a\0\0\0\0"
 _SQLITE = b"SQLite format 3\0"
@@ -58,11 +57,9 @@ def _tables(data: bytes, name: str, suffix: str, chosen: Sequence[str], side_fil
     if suffix in _SIDE_SUFFIXES:
         raise InputError(f"{name} is a side file of a Shapefile. Give the .shp file, or the zip of them all.")
     if data.startswith(_SHAPEFILE):
-        parts = {".shp": data} | side_files()
-        check_size(name, sum(map(len, parts.values())))
-        return {"": functools.partial(shapefile_table, parts, name)}
+        return {"": functools.partial(shapefile_table, {".shp": data} | side_files(), name)}
     if data.startswith(_SQLITE):
-        return geopackage_tables(data, name)
+        return map_tables({".gpkg": data}, name)
     if data.startswith(_OLD_EXCEL) or (data.startswith(_ZIP) and _is_workbook(data, name)):
         return workbook_tables(data, name, chosen)
     if re.match(rb"MATLAB \d\.\d MAT-file", data) or (suffix == ".mat" and data[1:2] == b"\0"):  # version 4 has no mark
@@ -71,22 +68,14 @@ def _tables(data: bytes, name: str, suffix: str, chosen: Sequence[str], side_fil
         raise InputError(f"{name} is in Octave's text format. Save it again with save('-v7', 'name.mat').")
     if kind := other_format(data):
         raise InputError(f"{name} is {kind}, which edgepad does not take positions from. Save its table as CSV.")
-    return _text_tables(data, name, chosen)
-
-
-def _text_tables(data: bytes, name: str, chosen: Sequence[str]) -> Tables:
-    start = next(text_blocks(data, name), "")[:_SNIFFED].lstrip()
+    text = decoded(data, name)
+    refuse_trace_formats(start := text[:_SNIFFED].lstrip(), name)
     is_markup = re.match(r"<[?!\w]", start)
-    if not (is_json(start) or is_markup) or _has_header(start.split("\n")):  # a title may begin with a bracket
-        return {"": functools.partial(delimited_table, data, name, chosen)}
+    if not (is_json(start) or is_markup) or find_header(start, ())[1]:  # a title may begin with a bracket
+        return {"": functools.partial(delimited_table, text, name, chosen)}
     if is_markup and not re.search(r"<(\w+:)?(kml|Document|Folder|Placemark)\b", start):
         raise InputError(f"{name} is a web page, or XML other than KML. Download the table itself, or save it as CSV.")
-    return {"": functools.partial(kml_table, data, name)} if is_markup else json_tables(data, name)
-
-
-def _has_header(lines: list[str]) -> bool:
-    header = find_header(enumerate(lines, 1), ())
-    return header is not None and any(map(header.is_row, lines))
+    return kml_tables(text, name) if is_markup else json_tables(text, name)
 
 
 def _archive(data: bytes, name: str) -> zipfile.ZipFile:
@@ -127,6 +116,7 @@ def _members(data: bytes, name: str, chosen: Sequence[str]) -> Tables:
         raise InputError(
             f"{name} is a zip archive without a table or a map in it. Give a file that holds the positions."
         )
+    check_limit(name, "tables", len(likely))
     tables: Tables = {}
     for path in likely:
         place = f"{name} ({' '.join(str(path).split())})"

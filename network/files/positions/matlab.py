@@ -1,5 +1,6 @@
 """A MAT-file as a table. Each vector is a column, and so is each column of a matrix and each field of a struct."""
 
+import dataclasses
 import io
 import math
 import re
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from edgepad.network.errors import InputError
 from edgepad.network.files.mat_headers import mat_headers
 from edgepad.network.files.positions.names import named_columns, pair_order
-from edgepad.network.files.positions.table import SAMPLE_ROWS, Cells, NoPositionsError, Table, as_text, damaged
+from edgepad.network.files.positions.table import Cells, NoPositionsError, Table, damaged, table_of
 from edgepad.network.files.text import check_size
 
 Array = NDArray[Any]
@@ -28,7 +29,8 @@ def matlab_table(data: bytes, name: str) -> Table:
         variables = (_version_7_3 if data.startswith(b"MATLAB 7.") else _older)(io.BytesIO(data), name)
         arrays = dict(pair for variable, value in variables.items() for pair in _arrays(variable, value))
         arrays |= _flattened_grid(arrays)
-        found = {label: column for variable, value in arrays.items() for label, column in _columns(variable, value)}
+        alone = sum(value.size > 1 for value in arrays.values()) == 1
+        found = dict(pair for variable, value in arrays.items() for pair in _columns(variable, value, alone=alone))
     except InputError:
         raise
     except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
@@ -38,24 +40,17 @@ def matlab_table(data: bytes, name: str) -> Table:
         raise NoPositionsError(
             f"{name} holds no arrays of numbers. Save vectors lat and lon in it, or write a table with writetable."
         )
-    header, columns = list(found), [pa.chunked_array([column]) for column in found.values()]
+    table = table_of(name, "row", found)
 
     def read(position: Sequence[int], others: Sequence[int]) -> Cells:
-        count, variable = len(columns[position[0]]), re.sub(r"(_\d+|\.\w+)$", "", header[position[0]])
-        if np.shape(arrays.get(variable, ())) == (2, 3):
+        if np.shape(arrays.get(variable := re.sub(r"(_\d+|\.\w+)$", "", table.header[position[0]]), ())) == (2, 3):
             raise InputError(
                 f"{name}: {variable} is 2 by 3, so it may hold two positions or three. Save two vectors instead, "
                 "lat and lon or x and y."
             )
-        for index in (*position, *others):
-            if len(columns[index]) != count:
-                raise InputError(
-                    f"{name}: {header[position[0]]} has {count:,} values but {header[index]} has "
-                    f"{len(columns[index]):,}. Save one of each for every position."
-                )
-        return Cells(np.arange(1, count + 1), [columns[index] for index in (*position, *others)])
+        return table.read(position, others)
 
-    return Table(name, "row", header, [as_text(column[:SAMPLE_ROWS]).to_pylist() for column in columns], read)
+    return dataclasses.replace(table, read=read)
 
 
 def _check_size(name: str, headers: Mapping[str, Any]) -> None:
@@ -102,8 +97,10 @@ def _flattened_grid(arrays: Mapping[str, Array]) -> dict[str, Array]:
     return {label: arrays[label].ravel("F") for label in named if is_grid}
 
 
-def _columns(name: str, value: Array) -> Iterator[tuple[str, pa.Array]]:
-    if value.ndim == 1 or _is_lying(*value.shape, holds_pairs=bool(pair_order(name))):
+def _columns(name: str, value: Array, *, alone: bool) -> Iterator[tuple[str, pa.Array]]:
+    """A short row of real numbers that is `alone` has no other vector to pair with, so it is one position."""
+    is_one_site = alone and value.shape[0] == 1 and value.size <= _WIDEST and value.dtype.kind in "iuf"
+    if value.ndim == 1 or (not is_one_site and _is_lying(*value.shape, holds_pairs=bool(pair_order(name)))):
         value = np.atleast_2d(value).T
     if value.shape[1] == 1 and value.dtype.kind == "c":  # as x + iy
         name, value = f"{name}.xy", np.hstack([value.real, value.imag])

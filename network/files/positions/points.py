@@ -78,6 +78,8 @@ def _of_pair(text: str) -> Point | None:
     for between in _BETWEEN:
         parts = [part.strip() for part in between.split(text)]
         if len(parts) == 2 and all(map(numbers.is_coordinate, parts)):
+            if sum(bool(re.search("[NSEW]", part.upper()[:1] + part.upper()[-1:])) for part in parts) == 1:
+                return None  # S1 beside a number is a name
             for east, north in (parts, parts[::-1]):
                 if re.search("^[EW]|[EW]$", east.upper()) and re.search("^[NS]|[NS]$", north.upper()):
                     return Point(east, north, "lonlat")
@@ -111,8 +113,8 @@ def _labelled(keys: tuple[str, ...]) -> tuple[str, str, str] | None:
 
 
 def crs_of(value: dict[str, Any]) -> str | None:
-    """The coordinate system that a JSON object declares, in GeoJSON's ways or Esri's. A link stays mere text."""
-    match value.get("crs") or value.get("spatialReference") or value.get("coordRefSys"):
+    """The coordinate system that a JSON object declares, in GeoJSON's old ways or Esri's. A link stays mere text."""
+    match value.get("crs") or value.get("spatialReference"):
         case None:
             return None
         case {"properties": {"name": name}} | {"wkt": name} | str(name):

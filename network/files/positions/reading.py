@@ -16,6 +16,7 @@ from edgepad.network.files.positions.coordinates import Coordinates
 from edgepad.network.files.positions.formats import tables_in
 from edgepad.network.files.positions.split_angles import with_angles_joined
 from edgepad.network.files.positions.table import NoPositionsError, Table, Tables, shown
+from edgepad.network.files.positions.traces import refuse_trace, trace_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +44,18 @@ def read_positions(path: Path, choice: Choice, *, antennas: bool = False) -> Pos
     conditions = [column_index(table, given, "network.where") for given in choice.where]
     roles = antenna_columns(table, choice) if antennas else {}
     antenna_indices = [index for indices in roles.values() for index in indices]
-    cells = table.read(columns.indices, [*conditions, *antenna_indices])
+    moving = trace_columns(table)
+    cells = table.read(columns.indices, [*conditions, *antenna_indices, *moving])
     texts, numbers, count = cells.columns, cells.numbers, len(columns.indices)
     if conditions:
         kept = matching_rows(table, choice.where, texts[count : count + len(conditions)])
         texts, numbers = [column.filter(kept) for column in texts], numbers[kept]
     read = Coordinates(table, choice, columns, texts[:count], numbers)
+    refuse_trace(table, moving, texts[len(texts) - len(moving) :], read.xy, of_sites="site" in choice.key)
     fault = read.first_fault
     if fault and cells.first_fault and cells.first_fault[0] == fault[0]:
         fault = cells.first_fault
-    antenna_texts = dict(zip(antenna_indices, texts[count + len(conditions) :], strict=True))
+    antenna_texts = dict(zip(antenna_indices, texts[count + len(conditions) :], strict=False))
 
     def antenna(role: str, rows: Bools) -> Floats:
         given = ((index, antenna_texts[index].filter(rows), numbers[rows]) for index in roles.get(role, ()))
@@ -84,22 +87,24 @@ def _the_table(tables: Tables, choice: Choice, path: Path) -> tuple[Table, Colum
             raise InputError(f"{choice.key}: {path} has no table {shown(given)}. {remedy}")
         tables = {name: tables[name]}
     found: dict[str, Table] = {}
-    failures = [(-1, InputError(f"{path} holds no table. Save the positions in it, on a visible sheet or a layer."))]
+    failures = [InputError(f"{path} holds no table. Save the positions in it, on a visible sheet or a layer.")]
     for name, opened in tables.items():
-        size = 0
+        table = None
         try:
             table = opened() if choice.position_columns else with_angles_joined(opened())
-            size = sum(map(len, table.sample))
             choose_columns(table, choice)
         except InputError as error:
-            if isinstance(error, NoPositionsError) or choice.position_columns:
-                failures.append((size, error))
+            if isinstance(error, NoPositionsError) or (table and choice.position_columns):
+                failures.append(error)
                 continue
-            if not size:
+            if not table:
                 raise
         found[name] = table
+    if not found and len(tables) > 1:
+        remedy = f"Add table=NAME to {choice.key}, to see or choose the columns of one."
+        raise InputError(f"{path} has no evident positions in any of its tables: {listed(list(tables))}. {remedy}")
     if not found:
-        raise max(failures, key=lambda failure: failure[0])[1]
+        raise failures[-1]
     if len(found) > 1:
         labels = [number if re.search("[,\"']", name) else name for number, name in by_number.items() if name in found]
         remedy = " or ".join(choice.suggestion(table=label) for label in labels[:4])

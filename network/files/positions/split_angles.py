@@ -33,7 +33,7 @@ def with_angles_joined(table: Table) -> Table:
         cells = table.read(*([index for run in runs for index in run] for runs in groups))
         columns = iter(cells.columns)
         taken = ([next(columns) for _ in run] for runs in groups for run in runs)
-        return dataclasses.replace(cells, columns=[_joined(run) if len(run) > 1 else run[0] for run in taken])
+        return cells._replace(columns=[_joined(run) if len(run) > 1 else run[0] for run in taken])
 
     samples = ([pa.chunked_array([table.sample[index]], pa.string()) for index in run] for run in parts.values())
     sample = [*table.sample, *(_joined(columns).to_pylist() for columns in samples)]

@@ -1,7 +1,8 @@
-"""What every format is read into."""
+"""What every format is read into, and the limits on all of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,16 +11,23 @@ from edgepad.network.arrays import Ints
 from edgepad.network.errors import InputError
 
 SAMPLE_ROWS = 200
-GEOMETRY = ("geometry.x", "geometry.y")  # the last two columns of a map
-WGS_84 = "EPSG:4326"
+LIMITS = {
+    "rows": 6_000_000,
+    "columns": 2000,
+    "fields": 100_000_000,
+    "characters in a line": 2**20,
+    "objects and lists": 6_000_000,
+    "values": 20_000_000,
+    "tags": 10_000_000,
+    "tables": 1000,
+}
 
 
 class NoPositionsError(InputError):
     """Nothing in a table names or spells a position. Another table of the same file may."""
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
+class Cells(NamedTuple):
     """Some columns of every row."""
 
     numbers: Ints  # [row], as the user would count: lines, rows or features, from 1
@@ -29,8 +37,6 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Only the columns that are asked for are ever held whole."""
-
     name: str  # the file, and which part of it
     counted_in: str  # line, row or feature
     header: list[str]  # empty text for a column without a name
@@ -38,9 +44,9 @@ class Table:
     read: Callable[[Sequence[int], Sequence[int]], Cells]  # from the indices of the position's columns, and of others
     header_number: int = 0
     points_are_decimal: bool = True  # whether 1.234 cannot be a thousand and more
-    is_map: bool = False
+    is_map: bool = False  # its last two columns are its points
     has_joined_angles: bool = False
-    crs: str | None = None  # of a map's geometry, as an authority's code or WKT
+    crs: str | None = None  # of those points, as an authority's code or WKT
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.counted_in} {number}" if number else self.name
@@ -50,6 +56,31 @@ class Table:
 
 
 Tables = dict[str, Callable[[], Table]]  # a file's sheets, layers or members by name, each opened on demand
+
+
+def table_of(name: str, counted_in: str, named: Mapping[str, Any], numbers: Ints | None = None, **about: Any) -> Table:
+    """Of columns in memory. Those that are read together must be equally long."""
+    header, columns = list(named), [pa.chunked_array([values]) for values in named.values()]
+
+    def read(position: Sequence[int], others: Sequence[int]) -> Cells:
+        count = len(columns[position[0]])
+        for index in (*position, *others):
+            if len(columns[index]) != count:
+                raise InputError(
+                    f"{name}: {header[position[0]]} has {count:,} values but {header[index]} has "
+                    f"{len(columns[index]):,}. Save one of each for every position."
+                )
+        return Cells(
+            np.arange(1, count + 1) if numbers is None else numbers, [columns[i] for i in (*position, *others)]
+        )
+
+    check_limit(name, "rows", max(map(len, columns), default=0))
+    return Table(name, counted_in, header, [as_text(one[:SAMPLE_ROWS]).to_pylist() for one in columns], read, **about)
+
+
+def check_limit(name: str, things: str, count: int) -> None:
+    if count > LIMITS[things]:
+        raise InputError(f"{name} has over {LIMITS[things]:,} {things}, which is the limit. Keep only what you need.")
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

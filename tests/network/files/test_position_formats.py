@@ -237,7 +237,7 @@ def test_matlab_structs_and_complex_metres(tmp_path):
     assert read(bs={"lat": LAT, "lon": LON, "name": "ours"}) == TOWN
     assert read(bs=np.array(list(map(tuple, TOWN)), [("lon", object), ("lat", object)])) == TOWN
     assert read(bs=np.array([100 + 200j, -300.5j])) == [[100, 200], [0, -300.5]]
-    with pytest.raises(InputError, match=r"site_columns=bs_1,bs_2 if column bs_1 is the latitude"):
+    with pytest.raises(InputError, match=r"do not say.*'bs_1: 11.34"):
         read(bs=np.array(TOWN))
     with pytest.raises(InputError, match="lon has 6 values but lat has 5"):
         read(lon=LON, lat=LAT[1:])
@@ -268,17 +268,6 @@ def test_a_shapefiles_side_files_are_needed_and_are_part_of_its_identity(tmp_pat
     assert len(digests) == 4
     with pytest.raises(InputError, match=r"lacks its \.shx"):
         positions_of(path)
-
-
-def test_without_the_extra_only_what_needs_it_is_refused(tmp_path, monkeypatch):
-    paths = [in_form(tmp_path, suffix) for suffix in ("geojson", "kml", "gpkg", "shp")]
-    projected = mapped(tmp_path / "utm.geojson", [[500000, 0]], "EPSG:32632")
-    for module in ("pyogrio", "pyogrio.errors", "pyproj"):
-        monkeypatch.setitem(sys.modules, module, None)
-    assert [positions_of(path).coordinates.tolist() for path in paths[:2]] == [TOWN, TOWN]
-    for path in (*paths[2:], projected):
-        with pytest.raises(InputError, match=r'pip install "\.\[maps\]"'):
-            positions_of(path)
 
 
 @pytest.fixture
@@ -324,6 +313,20 @@ def test_no_file_makes_a_reader_fetch(tmp_path, url, suffix, content, message):
         assert pyproj.network.is_network_enabled()
     finally:
         pyproj.network.set_network_enabled(False)
+
+
+LINK = '{"type": "link", "properties": {"href": "URL"}}'
+
+
+@pytest.mark.parametrize("proxy", [{}, {"no_proxy": "*", "NO_PROXY": "127.0.0.1"}])
+def test_nor_can_gdal_fetch_when_it_does_meet_a_link(tmp_path, monkeypatch, url, proxy):
+    """It takes any spelling of crs, on a geometry too."""
+    for name, value in proxy.items():
+        monkeypatch.setenv(name, value)
+    hidden = POINT.replace('"coordinates"', f'"CRS": {LINK}, "coordinates"')
+    (path := tmp_path / "a.json").write_text(f"{{{hidden}}}".replace("URL", url))
+    with pytest.raises(InputError, match="links are not followed"):
+        positions_of(path)
 
 
 def test_only_the_stored_rows_of_a_geopackage_are_read(tmp_path, url):

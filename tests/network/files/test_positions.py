@@ -1,7 +1,6 @@
 import csv
 import gzip
 import io
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import strategies as st
 from site_files import positions_of, suggested, town
 
 from edgepad.network.errors import InputError
-from edgepad.network.files.positions.delimited import delimited_table
 from edgepad.network.geometry import real_sites
 
 DEGREES = [[144.975, -37.815], [144.95, -37.8]]
@@ -111,8 +109,8 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
     [
         ("\n,,\n", "is empty"),
         ("lat,lon\n", "line 1: no rows"),
-        ("-37.8,144.9\n-37.7,144.8\n", "no header says.*site_columns=1,2 if column 1 is the latitude"),
-        ("Our sites\nlat,height\n1,2\n", "line 2: the names 'lat', 'height' do not say"),
+        ("-37.8,144.9\n-37.7,144.8\n", "no header says.*'1: -37.8, -37.7', '2: 144.9, 144.8'"),
+        ("Our sites\nlat,height\n1,2\n", "line 2: the names do not say.*'lat: 1', 'height: 2'"),
         ("-37.8,144.9\nlat,lon\n-37.7,144.8\n", "line 1: .*above the header"),
         ("lat,lon,Latitude\n1,2,3\n", r"line 1: both 'lat' \(column 1\) and 'Latitude' \(column 3\)"),
         ("site_lat,site_lon,user_lat,user_lon\n1,2,3,4\n", "both 'site_lon'.*'user_lon'"),
@@ -266,9 +264,6 @@ def lines(form, header=""):
 @pytest.mark.parametrize(
     ("content", "columns", "right"),
     [
-        (lines("{row}.25\t1{row}.5\t{lat}\t{lon}\tphone"), None, 0),
-        (lines("{lon},{row},{lat}", "L,id,B\n"), None, 1),
-        (lines("{lon},{lat}", '"it\'s $(east), so",north; or\n'), None, 1),
         (lines("{lon},{lat}", "X,Y\n"), None, 0),
         (lines("{lat},{lon}", "X,Y\n"), None, 1),
         (lines("1,2,{lat},{lon}", "user lat,user lon,site lat,site lon\n"), None, 1),
@@ -333,29 +328,9 @@ def test_bad_choices_name_the_remedy(read, columns, where, message):
 
 
 def test_rows_keep_their_lines_across_blocks(read, monkeypatch):
-    monkeypatch.setattr("edgepad.network.files.text._BLOCK", 7)
+    monkeypatch.setattr("edgepad.network.files.positions.rows._BLOCK", 7)
     positions = read(lines('"é\r\n{row}",{lat},{lon}\r\nname,lat,lon\r\nname,lat,lon\r', "name,lat,lon\r\n"))
     assert (positions.coordinates.tolist(), positions.numbers.tolist()) == (TOWN, [2, 6, 10, 14, 18])
-
-
-FIELDS = ["1", " 2.5 ", '"3"', ' "4"', '"5,5"', '"a""b"', '"7\n8"', '9"', "", "#", "\u00a06", "lat", "Total", "1,2"]
-
-
-@settings(max_examples=100)
-@given(st.lists(st.lists(st.sampled_from(FIELDS), min_size=2, max_size=3), max_size=5), st.sampled_from(",;\t|"))
-def test_arrow_and_csv_take_the_same_cells(rows, separator):
-    data = "\n".join(map(separator.join, [["lon", "lat"], ["1", "2"], *rows]))
-
-    def cells(block):
-        table = delimited_table(data.encode(), "sites.csv", ())
-        with mock.patch("edgepad.network.files.text._BLOCK", block):
-            try:
-                found = table.read([1], [0])
-            except InputError as error:
-                return str(error)
-        return found.numbers.tolist(), [column.to_pylist() for column in found.columns], found.first_fault
-
-    assert cells(1) == cells(10**6)  # the block with the header always goes to csv
 
 
 @settings(max_examples=100)

@@ -84,11 +84,10 @@ def test_records_wherever_a_json_file_keeps_them(tmp_path, text):
     [{"bs": town(5)}, dict(enumerate(town(5))), {"first": LON, "second": LAT}],
     ids=["list", "keys", "columns"],
 )
-def test_a_setting_that_is_suggested_for_json_keeps_every_site(tmp_path, document):
-    with pytest.raises(InputError, match="is the latitude") as refusal:
+def test_json_without_names_is_refused_and_a_setting_keeps_every_site(tmp_path, document):
+    with pytest.raises(InputError, match="do not say which columns"):
         read(tmp_path, json.dumps(document))
-    found = [positions_of(tmp_path / "sites", value).coordinates.tolist() for _, value in suggested(refusal.value)]
-    assert found[:2] == [np.flip(town(5), 1).tolist(), town(5)]
+    assert positions_of(tmp_path / "sites", "2,1").coordinates.tolist() == town(5)
 
 
 @pytest.mark.parametrize(

@@ -72,9 +72,10 @@ def test_empty_file_is_empty_text(read):
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls"),
         (b"{\\rtf1\\ansi lat,lon}", "rich text"),
         (gzip.compress(SAMPLE.encode())[:-6], "damaged gzip"),
-        (SAMPLE.encode("utf-16")[:-1], "marked as UTF-16"),
+        (SAMPLE.encode("utf-16")[:-1], "damaged"),
         (bytes(range(256)), "binary"),
-        (b"lat,lon\n1,2\n\0\0\0\0", "line 3"),
+        (b"lat,lon\n" + b"1,2\n" * 50 + b"\0\0\0", "line 52"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 9\n", "Git LFS pointer"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -103,5 +104,6 @@ def test_paths_that_cannot_be_read(tmp_path, name, cause):
 @given(st.text(st.characters(categories=["L", "N", "P", "S"]), max_size=12), st.sampled_from(UNICODE))
 def test_any_name_survives_any_unmarked_unicode(tmp_path_factory, name, encoding):
     path = tmp_path_factory.getbasetemp() / "any-name.csv"
-    path.write_bytes(f"name,lat,lon\n{name},1,2\n".encode(encoding))
-    assert read_text(path) == f"name,lat,lon\n{name},1,2\n"
+    table = f"name,lat,lon\n{name},1,2\n" + "High Street,45.07,7.67\n" * 20 * (encoding != "utf-8")
+    path.write_bytes(table.encode(encoding))
+    assert read_text(path) == table

@@ -145,7 +145,7 @@ def test_metres_keep_their_origin(sites):
         ("x,y\n320000,5812000", "x,y\n5812000,320000", "swap"),
         ("lat,lon\n52.5,13.4", "lat,lon\n-52.5,-166.6", "belong together"),
         ("lat,lon\n52.5,13.4", "lat,lon\n52.5,13.4\n\n1,1", r"users\.csv, line 4: .*Correct or delete"),
-        ("lat,lon\n52.5,13.4", "52.5,13.4", "--set network.user_columns=1,2"),
+        ("lat,lon\n52.5,13.4", "52.5,13.4", "choose them in network.user_columns"),
         ("lat,lon\n52.5,13.4\n1,1\n52.6,13.4", "lat,lon\n52.5,13.4", r"sites\.csv, line 3: the site at latitude 1"),
     ],
 )
