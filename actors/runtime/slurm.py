@@ -15,9 +15,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import ChainMap
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from edgepad.actors.runtime import footprint
 from edgepad.actors.runtime.addresses import host_and_port
@@ -31,26 +32,47 @@ START_S = 240.0  # importing from a busy shared disk is slow
 _REMINDER_S = 30.0
 _DRIVER_BYTES = 400 * 2**20
 _RESTARTS = 20
-# srun would take these of the job for options of the step, and some of them exclude each other.
-_NOT_FOR_STEPS = (
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_TRES_PER_TASK",
-    "SLURM_NTASKS",
-    "SLURM_NPROCS",
-    "SLURM_CPU_BIND",
-    "SRUN_",
+# srun would take these of the job for options of the step. Some exclude each other, no one node has the whole job's
+# GPUs, and the last ones would label or divert the lines that we read. A step gets its node's GPUs without asking.
+_NOT_FOR_STEPS = re.compile(
+    r"SRUN_|SLURM_(CPUS_PER_TASK|NTASKS|NPROCS|CPU_BIND|TRES_|GRES|GPU|\w+_PER_GPU|LABELIO|STD(IN|OUT|ERR)MODE)"
 )
 
 
-def granted_cpus() -> dict[str, int]:
-    """By node. SLURM writes 4, 4 and 2 CPUs as "4(x2),2"."""
+class Grant(NamedTuple):
+    """Of one node."""
+
+    cpus: int
+    group: int | None  # its component, in a heterogeneous job
+
+
+def _grants(group: int | None) -> dict[str, Grant]:
+    """SLURM writes 4, 4 and 2 CPUs as "4(x2),2"."""
+    suffix = "" if group is None else f"_HET_GROUP_{group}"
+    words = ["scontrol", "show", "hostnames", os.environ[f"SLURM_JOB_NODELIST{suffix}"]]
+    names = subprocess.run(words, capture_output=True, text=True, check=True, timeout=60).stdout.split()
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ[f"SLURM_JOB_CPUS_PER_NODE{suffix}"])
+    return dict(
+        zip(names, [Grant(int(cpus), group) for cpus, times in runs for _ in range(int(times or 1))], strict=True)
+    )
+
+
+def granted_nodes() -> dict[str, Grant]:
+    """By name. A node that is in several components counts with the first."""
     try:
-        words = ["scontrol", "show", "hostnames", os.environ["SLURM_JOB_NODELIST"]]
-        names = subprocess.run(words, capture_output=True, text=True, check=True, timeout=60).stdout.split()
-        runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ["SLURM_JOB_CPUS_PER_NODE"])
-        return dict(zip(names, [int(cpus) for cpus, times in runs for _ in range(int(times or 1))], strict=True))
+        groups = range(int(os.environ.get("SLURM_HET_SIZE", 0)))
+        return dict(ChainMap(*map(_grants, groups or [None])))
     except (OSError, KeyError, ValueError, subprocess.SubprocessError) as error:
         raise InputError(f"--address slurm cannot list the job's nodes: {error}. Run it under sbatch.") from error
+
+
+def step_environment(group: int | None) -> dict[str, str]:
+    environment = {name: value for name, value in os.environ.items() if not _NOT_FOR_STEPS.match(name)}
+    if group is not None:  # the plain names hold the first component's memory
+        for name in ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU"):
+            environment.pop(name, None)
+            environment |= {name: own} if (own := os.environ.get(f"{name}_HET_GROUP_{group}")) else {}
+    return environment
 
 
 class SlurmNodes:
@@ -60,8 +82,7 @@ class SlurmNodes:
 
     def launch(self) -> str:
         """Returns this machine's address on the job's network."""
-        environment = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_FOR_STEPS)}
-        for node, cpus in granted_cpus().items():
+        for node, (cpus, group) in granted_nodes().items():
             one_task = [
                 f"--nodelist={node}",
                 "--nodes=1",
@@ -70,13 +91,14 @@ class SlurmNodes:
                 f"--cpus-per-task={cpus}",
             ]
             options = ["--overlap", "--export=ALL", "--mpi=none", "--job-name=edgepad", "--quiet"]
+            options += [f"--het-group={group}"] * (group is not None)
             self._logs[node] = log = tempfile.TemporaryFile()  # noqa: SIM115
             self._steps[node] = subprocess.Popen(
                 ["srun", *one_task, *options, sys.executable, "-P", "-m", __name__, str(cpus)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=environment,
+                env=step_environment(group),
                 bufsize=0,
                 start_new_session=True,  # Ctrl-C is for the driver
             )

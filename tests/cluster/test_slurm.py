@@ -155,3 +155,17 @@ def test_the_array_script_and_merge_give_the_unsharded_rows(jobs, folder):
     wait_until(lambda: jobs.has_ended(job), QUEUE_S)
     edgepad.merge(sorted(folder.glob("night/shard-*")), "all")
     jobs.assert_undisturbed("all")
+
+
+def test_a_heterogeneous_job_uses_every_component(jobs):
+    line = " ".join(["edgepad run", *ARGUMENTS, "--address slurm --out night"])
+    (script := jobs.folder / "job.sh").write_text(f"#!/bin/sh\n{line}\n")
+    jobs.at_the_gate(job := jobs.submit("-N1", "--mem=2500", ":", "--time=20", "-N2", "--mem=1800", script))
+    assert "Ray is up on 3 of the job's nodes" in jobs.finish(job)
+
+
+def test_a_jobs_gpus_and_a_users_labels_do_not_reach_the_steps(jobs):
+    exports = "SLURM_GPUS=3 SLURM_NTASKS_PER_GPU=1 SLURM_LABELIO=1 SLURM_STDOUTMODE=/dev/null"
+    line = " ".join([exports, "edgepad run", *ARGUMENTS, "--address slurm --out night"])
+    jobs.at_the_gate(job := jobs.submit("-N3", "--mem=1800", "--wrap", line))
+    assert "Ray is up on 3 of the job's nodes" in jobs.finish(job)
