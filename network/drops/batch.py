@@ -19,7 +19,7 @@ from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.positions import draw_positions
 from edgepad.network.drops.tasks import Tasks, local_coefficient, tasks_of
 from edgepad.network.geometry.layout import Geometry
-from edgepad.network.geometry.neighbours import Topology, topology_of_gains
+from edgepad.network.geometry.neighbours import Topology, topology_of_instance
 from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
 
@@ -95,7 +95,7 @@ class GivenDrop:
         self.subchannels = instance.gain.shape[2]
         self.radio = Radio.of_instance(instance)
         self.server_rate_bps = instance.server_rate_bps
-        self.topology = topology_of_gains(instance.gain, instance.serving_cell, instance.neighbour_pairs)
+        self.topology = topology_of_instance(instance)
         self.users_per_cell = np.bincount(instance.serving_cell, minlength=self.topology.cells)
 
     def batches(self, drops: Ints) -> list["Batch"]:

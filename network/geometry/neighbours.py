@@ -6,11 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Ints
+from edgepad.network.arrays import Bools, Floats, Gains, Ints
 from edgepad.network.geometry.layout import Geometry
+from edgepad.network.instance import Instance
 
 _BORDER_CANDIDATES = 12
-_NEIGHBOURS_BY_GAIN = 6
+# Of the distances that gains suggest. It is below a real path loss's, so that a doubtful border is left out: one too
+# many costs every cell a round in each turn.
+_EXPONENT = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +94,38 @@ def topology_of_sites(geometry: Geometry, near_cells: int | None) -> Topology:
     return _topology(np.sort(near, axis=1), _borders(geometry), large=near_cells is not None)
 
 
-def topology_of_gains(gain: Gains, serving_cell: Ints, neighbour_pairs: Ints | None) -> Topology:
-    """For an instance, `gain` [user, cell, subchannel]. Unless given, a cell's neighbours are those it reaches best."""
-    cells = gain.shape[1]
-    if neighbour_pairs is None:
-        reach = np.zeros((cells, cells))
-        np.add.at(reach, serving_cell, np.log(gain.mean(axis=2, dtype=np.float64) + 1e-300))
-        np.fill_diagonal(reach, -np.inf)
-        best = np.argsort(-reach, axis=1, kind="stable")[:, :_NEIGHBOURS_BY_GAIN]
-        neighbour_pairs = np.column_stack([np.repeat(np.arange(cells), best.shape[1]), best.ravel()])
-    return _topology(_all_cells(cells), neighbour_pairs, large=False)
+def _borders_by_gain(gain: Gains, serving_cell: Ints) -> Ints:
+    """As `_borders`, with two cells' distance judged by the mean gain in dB from each one's users to the other."""
+    cells, mean_gain = gain.shape[1], gain.mean(axis=2, dtype=np.float64)
+    weakest = mean_gain.min(initial=1.0, where=mean_gain > 0)  # stands in for a link that a ray tracer did not find
+    log_sums, users = np.zeros((cells, cells)), np.bincount(serving_cell, minlength=cells)
+    np.add.at(log_sums, serving_cell, np.log(np.maximum(mean_gain, weakest)))
+    links = users[:, None] + users
+    squared = np.where(links > 0, np.exp(-2 / _EXPONENT * (log_sums + log_sums.T) / np.maximum(links, 1)), np.inf)
+    np.fill_diagonal(squared, np.inf)
+    found = np.argsort(squared, axis=1, kind="stable")[:, :_BORDER_CANDIDATES]
+    own = np.take_along_axis(squared, found, axis=1)
+    blocked = (own[:, :, None] + squared[found[:, :, None], found[:, None]] < own[:, None]).any(axis=1)
+    cell, rank = np.nonzero(~blocked & np.isfinite(own))
+    return np.column_stack([cell, found[cell, rank]])
+
+
+def _can_be_served(instance: Instance) -> Bools:
+    """[user]: alone, by water-filling the power cap over all subchannels. The others must change nobody's result."""
+    own_gain, rate_bps = (
+        instance.gain[np.arange(len(instance.gain)), instance.serving_cell],
+        instance.bits / instance.deadline_s,
+    )
+    floors_w = np.sort(instance.noise_w / np.maximum(own_gain, 1e-100, dtype=np.float64), axis=1)
+    levels_w = (instance.max_tx_power_w + floors_w.cumsum(axis=1)) / np.arange(1, floors_w.shape[1] + 1)
+    most_bps = instance.bandwidth_hz * np.log2(np.maximum(levels_w.min(axis=1, keepdims=True) / floors_w, 1)).sum(
+        axis=1
+    )
+    return np.asarray(rate_bps <= np.minimum(most_bps, instance.server_rate_bps[instance.serving_cell]))
+
+
+def topology_of_instance(instance: Instance) -> Topology:
+    if (pairs := instance.neighbour_pairs) is None:
+        served = _can_be_served(instance)
+        pairs = _borders_by_gain(instance.gain[served], instance.serving_cell[served])
+    return _topology(_all_cells(instance.gain.shape[1]), pairs, large=False)

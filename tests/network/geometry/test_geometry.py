@@ -1,5 +1,7 @@
 """Hexagonal layouts, wrap-around, neighbours, and real sites."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy.spatial.distance import cdist
 from support import batch_of, command
 
 import edgepad
+from edgepad.network.geometry.neighbours import topology_of_instance
 
 SPACING_M = 500 * np.sqrt(3)
 SITES = [(0, 0), (300, 0), (0, 400), (900, 900), (5000, 0)]
@@ -117,3 +120,16 @@ def test_a_changed_file_is_noticed_on_resume_and_a_moved_one_is_not(tmp_path):
     assert run(write(tmp_path / "moved.csv", SITES)).missing == 0
     with pytest.raises(edgepad.InputError, match=r"network.sites is a file with SHA-256"):
         run(write(tmp_path / "sites.csv", SITES[1:]))
+
+
+@pytest.mark.parametrize(("cells", "most_colours"), [(7, 3.5), (19, 4)])
+def test_borders_are_told_from_the_gains_alone(cells, most_colours):
+    """Without shadowing they are exact. With it, a turn takes not many more than its true three rounds."""
+
+    def inferred(drop, **more):
+        instance = edgepad.draw("loaded", drop, settings={"network.cells": cells} | more)
+        return instance, topology_of_instance(dataclasses.replace(instance, neighbour_pairs=None))
+
+    instance, topology = inferred(0, propagation={"shadowing_db": 0}, **{"network.users_per_cell": 60})
+    np.testing.assert_array_equal(topology.neighbour_pairs, instance.neighbour_pairs)
+    assert 3 <= np.mean([inferred(drop)[1].colour.max() + 1 for drop in range(20)]) < most_colours
