@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgepad.algorithms.fingerprint import describe, short_hash
+from edgepad.algorithms.hidden_state import UNDESCRIBED, hidden_state
 from edgepad.algorithms.learned.policy import ModelPolicy
 from edgepad.algorithms.policy import MakePolicy, Policy
 from edgepad.algorithms.policy_files import PolicyFiles
@@ -207,7 +208,9 @@ def _from_object(given: Policy | type[Policy]) -> Algorithm:
     _check(policy, name)
     if isinstance(policy, ModelPolicy):
         return _from_model(policy, name, describe(policy))
-    return Algorithm(name, "", lambda: policy, short_hash(describe(policy)))
+    hidden = hidden_state(policy)
+    fingerprint = hidden if hidden.startswith(UNDESCRIBED) else short_hash(describe(policy) + hidden)
+    return Algorithm(name, "", lambda: policy, fingerprint)
 
 
 def _find(given: object) -> Algorithm:

@@ -5,12 +5,14 @@ import inspect
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_ONCE = (type, types.FunctionType, dict, list)
+_SHARED = (type(None), str, bytes, int, float, complex, tuple, frozenset, np.generic)
 
 
 def short_hash(text: str) -> str:
@@ -23,7 +25,7 @@ def in_a_library(path: str) -> bool:
 
 def is_users_own(module_name: str | None) -> bool:
     """Whether a module is the user's script, notebook or loose file, and so absent from other nodes."""
-    if module_name is None or module_name.partition(".")[0] in ("edgepad", *sys.stdlib_module_names):
+    if not isinstance(module_name, str) or module_name.partition(".")[0] in ("edgepad", *sys.stdlib_module_names):
         return False
     return not in_a_library(getattr(sys.modules.get(module_name), "__file__", None) or "")
 
@@ -35,7 +37,7 @@ def _names(code: types.CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _parts(value: Any) -> tuple[str, list[Any]]:
+def parts_of(value: Any) -> tuple[str, list[Any]]:
     """A value's own description, and the values that it refers to."""
     if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
         return repr(value), []
@@ -65,15 +67,20 @@ def _parts(value: Any) -> tuple[str, list[Any]]:
     return getattr(value, "__qualname__", type(value).__qualname__), []
 
 
-def reachable(root: object) -> Iterator[tuple[Any, str]]:
-    """Everything of the user's own that `root` refers to, each with its description."""
+def reachable(
+    root: object, parts_of: Callable[[Any], tuple[str, list[Any]]] = parts_of, *, each_once: bool = False
+) -> Iterator[tuple[Any, str]]:
+    """Everything of the user's own that `root` refers to, each with its description.
+
+    Classes, functions, dicts and lists come once, or with `each_once` all but the values that Python may share.
+    """
     waiting, seen = [root], {}
     while waiting:
         value = waiting.pop()
-        if isinstance(value, type | types.FunctionType | dict | list) and id(value) in seen:
+        if id(value) in seen and (isinstance(value, _ONCE) or (each_once and not isinstance(value, _SHARED))):
             continue
         seen[id(value)] = value  # kept alive, so that its id is not reused
-        description, parts = _parts(value)
+        description, parts = parts_of(value)
         yield value, description
         waiting += parts
 

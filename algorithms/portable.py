@@ -14,6 +14,7 @@ import cloudpickle
 
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.fingerprint import is_users_own, reachable
+from edgepad.algorithms.hidden_state import all_reachable
 from edgepad.algorithms.policy import Policy
 from edgepad.algorithms.policy_files import PolicyFiles
 from edgepad.network.errors import InputError
@@ -54,7 +55,8 @@ class _ModelPickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _with_own_code(policy: Policy, *, is_model: bool) -> bytes:
     with _carrying() as carry, io.BytesIO() as file:
-        for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value, _ in reachable(policy)}:
+        values = [*(value for value, _ in reachable(policy)), *(() if is_model else all_reachable(policy))]
+        for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value in values}:
             carry(name)
         (_ModelPickler(file, carry) if is_model else cloudpickle.Pickler(file)).dump(policy)
         return file.getvalue()

@@ -19,7 +19,7 @@ import numpy as np
 
 from edgepad.algorithms.policy import Cells, Demand, Plan, Policy
 from edgepad.network.arrays import Ints
-from edgepad.network.errors import StatefulPolicyError
+from edgepad.network.errors import UnfitPolicyError
 from edgepad.network.out_of_memory import memory_shortage
 
 REMEDY = (
@@ -126,7 +126,7 @@ class StateWatch:
         records = list(self._records.values())
         if self._changed and not _decide_alike(_copy_of(self._fresh), _copy_of(self._policy), records):
             changed = ", ".join(f"self.{name}" for name in sorted(self._changed))
-            raise StatefulPolicyError(
+            raise UnfitPolicyError(
                 f"The rows of {type(self._policy).__name__} would depend on the batch, since one object serves many "
                 f"cells and drops: it changes {changed}, and decides otherwise when it is run again. {REMEDY}"
             )

@@ -2,16 +2,16 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from edgepad.actors.placements.shapes import Placement
-from edgepad.actors.runtime.signals import orderly_sigterm
+from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.experiments.campaign import merging
 from edgepad.experiments.campaign.execution import Execution
-from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.campaign.request import CampaignRequest, Sweep
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.network.errors import InputError
 from edgepad.network.files.paths import user_path
@@ -27,7 +27,7 @@ def run(
     seed: float | str = 0,
     algorithms: AlgorithmLike | Sequence[AlgorithmLike] = ("jpad", "cpad"),
     settings: Mapping[str, Any] | None = None,
-    sweep: Mapping[str, Iterable[Any]] | None = None,
+    sweep: Sweep | None = None,
     precision: float | str | None = None,
     shard: str | None = None,
     trace: bool = False,
@@ -53,9 +53,20 @@ def run(
     execution = Execution(placement, workers, hosts, address, batch_size, timeout_s, progress)
     settings, sweep = settings or {}, sweep or {}
     request = CampaignRequest(
-        scenario, algorithms, drops, seed, settings, sweep, redo, precision, shard, trace, per_user
+        scenario,
+        algorithms,
+        drops,
+        seed,
+        settings,
+        sweep,
+        redo,
+        precision,
+        shard,
+        trace,
+        per_user,
+        resumable=out is not None,
     )
-    with orderly_sigterm():
+    with orderly_signals():
         if out is not None:
             return Results(run_campaign(request, execution, user_path(out)).folder)
         with tempfile.TemporaryDirectory(prefix="edgepad_run_") as folder:

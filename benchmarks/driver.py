@@ -46,9 +46,9 @@ def driver_cost_s(real_drop_s, drops):
         keep(self, point, tables)
 
     def timed(function, clock):
-        def call(*args):
+        def call(*args, **options):
             started_s = clock()
-            function(*args)
+            function(*args, **options)
             writes_s.append(clock() - started_s)
 
         return call

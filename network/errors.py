@@ -10,8 +10,8 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the key or file, the value and the remedy."""
 
 
-class StatefulPolicyError(InputError):
-    """It ends a run, wherever it is raised: no drop is to blame, and none of the policy's rows can be trusted."""
+class UnfitPolicyError(InputError):
+    """It ends a run, wherever it is raised: no drop is to blame, and leaving some out would bias the means."""
 
 
 class InputWarning(UserWarning):

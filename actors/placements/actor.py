@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NoReturn
 
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError, in_words
 from edgepad.actors.placements.packing import pack
-from edgepad.network.errors import StatefulPolicyError
+from edgepad.network.errors import UnfitPolicyError
 from edgepad.network.out_of_memory import memory_shortage
 
 RENEW = "renew"
@@ -54,7 +54,7 @@ class Actor:
             self.target = None  # free the last one's arrays first
             self.target = self._make(*args)
             return pack(None)
-        except (TeamLostError, StatefulPolicyError) as error:
+        except (TeamLostError, UnfitPolicyError) as error:
             return pack(error)
         except (Exception, SystemExit) as error:
             if memory_shortage(error):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import cloudpickle
 
 from edgepad.actors.placements.failures import RemoteError, TeamLostError
-from edgepad.network.errors import StatefulPolicyError
+from edgepad.network.errors import UnfitPolicyError
 
 if TYPE_CHECKING:
     from edgepad.actors.protocol.team import Team
@@ -30,6 +30,6 @@ def pack(value: object) -> bytes:
 
 def unpack(packed: bytes) -> Any:
     value = pickle.loads(packed)
-    if isinstance(value, TeamLostError | RemoteError | StatefulPolicyError):
+    if isinstance(value, TeamLostError | RemoteError | UnfitPolicyError):
         raise value
     return value

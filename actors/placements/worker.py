@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent import futures
 
-from edgepad.actors.placements import remote
+from edgepad.actors.placements import headway, remote
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.node import NodeTeam
 from edgepad.actors.placements.packed import PackedTeam
@@ -44,5 +44,6 @@ class Worker:
         """What its start is at, if it has said. None once it takes jobs."""
         return self._start.result() if futures.wait([self._start], _PHASE_S).done else self._phase
 
-    def run(self, job: bytes) -> bytes:
-        return pack(self._duties.work(self._team, unpack(job)))
+    def run(self, job: bytes, team: bytes, number: int) -> bytes:
+        with phases.following(headway.reporter(team, number)):
+            return pack(self._duties.work(self._team, unpack(job)))

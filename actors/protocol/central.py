@@ -3,6 +3,8 @@
 They take no batch with vacant places.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from edgepad.actors.messages import Order
@@ -15,35 +17,36 @@ from edgepad.network.drops.dense import instance_of
 from edgepad.network.drops.feasibility import FeasibilityCheck, check_on_instance, joined
 from edgepad.network.drops.interference import CrossGains
 from edgepad.network.instance import Allocation, Instance
+from edgepad.network.phases import one_by_one
 from edgepad.network.scenario.keys import SolverSettings
 
 
-def _thorough_bounds_w(batch: Batch) -> list[float]:
-    """From the exact links alone. Leaving out the far field can only lower the optimum."""
-    from edgepad.algorithms.bound.thorough.bound import thorough_bound_w
-    from edgepad.algorithms.bound.thorough.problem import Drop
+def _bounds_w(batch: Batch, solver: SolverSettings) -> Iterator[float]:
+    """The thorough bound takes the exact links alone. Leaving out the far field can only lower the optimum."""
+    from edgepad.algorithms.bound.certify import cell_bounds_w, lower_bound
 
-    source, users = batch.source, batch.users_of(batch.cells)
-    tasks, network = batch.tasks(users), (batch.serving_cell, source.topology.near)
-    drops = zip(batch.near_gains(users), tasks.rate_bps, tasks.local_power_w, strict=True)
-    return [thorough_bound_w(Drop(*network, *drop, source.server_rate_bps, source.radio)) for drop in drops]
+    source, users, thorough = batch.source, batch.users_of(batch.cells), solver.bound_effort == "thorough"
+    tasks, own_gain = batch.tasks(users), batch.own_gains(users) if source.topology.large else None
+    near_gain = batch.near_gains(users) if thorough else None
+    for row, drop in enumerate(one_by_one(batch.drops.tolist(), "drop", len(batch.drops))):
+        rate_bps, local_w, server_bps = tasks.rate_bps[row], tasks.local_power_w[row], source.server_rate_bps
+        if own_gain is None:
+            bound_w = lower_bound(instance_of(source, drop)).total_power_w
+        else:
+            bound_w = cell_bounds_w(batch.first_user, own_gain[row], rate_bps, local_w, server_bps, source.radio).sum()
+        if near_gain is not None:
+            from edgepad.algorithms.bound.thorough.bound import thorough_bound_w
+            from edgepad.algorithms.bound.thorough.problem import Drop
+
+            links = (batch.serving_cell, source.topology.near, near_gain[row])
+            bound_w = max(bound_w, thorough_bound_w(Drop(*links, rate_bps, local_w, server_bps, source.radio)))
+        yield bound_w
 
 
 def _bound(batch: Batch, solver: SolverSettings) -> Outcome:
-    from edgepad.algorithms.bound.certify import cell_bounds_w, lower_bound
-
-    source, users = batch.source, batch.users_of(batch.cells)
-    tasks = batch.tasks(users)
-    if source.topology.large:
-        drops = zip(batch.own_gains(users), tasks.rate_bps, tasks.local_power_w, strict=True)
-        server_bps, radio = source.server_rate_bps, source.radio
-        bounds_w = [cell_bounds_w(batch.first_user, *drop, server_bps, radio).sum() for drop in drops]
-    else:
-        bounds_w = [lower_bound(instance_of(source, drop)).total_power_w for drop in batch.drops.tolist()]
-    if solver.bound_effort == "thorough":
-        bounds_w = list(map(max, bounds_w, _thorough_bounds_w(batch)))
     history = History.without_messages(np.zeros_like(batch.drops), np.ones(len(batch.drops), bool))
-    return Outcome(np.array(bounds_w), tasks.local_power_w.sum(axis=1), history, None)
+    all_local_w = batch.tasks(batch.users_of(batch.cells)).local_power_w.sum(axis=1)
+    return Outcome(np.fromiter(_bounds_w(batch, solver), float), all_local_w, history, None)
 
 
 def _without_interference(batch: Batch) -> Outcome:
@@ -81,7 +84,7 @@ def solve_centrally(name: str, batch: Batch, solver: SolverSettings) -> Outcome:
     if name == "no-interference-optimal":
         return _without_interference(batch)
     answers, checked = [], []
-    for drop in batch.drops.tolist():
+    for drop in one_by_one(batch.drops.tolist(), "drop", len(batch.drops)):
         instance = instance_of(batch.source, drop)
         answers.append(answer := _allocate(name, instance, solver))
         assert answer.offload is not None

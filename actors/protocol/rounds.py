@@ -19,6 +19,7 @@ from edgepad.actors.protocol.settling import settle
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.policy import MakePolicy
+from edgepad.network import phases
 from edgepad.network.arrays import Bools, Ints
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import joined
@@ -51,6 +52,13 @@ class RoundLoop:
     def over(self) -> bool:
         clock = self._rules.clock
         return self.round == clock.slots if clock else not len(self._convergence.rows)
+
+    @property
+    def step(self) -> phases.Step:
+        if clock := self._rules.clock:
+            return phases.Step(self.round / clock.slots, "slot", self.round, clock.slots)
+        left = len(self._convergence.rows) / len(self._batch.drops) * max(0.0, 1 - self.round / self._rules.max_rounds)
+        return phases.Step(1 - left, "round", self.round)
 
     def advance(self) -> list[Reading]:
         """Play the next round. In an episode, returns what each region read in its slot."""
@@ -102,6 +110,7 @@ def settled(team: Team, batch: Batch, rules: Rules, ending: Ending, *, with_powe
 def run_rounds(team: Team, batch: Batch, rules: Rules, make_policy: MakePolicy, records: Records) -> Outcome:
     loop = RoundLoop(team, batch, rules, make_policy, records)
     while not loop.over:
+        phases.reached(loop.step)
         loop.advance()
     return loop.finish()
 

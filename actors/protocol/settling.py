@@ -12,6 +12,7 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.steps.settling import MAX_STEPS
+from edgepad.network import phases
 from edgepad.network.arrays import Floats, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
@@ -55,6 +56,7 @@ def settle(team: Team, batch: Batch, rules: Rules, loop_rounds: Ints) -> Bill:
     """Bring the powers to rest, after each drop's `loop_rounds`."""
     played, size_bytes, rows = loop_rounds.copy(), np.zeros_like(loop_rounds), np.arange(len(loop_rounds))
     for step in range(1, MAX_STEPS + 1) if rules.settles else ():
+        phases.reached(phases.Step(1.0, "settling step", step))
         rounds, messages = _exchange(rules.links, batch, rows, step)
         last_round = _last_round(rules.links, played[rows], rounds)
         in_time = last_round <= _MOST_ROUNDS

@@ -50,12 +50,17 @@ class News(NamedTuple):
     teams: int  # that have started
     room: int  # for further jobs
     phase: str = ""  # of the oldest team's start
+    headway: Sequence[tuple[int, phases.Step]] = ()  # of the submissions that have run for a while, oldest first
 
 
 class Pool(Protocol[AnyJob, Done]):
     @property
     def teams(self) -> int:
         """How many have started."""
+
+    @property
+    def headway(self) -> Sequence[tuple[AnyJob, phases.Step]]:
+        """How far those running jobs are that have said so."""
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         """The algorithm, in a form that this pool's teams can run."""
@@ -75,6 +80,7 @@ class InlinePool(Generic[AnyJob, Done]):
 
     def __init__(self, work: Callable[[Team, AnyJob], Done]) -> None:
         self._work, self._team, self._waiting = work, Host(), list[AnyJob]()
+        self.headway: list[tuple[AnyJob, phases.Step]] = []
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         return algorithm
@@ -90,13 +96,20 @@ class InlinePool(Generic[AnyJob, Done]):
         return [(job, self._attempt(job)) for job in jobs]
 
     def _attempt(self, job: AnyJob) -> Done | Lost:
+        def follow(step: phases.Step) -> None:
+            self.headway = [(job, step)]
+            pass_on(step)
+
         try:
-            return self._work(self._team, job)
+            with phases.following(follow) as pass_on:
+                return self._work(self._team, job)
         except Exception as error:
             if not memory_shortage(error):
                 raise
             self._team = Host()
             return Lost(f"it ran out of memory: {in_words(error)}", Blame.MEMORY)
+        finally:
+            self.headway = []
 
 
 def run_each(

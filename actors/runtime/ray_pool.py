@@ -29,6 +29,7 @@ class RayPool(Generic[AnyJob, Done]):
         self._unsent: list[Submission] = []
         self._opened, self._fruitless_starts = False, 0
         self.teams = self._room = 0
+        self.headway: list[tuple[AnyJob, phases.Step]] = []
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
         if algorithm.name not in self._portable:
@@ -54,6 +55,7 @@ class RayPool(Generic[AnyJob, Done]):
         if news.phase and not news.teams:
             phases.announce(news.phase)
         self.teams, self._room = news.teams, news.room
+        self.headway = [(self._jobs[number], step) for number, step in news.headway]
         if any(isinstance(result, bytes) for _, result in news.returned):
             self._fruitless_starts = 0
         return [(self._jobs.pop(n), r if isinstance(r, Lost) else packing.unpack(r)) for n, r in news.returned]

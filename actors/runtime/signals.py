@@ -1,12 +1,15 @@
-"""Ctrl-C and SIGTERM: stopping in good order, and holding them back while something must not be cut in two."""
+"""Signals: stopping in good order, and holding them back while something must not be cut in two."""
 
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 _received: list[int] = []  # within `interrupting`
+_raised: list[BaseException] = []  # by the caller's handlers, within `orderly_signals`
+_watched: set[int] = set()  # the signals of those handlers
 
 
 @contextmanager
@@ -18,21 +21,21 @@ def uninterrupted() -> Iterator[None]:
     received: list[int] = []
     handlers = {
         number: signal.signal(number, lambda number, _: received.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in {signal.SIGINT, signal.SIGTERM, *_watched}
     }
     try:
         yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if received:
-            signal.raise_signal(received[0])
+        for number in dict.fromkeys(received):
+            signal.raise_signal(number)
 
 
 def raise_if_stopped() -> None:
     """Raise a signal's interrupt, unless it is being handled. One can get lost: Numba turns it into a SystemError."""
     on_main_thread = threading.current_thread() is threading.main_thread()
-    if _received and on_main_thread and not isinstance(sys.exception(), KeyboardInterrupt):
+    if (_received or _raised) and on_main_thread and not isinstance(sys.exception(), KeyboardInterrupt):
         raise KeyboardInterrupt  # the one exception that Ray's blocking calls let through
 
 
@@ -54,10 +57,51 @@ def interrupting(*numbers: int) -> Iterator[list[int]]:
 
 
 @contextmanager
-def orderly_sigterm() -> Iterator[None]:
-    """Where SIGTERM would kill the process at once, it first unwinds this block. A caller's handler is left alone."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+def orderly_signals() -> Iterator[None]:
+    """For a call from Python, and also as its decorator: a signal that ends the program first unwinds this block."""
+    if threading.current_thread() is not threading.main_thread() or _watched:
+        yield
+        return
+    with _callers_handlers_watched(), _orderly_sigterm():
+        yield
+
+
+@contextmanager
+def _callers_handlers_watched() -> Iterator[None]:
+    """What one raises travels as a KeyboardInterrupt, lest it pass for the fault of a drop, of a file or of Ray."""
+
+    def watching(handler: Callable[..., Any]) -> Callable[[int, object], None]:
+        def handle(number: int, frame: object) -> None:
+            try:
+                handler(number, frame)
+            except BaseException as error:
+                _raised.append(error)
+            raise_if_stopped()
+
+        return handle
+
+    own = {number: handler for number in signal.valid_signals() if callable(handler := signal.getsignal(number))}
+    watchers = {number: watching(handler) for number, handler in own.items()}
+    try:
+        _watched.update(own)
+        for number, watcher in watchers.items():
+            signal.signal(number, watcher)
+        yield
+    finally:
+        for number, handler in own.items():
+            if signal.getsignal(number) is watchers[number]:  # else it has installed another
+                signal.signal(number, handler)
+        _watched.clear()
+        if _raised:
+            error = _raised[0]
+            _raised.clear()
+            raise error from None
+
+
+@contextmanager
+def _orderly_sigterm() -> Iterator[None]:
+    """Where SIGTERM would kill the process at once."""
+    if signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
     with interrupting(signal.SIGTERM) as received:

@@ -1,6 +1,7 @@
 """Teams on Ray: kept at the number that fits, replaced when they die or hang, and fed two jobs at a time."""
 
 import math
+import secrets
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 
 import ray
 
-from edgepad.actors.placements import remote
+from edgepad.actors.placements import headway, remote
 from edgepad.actors.placements.actor import RENEW, CoordinatorActor, WorkerActor
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError
 from edgepad.actors.placements.packing import pack
@@ -20,6 +21,7 @@ from edgepad.actors.runtime.autoscaling import NodeRequest, may_grow
 from edgepad.actors.runtime.cluster import Machines
 from edgepad.actors.runtime.pool import Demand, Lost, News, Submission, TeamPlan
 from edgepad.network.errors import InputError, RunError
+from edgepad.network.phases import Step
 
 _JOBS_PER_TEAM = 2  # the second keeps a team busy while the driver writes
 _REFRESH_S = 1.0
@@ -28,6 +30,7 @@ _FIRST_SURVEY_S = 120.0
 _WARN_S, _PATIENCE_S = 10.0, 1800.0  # without room for any team
 _START_S = 600.0
 _MAX_FAILED_STARTS = 5
+_MOST_ASKED = 32  # teams, for their headway in one review: each costs a call
 
 Returned = list[tuple[int, bytes | Lost]]
 
@@ -41,6 +44,9 @@ class _Team:
     phase: str  # of its start
     asked: bool = False  # for that, so that None means that it has started
     jobs: deque[tuple[Any, Submission]] = field(default_factory=deque)  # each with the reference to its result
+    key: bytes = field(default_factory=secrets.token_bytes)  # under which it leaves word of its headway
+    step: Step | None = None  # of the job at the head of the queue
+    stepped_s: float = 0.0  # when that was last asked for
 
 
 class Teams:
@@ -68,7 +74,7 @@ class Teams:
             team = self._with_room.popleft()
             if not team.jobs:
                 team.since_s = time.monotonic()
-            team.jobs.append((team.worker.call.remote(pack(("run", (job.packed,)))), job))
+            team.jobs.append((team.worker.call.remote(pack(("run", (job.packed, team.key, job.number)))), job))
         returned: Returned = []
         if not self._teams or time.monotonic() > self._refreshed_s + _REFRESH_S:
             returned += self._review(demand)
@@ -79,13 +85,20 @@ class Teams:
             for reference in ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]:
                 returned += self._receive(awaited[reference], reference)
         phase = self._teams[0].phase if self._teams else "waiting for room on Ray"
-        return News(returned, sum(not team.starting for team in self._teams), len(self._with_room), phase)
+        steps = sorted((team.jobs[0][1].number, team.step) for team in self._teams if team.step)
+        return News(returned, sum(not team.starting for team in self._teams), len(self._with_room), phase, steps)
+
+    def _ask_headway(self, now_s: float) -> None:
+        slow = [team for team in self._teams if team.jobs and now_s > team.since_s + headway.QUIET_S]
+        for team in sorted(slow, key=lambda team: team.stepped_s)[:_MOST_ASKED]:
+            team.step, team.stepped_s = headway.read(team.key, team.jobs[0][1].number), now_s
 
     def close(self) -> None:
         if self._request:
             self._request.withdraw()
         while self._teams:
-            ray.kill(self._teams.pop().worker)
+            ray.kill((team := self._teams.pop()).worker)
+            headway.forget(team.key)
 
     def _why_none_fits(self) -> str:
         shape, offered = self._shape, self._machines.offered
@@ -113,7 +126,7 @@ class Teams:
             team.phase, team.asked = result or team.phase, True
             team.starting = team.worker.call.remote(pack(("phase", ())))
             return []
-        team.since_s = time.monotonic()
+        team.since_s, team.step = time.monotonic(), None
         if team.starting:
             team.starting, self._failed_starts = None, 0
             self._with_room.appendleft(team)
@@ -144,6 +157,7 @@ class Teams:
 
     def _disband(self, team: _Team, lost: Lost) -> Returned:
         ray.kill(team.worker)
+        headway.forget(team.key)
         self._teams.remove(team)
         self._with_room = deque(other for other in self._with_room if other is not team)
         queued = replace(lost, blame=Blame.NOBODY, was_running=False)
@@ -171,6 +185,7 @@ class Teams:
                 if self._failed_starts >= _MAX_FAILED_STARTS + len(self._teams):
                     raise RunError("Teams keep failing to start: Ray gives them no process.")
         self._grow(demand)
+        self._ask_headway(now_s)
         if self._teams:
             self._last_team_s, self._warned_idle = now_s, False
         elif now_s > self._last_team_s + _PATIENCE_S:

@@ -10,7 +10,7 @@ from edgepad.algorithms.learned.actions import action_size, carry_out, checked_a
 from edgepad.algorithms.learned.observations import Singles, made_up, observation_size, observe
 from edgepad.algorithms.policy import Cells, Policy, headcounts
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
-from edgepad.network.errors import InputError
+from edgepad.network.errors import InputError, UnfitPolicyError
 
 _PROBED_STATIONS, _MARKS, _MARK_STEP = 256, 3, 1e-3
 
@@ -87,6 +87,7 @@ class ModelPolicy(Learner):
         return checked_actions(self._predict(seen), (len(seen), self.sizes.action), whose)
 
     def choose(self, cells: Cells) -> Singles:
+        self._check_room(getattr(self, "name", type(self).__name__), int(headcounts(cells.demand).max(initial=0)))
         seen, width = self.observe(cells), action_size(self.sizes.users, self.sizes.subchannels)
         if self.pools_cells:
             return self._actions(seen.reshape(len(seen), -1)).reshape(*cells.due.shape, width)
@@ -117,8 +118,11 @@ class ModelPolicy(Learner):
                 f"{name} is made for {made_for}, and this network has {cells} cells and {subchannels} subchannels. "
                 "Judge it on such a network, or train it on this one."
             )
+        self._check_room(name, users)
+
+    def _check_room(self, name: str, users: int) -> None:
         if users > self.sizes.users:
-            raise InputError(
+            raise UnfitPolicyError(
                 f"{name} sees {self.sizes.users} users of a cell, and this network needs room for {users}. "
                 f"Train it in an environment with max_users={users}, or use fewer users."
             )

@@ -44,7 +44,18 @@ def run(
 
     changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
     request = CampaignRequest(
-        scenario, algorithms, drops, seed, changes, axes, redo, precision, shard, trace, per_user, Redo.note_done
+        scenario,
+        algorithms,
+        drops,
+        seed,
+        changes,
+        axes,
+        redo,
+        precision,
+        shard,
+        trace,
+        per_user,
+        on_discarded=Redo.note_done,
     )
     execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
     results = run_campaign(request, execution, out)

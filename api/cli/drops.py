@@ -56,13 +56,9 @@ def draw(
 ) -> None:
     """Write out the very drop that run uses."""
     from edgepad.experiments.campaign import single_drops
-    from edgepad.network.files.array_files import is_matlab
-    from edgepad.network.files.instance_files import write_instance
 
-    is_matlab(out)  # refuses any other suffix, before the work
-    instance = single_drops.draw(scenario, drop, seed=seed, settings=options.parse_settings(settings))
-    write_instance(instance, out)
-    print("{}: {:,} users, {:,} cells, {:,} subchannels".format(out, *instance.gain.shape))
+    size = single_drops.draw_to_file(out, scenario, drop, seed, options.parse_settings(settings))
+    print(f"{out}: {size.users:,} users, {size.cells:,} cells, {size.subchannels:,} subchannels")
 
 
 def replay(

@@ -12,7 +12,7 @@ import typer
 
 from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling, scenarios
-from edgepad.cli.resuming import Redo, resume_command
+from edgepad.cli.resuming import Redo, flags_among, resume_command
 from edgepad.experiments.campaign.progress import Progress
 from edgepad.network.errors import InputError, InputWarning, RunError, refuse_windows
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage, refuse_too_little_to_load
@@ -62,8 +62,9 @@ def _ending(error: BaseException, signals: list[int]) -> tuple[int, str] | None:
     if isinstance(error, InputError | RunError):
         return 2 if isinstance(error, InputError) else 1, f"Error: {error}"
     if isinstance(error, Exception) and (cause := memory_shortage(error)):
-        less = "lower --batch-size, --workers or the size of the network"
-        return 1, f"Error: Out of memory: {cause.rstrip('.')}. {memory_remedy()}, or {less}."
+        flags = ", ".join(flags_among(app, "--batch-size", "--workers"))
+        less = f", or lower {flags} or the size of the network" * bool(flags)
+        return 1, f"Error: Out of memory: {cause.rstrip('.')}. {memory_remedy()}{less}."
     return None
 
 

@@ -51,10 +51,19 @@ def _without_redo(words: list[str], command: Any) -> list[str]:
     return kept
 
 
+def _command_name() -> str | None:
+    return next((word for word in sys.argv[1:] if not word.startswith("-")), None)
+
+
+def flags_among(app: typer.Typer, *flags: str) -> list[str]:
+    """Those that the running command takes."""
+    command = cast(Any, typer.main.get_command(app)).commands.get(_command_name())
+    return [flag for flag in flags if command and any(flag in parameter.opts for parameter in command.params)]
+
+
 def resume_command(app: typer.Typer) -> str | None:
     """For a shell, if the running command can be resumed."""
-    words = sys.argv[1:]
-    name = next((word for word in words if not word.startswith("-")), None)
+    words, name = sys.argv[1:], _command_name()
     if name not in _RESUMABLE:
         return None
     if Redo.done:

@@ -28,11 +28,21 @@ def _need(package: str, name: str) -> None:
         raise InputError(f'{name} needs {package}, which is not installed. Run pip install ".[learn]" in the checkout.')
 
 
+def _refuse_rendering(render_mode: object) -> None:
+    if render_mode is not None:
+        raise InputError(f"render_mode={render_mode!r} is not offered: these environments draw nothing. Give None.")
+
+
 def parallel_env(
-    scenario: ScenarioLike, settings: Mapping[str, Any] | None = None, *, max_users: int | None = None
+    scenario: ScenarioLike,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    max_users: int | None = None,
+    render_mode: None = None,
 ) -> "StationsEnv":
     """A PettingZoo parallel environment with an agent for each base station, which sees up to `max_users` users."""
     _need("pettingzoo", "parallel_env")
+    _refuse_rendering(render_mode)
     from edgepad.learning.for_pettingzoo import StationsEnv
 
     return StationsEnv(SteppedDrops(scenario, settings, max_users, 1))
@@ -45,10 +55,16 @@ def gym_env(
     *,
     num_envs: None = None,
     max_users: int | None = None,
+    render_mode: None = None,
 ) -> "NetworkEnv": ...
 @overload
 def gym_env(
-    scenario: ScenarioLike, settings: Mapping[str, Any] | None = None, *, num_envs: int, max_users: int | None = None
+    scenario: ScenarioLike,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    num_envs: int,
+    max_users: int | None = None,
+    render_mode: None = None,
 ) -> "NetworkVectorEnv": ...
 def gym_env(
     scenario: ScenarioLike,
@@ -56,9 +72,11 @@ def gym_env(
     *,
     num_envs: int | None = None,
     max_users: int | None = None,
+    render_mode: None = None,
 ) -> "NetworkEnv | NetworkVectorEnv":
     """The whole network as a Gymnasium environment. With `num_envs`, a vector environment of that many drops."""
     _need("gymnasium", "gym_env")
+    _refuse_rendering(render_mode)
     from gymnasium.envs.registration import EnvSpec
 
     from edgepad.learning.for_gymnasium import NetworkEnv, NetworkVectorEnv

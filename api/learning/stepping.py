@@ -1,6 +1,7 @@
 """A campaign's roles and round loop, halted in each round between what the stations hear and what they decide."""
 
 import difflib
+import os
 import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -109,7 +110,12 @@ class SteppedDrops:
             warnings.warn(doubt, InputWarning, stacklevel=3)
         self._seed: int | None = None
         self._next_drop = 0
+        self._unseeded_owner: tuple[int, int] | None = self._identity()  # until a seed is given
         self._run: _Run | None = None
+
+    def _identity(self) -> tuple[int, int]:
+        """It differs in a copy, whether that was pickled or forked."""
+        return os.getpid(), id(self)
 
     def reset(
         self, random: np.random.Generator, seeded: bool, options: Mapping[str, Any] | None
@@ -117,10 +123,13 @@ class SteppedDrops:
         """Go on to the next training drops, on a new seed if `random` was just `seeded`. `options` make a detour."""
         options = options or {}
         for key in options:  # others may be meant for a wrapper
-            if key not in _OPTIONS and (close := difflib.get_close_matches(str(key), _OPTIONS, cutoff=0.8)):
+            if key not in _OPTIONS and (close := difflib.get_close_matches(str(key).lower(), _OPTIONS, cutoff=0.75)):
                 raise InputError(f"reset has no option {key!r}. Did you mean {close[0]}?")
         chosen = {key: check_count(f"The option {key}", options[key], 0, 2**62) for key in _OPTIONS if key in options}
-        if seeded or self._seed is None:
+        if is_copy := not seeded and self._unseeded_owner not in (None, self._identity()):
+            random = np.random.default_rng()  # the one that was given is a copy too
+        self._unseeded_owner = None if seeded or not self._unseeded_owner else self._identity()
+        if seeded or is_copy or self._seed is None:
             self._seed, self._next_drop = int(random.integers(TRAINING_SEED + 1, _LAST_SEED)), 0
         seed, first = chosen.get("seed", self._seed), chosen.get("drop", 0 if chosen else self._next_drop)
         self._next_drop += 0 if chosen else self.count

@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.protocol.team import Team
-from edgepad.network.errors import RunError, StatefulPolicyError
+from edgepad.network.errors import RunError, UnfitPolicyError
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 
 ATTEMPTS = 3  # if its team is lost
@@ -23,7 +23,7 @@ Answer = TypeVar("Answer")
 def attempt(work: Callable[[Team, Task], Answer], team: Team, task: Task) -> Answer | RunError:
     try:
         return work(team, task)
-    except (TeamLostError, StatefulPolicyError):
+    except (TeamLostError, UnfitPolicyError):
         raise
     except Exception as error:
         remedy = f". {memory_remedy()}, or use a smaller network." if memory_shortage(error) else ""

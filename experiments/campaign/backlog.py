@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepad.experiments.campaign.jobs import Job
+from edgepad.experiments.campaign.jobs import Job, JobResult
+from edgepad.experiments.campaign.patience import JOB_S, OVERRUN, Pace, Patience
 from edgepad.experiments.campaign.sizing import search_timeout_s
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
 from edgepad.experiments.storage.row_index import RowIndex
@@ -16,8 +17,7 @@ _SCAN_DROPS = 2**16
 _FIRST_TIMEOUT_S = 3600.0
 _LEAST_TIMEOUT_S = 120.0
 _TIMEOUT_FACTOR = 30.0
-_SLOTS_PER_JOB_LENGTH = 200
-_LONGEST_EPISODES_JOB_S = 300.0
+_FIRST_TIMEOUT_S_PER_SLOT = 18.0
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,7 @@ class Backlog:
         self._cursor = 0  # into `_goal`; earlier drops are done or handed out
         self._drop_s: dict[tuple[str, ...], float] = {}
         self._largest_timed = 0
-        # Every slot costs a batch the same calls, however few episodes share it. So longer ones get longer jobs.
-        self._lengths = max(1.0, template.source.clock.slots / _SLOTS_PER_JOB_LENGTH) if template.source.clock else 1.0
+        self._paces = {name: Pace() for name in self.names}
         self._count_missing()
         self.advance()
 
@@ -83,7 +82,7 @@ class Backlog:
     def _next_check(self) -> int:
         if not self.precision:
             return self.drops
-        samples = (self._stored.totals_w(self.point, name, self.drops) for name in self.names)
+        samples = (self._stored.samples(self.point, name, self.drops) for name in self.names)
         return next_check(samples, self.drops, self.precision)
 
     def next_job(self, target_s: float, teams: int) -> Job | None:
@@ -116,27 +115,47 @@ class Backlog:
                 return
 
     def _size(self, target_s: float, teams: int) -> int:
+        """Every slot costs a batch the same calls, however few episodes share it. So only `fitted` limits those."""
         limits = self._limits
         if limits.fixed or not self._drop_s:
             return limits.first_drops
-        target_s = max(target_s, min(target_s * self._lengths, _LONGEST_EPISODES_JOB_S))
+        in_time = math.inf if self._template.source.clock else target_s / max(self._drop_s.values())
         share = math.ceil((len(self._goal) - self._cursor) / (2 * teams))
-        wanted = min(
-            target_s / max(self._drop_s.values()), _GROWTH * self._largest_timed, max(share, limits.first_drops)
-        )
+        wanted = min(in_time, _GROWTH * self._largest_timed, max(share, limits.first_drops))
         return int(max(1, min(wanted, limits.most_drops)))
 
-    def timed(self, job: Job, seconds: float) -> float:
-        """Learn a drop's time, and return it. A small job's says little of a large one's, so the larger ones count."""
+    def pieces(self, job: Job) -> int:
+        most = min(len(job.drops), *(self._paces[algorithm.name].most_drops for algorithm in job.algorithms))
+        return 1 if self._limits.fixed else math.ceil(len(job.drops) / int(most))
+
+    def fitted(self, job: Job) -> list[Job]:
+        """As much of it as may be at risk, with its patience, and then any rest. A size that the user chose is kept."""
+        if self._limits.fixed:
+            return [dataclasses.replace(job, patience=Patience(JOB_S))]
+        count = math.ceil(len(job.drops) / self.pieces(job))
+        patience = Patience(JOB_S, OVERRUN * max(self._paces[algorithm.name].batch_s for algorithm in job.algorithms))
+        pieces = (job.drops[:count], job.drops[count:])
+        return [dataclasses.replace(job, drops=drops, patience=patience) for drops in pieces if len(drops)]
+
+    def timed(self, job: Job, result: JobResult) -> float:
+        """Learn a row's time, and return it. A small job's says little of a large one's, so the larger ones count."""
+        for timing in result.timings:
+            self._paces[timing.algorithm].note(timing)
         names = tuple(algorithm.name for algorithm in job.algorithms)
-        drop_s = max(seconds, 1e-6) / len(job.drops)
+        rows = sum(timing.drops for timing in result.timings) or job.row_count
+        seconds = max(result.seconds, sum(timing.seconds for timing in result.timings), 1e-6)
+        drop_s = seconds / rows * len(names)
         if names not in self._drop_s or drop_s < self._drop_s[names] or seconds > 1:
             self._drop_s[names] = drop_s
         self._largest_timed = max(self._largest_timed, len(job.drops))
-        return self._drop_s[names]
+        return self._drop_s[names] / len(names)
 
     def timeout_s(self, job: Job) -> float:
-        drop_s = self._drop_s.get(tuple(algorithm.name for algorithm in job.algorithms))
-        expected_s = _FIRST_TIMEOUT_S * self._lengths if drop_s is None else _TIMEOUT_FACTOR * drop_s * len(job.drops)
+        drop_s, clock = self._drop_s.get(tuple(algorithm.name for algorithm in job.algorithms)), job.source.clock
+        if drop_s is None:
+            expected_s = max(_FIRST_TIMEOUT_S, _FIRST_TIMEOUT_S_PER_SLOT * clock.slots if clock else 0)
+        else:  # a batch that was cut smaller may take as long as it did
+            longest_s = max(self._paces[algorithm.name].longest_s for algorithm in job.algorithms)
+            expected_s = _TIMEOUT_FACTOR * max(drop_s * len(job.drops), longest_s)
         expected_s += search_timeout_s(job.algorithms, job.source.scenario, job.source.topology.cells) * len(job.drops)
         return float(max(expected_s, _LEAST_TIMEOUT_S) * 2**job.strikes)

@@ -15,6 +15,7 @@ from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.backlog import JobLimits
 from edgepad.experiments.campaign.compiling import shared_compiling
 from edgepad.experiments.campaign.jobs import Job, run_job
+from edgepad.experiments.campaign.patience import BATCH_S
 from edgepad.experiments.campaign.sizing import (
     Size,
     bounds_thoroughly,
@@ -86,7 +87,7 @@ class Execution:
     @property
     def job_s(self) -> float:
         """How long a job should take. Every round costs actors the same calls, however many drops share it."""
-        return {"node": 30.0, "packed": 5.0}.get(self.placement or "", 1.0)
+        return {"node": BATCH_S, "packed": 5.0}.get(self.placement or "", 1.0)
 
     def batch_drops(self, drop_bytes: int) -> int:
         if self.placement == "node":

@@ -5,22 +5,25 @@ import shlex
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.algorithms.catalogue import Algorithm, find_algorithms
+from edgepad.experiments.campaign.patience import JobWatch, OverdueError, Patience, Timing
 from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.arrays import Ints
 from edgepad.network.drops.batch import Batch, RandomDrops
-from edgepad.network.errors import StatefulPolicyError
+from edgepad.network.errors import UnfitPolicyError
 from edgepad.network.out_of_memory import memory_shortage
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
@@ -28,6 +31,7 @@ from edgepad.network.scenario.mistakes import idle_keys
 from edgepad.network.scenario.presets import PRESETS
 
 Tables = dict[str, pa.Table]
+_NOT_THE_DROPS_FAULT = (TeamLostError, UnfitPolicyError, OverdueError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,25 @@ class Job:
     strikes: int = 0  # times that a team was lost while it ran this job
     blameless: bool = False  # one of those was for memory, or from outside
     losses: int = 0  # times that it came back undone for any reason
+    patience: Patience = dataclasses.field(default_factory=Patience)
+
+    @property
+    def row_count(self) -> int:
+        return len(self.drops) * len(self.algorithms)
+
+    def without(self, results: pa.Table | None) -> list["Job"]:
+        """The jobs for the rows that `results` lacks."""
+        if results is None or results.num_rows == self.row_count:
+            return [self] * (results is None)
+        lacking = defaultdict(list)
+        for algorithm in self.algorithms:
+            done = results.filter(pc.field("algorithm") == algorithm.name)["drop"].to_numpy()
+            lacking[tuple(np.setdiff1d(self.drops, done))].append(algorithm)
+        return [
+            dataclasses.replace(self, drops=np.array(drops), algorithms=tuple(algorithms))
+            for drops, algorithms in lacking.items()
+            if drops
+        ]
 
     def rows(self, algorithm: Algorithm) -> Rows:
         return Rows(self.point, self.swept, algorithm.name, self.source)
@@ -55,8 +78,9 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class JobResult:
-    tables: Tables
+    tables: Tables  # fewer rows than were asked for, or none, if its patience ran out
     seconds: float
+    timings: Sequence[Timing] = ()
 
 
 def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
@@ -72,20 +96,23 @@ def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
     )
 
 
-def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) -> Iterator[tuple[str, pa.Table]]:
+def _solve(
+    team: Team, job: Job, watch: JobWatch, batch: Batch, algorithms: Sequence[Algorithm]
+) -> Iterator[tuple[str, pa.Table]]:
     """If an algorithm raises, halve the batch until the drops to blame stand alone."""
     if batch.has_vacancies and (strict := [algorithm for algorithm in algorithms if not algorithm.skips_vacancies]):
         algorithms = [algorithm for algorithm in algorithms if algorithm not in strict]
         for alone in job.source.batches(batch.drops, 1):
-            yield from _solve(team, job, alone, strict)
+            yield from _solve(team, job, watch, alone, strict)
     scenario, mapped = job.source.scenario, batch.drops[0] == 0
     solver, raised = BatchSolver(team, batch, scenario.solver, scenario.links), []
     for algorithm in algorithms:
         rows = job.rows(algorithm)
         try:
-            outcome = solver.solve(algorithm, dataclasses.replace(job.records, powers=mapped))
+            with watch.batch(algorithm.name, len(batch.drops)):
+                outcome = solver.solve(algorithm, dataclasses.replace(job.records, powers=mapped))
         except (Exception, SystemExit) as error:
-            if isinstance(error, TeamLostError | StatefulPolicyError) or memory_shortage(error):  # not the drop's fault
+            if isinstance(error, _NOT_THE_DROPS_FAULT) or memory_shortage(error):
                 raise
             if len(batch.drops) == 1:
                 yield "results", job.failure(algorithm, batch.drops, in_words(error))
@@ -104,17 +131,18 @@ def _solve(team: Team, job: Job, batch: Batch, algorithms: Sequence[Algorithm]) 
             yield "timelines", rows.timeline(batch, outcome.episodes.timeline)
     if raised and len(batch.drops) > 1:
         for half in np.array_split(batch.drops, 2):
-            yield from _solve(team, job, job.source.batches(half)[0], raised)
+            yield from _solve(team, job, watch, job.source.batches(half)[0], raised)
 
 
 def run_job(team: Team, job: Job) -> JobResult:
-    started_s, parts = time.perf_counter(), defaultdict(list)
-    for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
-        for batch in job.source.batches(drops, job.batch_drops):
-            for name, table in _solve(team, job, batch, job.algorithms):
-                parts[name].append(table)
+    started_s, parts, watch = time.perf_counter(), defaultdict(list), JobWatch(job.patience, job.row_count)
+    with suppress(OverdueError):
+        for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
+            for batch in job.source.batches(drops, job.batch_drops):
+                for name, table in _solve(team, job, watch, batch, job.algorithms):
+                    parts[name].append(table)
     tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items()}
-    return JobResult(tables, time.perf_counter() - started_s)
+    return JobResult(tables, time.perf_counter() - started_s, watch.timings)
 
 
 def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> Job:

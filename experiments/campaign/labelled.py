@@ -18,7 +18,7 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pool import Lost, run_each
-from edgepad.actors.runtime.signals import orderly_sigterm
+from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike
 from edgepad.experiments.campaign.attempts import ATTEMPTS, TIMEOUT_S, attempt
 from edgepad.experiments.campaign.execution import Execution
@@ -132,7 +132,7 @@ def dataset(
     request = CampaignRequest(scenario, [algorithm], drops, seed, settings or {})
     plan = CampaignPlan(request, Execution(placement, workers, address=address))
     job_drops, source, arrays = _job_drops(plan), plan.points[0].source, Arrays()
-    with orderly_sigterm(), closing(_answers(plan, job_drops)) as answers:
+    with orderly_signals(), closing(_answers(plan, job_drops)) as answers:
         for answer in answers:
             if isinstance(answer, RunError):
                 raise answer

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from edgepad.actors.runtime.signals import orderly_sigterm
+from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import groups, holds_rows, keep_matching, parts, read_part
@@ -58,7 +58,7 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
         return manifest, indices
 
     joint(sources[0])  # refuse before the folder is made
-    with orderly_sigterm(), locked(folder):
+    with orderly_signals(), locked(folder):
         if Manifest.is_in(folder):
             Manifest.read(folder)  # refuses another program's file of that name
         elif holds_rows(folder):

@@ -17,6 +17,7 @@ from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.errors import InputError, suggest
+from edgepad.network.phases import counted
 from edgepad.network.quantities import check_count
 
 _DEFAULT_DROPS = 1000
@@ -65,7 +66,9 @@ class CampaignPlan:
 
     def _planned_points(self) -> Iterator[PlannedPoint]:
         request, prices = self.request, uses_prices(self.algorithms)
-        for values, scenario in sweep_points(request.scenario, request.settings, request.sweep):
+        for values, scenario in counted(
+            sweep_points(request.scenario, request.settings, request.sweep), "planning points"
+        ):
             source = drops_of(scenario, request.seed, on_cluster=self.execution.on_cluster)
             size = Size.of_source(source)
             check_algorithms_fit(self.algorithms, size)
@@ -78,7 +81,7 @@ class CampaignPlan:
     def backlogs(self, manifest: Manifest, stored: RowIndex) -> Iterator[Backlog]:
         """Add this plan's points to the folder's `manifest`, and give what each of them lacks."""
         records = Records(manifest.trace, manifest.per_user)
-        for index, point in zip(manifest.absorb(self.manifest), self.points, strict=True):
+        for index, point in zip(manifest.absorb(self.manifest), counted(self.points, "opening points"), strict=True):
             swept = manifest.points[index].values
             template = Job(index, swept, point.source, self.algorithms, np.arange(0), records, point.batch_drops)
             limits = self.execution.job_limits(template)

@@ -11,6 +11,7 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.separate import cells_apart
 from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
 from edgepad.algorithms.portable import portable
 from edgepad.algorithms.state_watch import REMEDY as _STATE
@@ -19,7 +20,7 @@ from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
 from edgepad.experiments.campaign.sources import drops_of
 from edgepad.network.arrays import Floats
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError, StatefulPolicyError
+from edgepad.network.errors import InputError, UnfitPolicyError
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 
 _DROPS_TOGETHER, _DROPS_APART = 16, 3  # a matrix product takes another path for a few rows
@@ -39,7 +40,7 @@ def _outcomes(algorithm: Algorithm, source: RandomDrops, where: str, team: Host,
         try:
             solver = BatchSolver(team, batch, scenario.solver, scenario.links)
             outcomes.append(solver.solve(algorithm, Records()))
-        except StatefulPolicyError:
+        except UnfitPolicyError:
             raise
         except Exception as error:
             raise InputError(f"{algorithm.name} fails in a drop {where}: {in_words(error)}") from error
@@ -77,6 +78,7 @@ def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
             )
 
 
+@orderly_signals()
 def check_policy(
     policy: AlgorithmLike, scenario: ScenarioLike = "loaded", settings: Mapping[str, Any] | None = None
 ) -> None:

@@ -16,9 +16,12 @@ if TYPE_CHECKING:
 _LINE_EVERY_S = (5.0, 60.0)  # at first, and in a long run
 _SPEED_WINDOW_S = 120.0
 _LEAST_EVIDENCE_S = 2.0
+_DAY_S = 86_400
 
 
 def duration(seconds: float) -> str:
+    if seconds >= 2 * _DAY_S:
+        return f"{seconds / _DAY_S:,.1f} days"
     minutes, seconds = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
 
@@ -40,10 +43,12 @@ class Progress:
         self._bar = _live_bar() if shown and live and sys.stderr.isatty() else None
         self._started_s = time.monotonic()
         self._phase, self._line, self._next_line_s = "", "", 0.0
-        self._history: deque[tuple[float, int]] = deque()  # when each count of rows was reached
+        self._history: deque[tuple[float, float]] = deque()  # when each count of rows was reached
+        self._next_step_s = self._started_s + _LEAST_EVIDENCE_S
 
     def __enter__(self) -> Self:
         self._open.enter_context(phases.listening(self._begin, alone=True))
+        self._open.enter_context(phases.following(self._follow))
         if self._bar:
             self._open.enter_context(self._bar).add_task("planning", total=None)
         return self
@@ -60,17 +65,28 @@ class Progress:
         else:
             warnings.warn(text, stacklevel=2)
 
-    def update(self, done: int, total: int, *, may_grow: bool = False) -> None:
-        """Rows are being solved. Their `total` may grow under a precision target."""
+    def update(
+        self, done: int, total: int, *, may_grow: bool = False, under_way: float = 0, step: phases.Step | None = None
+    ) -> None:
+        """Rows are being solved. Their `total` may grow under a precision target. `under_way` counts parts of rows."""
         if self._shown:
-            text = f"{phases.SOLVING}: {done:,} of {total:,} rows ({done / total:.0%})"
-            if left_s := self._time_left_s(done, total):
+            text = f"{phases.SOLVING}: {done:,} of {total:,} rows ({done / total:.0%})" + f", {step}" * bool(step)
+            if left_s := self._time_left_s(done + under_way, total):
                 text += f", {'at least ' * may_grow}{duration(left_s)} left"
-            self._show(phases.SOLVING, text, done, total)
+            self._show(phases.SOLVING, text, done + under_way, total)
 
-    def _time_left_s(self, done: int, total: int) -> float | None:
+    def _follow(self, step: phases.Step) -> None:
+        """Of a single drop, outside a campaign."""
+        if self._shown and (now_s := time.monotonic()) > self._next_step_s:
+            self._next_step_s, left_s = now_s + 1, step.last and self._time_left_s(step.share, 1)
+            text = f"{phases.SOLVING}: {step}" + (f", {duration(left_s)} left" if left_s else "")
+            self._show(phases.SOLVING, text, step.share, 1)
+
+    def _time_left_s(self, done: float, total: int) -> float | None:
         """From the speed since the first rows came, as the time until then includes loading."""
         now_s, history = time.monotonic(), self._history
+        if history and done < history[-1][1]:  # work was given up, or lost
+            history.clear()
         if not history or done > history[-1][1]:
             history.append((now_s, done))
         while len(history) > 3 and history[2][0] < now_s - _SPEED_WINDOW_S:
@@ -89,7 +105,7 @@ class Progress:
         else:
             self._show(text, text, 0, None)
 
-    def _show(self, phase: str, text: str, done: int, total: int | None) -> None:
+    def _show(self, phase: str, text: str, done: float, total: int | None) -> None:
         now_s, new, self._phase = time.monotonic(), phase != self._phase, phase
         line = f"{duration(now_s - self._started_s)} {text}"
         if self._bar:

@@ -3,15 +3,18 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.network.errors import InputError
+from edgepad.network.phases import counted
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
 from edgepad.network.scenario.sweeps import MAX_POINTS, sweep_values, too_many_points
+
+Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]  # all combinations, or these very points
 
 
 @dataclass(frozen=True)
@@ -23,30 +26,48 @@ class CampaignRequest:
     drops: float | str | None = None
     seed: float | str = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
-    sweep: Mapping[str, Iterable[Any]] = field(default_factory=dict)
+    sweep: Sweep = field(default_factory=dict)
     redo: str | Sequence[str] | None = None
     precision: float | str | None = None
     shard: str | None = None
     trace: bool = False
     per_user: bool = False
+    resumable: bool = True  # its folder is kept
     on_discarded: Callable[[], None] = lambda: None  # called once the rows that `redo` names are gone
 
 
-def sweep_points(
-    scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Mapping[str, Iterable[Any]]
-) -> list[tuple[dict[str, Any], Scenario]]:
-    """Every combination of the swept values, the last key varying fastest: its values as stored, and its scenario."""
-    axes = {}
-    for key, values in sweep.items():
-        if key in settings:
-            raise InputError(f"{key} is both set and swept. Keep one of the two.")
-        axes[key] = sweep_values(key, values)
-    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+def _given_points(sweep: Sweep) -> list[Mapping[str, Any]]:
+    """Of combinations, the last key varies fastest."""
+    if isinstance(sweep, Mapping):
+        axes = {key: sweep_values(key, values) for key, values in sweep.items()}
+        count, combinations = math.prod(map(len, axes.values())), itertools.product(*axes.values())
+        points: Iterator[Any] = (dict(zip(axes, values, strict=True)) for values in combinations)
+    elif isinstance(sweep, Sequence) and all(isinstance(point, Mapping) for point in sweep):
+        count, points = len(sweep), iter(sweep)
+    else:
+        raise InputError(
+            "sweep is no dict of lists and no list of dicts. Give {'task.bits': [1e5, 2e5]} for all combinations, "
+            "or [{'task.bits': 1e5}, {'task.bits': 2e5}] for those points."
+        )
+    if count > MAX_POINTS:
         raise too_many_points(f"{count:,}")
+    return list(points)
+
+
+def sweep_points(
+    scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Sweep
+) -> list[tuple[dict[str, Any], Scenario]]:
+    """Each point's values as stored, and its scenario. A key that a point leaves out keeps the scenario's value."""
+    given = _given_points(sweep)
+    keys = dict.fromkeys(key for point in given for key in point)
+    if both := [key for key in keys if key in settings]:
+        raise InputError(f"{both[0]} is both set and swept. Keep one of the two.")
     base, points = load_scenario(scenario), {}
-    for combination in itertools.product(*axes.values()):
-        loaded = load_scenario(base, {**settings, **dict(zip(axes, combination, strict=True))})
-        stored = {key: flattened(loaded).get(key) for key in axes}
+    for point in counted(given, "reading points"):
+        values = flattened(loaded := load_scenario(base, {**settings, **point}))
+        stored = {key: values.get(key) for key in keys}
+        if unset := [key for key, value in stored.items() if value is None and key not in point]:
+            raise InputError(f"The sweep's point {dict(point)} lacks {unset[0]}, which has no default. Add it.")
         for key, value in stored.items():
             if key in TEXT_KEYS or not isinstance(value, int | float | str):
                 raise InputError(f"{key} cannot be swept over such values. Run a campaign for each, with --set.")

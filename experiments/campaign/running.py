@@ -27,7 +27,7 @@ from edgepad.experiments.campaign.revisions import (
 )
 from edgepad.experiments.campaign.scheduler import Scheduler
 from edgepad.experiments.campaign.trial import Trial
-from edgepad.experiments.storage.identity import refuse_another
+from edgepad.experiments.storage.identity import refuse_another, undescribed_part
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest, package_versions
 from edgepad.experiments.storage.parts import holds_rows
@@ -107,24 +107,33 @@ def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
 
 
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
-    plan = CampaignPlan(with_stored_limit(request, folder), execution)
-    with locked(folder), Progress(shown=execution.progress) as display:
-        manifest, store = _open(folder, plan)
-        for note in _notes_on_sites(plan.points[0].source):
-            display.note(note)
-        for doubt in doubts([point.source.scenario for point in plan.points]):
-            display.note(doubt)
-        stored = RowIndex(folder, with_totals=plan.precision is not None)
-        backlogs = list(plan.backlogs(manifest, stored))
-        work_left = any(backlog.missing_rows for backlog in backlogs)
-        if work_left and package_versions() not in manifest.versions:
-            manifest.versions.append(package_versions())
-            if manifest.mixed_code_note:
-                display.note(manifest.mixed_code_note)
-        note_goals = functools.partial(_note_goals, manifest, folder)
-        note_goals(*backlogs)
-        if work_left:
-            _solve(plan, Scheduler(backlogs, execution, store, stored, display, note_goals), store, display)
-        if wide := ", ".join(str(backlog.point) for backlog in backlogs if backlog.too_wide()):
-            display.note(f"These points reached --drops {plan.drops:,} before the precision asked for: {wide}.")
+    with Progress(shown=execution.progress) as display:
+        plan = CampaignPlan(with_stored_limit(request, folder), execution)
+        with locked(folder):
+            _run(plan, folder, display)
     return Results(folder)
+
+
+def _run(plan: CampaignPlan, folder: Path, display: Progress) -> None:
+    execution = plan.execution
+    manifest, store = _open(folder, plan)
+    for name, mark in plan.manifest.algorithms.items():
+        if plan.request.resumable and (part := undescribed_part(mark)):
+            display.note(f"This run cannot be resumed: the policy {name} holds {part}.")
+    for note in _notes_on_sites(plan.points[0].source):
+        display.note(note)
+    for doubt in doubts([point.source.scenario for point in plan.points]):
+        display.note(doubt)
+    stored = RowIndex(folder, with_totals=plan.precision is not None)
+    backlogs = list(plan.backlogs(manifest, stored))
+    work_left = any(backlog.missing_rows for backlog in backlogs)
+    if work_left and package_versions() not in manifest.versions:
+        manifest.versions.append(package_versions())
+        if manifest.mixed_code_note:
+            display.note(manifest.mixed_code_note)
+    note_goals = functools.partial(_note_goals, manifest, folder)
+    note_goals(*backlogs)
+    if work_left:
+        _solve(plan, Scheduler(backlogs, execution, store, stored, display, note_goals), store, display)
+    if wide := ", ".join(str(backlog.point) for backlog in backlogs if backlog.too_wide()):
+        display.note(f"These points reached --drops {plan.drops:,} before the precision asked for: {wide}.")

@@ -1,6 +1,7 @@
 """The driver's loop: hand jobs to a pool, store what comes back, and hand out again what was lost."""
 
 import dataclasses
+import functools
 import itertools
 import math
 import time
@@ -16,10 +17,12 @@ from edgepad.actors.runtime.pool import Demand, Lost, Pool
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
+from edgepad.experiments.campaign.patience import Patience
 from edgepad.experiments.campaign.progress import Progress
-from edgepad.experiments.campaign.trial import Trial
+from edgepad.experiments.campaign.trial import REPAYS_RAY_S, Trial
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
+from edgepad.network import phases
 from edgepad.network.errors import RunError
 from edgepad.network.out_of_memory import memory_remedy
 
@@ -63,44 +66,74 @@ class Scheduler:
         long = False
         while self._unfinished and not long:
             if pool.teams:
-                self._progress.update(self._rows - self._missing_rows, self._rows, may_grow=self._may_grow)
+                self._show(pool.headway)
             while pool.has_room() and (job := self._next_job(pool)):
                 job = dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms)))
+                if trial and self._missing_rows > 1:  # even one drop is given up, so that others may run beside it
+                    job = dataclasses.replace(job, patience=Patience(REPAYS_RAY_S, REPAYS_RAY_S, least_drops=1))
                 pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))
                 self._in_flight += 1
             if self._undone and not (self._in_flight or self._again or self._fresh):
                 raise self._shortage()
-            for job, result in pool.collect(self._demand(pool.teams)):
+            with phases.following(functools.partial(self._meanwhile, pool)):
+                returned = pool.collect(self._demand(pool.teams))
+            for job, result in returned:
                 self._in_flight -= 1
                 if isinstance(result, Lost):
                     self._retry(job, result)
-                else:
-                    self._row_s = self._unfinished[job.point].timed(job, result.seconds) / len(job.algorithms)
-                    self._keep(job.point, result.tables)
-                    self._undone_in_a_row = 0
-                    rows = result.tables["results"].num_rows
-                    long = trial is not None and trial.is_over(result.seconds, rows, self._missing_rows)
+                elif not self._take(job, result):
+                    long = trial is not None
+                elif trial:
+                    long = trial.is_over(result.seconds, job.row_count, self._missing_rows)
             self._store.flush_if_due()
         if not self._unfinished:
             self._progress.update(self._rows, self._rows)
         return not self._unfinished
 
+    def _show(self, headway: Sequence[tuple[Job, phases.Step]]) -> None:
+        self._progress.update(
+            self._rows - self._missing_rows,
+            self._rows,
+            may_grow=self._may_grow,
+            under_way=sum(job.row_count * step.share for job, step in headway),
+            step=headway[0][1] if headway else None,
+        )
+
+    def _meanwhile(self, pool: Pool[Job, JobResult], _: phases.Step) -> None:
+        """While a job runs in this very process."""
+        self._show(pool.headway)
+        with suppress(RunError):  # it would pass for the drop's, and is raised again after the job
+            self._store.flush_if_due()
+
+    def _take(self, job: Job, result: JobResult) -> bool:
+        """Returns whether the job was done whole."""
+        self._row_s = self._unfinished[job.point].timed(job, result)
+        self._again.extendleft(reversed(rest := job.without(result.tables.get("results"))))
+        if result.tables:
+            self._keep(job.point, result.tables)
+            self._undone_in_a_row = 0
+        return not rest
+
     def _demand(self, teams: int) -> Demand:
         """Points that have not been timed are taken to be like those that have."""
         upcoming = list(itertools.islice(self._fresh, _POINTS_AHEAD + 2 * teams))
-        jobs = self._in_flight + len(self._again) + sum(backlog.jobs_left for backlog in upcoming)
+        again = sum(self._unfinished[job.point].pieces(job) for job in itertools.islice(self._again, 2 * teams + 1))
+        jobs = self._in_flight + max(again, len(self._again)) + sum(backlog.jobs_left for backlog in upcoming)
         timed_s = self._row_s and self._row_s * self._missing_rows
         return Demand(jobs, math.ceil(timed_s / _WORK_FOR_A_NEW_TEAM_S) if timed_s else None)
 
     def _next_job(self, pool: Pool[Job, JobResult]) -> Job | None:
-        if self._again:
-            return self._again.popleft()
-        while self._fresh:
+        while self._fresh and not self._again:
             teams = pool.teams if len(self._fresh) == 1 else 1  # only the last point's tail need be shared out
             if job := self._fresh[0].next_job(max(self._job_s, pool.teams / _JOBS_PER_S), teams):
-                return job
-            self._fresh.popleft()
-        return None
+                self._again.append(job)
+            else:
+                self._fresh.popleft()
+        if not self._again:
+            return None
+        job, *rest = self._unfinished[self._again[0].point].fitted(self._again.popleft())
+        self._again.extendleft(rest)
+        return job
 
     def _keep(self, point: int, tables: Tables) -> None:
         results, backlog = tables["results"], self._unfinished[point]
@@ -140,7 +173,7 @@ class Scheduler:
         if lost.blame is Blame.MEMORY:
             job = dataclasses.replace(job, batch_drops=max(1, min(job.batch_drops, len(job.drops)) // 2))
             self._unfinished[job.point].shrink_batches(job.batch_drops)
-        if job.strikes > 1 and len(job.drops) * len(job.algorithms) > 1:
+        if job.strikes > 1 and job.row_count > 1:
             pieces = np.array_split(job.drops, min(_PIECES, len(job.drops)))
             self._again.extendleft(
                 dataclasses.replace(job, drops=drops, algorithms=(algorithm,), strikes=1, blameless=blameless)

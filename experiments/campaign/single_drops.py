@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pool import Lost, run_each
+from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
 from edgepad.experiments.campaign.attempts import ATTEMPTS, TIMEOUT_S, Answer, attempt
 from edgepad.experiments.campaign.compiling import shared_compiling
@@ -32,8 +34,9 @@ from edgepad.network import phases
 from edgepad.network.drops.batch import Batch, DropSource, GivenDrop
 from edgepad.network.drops.dense import instance_of
 from edgepad.network.errors import InputError, RunError
+from edgepad.network.files.array_files import check_room, is_matlab
 from edgepad.network.files.instance_checks import checked
-from edgepad.network.files.instance_files import read_instance
+from edgepad.network.files.instance_files import read_instance, write_instance
 from edgepad.network.files.paths import user_path
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.quantities import check_count
@@ -126,6 +129,7 @@ def solve_all(
     return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
 
 
+@orderly_signals()
 def solve(
     instance: Instance | str | os.PathLike[str],
     algorithm: AlgorithmLike,
@@ -151,6 +155,15 @@ def draw(scenario: ScenarioLike, drop: int, *, seed: int = 0, settings: Mapping[
     check_dense_fits(Size.of_source(source))
     phases.announce("drawing")
     return instance_of(source, drop)
+
+
+def draw_to_file(path: Path, scenario: ScenarioLike, drop: int, seed: int, settings: Mapping[str, Any]) -> Size:
+    """Its size is announced, or refused, before the work."""
+    size = Size.of_source(drops_of(loaded := load_scenario(scenario, settings), seed))
+    size_bytes = check_room(path, f"the gain of {size}", size.users * size.cells * size.subchannels, 4)
+    phases.announce(f"the file will take {'at most ' * is_matlab(path)}about {size_bytes / 1e6:,.2f} MB")
+    write_instance(draw(loaded, drop, seed=seed), path)
+    return size
 
 
 def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> str:

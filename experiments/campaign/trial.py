@@ -1,6 +1,6 @@
 """Whether a run that began in the driver's own process is long enough to repay starting Ray."""
 
-_REPAYS_RAY_S = 12.0  # Ray and its workers take about half that to start, and a second core saves half
+REPAYS_RAY_S = 12.0  # Ray and its workers take about half that to start, and a second core saves half
 _LEAST_EVIDENCE_S = 1.0
 _LOADING_S = 2.0  # the most that imports add to the first job
 
@@ -14,4 +14,4 @@ class Trial:
         if seconds > self._allowance_s:
             self._spent_s, self._rows = self._spent_s + seconds - self._allowance_s, self._rows + rows
         self._allowance_s = 0.0
-        return self._spent_s > _LEAST_EVIDENCE_S and self._spent_s * (1 + missing_rows / self._rows) > _REPAYS_RAY_S
+        return self._spent_s > _LEAST_EVIDENCE_S and self._spent_s * (1 + missing_rows / self._rows) > REPAYS_RAY_S

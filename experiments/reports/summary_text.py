@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from edgepad.experiments.reports.columns import has_misses, is_shown
-from edgepad.experiments.statistics.formatting import kilobytes, misses, percent, tenths, with_interval
+from edgepad.experiments.statistics.formatting import kilobytes, miss_difference, misses, percent, tenths, with_interval
 from edgepad.experiments.storage.results import Results
 from edgepad.network.overview import TextTable
 from edgepad.network.scenario.loading import value_text
@@ -48,7 +48,7 @@ def _differences(differences: list[dict[str, Any]], swept: list[str], baseline: 
             f"{row['algorithm']} - {baseline}",
             with_interval(row["difference_w"], row["difference_w_ci95"]),
             percent(row["relative_difference"], decimals=2),
-            *[misses(row["missed_share_difference"], row["missed_share_difference_ci95"])] * with_misses,
+            *[miss_difference(row["missed_share_difference"], row["missed_share_difference_ci95"])] * with_misses,
         ]
         for row in differences
         if row["baseline"] == baseline

@@ -8,6 +8,7 @@ from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Table
 from edgepad.experiments.statistics.formatting import (
     kilobytes,
+    miss_difference,
     misses,
     percent,
     percent_with_interval,
@@ -70,7 +71,7 @@ def differences_table(differences: Sequence[Row], swept: Sequence[str], *, with_
         "of the baseline (%)": _cell("relative_difference", percent_with_interval),
     }
     if with_misses:
-        columns["missed tasks (points)"] = _cell("missed_share_difference", misses)
+        columns["missed tasks (points)"] = _cell("missed_share_difference", miss_difference)
     caption = "Each algorithm's total power less the baseline's, on the drops that both have, with 95% intervals."
     return _table(differences, [*swept, "algorithm", "baseline"], columns, caption)
 

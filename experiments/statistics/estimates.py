@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from scipy.special import stdtrit
+import numpy as np
+from scipy.special import betaincinv, stdtrit
 
 from edgepad.network.arrays import Floats
 
 FIRST_CHECK_DROPS = 100  # with fewer, a lucky low variance stops a run too soon
+_LEAST_SEEN = 5  # drops with a rare event, before their variance is trusted
 
 
 class Estimate(NamedTuple):
@@ -35,11 +37,47 @@ def ratio_of(numerators: Floats, denominators: Floats) -> Estimate:
     return Estimate(ratio, mean_of(numerators - ratio * denominators).half_width / scale)
 
 
-def next_check(samples: Iterable[Floats], drops: int, precision: float) -> int:
-    """After `drops` drops: `drops` if every interval is within `precision` of its mean, else where to look next.
+def _is_rare(events: Floats) -> bool:
+    return bool(np.count_nonzero(events) < min(_LEAST_SEEN, len(events) / 2))
+
+
+def _upper_limit(shares: Floats) -> float:
+    """Clopper and Pearson's, at 95%, as if each drop were one trial. With none seen it is about 3 over the drops.
+
+    A drop's misses come together, so the next drop may lose all its tasks, however many the others delivered.
+    """
+    seen = float(np.abs(shares).sum())
+    return float(betaincinv(seen + 1, len(shares) - seen, 0.95))
+
+
+def share_of(events: Floats, trials: Floats) -> Estimate:
+    """As `ratio_of`, for events such as misses, or their differences. If few drops have any, up to `_upper_limit`."""
+    share = ratio_of(events, trials)
+    if math.isnan(share.mean) or not _is_rare(events):
+        return share
+    return Estimate(share.mean, _upper_limit(events / np.maximum(trials, 1)) - abs(share.mean))
+
+
+class Samples(NamedTuple):
+    """Of one algorithm, by drop."""
+
+    totals_w: Floats
+    tasks: Floats  # empty for snapshots, as is the next
+    missed: Floats
+
+
+def _drops_needed(samples: Samples, precision: float) -> float:
+    """Over those so far: for the power within `precision` of its mean, and misses within that share of the tasks."""
+    power, missed = mean_of(samples.totals_w), share_of(samples.missed, samples.tasks)
+    for_power = (power.half_width / (precision * abs(power.mean))) ** 2 if power.half_width > 0 else 0.0
+    for_misses = (missed.half_width / precision) ** (1 if _is_rare(samples.missed) else 2)
+    return max(for_power, for_misses if for_misses > 0 else 0.0)
+
+
+def next_check(samples: Iterable[Samples], drops: int, precision: float) -> int:
+    """After `drops` drops: `drops` if every interval is within `precision`, else where to look next.
 
     It depends on the first `drops` values alone, so every scheduling, and every resumed run, takes the same steps.
     """
-    widths = [mean_of(values) for values in samples if len(values) > 1]
-    excess = max((width / (precision * abs(mean)) for mean, width in widths if width), default=0.0)
-    return drops if excess <= 1 else math.ceil(drops * min(max(1.05 * excess**2, 1.1), 8))
+    growth = max((_drops_needed(one, precision) for one in samples), default=0.0)
+    return drops if growth <= 1 else math.ceil(drops * min(max(1.05 * growth, 1.1), 8))

@@ -38,9 +38,16 @@ def percent_with_interval(share: float | None, half_width: float | None) -> str:
     return f"{percent(share, decimals=decimals).removesuffix('%')} ± {width}"
 
 
-def misses(share: float | None, half_width: float | None) -> str:
-    """In percent, to the second digit of the interval: a rare miss must not round away."""
+def miss_difference(share: float | None, half_width: float | None) -> str:
+    """In points, to the second digit of the interval: a rare miss must not round away."""
     return "-" if share is None else with_interval(100 * share, half_width and 100 * half_width)
+
+
+def misses(share: float | None, half_width: float | None) -> str:
+    """In percent. An interval that reaches below zero is given by its upper limit."""
+    if share is not None and half_width and half_width > share:
+        return f"{100 * share:.2g} (< {figures(100 * (share + half_width))})"
+    return miss_difference(share, half_width)
 
 
 def figures(value: float) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from edgepad.algorithms.hidden_state import UNDESCRIBED
 from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import FILE_KEYS, flattened, value_text
@@ -24,7 +25,16 @@ def is_revised(one: str, other: str) -> bool:
     return built_in or one.startswith(SETTLED_FOR_FREE) != other.startswith(SETTLED_FOR_FREE)
 
 
+def undescribed_part(mark: str) -> str | None:
+    """What a policy with this mark holds that cannot be compared, with the remedy."""
+    if not mark.startswith(UNDESCRIBED):
+        return None
+    return f"a {mark.split()[1]}, which cannot be compared (give its holder a __getstate__ that stands in for it)"
+
+
 def _difference(name: str, before: str, now: str) -> str | None:
+    if before != now and (part := undescribed_part(now)):
+        return f"the policy {name} may have been edited, since it holds {part}"
     if before.startswith(SETTLED_FOR_FREE) != now.startswith(SETTLED_FOR_FREE):
         return f"an earlier release settled {name} for free and on perfect links, which gives other numbers"
     if is_revised(before, now):

@@ -1,6 +1,8 @@
-"""One writer to a folder: by `flock`, which dies with its holder, or without that by a lease with a heartbeat."""
+"""One writer to a folder: by a lease with a heartbeat, and by `flock`.
 
-import errno
+`flock` answers at once and dies with its holder. But a shared file system may lack it, or grant it to each host apart.
+"""
+
 import fcntl
 import logging
 import tempfile
@@ -10,10 +12,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import filelock
+import psutil
 
 from edgepad.network.errors import InputError, RunError
 
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 _LEASE_S = 60.0  # of silence, before a holder on another host counts as dead
 _BEATS = 30  # in that time
 _leases: dict[Path, filelock.SoftFileLease] = {}  # that this process holds, by folder
@@ -23,19 +25,15 @@ def _busy(folder: Path, detail: str = "") -> InputError:
     return InputError(f"Another run is writing to {folder}. Wait for it, or give another --out.{detail}")
 
 
-def _flock(folder: Path, stack: ExitStack) -> bool:
-    """Whether the file system has such locks."""
+def _flock(folder: Path, stack: ExitStack) -> None:
     file = stack.enter_context((folder / ".lock").open("ab"))
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):  # some file systems answer EACCES
         raise _busy(folder) from None
-    except OSError as error:
-        if error.errno not in _NO_FLOCK:
-            raise
-        return False
+    except OSError:  # it has none: ENOSYS, ENOLCK, the kernel's own 524 and more
+        return
     stack.callback(fcntl.flock, file, fcntl.LOCK_UN)  # closing it is not enough, if a forked child has it too
-    return True
 
 
 def _taken(lease: filelock.SoftFileLease) -> bool:
@@ -61,9 +59,13 @@ def _lease(folder: Path, stack: ExitStack) -> None:
         owner, beat, started_s = lease.owner, _last_beat(path), time.monotonic()
         holder = f"process {owner.pid} on {owner.hostname.partition('?')[0]}" if owner else "an unknown process"
         busy = _busy(folder, f" If that run ({holder}) is gone for certain, remove {path}.")
-        if owner and owner.hostname == _own_host():  # so it lives, even if it is suspended and silent
+        if not owner or owner.hostname != _own_host():
+            waiting = f"Waiting up to {_LEASE_S:.0f} s for a sign of life from {holder}, in {path}."
+            logging.getLogger("edgepad").warning(waiting)
+        elif _lives(owner.pid):  # even if it is suspended and silent
             raise busy
-        logging.getLogger("edgepad").warning(f"Waiting {_LEASE_S:.0f} s for a sign of life from {holder}, in {path}.")
+        else:
+            lease.force_break()
         while not _taken(lease):
             waited_s = time.monotonic() - started_s
             if _last_beat(path) not in (beat, None) or waited_s > 2 * _LEASE_S:
@@ -72,6 +74,13 @@ def _lease(folder: Path, stack: ExitStack) -> None:
                 lease.force_break()
     _leases[folder] = lease
     stack.callback(_leases.pop, folder)
+
+
+def _lives(pid: int) -> bool:
+    """To filelock, a process that was killed lives until its parent has waited for it."""
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def _own_host() -> str:
@@ -85,9 +94,8 @@ def locked(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            # The lease may be that of a host which lacks `flock`, though this one has it.
-            if not _flock(folder, stack) or (folder / ".lease").exists():
-                _lease(folder, stack)
+            _flock(folder, stack)
+            _lease(folder, stack)
         except OSError as error:
             raise InputError(f"{folder} cannot be written: {error.strerror}. Give another --out.") from error
         yield

@@ -1,5 +1,6 @@
 """Reading and writing a table's Parquet parts, one at a time, since all together may not fit in memory."""
 
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ from edgepad.network.errors import InputError
 from edgepad.network.files.atomic import replacing
 from edgepad.network.out_of_memory import memory_shortage
 
+_PIECE_ROWS, _SAMPLED_ROWS = 2**17, 2**10
+
 
 def parts(folder: Path, table: str) -> list[Path]:
     return sorted((folder / table).glob("part-*.parquet"))
@@ -31,10 +34,10 @@ def _arrow_file(path: Path, mode: str) -> pa.OSFile:
     return pa.OSFile(os.fsencode(path.absolute()), mode)
 
 
-def write_part(folder: Path, path: Path, rows: pa.Table, **options: Any) -> None:
+def write_part(folder: Path, path: Path, rows: pa.Table, *, new: bool = False, **options: Any) -> None:
     """The draft lies in the locked `folder`: DuckDB and Polars would read even a hidden one in a table's own."""
     confirm_lock(folder)
-    with replacing(path, drafts=folder) as partial:
+    with replacing(path, unique=True, drafts=folder, new=new) as partial:
         with _arrow_file(partial, "wb") as file:
             pq.write_table(rows, file, **options)
         confirm_lock(folder)
@@ -95,3 +98,25 @@ def first_failures(folder: Path, count: int, algorithm: str | None = None) -> li
         own = rows if algorithm is None else rows.filter(pc.field("algorithm") == algorithm)
         found += own.slice(0, count - len(found)).to_pylist()
     return found
+
+
+def in_order(paths: Sequence[Path], columns: list[str]) -> Iterator[pa.Table]:
+    """These parts' rows by point, drop and algorithm, in pieces of whole drops that do not grow with the table."""
+
+    def places(rows: pa.Table) -> Ints:
+        return np.asarray((rows["point"].to_numpy().astype(np.int64) << 32) + rows["drop"].to_numpy())
+
+    spans, samples = {}, [np.zeros(1, np.int64)]
+    for path in paths:
+        if len(held := np.sort(places(read_part(path, ["point", "drop"])))):
+            spans[path] = held[0], held[-1]
+            samples.append(held[::_SAMPLED_ROWS].copy())
+    starts = np.unique(np.sort(np.concatenate(samples))[:: _PIECE_ROWS // _SAMPLED_ROWS])
+    for start, stop in itertools.pairwise([*starts, np.iinfo(np.int64).max]):
+        pieces = []
+        for path in (path for path, (first, last) in spans.items() if first < stop and last >= start):
+            held = places(rows := read_part(path, columns).select(columns))
+            pieces.append(rows.filter((held >= start) & (held < stop)))
+        if pieces:
+            yield pa.concat_tables(pieces).sort_by([(name, "ascending") for name in KEY])
+        pa.default_memory_pool().release_unused()

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from edgepad.experiments.statistics.estimates import Samples
 from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.network.arrays import Bools, Floats, Ints
 
@@ -19,13 +20,14 @@ def grown(array: NDArray[Any], size: int, filler: float) -> NDArray[Any]:
 
 
 class RowIndex:
-    """A byte for each stored row; with `with_totals` also its total power, which a precision target needs."""
+    """A byte for each stored row; with `with_totals` also its power and misses, which a precision target needs."""
 
     def __init__(self, folder: Path, *, with_totals: bool = False) -> None:
         self._done: dict[tuple[int, str], Bools] = {}
-        self._totals_w: dict[tuple[int, str], Floats] | None = {} if with_totals else None
+        self._sampled = ("total_power_w", "tasks", "missed_share") if with_totals else ()
+        self._values: dict[tuple[int, str, str], Floats] = {}
         for path in parts(folder, "results"):
-            self.record(read_part(path, ["point", "drop", "algorithm", "total_power_w"]))
+            self.record(read_part(path, ["point", "drop", "algorithm", *self._sampled]))
 
     def record(self, results: pa.Table) -> None:
         all_drops = results["drop"].to_numpy()
@@ -33,9 +35,10 @@ class RowIndex:
             key, drops = (point, algorithm), all_drops[rows]
             self._done[key] = grown(self._done.get(key, np.zeros(0, bool)), drops.max() + 1, False)
             self._done[key][drops] = True
-            if self._totals_w is not None:
-                self._totals_w[key] = grown(self._totals_w.get(key, np.zeros(0)), drops.max() + 1, np.nan)
-                self._totals_w[key][drops] = results["total_power_w"].to_numpy()[rows]
+            for name in (name for name in self._sampled if results[name].null_count < results.num_rows):
+                values = grown(self._values.get((*key, name), np.zeros(0)), drops.max() + 1, np.nan)
+                values[drops] = results[name].take(rows).cast(pa.float64()).to_numpy()
+                self._values[(*key, name)] = values
 
     def holds(self, algorithm: str) -> bool:
         return any(name == algorithm for _, name in self._done)
@@ -48,8 +51,10 @@ class RowIndex:
         known = self._done.get((point, algorithm), np.zeros(0, bool))
         return int(np.count_nonzero(known[drops.start : drops.stop : drops.step]))
 
-    def totals_w(self, point: int, algorithm: str, drops: int) -> Floats:
+    def samples(self, point: int, algorithm: str, drops: int) -> Samples:
         """Of the first `drops`, in their order, without those that failed."""
-        assert self._totals_w is not None
-        totals_w = self._totals_w[point, algorithm][:drops]
-        return np.asarray(totals_w[~np.isnan(totals_w)])
+        stored = (self._values.get((point, algorithm, name), np.zeros(0)) for name in self._sampled)
+        totals_w, tasks, missed_share = (grown(values, drops, np.nan)[:drops] for values in stored)
+        episodes = ~np.isnan(tasks)
+        missed = np.rint(np.nan_to_num(missed_share) * tasks)
+        return Samples(totals_w[~np.isnan(totals_w)], tasks[episodes], missed[episodes])

@@ -20,7 +20,7 @@ from edgepad.experiments.storage.parts import holds_rows, keep_matching, parts, 
 from edgepad.experiments.storage.schema import TABLES, schema_of
 
 _PART_BYTES = 16 * 2**20  # in memory, over all tables
-_FLUSH_S, _LONGEST_FLUSH_S = 2.0, 60.0
+_FLUSH_S, _LONGEST_FLUSH_S = 2.0, 15.0
 _FLUSH_SHARE = 0.1  # of the time run so far
 
 
@@ -43,10 +43,11 @@ class Store:
         repair.remove_orphans(folder)
         if not holds_rows(folder):
             repair.remove_unfit_tables(folder, schemas)
-        self._write_in_order(repair.trimmed_sides(folder))
+        for path, rows in repair.trimmed_sides(folder).items():
+            self._write(path, rows)
         numbers = [int(path.stem.removeprefix("part-")) for path in parts(folder, "results")] or [0]
         bare = [table for table in TABLES if table in schemas and not parts(folder, table)]
-        self._write_in_order({self._path(table, numbers[0]): schemas[table].empty_table() for table in bare})
+        self._add_parts({self._path(table, numbers[0]): schemas[table].empty_table() for table in bare})
         self._next_number = max(numbers) + 1
         # DuckDB and Polars need the same columns in all of a table's parts. A side table keeps those it began with.
         self._schemas = {table: read_part(path).schema for table in TABLES for path in parts(folder, table)[:1]}
@@ -62,14 +63,14 @@ class Store:
     def _path(self, table: str, number: int) -> Path:
         return self.folder / table / f"part-{number:07d}.parquet"
 
-    def _write(self, path: Path, rows: pa.Table) -> None:
+    def _write(self, path: Path, rows: pa.Table, *, new: bool = False) -> None:
         # Dictionaries and statistics cost more time than they save on columns of random numbers.
         repetitive = [field.name for field in rows.schema if field.type == pa.string() or field.name in self._swept]
-        write_part(self.folder, path, rows, use_dictionary=repetitive, write_statistics=["point", "drop"])
+        write_part(self.folder, path, rows, new=new, use_dictionary=repetitive, write_statistics=["point", "drop"])
 
-    def _write_in_order(self, files: Mapping[Path, pa.Table]) -> None:
+    def _add_parts(self, files: Mapping[Path, pa.Table]) -> None:
         for path, rows in files.items():
-            self._write(path, rows)
+            self._write(path, rows, new=True)
 
     def _widen(self) -> None:
         """Give an older format's results today's columns, as nulls. The first part, which is asked, goes last."""
@@ -107,7 +108,7 @@ class Store:
             if self._open:
                 due = [table for table in reversed(TABLES) if table in self._open]
                 files = {self._path(table, self._next_number): pa.concat_tables(self._open[table]) for table in due}
-                self._writing = self._writer.submit(self._write_in_order, files)
+                self._writing = self._writer.submit(self._add_parts, files)
                 self._open, self._open_bytes = {}, 0
                 self._next_number, self._flushed_s = self._next_number + 1, time.monotonic()
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of
+from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of, share_of
 from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.experiments.storage.row_index import grown
 from edgepad.network.arrays import Floats
@@ -115,7 +115,8 @@ class PointSamples:
             settling_bytes = row["settling_bytes"] if row["settling_rounds"] else 0  # older formats lack them
             row["total_bytes"] = row["access_bytes"] + row["backhaul_bytes"] + settling_bytes
             for name in by_drop.keys() - {"optimality_gap"}:
-                row[name], row[f"{name}_ci95"] = mean_of(by_drop[name][~np.isnan(by_drop[name])])
+                known = by_drop[name][~np.isnan(by_drop[name])]
+                row[name], row[f"{name}_ci95"] = share_of(known, np.ones(len(known)))
             row |= {"algorithm": algorithm, "drops": count, "failed": int(sums["failed"])}
             row["all_local_power_w"] = mean_of(all_local_w).mean
             row["total_power_w"], row["total_power_w_ci95"] = mean_of(totals_w)
@@ -125,7 +126,7 @@ class PointSamples:
             row["local_share_ci95"] = interval(row["local_share"], variance, count).half_width
             if tasks := self._tasks.get(algorithm):  # shares of all tasks, with the episode as the sample
                 row["tasks"] = float(np.nanmean(tasks["all"]))
-                row["missed_share"], row["missed_share_ci95"] = ratio_of(*_paired(tasks["missed"], tasks["all"]))
+                row["missed_share"], row["missed_share_ci95"] = share_of(*_paired(tasks["missed"], tasks["all"]))
                 row["local_share"], row["local_share_ci95"] = ratio_of(*_paired(tasks["local"], tasks["all"]))
             if "optimality_gap" in by_drop:
                 gaps, weights_w = _paired(by_drop["optimality_gap"], self._totals_w[algorithm])
@@ -147,11 +148,12 @@ class PointSamples:
             if algorithm in self._tasks and baseline in self._tasks:  # both had the same tasks
                 own, other = self._tasks[algorithm], self._tasks[baseline]
                 more_missed = np.subtract(*_paired(own["missed"], other["missed"]))
-                estimate = ratio_of(more_missed, _paired(own["all"], other["all"])[0])
+                estimate = share_of(more_missed, _paired(own["all"], other["all"])[0])
                 row["missed_share_difference"], row["missed_share_difference_ci95"] = estimate
             elif all("missed_share" in self._by_drop[name] for name in (algorithm, baseline)):
                 shares = _paired(self._by_drop[algorithm]["missed_share"], self._by_drop[baseline]["missed_share"])
-                row["missed_share_difference"], row["missed_share_difference_ci95"] = mean_of(np.subtract(*shares))
+                estimate = share_of(np.subtract(*shares), np.ones(len(shares[0])))
+                row["missed_share_difference"], row["missed_share_difference_ci95"] = estimate
             yield row | {"relative_difference": ratio - 1}
 
 

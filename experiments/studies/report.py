@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.experiments.reports.campaign_report import write_campaign_report
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import Results
@@ -14,6 +15,7 @@ from edgepad.experiments.studies.scaling.page import scaling_report
 from edgepad.network.files.paths import user_path
 
 
+@orderly_signals()
 def report(folder: str | os.PathLike[str]) -> Path:
     """Write report.html into a campaign's folder, and its figures as PDF and PNG into figures/. Returns the page."""
     path = user_path(folder)

@@ -2,6 +2,8 @@
 
 import io
 import math
+import os
+import shutil
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Mapping
@@ -14,7 +16,7 @@ from edgepad.network import machine
 from edgepad.network.errors import InputError, RunError
 from edgepad.network.files.atomic import replacing
 from edgepad.network.files.mat_headers import Header, mat_headers
-from edgepad.network.files.text import GZIP_SIGNATURE, opened
+from edgepad.network.files.text import GZIP_SIGNATURE, opened, refuse_lfs_pointer
 from edgepad.network.out_of_memory import memory_remedy, memory_shortage
 
 if TYPE_CHECKING:
@@ -52,6 +54,7 @@ def read_arrays(path: Path, wanted: Collection[str], check: Check) -> dict[str, 
         matlab = is_matlab(path)
         head = file.read(128)
         file.seek(0)
+        refuse_lfs_pointer(str(path), head)
         if not head:
             raise InputError(f"{path} is empty. Save or copy it again.")
         try:
@@ -65,6 +68,23 @@ def read_arrays(path: Path, wanted: Collection[str], check: Check) -> dict[str, 
             cause = " ".join(str(error).split())[:100]
             remedy = _SAVE_AS_V7 if matlab else "Save it again with numpy.savez."
             raise InputError(f"{path} is damaged, cut short or not a {path.suffix} file ({cause}). {remedy}") from None
+
+
+def check_room(path: Path, name: str, numbers: int, number_bytes: int) -> int:
+    """Refuses an array that the format or the disk cannot hold. Returns the most bytes that it takes in this file."""
+    size_bytes = numbers * (8 if is_matlab(path) else number_bytes)
+    if is_matlab(path) and size_bytes >= _LARGEST_MAT_ARRAY_BYTES:
+        raise InputError(
+            f"{path}: {name} takes {size_bytes / 2**30:,.1f} GiB, over the 2 GiB that a .mat array may hold. "
+            "Write an .npz file, or a smaller network."
+        )
+    folder = next(folder for folder in path.absolute().parents if os.path.exists(folder))  # noqa: PTH110  # never raises
+    if size_bytes > (free_bytes := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"{path}: {name} takes {size_bytes / 1e6:,.1f} MB, and its disk has {free_bytes / 1e6:,.1f} MB free. "
+            "Make room, or write a smaller network."
+        )
+    return size_bytes
 
 
 def write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
@@ -227,8 +247,7 @@ def _write_mat(file: IO[bytes], arrays: Mapping[str, Any], path: Path) -> None:
     variables = {}
     for name, value in arrays.items():
         array = np.asarray(value)
-        if array.size * 8 >= _LARGEST_MAT_ARRAY_BYTES:
-            raise InputError(f"{path}: {name} is over the 2 GiB that a .mat array may hold. Write an .npz file.")
+        check_room(path, name, array.size, array.itemsize)
         # In MATLAB, one single or integer operand rounds the whole result, so numbers are doubles where they fit.
         needs_own_type = array.dtype.kind == "b" or (array.dtype.kind in "iu" and (array > 2**53).any())
         variables[name] = array if needs_own_type else array.astype(np.float64)

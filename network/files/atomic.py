@@ -10,20 +10,23 @@ from edgepad.network.errors import RunError
 
 
 @contextmanager
-def replacing(path: Path, *, unique: bool = False, drafts: Path | None = None) -> Iterator[Path]:
+def replacing(path: Path, *, unique: bool = False, drafts: Path | None = None, new: bool = False) -> Iterator[Path]:
     """Write to the path that this yields: a hidden draft beside `path`, or in the folder `drafts` above it.
 
     A `unique` one is safe beside other writers. Any other is written over next time, if a crash leaves it behind.
+    A `new` file never takes the place of another.
     """
-    partial = (drafts or path.parent) / f".{uuid.uuid4().hex if unique else path.name}.partial"
+    partial = (drafts or path.parent) / f".{path.name[:20] + uuid.uuid4().hex if unique else path.name}.partial"
     try:
         partial.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         _sync(partial)
-        if path.parent.exists():
-            partial.replace(path)
-        else:
+        if not path.parent.exists():
             _into_new_folder(partial, path)
+        elif new:
+            _publish(partial, path)
+        else:
+            partial.replace(path)
         with suppress(OSError):  # not every file system can sync a folder
             _sync(path.parent)
     except OSError as error:
@@ -32,6 +35,17 @@ def replacing(path: Path, *, unique: bool = False, drafts: Path | None = None) -
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _publish(partial: Path, path: Path) -> None:
+    """A link fails if its name is taken, on NFS too. There it may also report a failure when it has succeeded."""
+    try:
+        os.link(partial, path)
+    except OSError:
+        if not path.exists():  # the file system has no links
+            partial.replace(path)
+        elif not path.samefile(partial):
+            raise RunError(f"Another run has written {path}, so this one stops. Let one run at a time.") from None
 
 
 def _into_new_folder(partial: Path, path: Path) -> None:

@@ -102,7 +102,7 @@ def test_ray_is_ended_before_python_dies():
 
 
 @pytest.mark.parametrize("handler", [signal.SIG_DFL, signal.SIG_IGN, print])
-def test_a_callers_handler_is_left_alone_and_the_default_restored(monkeypatch, handler):
+def test_an_ignored_sigterm_stays_ignored_and_any_handler_is_restored(monkeypatch, handler):
     seen, solve = [], jobs._solve
     monkeypatch.setattr(jobs, "_solve", lambda *given: seen.append(signal.getsignal(signal.SIGTERM)) or solve(*given))
     before = signal.signal(signal.SIGTERM, handler)
@@ -111,7 +111,7 @@ def test_a_callers_handler_is_left_alone_and_the_default_restored(monkeypatch, h
         assert signal.getsignal(signal.SIGTERM) == handler
     finally:
         signal.signal(signal.SIGTERM, before)
-    assert (set(seen) == {handler}) == (handler != signal.SIG_DFL)
+    assert (set(seen) == {handler}) == (handler == signal.SIG_IGN)  # test_callers_signals.py has the others at work
 
 
 def test_a_run_works_off_the_main_thread():

@@ -70,7 +70,7 @@ def test_a_run_that_proves_long_moves_to_workers_with_the_same_rows(monkeypatch)
     expected = edgepad.run("loaded", drops=300, algorithms="cpad", placement="inline").table(columns)
     monkeypatch.setattr(running.Scheduler, "run", lambda *given: pools.append(type(given[1])) or run(*given))
     monkeypatch.setattr(running.Execution, "on_cluster", False)
-    for name in ("_REPAYS_RAY_S", "_LEAST_EVIDENCE_S", "_LOADING_S"):
+    for name in ("REPAYS_RAY_S", "_LEAST_EVIDENCE_S", "_LOADING_S"):
         monkeypatch.setattr(trial, name, 0.0)
     assert edgepad.run("loaded", drops=300, algorithms="cpad").table(columns) == expected
     assert [pool is running.InlinePool for pool in pools] == [True, False]

@@ -1,6 +1,6 @@
 """A convergence study in rounds: an ordinary traced campaign, with a default grid and enough rounds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,7 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
     distributed_algorithms(request.algorithms)
     if holds_runs(out):
         raise InputError(f"{out} holds free runs, which a campaign in rounds cannot join. Give another --out.")
+    assert isinstance(request.sweep, Mapping)  # only the command asks for this study
     settings, axes = dict(request.settings), {key: list(values) for key, values in request.sweep.items()}
     stored = Manifest.read(out) if Manifest.is_in(out) and holds_rows(out) else None
     if not axes and (stored is None or stored.swept_keys):

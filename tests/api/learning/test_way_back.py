@@ -179,6 +179,15 @@ def test_users_that_an_agent_cannot_see_compute_locally_with_a_warning(monkeypat
     assert steps[-1][4]["result"]["offload"].tolist() == [index < 5 for count in headcount for index in range(count)]
 
 
+def test_but_a_campaign_stops_rather_than_leave_them_out(monkeypatch):
+    monkeypatch.setattr("edgepad.experiments.campaign.sizing._SPARE_DEVIATIONS", 0)
+    settings = {"network.attach": "strongest", "solver.max_rounds": 2}
+    policy = ModelPolicy(lambda seen: np.ones((len(seen), 35)), parallel_env("paper", settings))
+    fullest = np.bincount(edgepad.draw("paper", 0, settings=settings).serving_cell).max()
+    with pytest.raises(edgepad.InputError, match=f"sees 5 users of a cell.*max_users={fullest}"):
+        edgepad.run("paper", drops=1, algorithms=policy, settings=settings, placement="inline")
+
+
 def small(predict, make=parallel_env):
     return ModelPolicy(predict, make("loaded", SMALL))
 

@@ -37,10 +37,10 @@ def solved(monkeypatch):
     """The (point, drop, algorithm) of everything that is computed."""
     keys, solve = [], jobs._solve
 
-    def counting(team, job, batch, algorithms):
+    def counting(team, job, watch, batch, algorithms):
         if job.point >= 0:  # not the warm-up
             keys.extend((job.point, drop, algorithm.name) for drop in batch.drops for algorithm in algorithms)
-        return solve(team, job, batch, algorithms)
+        return solve(team, job, watch, batch, algorithms)
 
     monkeypatch.setattr(jobs, "_solve", counting)
     return keys
@@ -155,3 +155,35 @@ def test_a_damaged_part_or_a_newer_format_is_named(tmp_path, whole):
     manifest.write_text(manifest.read_text().replace('"format_version": 3', '"format_version": 4'))
     with pytest.raises(edgepad.InputError, match="has format 4"):
         edgepad.Results(tmp_path)
+
+
+def test_a_list_of_points_is_those_points_and_a_key_left_out_keeps_its_value(tmp_path):
+    points = [{"task.bits": "1k", "network.cells": 1}, {"network.cells": 2, "task.bits": 3000}, {"task.bits": 500}]
+    options = {"drops": 2, "algorithms": "local", "placement": "inline"}
+    rows = (results := edgepad.run("paper", tmp_path, sweep=points, **options)).to_pandas("summary")
+    assert rows[["task.bits", "network.cells"]].to_numpy().tolist() == [[1000, 1], [3000, 2], [500, 7]]
+    alone = edgepad.run("paper", settings=points[1], **options).to_pandas("summary")
+    assert rows.total_power_w[1] == alone.total_power_w[0]
+    assert results.plot().axes
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        (["task.bits"], "no dict of lists and no list of dicts"),
+        ("task.bits=1,2", "no dict of lists and no list of dicts"),
+        ([{"solver.max_rounds": 3}, {"task.bits": 1}], "lacks solver.max_rounds"),
+        ([{"task.bits": 1}] * 20_001, "20,001 points"),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_other_sweeps_are_refused(sweep, message):
+    with pytest.raises(edgepad.InputError, match=message):
+        edgepad.run("paper", sweep=sweep)
+
+
+def test_long_planning_counts_its_points(monkeypatch, capsys):
+    ticks = iter(range(10**6))
+    monkeypatch.setattr("edgepad.network.phases.time", type("Clock", (), {"monotonic": lambda: next(ticks)}))
+    edgepad.run("paper", drops=1, algorithms="local", sweep={"task.bits": "1..4"}, placement="inline", progress=True)
+    assert "planning points 1 of 4" in capsys.readouterr().err

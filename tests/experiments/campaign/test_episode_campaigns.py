@@ -162,3 +162,13 @@ def test_a_failed_episode_is_replayed_and_studies_of_snapshots_refuse(tmp_path):
     refused = command("convergence", "loaded", "--set", "time.duration_s=1", "--out", tmp_path / "study")
     assert "the loop never stops" in refused.stderr
     assert "is of snapshots" in command("scaling", "--set", "time.duration_s=1", "--out", tmp_path / "study").stderr
+
+
+def test_a_precision_target_waits_for_the_misses_and_none_seen_is_shown_as_a_limit():
+    settings = {"network.cells": 1, "network.users_per_cell": 2, "time.duration_s": 0.1, "time.slot_s": 0.02}
+    settings |= {"time.speed_kmh": 0, "task.spread": 0}
+    results = edgepad.run("paper", algorithms="local", settings=settings, precision="1%", placement="inline")
+    (row,) = results.summary().to_pylist()
+    assert (row["total_power_w_ci95"] < 1e-9, row["missed_share"]) == (True, 0)
+    assert 299 <= row["drops"] < 340
+    assert "0 (< 0.9" in str(results)

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgepad
-from edgepad.experiments.reports import export as export_module
+from edgepad.experiments.reports import matlab
+from edgepad.experiments.storage import parts
 
 ERROR = 'a "quoted", two-line\nerror'
 
@@ -102,7 +103,7 @@ def test_octave_loads_it(results):
 
 def test_a_table_too_large_for_matlab_is_split(results, tmp_path, monkeypatch):
     folder = shutil.copytree(results.folder, tmp_path / "copy")
-    monkeypatch.setattr(export_module, "_MAT_BYTES", 4000)
+    monkeypatch.setattr(matlab, "_FILE_BYTES", 4000)
     edgepad.export(folder)
     pieces = [scipy.io.loadmat(path)["results"][0, 0] for path in sorted(folder.glob("export/results*.mat"))]
     assert len(pieces) == 2
@@ -121,6 +122,32 @@ def test_a_campaign_without_rows_gives_headings(tmp_path):
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.lists(st.text("a.-é ", max_size=3), max_size=15), st.sampled_from([0, 70]))
 def test_matlab_names_are_valid_and_distinct(endings, padding):
-    names = export_module.matlab_names([f"task.classes.{'x' * padding}{ending}" for ending in endings])
+    names = matlab.matlab_names([f"task.classes.{'x' * padding}{ending}" for ending in endings])
     assert len(set(names)) == len(endings)
     assert all(re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", name) for name in names)
+
+
+def test_pieces_of_a_few_rows_give_the_same_files_from_parts_in_any_order(tmp_path, monkeypatch):
+    options = {"sweep": {"task.bits": [1e3, 2e3]}, "per_user": True, "placement": "inline"}
+    for drops, algorithms in ((5, "local"), (9, "local,cpad"), (12, "jpad")):
+        results = edgepad.run("paper", tmp_path, drops=drops, algorithms=algorithms, **options)
+    monkeypatch.setattr(parts, "_PIECE_ROWS", 128)
+    monkeypatch.setattr(parts, "_SAMPLED_ROWS", 4)
+    pieces = list(parts.in_order(parts.parts(tmp_path, "users"), results.users().column_names))
+    assert max(piece.num_rows for piece in pieces) <= 128 + 3 * 35  # and the rest of a drop
+    edgepad.export(tmp_path)
+    users, read = results.to_pandas("users"), pd.read_csv(tmp_path / "export/users.csv")
+    assert (
+        read[["point", "drop", "algorithm", "user"]].to_dict()
+        == users[["point", "drop", "algorithm", "user"]].to_dict()
+    )
+    loaded = scipy.io.loadmat(tmp_path / "export/users.mat", simplify_cells=True)
+    assert loaded["users"]["power_w"].tolist() == users.power_w.tolist()
+
+
+def test_what_a_mat_file_cannot_hold_is_refused_once_every_csv_file_is_written(results, tmp_path, monkeypatch):
+    folder = shutil.copytree(results.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("export"))
+    monkeypatch.setattr(matlab, "_MOST_LABELS", 3)
+    with pytest.raises(edgepad.InputError, match=r"cannot hold the column algorithm.*read results\.csv"):
+        edgepad.export(folder)
+    assert [path.suffix for path in (folder / "export").iterdir()] == [".csv"] * 5

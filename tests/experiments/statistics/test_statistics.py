@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import edgepad
-from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, mean_of, next_check, ratio_of
+from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, Samples, mean_of, next_check, ratio_of, share_of
 from edgepad.experiments.statistics.formatting import percent, with_interval
 from edgepad.experiments.storage import store
 from edgepad.experiments.storage.parts import parts
@@ -41,7 +41,9 @@ def test_intervals_cover_a_known_mean_with_early_stopping(precision):
     rng, covered = np.random.default_rng(0), []
     for _ in range(3000):
         samples, drops = rng.gamma(8, 1, 3000), FIRST_CHECK_DROPS
-        while (further := min(next_check([samples[:drops]], drops, precision), 3000)) > drops:
+        while (
+            further := min(next_check([Samples(samples[:drops], np.zeros(0), np.zeros(0))], drops, precision), 3000)
+        ) > drops:
             drops = further
         mean, half_width = mean_of(samples[:drops])
         assert half_width <= precision * mean
@@ -88,3 +90,17 @@ def test_a_point_stops_at_the_same_drop_however_it_is_run(tmp_path):
 def test_numbers_as_text():
     assert [percent(share) for share in (1, 1 - 1e-6, -1e-9, None)] == ["100.0%", ">99.9%", "0.0%", "-"]
     assert with_interval(5.70971, 0.0561) == "5.710 ± 0.056"
+
+
+@pytest.mark.parametrize("drops", [1, 10, 600])
+def test_with_no_miss_seen_the_limit_is_the_share_of_bad_drops_that_would_go_unseen_once_in_twenty(drops):
+    mean, limit = share_of(np.zeros(drops), np.full(drops, 350.0))
+    assert (mean, (1 - limit) ** drops) == (0, pytest.approx(0.05))
+
+
+@pytest.mark.parametrize("bad_share", [0.002, 0.01, 0.04, 0.3])
+def test_the_interval_covers_misses_that_come_together_in_a_few_drops(bad_share):
+    random = np.random.default_rng(0)
+    missed = (random.random((500, 64)) < bad_share) * random.binomial(100, 0.8, (500, 64))
+    found = np.array([share_of(one.astype(float), np.full(64, 100.0)) for one in missed])
+    assert (np.abs(found[:, 0] - 0.8 * bad_share) <= found[:, 1]).mean() >= 0.93

@@ -2,16 +2,19 @@
 
 import errno
 import fcntl
+import os
 import re
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 
+import pyarrow.parquet as pq
 import pytest
 
 import edgepad
 from edgepad.experiments.storage import lock
+from edgepad.experiments.storage.store import Store
 
 HOLDER = """
 import errno, fcntl, pathlib, socket, sys
@@ -62,12 +65,39 @@ def run(folder):
 
 
 def test_with_flock_a_live_holder_refuses_and_a_killed_one_does_not(tmp_path):
+    with holder(tmp_path, "here", flock=True) as process:
+        with pytest.raises(edgepad.InputError, match="Another run is writing"):
+            run(tmp_path)
+        process.kill()
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)  # its parent has not yet waited for it
+        assert run(tmp_path) == 2
+
+
+def test_a_holder_refuses_where_each_host_has_a_flock_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_LEASE_S", 15.0)
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
     with holder(tmp_path, "there", flock=True), pytest.raises(edgepad.InputError, match="Another run is writing"):
         run(tmp_path)
-    assert run(tmp_path) == 2
 
 
-@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("has_links", [True, False])
+def test_should_two_get_the_folder_all_the_same_the_second_to_publish_stops(tmp_path, monkeypatch, has_links):
+    def no_link(*_):
+        raise PermissionError
+
+    if not has_links:
+        monkeypatch.setattr(os, "link", no_link)
+    options = {"drops": 3, "algorithms": "local", "placement": "inline"}
+    rows = edgepad.run("paper", **options).table()
+    first, second = Store(tmp_path, {}), Store(tmp_path, {})
+    with first:
+        first.add({"results": rows})
+    with pytest.raises(edgepad.RunError, match="Another run has written"), second:
+        second.add({"results": rows.slice(0, 1)})
+    assert pq.read_table(tmp_path / "results").num_rows == 3
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, 524])
 @pytest.mark.parametrize("host", ["here", "there"])
 def test_without_flock_the_same_command_gets_past_a_killed_holder(tmp_path, monkeypatch, caplog, number, host):
     take_flock_away(monkeypatch, number)

@@ -24,7 +24,7 @@ def run(folder, scenario="paper", **options):
     return edgepad.run(scenario, folder, **{"placement": "inline", "drops": 3, "algorithms": "local"} | options)
 
 
-def test_parts_last_a_tenth_of_the_run_from_2_to_60_seconds(tmp_path, monkeypatch):
+def test_parts_last_a_tenth_of_the_run_from_2_to_15_seconds(tmp_path, monkeypatch):
     row, clock = run(tmp_path / "one", drops=1).table(), SimpleNamespace(now_s=0)
     monkeypatch.setattr(store, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
     with store.Store(tmp_path / "long", {}) as opened:
@@ -33,7 +33,7 @@ def test_parts_last_a_tenth_of_the_run_from_2_to_60_seconds(tmp_path, monkeypatc
             opened.flush_if_due()
     seconds = [read_part(path).num_rows for path in parts(tmp_path / "long", "results")]
     assert seconds[:13] == [0, *[2] * 10, 3, 3]
-    assert (sum(seconds), seconds[-4:-1], len(seconds)) == (900, [60] * 3, 47)
+    assert (sum(seconds), seconds[-4:-1], len(seconds)) == (900, [15] * 3, 79)
 
 
 def test_the_summary_is_the_same_to_the_last_bit_however_the_parts_are_cut(tmp_path, monkeypatch):

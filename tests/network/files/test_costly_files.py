@@ -12,6 +12,7 @@ import scipy.sparse
 from support import command
 
 import edgepad
+from edgepad.experiments.campaign.single_drops import draw_to_file
 from edgepad.network import machine
 from edgepad.network.files import array_files
 from edgepad.network.files.instance_files import read_instance
@@ -141,3 +142,18 @@ def test_the_headers_that_octave_writes_are_understood(monkeypatch, name):
     whole = read_instance(path)
     monkeypatch.setattr(array_files, "_SMALL_BYTES", 0)
     np.testing.assert_equal(vars(read_instance(path)), vars(whole))
+
+
+def test_draw_says_the_size_first_and_refuses_what_a_format_cannot_hold(tmp_path):
+    done = command("draw", "loaded", "--set=network.cells=30", "--drop=0", "--out", tmp_path / "a.npz")
+    assert done.stderr.index("about 0.45 MB") < done.stderr.index("drawing")
+    assert (tmp_path / "a.npz").stat().st_size == pytest.approx(0.45e6, rel=0.05)
+    done = command("draw", "loaded", "--set=network.cells=1500", "--drop=0", "--out", tmp_path / "a.mat")
+    assert (done.returncode, "2.1 GiB, over the 2 GiB" in done.stderr, "drawing" in done.stderr) == (2, True, False)
+
+
+def test_and_what_the_disk_cannot(tmp_path, monkeypatch):
+    usage = array_files.shutil.disk_usage(tmp_path)._replace(free=10**5)
+    monkeypatch.setattr(array_files.shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(edgepad.InputError, match=r"its disk has 0\.1 MB free"):
+        draw_to_file(tmp_path / "new" / "a.npz", "loaded", 0, 0, {"network.cells": 30})
