@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt --config-settings editable_mode=strict
 # Three on two cores, since tests of Ray spend much of their time waiting.
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
-SOURCES := $(sort $(shell find api actors algorithms experiments network -name '*.py' -o -name '*.html'))
+SOURCES := $(sort $(shell find api actors algorithms experiments network support tables -name '*.py' -o -name '*.html'))
 
 .PHONY: install demo check test test-cluster lint benchmarks
 

@@ -22,6 +22,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.episodes.uploads import Uploads
+from edgepad.actors.episodes.workload import upload_stake_w
 from edgepad.actors.links import round_trip
 from edgepad.actors.messages import (
     Hello,
@@ -37,16 +39,14 @@ from edgepad.actors.messages import (
     Verdict,
 )
 from edgepad.actors.schedules import Rules, Turn
-from edgepad.actors.uploads import Uploads
-from edgepad.actors.workload import upload_stake_w
-from edgepad.algorithms.policy import Cells, Demand, Ongoing, Plan, Prices
+from edgepad.algorithms.station import Cells, Demand, Ongoing, Plan, Prices
 from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.offloading import keep_only
 from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
-from edgepad.network.arrays import Bools, Floats, Ints, put, take
 from edgepad.network.channel.randomness import Purpose, drop_keys
 from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.support.arrays import Bools, Floats, Ints, put, take
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ import numpy as np
 
 from edgepad.actors.messages import Notice, Report, Rounds, SettlingNotice, SettlingReport
 from edgepad.actors.schedules import Rules
-from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel, take
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.interference import CrossGains
 from edgepad.network.geometry.layout import BLOCK_CELLS
+from edgepad.support.arrays import Bools, Floats, Ints, Owners, kernel, take
 
 
 class CellTable(NamedTuple):

@@ -10,10 +10,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from edgepad.actors.messages import Broadcast, InterferenceMessage, Notice, RoundMessage
-from edgepad.network.arrays import Bools, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings
+from edgepad.support.arrays import Bools, Ints
 
 _BACKHAUL = (Purpose.COORDINATOR_TO_STATION, Purpose.STATION_TO_COORDINATOR)
 Carried = TypeVar("Carried", bound=RoundMessage)

@@ -23,7 +23,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners
 
 Rounds = NDArray[np.int32]
 LINKS = ("user_to_station", "station_to_user", "station_to_coordinator", "coordinator_to_station")

@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from edgepad.actors.links import round_trip, stations_awake
-from edgepad.algorithms.policy import About, Policy
-from edgepad.network.arrays import Bools, Ints
+from edgepad.algorithms.station import About, Policy
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.clock import Clock
 from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.scenario.keys import LONGEST_WAIT, LinkSettings, SolverSettings
+from edgepad.support.arrays import Bools, Ints
 
 _DRAWN_TURNS = 6  # whole cycles of two turns, and of three
 

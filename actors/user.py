@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from edgepad.actors.episodes.workload import Workload
 from edgepad.actors.messages import Air, Hello, Offer, Order, Receipt, Request, Status, Transmission, Verdict
-from edgepad.actors.workload import Workload
 from edgepad.algorithms.steps.hurrying import stakes_with_haste_w
 from edgepad.algorithms.steps.offloading import holders, savings_on_last_power_w, savings_w
 from edgepad.algorithms.steps.power_control import rates_and_powers
-from edgepad.network.arrays import Bools, Ints, take
 from edgepad.network.channel.fading import FadingLinks, aged_gains
 from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.support.arrays import Bools, Ints, take
 
 
 class User:

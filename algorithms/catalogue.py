@@ -11,13 +11,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from edgepad.algorithms.fingerprint import describe, short_hash
-from edgepad.algorithms.hidden_state import UNDESCRIBED, hidden_state
 from edgepad.algorithms.learned.policy import ModelPolicy
-from edgepad.algorithms.policy import MakePolicy, Policy
-from edgepad.algorithms.policy_files import PolicyFiles
-from edgepad.network.errors import InputError, spelt, suggest
-from edgepad.network.files.paths import expanded, user_path
+from edgepad.algorithms.plugins.fingerprint import describe, short_hash
+from edgepad.algorithms.plugins.hidden_state import UNDESCRIBED, hidden_state
+from edgepad.algorithms.plugins.policy_files import PolicyFiles
+from edgepad.algorithms.station import MakePolicy, Policy
+from edgepad.support.errors import InputError, spelt, suggest
+from edgepad.support.paths import expanded, user_path
 
 # Imported on first use, so that an actor loads only what it runs.
 _POLICIES = {

@@ -9,42 +9,42 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from edgepad import learning as learning
-    from edgepad.algorithms.cell_batch import CellBatch as CellBatch
-    from edgepad.algorithms.policy import Cell as Cell
-    from edgepad.algorithms.policy import Policy as Policy
+    from edgepad.algorithms.plugins.cell_batch import CellBatch as CellBatch
+    from edgepad.algorithms.station import Cell as Cell
+    from edgepad.algorithms.station import Policy as Policy
     from edgepad.campaigns import merge as merge
     from edgepad.campaigns import run as run
-    from edgepad.experiments.campaign.policy_check import check_policy as check_policy
-    from edgepad.experiments.campaign.single_drops import draw as draw
-    from edgepad.experiments.campaign.single_drops import solve as solve
+    from edgepad.experiments.policy_check import check_policy as check_policy
     from edgepad.experiments.reports.export import export as export
+    from edgepad.experiments.single_drops import draw as draw
+    from edgepad.experiments.single_drops import solve as solve
     from edgepad.experiments.studies.report import report as report
-    from edgepad.network.errors import InputError as InputError
-    from edgepad.network.errors import RunError as RunError
     from edgepad.network.instance import Allocation as Allocation
     from edgepad.network.instance import Instance as Instance
     from edgepad.network.scenario.keys import Scenario as Scenario
     from edgepad.network.scenario.loading import load_scenario as load_scenario
     from edgepad.results import Results as Results
+    from edgepad.support.errors import InputError as InputError
+    from edgepad.support.errors import RunError as RunError
 
 _HOMES = {
     "Allocation": "network.instance",
-    "Cell": "algorithms.policy",
-    "CellBatch": "algorithms.cell_batch",
-    "InputError": "network.errors",
+    "Cell": "algorithms.station",
+    "CellBatch": "algorithms.plugins.cell_batch",
+    "InputError": "support.errors",
     "Instance": "network.instance",
-    "Policy": "algorithms.policy",
+    "Policy": "algorithms.station",
     "Results": "results",
-    "RunError": "network.errors",
+    "RunError": "support.errors",
     "Scenario": "network.scenario.keys",
-    "check_policy": "experiments.campaign.policy_check",
-    "draw": "experiments.campaign.single_drops",
+    "check_policy": "experiments.policy_check",
+    "draw": "experiments.single_drops",
     "export": "experiments.reports.export",
     "load_scenario": "network.scenario.loading",
     "merge": "campaigns",
     "report": "experiments.studies.report",
     "run": "campaigns",
-    "solve": "experiments.campaign.single_drops",
+    "solve": "experiments.single_drops",
 }
 __all__ = list(_HOMES)
 
@@ -55,7 +55,7 @@ if not TYPE_CHECKING:
             return importlib.import_module("edgepad.learning")
         if name not in _HOMES:
             raise AttributeError(f"module 'edgepad' has no attribute {name!r}")
-        from edgepad.network.errors import refuse_windows
+        from edgepad.support.errors import refuse_windows
 
         refuse_windows()
         return getattr(importlib.import_module(f"edgepad.{_HOMES[name]}"), name)

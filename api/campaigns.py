@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from edgepad.actors.placements.shapes import Placement
-from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.algorithms.catalogue import AlgorithmLike
 from edgepad.experiments.campaign import merging
-from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest, Sweep
 from edgepad.experiments.campaign.running import run_campaign
-from edgepad.network.errors import InputError
-from edgepad.network.files.paths import user_path
+from edgepad.experiments.execution.options import Execution
 from edgepad.network.scenario.loading import ScenarioLike
 from edgepad.results import Results
+from edgepad.support.errors import InputError
+from edgepad.support.paths import user_path
+from edgepad.support.signals import orderly_signals
 
 
 def run(

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from edgepad.experiments.reports.summary_text import state_of, summary_tables
 from edgepad.experiments.storage import results as storage
-from edgepad.network.errors import InputError, spelt, suggest
-from edgepad.network.overview import Overview, Shown
+from edgepad.support.errors import InputError, spelt, suggest
+from edgepad.support.overview import Overview, Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.experiments.campaign import jobs, scheduler
 from edgepad.experiments.campaign import running as campaign
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.storage.store import Store
 
 CORES = 500

@@ -50,8 +50,9 @@ def unpack_commit(commit, folder):
     archive = subprocess.run(["git", "archive", commit], cwd=root, check=True, capture_output=True).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     (folder / "api").rename(package := folder / "edgepad")
-    for name in ("actors", "algorithms", "experiments", "network"):
-        (folder / name).rename(package / name)
+    for name in ("actors", "algorithms", "experiments", "network", "support", "tables"):
+        if (folder / name).exists():
+            (folder / name).rename(package / name)
 
 
 def markdown_table(headings, rows):

@@ -7,8 +7,8 @@ from harness import drop_s, measured_command, show, target, timed_run
 
 import edgepad
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.experiments.campaign.execution import Execution
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.statistics.estimates import ratio_of
 from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
 

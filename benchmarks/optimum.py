@@ -6,7 +6,7 @@ from typing import NamedTuple
 from harness import FRESH_SEED, show, target, timed_run
 
 from edgepad.experiments.statistics.estimates import ratio_of
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 THOROUGH = {"solver.bound_effort": "thorough"}
 WRAPPED = {"network.wrap_around": True}

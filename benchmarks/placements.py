@@ -8,9 +8,9 @@ from harness import show, target, timed_run
 import edgepad
 from edgepad.actors.runtime.ray_session import ray_session
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.experiments.campaign.execution import Execution
-from edgepad.experiments.campaign.sizing import Size
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sizing import Size
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from harness import show, target, timed_run, unpack_commit
 
-from edgepad.actors.runtime.child import Child
-from edgepad.actors.runtime.confinement import confined_environment
 from edgepad.actors.runtime.ray_session import ray_session
+from edgepad.actors.runtime.starting.child import Child
+from edgepad.actors.runtime.starting.confinement import confined_environment
 
 BASELINE = "c5aa7d5"
 ACTORS = 43

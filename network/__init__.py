@@ -1,1 +1,1 @@
-"""The radio network and its random drops. It knows no algorithm, and imports nothing else of edgepad."""
+"""The radio network and its drops. It knows no algorithm."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints
-from edgepad.network.overview import Overview, Shown, TextTable
+from edgepad.support.arrays import Bools, Floats, Gains, Ints
+from edgepad.support.overview import Overview, Shown, TextTable
 
 
 def _described(value: object) -> list[str]:

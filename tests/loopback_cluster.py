@@ -7,8 +7,8 @@ import sys
 
 import psutil
 
-from edgepad.actors.runtime.child import Child
-from edgepad.actors.runtime.confinement import confined_environment
+from edgepad.actors.runtime.starting.child import Child
+from edgepad.actors.runtime.starting.confinement import confined_environment
 
 QUICK_TO_NOTICE = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "500"}
 
@@ -31,7 +31,7 @@ class LoopbackCluster:
 
     def add_node(self, cpus=1, memory_bytes=8 * 2**30, **environment):
         """Returns its raylet's process."""
-        server = "edgepad.actors.runtime.ray_node.RayNode"
+        server = "edgepad.actors.runtime.starting.ray_node.RayNode"
         child = Child(server, lambda folder: confined_environment(folder, self._token) | environment, print)
         self.address = child.ask("start", "127.0.0.1", cpus, memory_bytes, self.address, timeout_s=120)
         (raylet,) = (process for process in psutil.Process(child.pid).children() if process.name() == "raylet")

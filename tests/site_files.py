@@ -4,11 +4,11 @@ import shlex
 
 import numpy as np
 
-from edgepad.network.files.positions.choice import Choice
-from edgepad.network.files.positions.reading import read_positions
 from edgepad.network.geometry.real_sites import read_deployment
 from edgepad.network.geometry.strays import refuse_many_without_position
 from edgepad.network.scenario.loading import load_scenario
+from edgepad.tables.positions.choice import Choice
+from edgepad.tables.positions.reading import read_positions
 
 
 def town(count):

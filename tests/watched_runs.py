@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from support import batch_of
+from shorthand import batch_of
 
 import edgepad
 from edgepad.actors.placements.host import Host

@@ -14,8 +14,8 @@ from typing import Any, ClassVar, NoReturn
 
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError, in_words
 from edgepad.actors.placements.packing import pack
-from edgepad.network.errors import UnfitPolicyError
-from edgepad.network.out_of_memory import memory_shortage
+from edgepad.support.errors import UnfitPolicyError
+from edgepad.support.out_of_memory import memory_shortage
 
 RENEW = "renew"
 LAST_WORD = "edgepad: the actor ends with"

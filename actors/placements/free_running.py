@@ -25,7 +25,7 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.rounds import Ending, settled
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.policy import Cells, MakePolicy, Policy
+from edgepad.algorithms.station import Cells, MakePolicy, Policy
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ray.experimental import internal_kv
 
-from edgepad.network.phases import Step
+from edgepad.support.phases import Step
 
 QUIET_S = 2.0  # of a job, before it says anything. Most jobs end sooner
 _EVERY_S = 0.9

@@ -8,9 +8,9 @@ from edgepad.actors.protocol.region import DrawnRegion, Region
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
-from edgepad.algorithms.policy import MakePolicy
-from edgepad.network.arrays import Ints
+from edgepad.algorithms.station import MakePolicy
 from edgepad.network.drops.batch import Batch
+from edgepad.support.arrays import Ints
 
 MakeCells = Callable[[Rules, MakePolicy], CellsLike]
 

@@ -28,9 +28,9 @@ from edgepad.actors.placements.separate import SeparateCells
 from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
-from edgepad.algorithms.policy import MakePolicy
-from edgepad.network.arrays import Bools, Ints
+from edgepad.algorithms.station import MakePolicy
 from edgepad.network.drops.batch import Batch
+from edgepad.support.arrays import Bools, Ints
 
 
 def _first_user_of_actors(first_user: Ints, actors: int) -> Ints:

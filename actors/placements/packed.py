@@ -13,11 +13,11 @@ from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.policy import MakePolicy
-from edgepad.network.arrays import Ints
+from edgepad.algorithms.station import MakePolicy
 from edgepad.network.drops.batch import Batch
 from edgepad.network.geometry.layout import BLOCK_CELLS
 from edgepad.network.geometry.neighbours import Topology
+from edgepad.support.arrays import Ints
 
 _PIECE_BYTES = 96_000  # Ray sends a larger argument through its object store, which takes twice as long
 

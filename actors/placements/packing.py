@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import cloudpickle
 
 from edgepad.actors.placements.failures import RemoteError, TeamLostError
-from edgepad.network.errors import UnfitPolicyError
+from edgepad.support.errors import UnfitPolicyError
 
 if TYPE_CHECKING:
     from edgepad.actors.protocol.team import Team

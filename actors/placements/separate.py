@@ -10,9 +10,9 @@ from edgepad.actors.messages import Air, Notice, Receipt, Report, SettlingNotice
 from edgepad.actors.placements.host import MakeCells, cells_here
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.policy import MakePolicy
-from edgepad.network.arrays import Bools, Ints
+from edgepad.algorithms.station import MakePolicy
 from edgepad.network.drops.batch import Batch
+from edgepad.support.arrays import Bools, Ints
 
 CallEach = Callable[[Sequence[Any], str, Sequence[tuple[Any, ...]]], list[Any]]  # stations, a method, their arguments
 

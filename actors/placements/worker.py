@@ -11,7 +11,7 @@ from edgepad.actors.placements.packing import Duties, pack, unpack
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.placements.shapes import TeamShape
 from edgepad.actors.protocol.team import Team
-from edgepad.network import phases
+from edgepad.support import phases
 
 _PHASE_S = 0.25
 

@@ -23,11 +23,11 @@ from edgepad.actors.messages import (
     traffic,
 )
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.policy import MakePolicy
+from edgepad.algorithms.station import MakePolicy
 from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
-from edgepad.network.arrays import Bools, Ints, take
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
+from edgepad.support.arrays import Bools, Ints, take
 
 
 class UsersLike(Protocol):

@@ -10,15 +10,15 @@ import numpy as np
 from edgepad.actors.messages import Order
 from edgepad.actors.protocol.outcome import History, Outcome
 from edgepad.actors.user import User
-from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.station import Demand
 from edgepad.algorithms.steps.assignment import RULES
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.dense import instance_of
 from edgepad.network.drops.feasibility import FeasibilityCheck, check_on_instance, joined
 from edgepad.network.drops.interference import CrossGains
 from edgepad.network.instance import Allocation, Instance
-from edgepad.network.phases import one_by_one
 from edgepad.network.scenario.keys import SolverSettings
+from edgepad.support.phases import one_by_one
 
 
 def _bounds_w(batch: Batch, solver: SolverSettings) -> Iterator[float]:

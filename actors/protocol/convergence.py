@@ -11,7 +11,7 @@ import numpy as np
 
 from edgepad.actors.messages import Rounds
 from edgepad.actors.protocol.observer import Movement
-from edgepad.network.arrays import Bools, Floats, Ints, Keys
+from edgepad.support.arrays import Bools, Floats, Ints, Keys
 
 _SIGNATURES_READ = 512
 _MIN_CYCLE_EVIDENCE_ROUNDS = 10

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.episodes.workload import LOCAL, MISSED, UPLOADING
 from edgepad.actors.messages import Air, Receipt
 from edgepad.actors.protocol.outcome import Episodes, History, Outcome, TaskRows, Timeline
-from edgepad.actors.workload import LOCAL, MISSED, UPLOADING
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.feasibility import FeasibilityCheck
+from edgepad.support.arrays import Bools, Floats, Ints
 
 _TIMELINE_MOST_SLOTS = 5000
 _TIMELINE_USERS = 40

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.steps.power_control import achieved_nats
-from edgepad.network.arrays import Floats, Gains, Ints, Keys, Owners, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
 from edgepad.network.channel.randomness import child
+from edgepad.support.arrays import Floats, Gains, Ints, Keys, Owners, kernel
 
 
 class Movement(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.episodes.workload import TaskRecords
 from edgepad.actors.messages import LINKS
-from edgepad.actors.workload import TaskRecords
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.drops.feasibility import CheckedAllocation
+from edgepad.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

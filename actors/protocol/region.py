@@ -10,11 +10,11 @@ from edgepad.actors.protocol.cell_group import CellsLike
 from edgepad.actors.protocol.convergence import RoundSummary
 from edgepad.actors.protocol.episode import Reading, read_slot
 from edgepad.actors.schedules import Rules
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import CheckedAllocation, FeasibilityCheck
 from edgepad.network.drops.interference import CrossGains
+from edgepad.support.arrays import Bools, Floats, Ints
 
 
 class DrawnRegion:

@@ -18,11 +18,11 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.settling import settle
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.policy import MakePolicy
-from edgepad.network import phases
-from edgepad.network.arrays import Bools, Ints
+from edgepad.algorithms.station import MakePolicy
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import joined
+from edgepad.support import phases
+from edgepad.support.arrays import Bools, Ints
 
 
 class Ending(NamedTuple):

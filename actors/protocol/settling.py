@@ -12,11 +12,11 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.steps.settling import MAX_STEPS
-from edgepad.network import phases
-from edgepad.network.arrays import Floats, Ints
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings
+from edgepad.support import phases
+from edgepad.support.arrays import Floats, Ints
 
 _MOST_ROUNDS = 2_000_000_000  # a step that would end later is not taken, as when every message is lost
 

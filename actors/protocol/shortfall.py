@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 
 
 @inner_kernel

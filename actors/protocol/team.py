@@ -5,7 +5,7 @@ from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 from edgepad.actors.protocol.region import Region
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.policy import MakePolicy
+from edgepad.algorithms.station import MakePolicy
 from edgepad.network.drops.batch import Batch
 
 Arguments = ParamSpec("Arguments")

@@ -6,12 +6,12 @@ from typing import Any
 
 import ray
 
-from edgepad.actors.runtime import attaching
-from edgepad.actors.runtime.addresses import Address
-from edgepad.actors.runtime.child import RayLostError
-from edgepad.actors.runtime.pool import Demand, News, Submission, TeamPlan
-from edgepad.actors.runtime.ray_node import RayNode
-from edgepad.actors.runtime.teams import Teams
+from edgepad.actors.runtime.pooling.pool import Demand, News, Submission, TeamPlan
+from edgepad.actors.runtime.pooling.teams import Teams
+from edgepad.actors.runtime.starting import attaching
+from edgepad.actors.runtime.starting.addresses import Address
+from edgepad.actors.runtime.starting.child import RayLostError
+from edgepad.actors.runtime.starting.ray_node import RayNode
 
 
 class RayDriver:

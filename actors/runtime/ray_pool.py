@@ -7,15 +7,15 @@ from typing import Any, Generic
 
 from edgepad.actors.placements import packing
 from edgepad.actors.placements.failures import Blame
-from edgepad.actors.runtime.addresses import Address
-from edgepad.actors.runtime.child import RayLostError
-from edgepad.actors.runtime.pool import AnyJob, Demand, Done, Lost, News, Submission, TeamPlan
+from edgepad.actors.runtime.pooling.pool import AnyJob, Demand, Done, Lost, News, Submission, TeamPlan
 from edgepad.actors.runtime.ray_session import RaySession, ray_session
+from edgepad.actors.runtime.starting.addresses import Address
+from edgepad.actors.runtime.starting.child import RayLostError
 from edgepad.algorithms.catalogue import Algorithm
-from edgepad.algorithms.portable import portable
-from edgepad.network import phases
-from edgepad.network.errors import RunError
-from edgepad.network.machine import limits_in_force, usable_cpus
+from edgepad.algorithms.plugins.portable import portable
+from edgepad.support import phases
+from edgepad.support.errors import RunError
+from edgepad.support.machine import limits_in_force, usable_cpus
 
 _MAX_FRUITLESS_STARTS = 5
 _CLOSE_S = 10.0

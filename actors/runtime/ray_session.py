@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from edgepad.actors.runtime import footprint
-from edgepad.actors.runtime.addresses import Address, is_refusing, is_running_here
-from edgepad.actors.runtime.child import Child, RayLostError
-from edgepad.actors.runtime.confinement import attached_environment, confined_environment
-from edgepad.actors.runtime.slurm import START_S, SlurmNodes
-from edgepad.network import phases
-from edgepad.network.errors import InputError
+from edgepad.actors.runtime.starting import footprint
+from edgepad.actors.runtime.starting.addresses import Address, is_refusing, is_running_here
+from edgepad.actors.runtime.starting.child import Child, RayLostError
+from edgepad.actors.runtime.starting.confinement import attached_environment, confined_environment
+from edgepad.actors.runtime.starting.slurm import START_S, SlurmNodes
+from edgepad.support import phases
+from edgepad.support.errors import InputError
 
 _DRIVER = f"{__package__}.ray_driver.RayDriver"
 _ANSWER_S = 300.0

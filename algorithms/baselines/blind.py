@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Policy
+from edgepad.algorithms.station import Cells, Policy
 from edgepad.algorithms.steps.hurrying import hurry
 from edgepad.algorithms.steps.offloading import commit, savings_at_station_w
 from edgepad.algorithms.steps.thinning import thinned_offer
-from edgepad.network.arrays import Bools
+from edgepad.support.arrays import Bools
 
 _LEAST_WORTH_W = 1e-30  # a user who computes for nothing is still admitted, last
 

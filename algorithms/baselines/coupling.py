@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
 
 _CAP_WEIGHTS = (0.0, 1.0, 10.0, 1e6)  # multipliers on C1, tried in turn
 

@@ -10,12 +10,12 @@ ones, they are offered in such shares. And a server too small for all lets in th
 
 import numpy as np
 
-from edgepad.algorithms.policy import About, Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.station import About, Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.hurrying import hurry
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 LEAST_GAIN = 0.01  # of the user's own power
 

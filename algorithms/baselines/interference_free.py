@@ -10,14 +10,14 @@ from edgepad.algorithms.baselines.coupling import Costs
 from edgepad.algorithms.baselines.moves import Cell, improve
 from edgepad.algorithms.bound.certify import cell_bounds_w
 from edgepad.algorithms.bound.counted_dual import counted_saving_w
-from edgepad.algorithms.policy import Demand, span
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted, priced_cell, stake_w
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.station import Demand, span
 from edgepad.algorithms.steps.assignment import TURNS, assign, holds_any, weakest_first
 from edgepad.algorithms.steps.offloading import weakest_users_first
 from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.algorithms.steps.thinning import thin
-from edgepad.network.arrays import Floats, Gains, Owners, kernel
+from edgepad.support.arrays import Floats, Gains, Owners, kernel
 
 _GAP_FOR_SECOND_DUAL, _GAP_FOR_MORE_MOVES = 1e-3, 0.02  # of a cell
 

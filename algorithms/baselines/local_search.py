@@ -15,8 +15,8 @@ import numpy as np
 from edgepad.algorithms.baselines.coupling import Links, costs_of, couple, powers_w
 from edgepad.algorithms.baselines.moves import Cell, improve
 from edgepad.algorithms.steps.whole_drop import WholeDrop
-from edgepad.network.arrays import Bools, Floats, Ints, kernel
 from edgepad.network.instance import Allocation, Instance
+from edgepad.support.arrays import Bools, Floats, Ints, kernel
 
 _LEAST_GAIN = 1e-4  # of the users' mean stake, each counted up to the power cap
 _MAX_SWEEPS = 200

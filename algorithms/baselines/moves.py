@@ -11,7 +11,7 @@ import numpy as np
 
 from edgepad.algorithms.baselines.coupling import Costs, power_for, sinr_at, split
 from edgepad.algorithms.priced.admission import FULL_LOAD
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
 
 
 class Cell(NamedTuple):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, kernel
+from edgepad.support.arrays import Bools, Floats, kernel
 
 ASCENT_STEPS, STEP_DECAY = 90, 0.94
 MAX_ENUMERATED_USERS = 12

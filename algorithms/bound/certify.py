@@ -13,10 +13,10 @@ from edgepad.algorithms.bound.cell_dual import ROUNDING, Cell, greatest_saving_w
 from edgepad.algorithms.bound.cluster_dual import Cluster, greatest_joint_saving_w
 from edgepad.algorithms.steps.waterfilling import fill
 from edgepad.algorithms.steps.whole_drop import WholeDrop
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, kernel
 from edgepad.network.channel.radio import Radio
 from edgepad.network.drops.feasibility import TOLERANCE
 from edgepad.network.instance import Allocation, Instance
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, kernel
 
 # The feasibility check forgives this much in C1 to C3, so the bound has to hold for such allocations too.
 SLACK = TOLERANCE + 1e-9

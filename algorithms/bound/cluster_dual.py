@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.bound.cell_dual import ROUNDING
-from edgepad.network.arrays import Floats, Ints, kernel
+from edgepad.support.arrays import Floats, Ints, kernel
 
 ASCENT_STEPS, FIRST_STEP, LAST_STEP = 40, 0.7, 0.1
 PRECISION = 0.01  # of a subchannel's worth, given away to end its search sooner

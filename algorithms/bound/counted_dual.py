@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from edgepad.algorithms.steps.waterfilling import fill
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel
 
 _MOST_COUNTED = 8  # stands for that many or more
 _STEPS, _STEP_DECAY = 120, 0.975

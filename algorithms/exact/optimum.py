@@ -9,8 +9,8 @@ from edgepad.algorithms.paper.central_jpad import central_plan
 from edgepad.algorithms.paper.central_step import ConvexStep
 from edgepad.algorithms.steps.assignment import TURNS
 from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
-from edgepad.network.errors import InputError
 from edgepad.network.instance import Allocation, Instance
+from edgepad.support.errors import InputError
 
 # Limits on users x subchannels, and on cells x subchannels: SCIP branches on the interference in each of those.
 MAX_LINKS_ALONE, MAX_LINKS, MAX_INTERFERENCE_TERMS = 125, 36, 12

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.learned.observations import Singles, with_tasks
-from edgepad.algorithms.policy import Cells, Demand, Plan, span
+from edgepad.algorithms.station import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, weakest_first
 from edgepad.algorithms.steps.offloading import admit, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel
 from edgepad.network.channel.radio import nats
-from edgepad.network.errors import InputError
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel
+from edgepad.support.errors import InputError
 
 _LN_10 = math.log(10)
 

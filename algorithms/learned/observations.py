@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, span
-from edgepad.network.arrays import Bools, Floats, inner_kernel
+from edgepad.algorithms.station import Cells, Demand, Plan, span
 from edgepad.network.channel.logarithm import series_log
 from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, inner_kernel
 
 Singles = NDArray[np.float32]
 _OF_A_USER, _OF_A_SUBCHANNEL, _OF_THE_CELL = 8, 3, 2

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from edgepad.algorithms.learned.actions import action_size, carry_out, checked_actions
 from edgepad.algorithms.learned.observations import Singles, made_up, observation_size, observe
-from edgepad.algorithms.policy import Cells, Policy, headcounts
+from edgepad.algorithms.station import Cells, Policy, headcounts
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
-from edgepad.network.errors import InputError, UnfitPolicyError
+from edgepad.support.errors import InputError, UnfitPolicyError
 
 _PROBED_STATIONS, _MARKS, _MARK_STEP = 256, 3, 1e-3
 

@@ -1,7 +1,7 @@
 """The paper's baselines."""
 
 from edgepad.algorithms.paper.repaired import Repaired
-from edgepad.algorithms.policy import Cells, Policy
+from edgepad.algorithms.station import Cells, Policy
 
 
 class Local(Policy):

@@ -11,8 +11,8 @@ import numpy as np
 from edgepad.algorithms.paper.central_step import CAP_MARGIN, ConvexStep
 from edgepad.algorithms.steps.assignment import TURNS, assign, weakest_first
 from edgepad.algorithms.steps.whole_drop import ROUNDING, RelaxedPlan, WholeDrop
-from edgepad.network.arrays import Bools, Floats
 from edgepad.network.instance import Allocation, Instance
+from edgepad.support.arrays import Bools, Floats
 
 PENALTIES = (0.0, 0.25, 1.0, 4.0, 16.0)  # lambda in each stage, as a multiple of what the user could save
 STAGE_STEPS, STAGE_TOLERANCE = 12, 1e-3

@@ -19,7 +19,7 @@ from cvxpy.atoms.elementwise.log import log
 from scipy import sparse
 
 from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
-from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.support.arrays import Bools, Floats, Ints
 
 CAP_MARGIN = 1e-6  # the solver aims this far under the power cap, so that its own error does not break C1
 

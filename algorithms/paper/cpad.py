@@ -1,9 +1,9 @@
 """C-PAD, repaired: the base station assigns subchannels, each user decides for itself, and the station sets powers."""
 
 from edgepad.algorithms.paper.repaired import Repaired
-from edgepad.algorithms.policy import Cells
+from edgepad.algorithms.station import Cells
 from edgepad.algorithms.steps.offloading import holders
-from edgepad.network.arrays import Floats, Owners
+from edgepad.support.arrays import Floats, Owners
 
 
 class CPad(Repaired):

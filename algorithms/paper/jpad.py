@@ -10,9 +10,9 @@ import numpy as np
 
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
 from edgepad.algorithms.paper.repaired import Repaired
-from edgepad.algorithms.policy import Cells, Demand, span
+from edgepad.algorithms.station import Cells, Demand, span
 from edgepad.algorithms.steps.hurrying import demand_with_haste
-from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
+from edgepad.support.arrays import Bools, Floats, Ints, Owners, kernel
 
 Step = Callable[[Bools, Floats, Bools], Floats]
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, span
+from edgepad.algorithms.station import Demand, span
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 
 class _Limits(NamedTuple):

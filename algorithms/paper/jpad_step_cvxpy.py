@@ -9,8 +9,8 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 from cvxpy.atoms.elementwise.exp import exp
 
-from edgepad.algorithms.policy import Demand, headcounts
-from edgepad.network.arrays import Bools, Floats, Owners
+from edgepad.algorithms.station import Demand, headcounts
+from edgepad.support.arrays import Bools, Floats, Owners
 
 # A shorter step gets Clarabel through the exponential cones on which its default stalls.
 _ATTEMPTS: tuple[dict[str, float], ...] = ({}, {"max_step_fraction": 0.8}, {"max_step_fraction": 0.5, "max_iter": 1000})

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, decisions
-from edgepad.algorithms.policy import About, Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.station import About, Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.arrays import Bools, Floats, Ints, Owners, kernel
 from edgepad.network.channel.radio import nats
+from edgepad.support.arrays import Bools, Floats, Ints, Owners, kernel
 
 # The paper gives lambda no unit. Every power in its table is in mW or dBm, and it means the first lambda to be weak.
 _PENALTY_UNIT_W = 1e-3

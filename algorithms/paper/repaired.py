@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgepad.algorithms.policy import About, Cells, Demand, Plan, Policy, Settling, span
+from edgepad.algorithms.station import About, Cells, Demand, Plan, Policy, Settling, span
 from edgepad.algorithms.steps.holding import hold_rates
 from edgepad.algorithms.steps.hurrying import demand_with_haste, hurry, toll_of
 from edgepad.algorithms.steps.offloading import commit, savings_at_station_w
 from edgepad.algorithms.steps.stabilisers import keep_unless_better
 from edgepad.algorithms.steps.thinning import thinned_offer
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.scenario.keys import SolverSettings
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 # Tuned on generated drops.
 _GROWTH = 1.2  # of a cell's threshold with each new allocation, and of its margin with each move of its powers

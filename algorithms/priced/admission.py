@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, kernel
+from edgepad.support.arrays import Bools, Floats, kernel
 
 FULL_LOAD = 1 + 1e-12
 MAX_NODES = 4096  # enough for the whole tree of 12 users

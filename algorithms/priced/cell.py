@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.station import Demand
 from edgepad.algorithms.steps.holding import worth_w
-from edgepad.network.arrays import Bools, Floats, Gains, Owners, inner_kernel, kernel, large_inner_kernel
 from edgepad.network.channel.radio import nats
+from edgepad.support.arrays import Bools, Floats, Gains, Owners, inner_kernel, kernel, large_inner_kernel
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
 _MAX_EXPONENT = 200.0  # beyond it costs grow as a square: finite, and still falling with each subchannel gained

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.priced.cell import PricedCell, adopt, pour_weighted, priced_cell
 from edgepad.algorithms.priced.publishing import note_weights
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import worth_w
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Keys, Owners, kernel
 from edgepad.network.channel.radio import nats
 from edgepad.network.channel.randomness import child, uniform
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys, Owners, kernel
 
 # Tuned on generated drops.
 _LIGHT_LOAD_NATS = 0.25  # per subchannel: a cell that asks for less does not explore

@@ -12,8 +12,8 @@ from edgepad.algorithms.priced.cell import PricedCell, weighted_fill
 from edgepad.algorithms.priced.trades import Assignment, dismiss, holder, nobody_assigned, record
 from edgepad.algorithms.steps.hurrying import thrifty_nats
 from edgepad.algorithms.steps.waterfilling import sorted_floors
-from edgepad.network.arrays import Floats, Gains, Owners, kernel, large_inner_kernel
 from edgepad.network.channel.radio import Radio
+from edgepad.support.arrays import Floats, Gains, Owners, kernel, large_inner_kernel
 
 
 class _Pacing(NamedTuple):

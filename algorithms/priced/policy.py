@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.policy import About, Cells, Policy, Prices
 from edgepad.algorithms.priced.exploring import explore, is_loaded
 from edgepad.algorithms.priced.publishing import costs_w, publish_prices
 from edgepad.algorithms.priced.resting import FIRST_RELUCTANCE, GROWTH, rest
 from edgepad.algorithms.priced.timetable import Moment, moment_of, slowdown, tries_for
 from edgepad.algorithms.priced.tracking import track_and_publish
-from edgepad.network.arrays import Bools, Floats
+from edgepad.algorithms.station import About, Cells, Policy, Prices
+from edgepad.support.arrays import Bools, Floats
 
 _STEP = 0.5  # of the prices, and of the interference that an exploring cell acts on, towards their newest values
 

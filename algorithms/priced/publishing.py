@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.priced.cell import PricedCell
+from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import worth_w
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import nats
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 
 @inner_kernel

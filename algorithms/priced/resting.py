@@ -10,12 +10,12 @@ then on powers only rise, each time by m or to the cap, and users only leave.
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan, span
 from edgepad.algorithms.priced.cell import adopt, pour_weighted, priced_cell, saves_enough
 from edgepad.algorithms.priced.publishing import note_weights
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import hold_rates
-from edgepad.network.arrays import Bools, Floats, Gains, kernel
+from edgepad.support.arrays import Bools, Floats, Gains, kernel
 
 # Tuned on generated drops.
 FIRST_RELUCTANCE = 1e-3

@@ -16,7 +16,7 @@ from edgepad.algorithms.priced.trades import (
     rearrange,
     record,
 )
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
 
 _APPLICANTS = 12  # local users tried in a turn; one for each subchannel if that is more
 _PROBED_LEVELS = (0.25, 0.5, 1.0, 2.0, 4.0)  # in worth per nat

@@ -10,7 +10,7 @@ several tries and keeps the best. If its cells cannot hear the network's cost, i
 import math
 from typing import NamedTuple
 
-from edgepad.algorithms.policy import Cells
+from edgepad.algorithms.station import Cells
 
 # Tuned on generated drops.
 _EXPLORING_TURNS = 20

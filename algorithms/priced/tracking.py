@@ -6,7 +6,6 @@ applies. In every turn it moves subchannels to where hurrying makes them worth m
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Prices, span
 from edgepad.algorithms.priced.cell import (
     PricedCell,
     pour_user,
@@ -18,12 +17,13 @@ from edgepad.algorithms.priced.cell import (
 from edgepad.algorithms.priced.pacing import pace
 from edgepad.algorithms.priced.publishing import note_weights, publish_prices
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.station import Cells, Demand, Plan, Prices, span
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.algorithms.steps.offloading import offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.arrays import Bools, Floats, Gains, Owners, kernel
 from edgepad.network.channel.radio import offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Gains, Owners, kernel
 
 _PRICE_STEP = 0.5  # in a round trip; tuned on generated drops
 

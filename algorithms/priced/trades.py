@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.priced.cell import OVER_CAP_PENALTY, Fill, PricedCell, penalised_w, weighted_fill
-from edgepad.network.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
 
 _MAX_PASSES = 8
 _LEAST_GAIN = 1e-4  # of the cost of the two users who trade

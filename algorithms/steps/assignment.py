@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 
 TURNS, BEST_USER, BEST_SUBCHANNEL = range(3)
 RULES = {"turns": TURNS, "best-user": BEST_USER, "best-subchannel": BEST_SUBCHANNEL}  # by solver.assignment

@@ -4,11 +4,11 @@ A user holds its powers while it has its rate, and sends not much more than it n
 margin. Without the margin, powers in a crowded network creep for hundreds of rounds.
 """
 
-from edgepad.algorithms.policy import Demand, Plan, span
+from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Floats, inner_kernel
 from edgepad.network.channel.radio import nats
+from edgepad.support.arrays import Floats, inner_kernel
 
 
 @inner_kernel

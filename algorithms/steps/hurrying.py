@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, span
+from edgepad.algorithms.station import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel, large_inner_kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel, large_inner_kernel
 
 _HARM = 3.0  # tuned on generated drops
 _ROUNDING = 1e-9

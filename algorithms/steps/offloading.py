@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, span
+from edgepad.algorithms.station import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, holds_any, weakest_first
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
 
 OPEN = -2  # in an offer, in place of an owner: any user of the cell may count on this subchannel
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from edgepad.algorithms.steps.waterfilling import fill, pour, sorted_floors
-from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats
+from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 
 
 @inner_kernel

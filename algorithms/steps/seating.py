@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel, take
 from edgepad.network.channel.radio import Radio, nats
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, kernel, take
 
 
 @kernel

@@ -7,11 +7,11 @@ much more, holds its power: so a step in which nobody moves proves the allocatio
 
 import numpy as np
 
-from edgepad.algorithms.policy import Demand, Plan, span
+from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import achieved_nats, least_power
-from edgepad.network.arrays import Bools, Floats, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, kernel
 
 MAX_STEPS = 300  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
 FIRST_MARGIN = 3e-4

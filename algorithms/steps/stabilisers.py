@@ -7,12 +7,12 @@ feasible. Water-filling afresh need not, even on fixed subchannels: neighbours c
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, Plan, Policy, span
-from edgepad.algorithms.state_watch import StateWatch
+from edgepad.algorithms.plugins.state_watch import StateWatch
+from edgepad.algorithms.station import Cells, Demand, Plan, Policy, span
 from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.arrays import Bools, Floats, Ints, kernel
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.network.scenario.keys import SolverSettings
+from edgepad.support.arrays import Bools, Floats, Ints, kernel
 
 _GROWTH = 1.3  # of a cell's threshold with each change, which ends cycles of changes that all seem to pay
 

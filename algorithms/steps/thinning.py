@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from edgepad.algorithms.policy import Cells, Demand, span
+from edgepad.algorithms.station import Cells, Demand, span
 from edgepad.algorithms.steps.assignment import RULES, assign
 from edgepad.algorithms.steps.hurrying import hurried_power_w, toll_of
 from edgepad.algorithms.steps.offloading import turn_order
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
-from edgepad.network.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Owners, inner_kernel
+from edgepad.support.arrays import Floats, Gains, Owners, inner_kernel
 
 
 @inner_kernel

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.algorithms.steps.waterfilling import fill
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.instance import Allocation, Instance
+from edgepad.support.arrays import Bools, Floats, Ints
 
 ROUNDING = 1e-10  # relative room for floating-point error in a constraint that is met exactly
 TINY_NATS = 1e-30  # stands in for the rate of an empty task, since rates are divided by

@@ -38,9 +38,9 @@ def run(
 ) -> None:
     """Run a Monte Carlo campaign. The same command resumes it; more drops, algorithms or sweep values extend it."""
     from edgepad.cli.terminal import print_results
-    from edgepad.experiments.campaign.execution import Execution
     from edgepad.experiments.campaign.request import CampaignRequest
     from edgepad.experiments.campaign.running import run_campaign
+    from edgepad.experiments.execution.options import Execution
 
     changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
     request = CampaignRequest(

@@ -8,12 +8,12 @@ from typer import Exit, Option
 
 from edgepad.cli import options
 from edgepad.cli.resuming import Redo
-from edgepad.network.errors import InputError, spelt
-from edgepad.network.quantities import MILLISECONDS, SECONDS
+from edgepad.support.errors import InputError, spelt
+from edgepad.support.quantities import MILLISECONDS, SECONDS
 
 if TYPE_CHECKING:
-    from edgepad.experiments.campaign.execution import Execution
     from edgepad.experiments.campaign.request import CampaignRequest
+    from edgepad.experiments.execution.options import Execution
     from edgepad.experiments.reports.page import Table
 
 _TIME, _FREE = "Time to decide", "Free running (not reproducible)"
@@ -109,8 +109,8 @@ def convergence(
     timeout: options.Timeout = None,
 ) -> None:
     """Measure how the distributed loops converge, and report it. Without --sweep, over a grid of loss and delay."""
-    from edgepad.experiments.campaign.execution import Execution
     from edgepad.experiments.campaign.request import CampaignRequest
+    from edgepad.experiments.execution.options import Execution
 
     changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
     request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo, on_discarded=Redo.note_done)

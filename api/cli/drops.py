@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from edgepad.cli import options
-from edgepad.network.errors import InputError, RunError
+from edgepad.support.errors import InputError, RunError
 
 
 def solve(
@@ -22,9 +22,9 @@ def solve(
 ) -> None:
     """Solve given drops, into DIR/<instance>.<algorithm>.npz, and for a .mat file also .mat."""
     from edgepad.algorithms.catalogue import find_algorithms
-    from edgepad.experiments.campaign.execution import Execution
-    from edgepad.experiments.campaign.single_drops import solve_all
-    from edgepad.network.files.instance_files import read_instance, write_allocation
+    from edgepad.experiments.execution.options import Execution
+    from edgepad.experiments.single_drops import solve_all
+    from edgepad.network.instance_files import read_instance, write_allocation
 
     execution = Execution(placement, workers, hosts, address)
     chosen, by_stem = find_algorithms(algorithms), dict[str, Path]()
@@ -55,7 +55,7 @@ def draw(
     settings: options.Set = None,
 ) -> None:
     """Write out the very drop that run uses."""
-    from edgepad.experiments.campaign import single_drops
+    from edgepad.experiments import single_drops
 
     size = single_drops.draw_to_file(out, scenario, drop, seed, options.parse_settings(settings))
     print(f"{out}: {size.users:,} users, {size.cells:,} cells, {size.subchannels:,} subchannels")
@@ -70,7 +70,7 @@ def replay(
 ) -> None:
     """Run one drop of a campaign in this process, with the full traceback if it fails."""
     from edgepad.algorithms.catalogue import find_algorithms
-    from edgepad.experiments.campaign import single_drops
+    from edgepad.experiments import single_drops
     from edgepad.network.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario, options.parse_settings(settings))

@@ -10,12 +10,12 @@ from typing import Annotated, Any
 
 import typer
 
-from edgepad.actors.runtime.signals import interrupting
 from edgepad.cli import campaigns, convergence, drops, reports, scaling, scenarios
 from edgepad.cli.resuming import Redo, flags_among, resume_command
-from edgepad.experiments.campaign.progress import Progress
-from edgepad.network.errors import InputError, InputWarning, RunError, refuse_windows
-from edgepad.network.out_of_memory import memory_remedy, memory_shortage, refuse_too_little_to_load
+from edgepad.experiments.execution.progress import Progress
+from edgepad.support.errors import InputError, InputWarning, RunError, refuse_windows
+from edgepad.support.out_of_memory import memory_remedy, memory_shortage, refuse_too_little_to_load
+from edgepad.support.signals import interrupting
 
 app = typer.Typer(
     help="Offloading, subchannel and power allocation in multi-cell OFDMA networks.",

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from edgepad.network.errors import InputError
-from edgepad.network.files.paths import user_path
-from edgepad.network.quantities import COUNT, SECONDS, Unit, number, ungrouped
+from edgepad.support.errors import InputError
+from edgepad.support.paths import user_path
+from edgepad.support.quantities import COUNT, SECONDS, Unit, number, ungrouped
 
 _WHERE = "Where it runs"
 

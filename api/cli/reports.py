@@ -7,7 +7,7 @@ from typer import Option
 import edgepad
 from edgepad.cli import options
 from edgepad.cli.resuming import Redo
-from edgepad.network.errors import InputError
+from edgepad.support.errors import InputError
 
 
 def report(folder: options.FolderArgument) -> None:
@@ -32,7 +32,7 @@ def reproduce(
 ) -> None:
     """Draw every figure of the paper, and test its claims. The same command resumes it."""
     from edgepad.cli.terminal import print_table
-    from edgepad.experiments.campaign.execution import Execution
+    from edgepad.experiments.execution.options import Execution
     from edgepad.experiments.studies.paper import reproduce, study
 
     if quick and drops is not None:

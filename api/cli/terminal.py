@@ -8,7 +8,7 @@ from edgepad.experiments.reports.summary_text import state_of, summary_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures
 from edgepad.experiments.storage.results import Results
-from edgepad.network.overview import TextTable
+from edgepad.support.overview import TextTable
 
 _FAILURES_SHOWN = 3
 

@@ -7,12 +7,12 @@ import importlib.util
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, overload
 
-from edgepad.network.errors import InputError, refuse_windows
+from edgepad.support.errors import InputError, refuse_windows
 
 refuse_windows()
 
 from edgepad.algorithms.learned.policy import ModelPolicy  # noqa: E402
-from edgepad.experiments.campaign.labelled import dataset  # noqa: E402
+from edgepad.experiments.data_sets import dataset  # noqa: E402
 from edgepad.learning.stepping import SteppedDrops  # noqa: E402
 from edgepad.network.scenario.loading import ScenarioLike  # noqa: E402
 

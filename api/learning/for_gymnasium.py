@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from edgepad.algorithms.learned.actions import checked_actions
 from edgepad.algorithms.learned.observations import Singles
 from edgepad.learning.stepping import Step, SteppedDrops
-from edgepad.network.arrays import Bools, Floats
-from edgepad.network.errors import InputError
+from edgepad.support.arrays import Bools, Floats
+from edgepad.support.errors import InputError
 
 Info = dict[str, Any]
 

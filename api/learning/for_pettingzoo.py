@@ -11,7 +11,7 @@ from edgepad.algorithms.learned.actions import checked_actions
 from edgepad.algorithms.learned.observations import Singles
 from edgepad.learning.for_gymnasium import Info, of_first_drop, unit_box
 from edgepad.learning.stepping import SteppedDrops
-from edgepad.network.errors import InputError
+from edgepad.support.errors import InputError
 
 
 class StationsEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgepad.actors.episodes.workload import MISSED
 from edgepad.actors.protocol.episode import Reading
-from edgepad.actors.workload import MISSED
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.channel.radio import offloading_power_w
 from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.drops.feasibility import CheckedAllocation
 from edgepad.network.scenario.keys import LONGEST_WAIT
+from edgepad.support.arrays import Bools, Floats, Ints
 
 
 class Account(NamedTuple):

@@ -17,16 +17,16 @@ from edgepad.actors.protocol.rounds import RoundLoop
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.learned.observations import Singles
 from edgepad.algorithms.learned.policy import Learner, Sizes
-from edgepad.algorithms.policy import Cells
-from edgepad.experiments.campaign.labelled import TRAINING_SEED
-from edgepad.experiments.campaign.sizing import Size, refuse, room_in_this_process
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.algorithms.station import Cells
+from edgepad.experiments.data_sets import TRAINING_SEED
+from edgepad.experiments.execution.sizing import Size, refuse, room_in_this_process
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.learning.rewards import Account, Accountant
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError, InputWarning
-from edgepad.network.quantities import check_count
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 from edgepad.network.scenario.mistakes import doubts
+from edgepad.support.errors import InputError, InputWarning
+from edgepad.support.quantities import check_count
 
 Columns = dict[str, NDArray[Any]]  # each with a first axis of drops
 _OPTIONS = ("seed", "drop")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.experiments.campaign.jobs import Job, JobResult
-from edgepad.experiments.campaign.patience import JOB_S, OVERRUN, Pace, Patience
-from edgepad.experiments.campaign.sizing import search_timeout_s
+from edgepad.experiments.execution.patience import JOB_S, OVERRUN, Pace, Patience
+from edgepad.experiments.execution.sizing import search_timeout_s
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
 from edgepad.experiments.storage.row_index import RowIndex
 

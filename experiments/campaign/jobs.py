@@ -18,17 +18,17 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.algorithms.catalogue import Algorithm, find_algorithms
-from edgepad.experiments.campaign.patience import JobWatch, OverdueError, Patience, Timing
 from edgepad.experiments.campaign.rows import Rows
-from edgepad.experiments.campaign.sources import drops_of
-from edgepad.network.arrays import Ints
+from edgepad.experiments.execution.patience import JobWatch, OverdueError, Patience, Timing
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.network.drops.batch import Batch, RandomDrops
-from edgepad.network.errors import UnfitPolicyError
-from edgepad.network.out_of_memory import memory_shortage
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.network.scenario.mistakes import idle_keys
 from edgepad.network.scenario.presets import PRESETS
+from edgepad.support.arrays import Ints
+from edgepad.support.errors import UnfitPolicyError
+from edgepad.support.out_of_memory import memory_shortage
 
 Tables = dict[str, pa.Table]
 _NOT_THE_DROPS_FAULT = (TeamLostError, UnfitPolicyError, OverdueError)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import groups, holds_rows, keep_matching, parts, read_part
@@ -15,9 +14,10 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.schema import TABLES, schema_of
 from edgepad.experiments.storage.store import Store
-from edgepad.network import phases
-from edgepad.network.errors import InputError
-from edgepad.network.files.paths import user_path
+from edgepad.support import phases
+from edgepad.support.errors import InputError
+from edgepad.support.paths import user_path
+from edgepad.support.signals import orderly_signals
 
 
 def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, stored: RowIndex) -> None:

@@ -8,17 +8,17 @@ import numpy as np
 from edgepad.actors.protocol.outcome import Records
 from edgepad.algorithms.catalogue import find_algorithms, names_among
 from edgepad.experiments.campaign.backlog import Backlog
-from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import Job
 from edgepad.experiments.campaign.request import CampaignRequest, parse_precision, parse_shard, sweep_points
-from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit, check_records_fit, search_bytes
-from edgepad.experiments.campaign.sources import drops_of, file_hashes
+from edgepad.experiments.execution.options import Execution, uses_prices
+from edgepad.experiments.execution.sizing import Size, check_algorithms_fit, check_records_fit, search_bytes
+from edgepad.experiments.execution.sources import drops_of, file_hashes
 from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError, suggest
-from edgepad.network.phases import counted
-from edgepad.network.quantities import check_count
+from edgepad.support.errors import InputError, suggest
+from edgepad.support.phases import counted
+from edgepad.support.quantities import check_count
 
 _DEFAULT_DROPS = 1000
 _DEFAULT_MOST_DROPS = 1_000_000  # with a precision target

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from edgepad.algorithms.catalogue import AlgorithmLike
-from edgepad.network.errors import InputError
-from edgepad.network.phases import counted
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
 from edgepad.network.scenario.sweeps import MAX_POINTS, sweep_values, too_many_points
+from edgepad.support.errors import InputError
+from edgepad.support.phases import counted
 
 Sweep = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]  # all combinations, or these very points
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from edgepad.actors.episodes.workload import LOCAL, MISSED, WAITING
 from edgepad.actors.protocol.outcome import Episodes, Outcome, TaskRows, Timeline
-from edgepad.actors.workload import LOCAL, MISSED, WAITING
 from edgepad.experiments.storage.schema import schema_of
-from edgepad.network.arrays import Floats, Ints
 from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.drops.feasibility import CheckedAllocation
+from edgepad.support.arrays import Floats, Ints
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling", "stalled")
 

@@ -10,14 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.actors.placements.host import Host
-from edgepad.actors.runtime.pool import InlinePool
-from edgepad.actors.runtime.signals import uninterrupted
+from edgepad.actors.runtime.pooling.pool import InlinePool
 from edgepad.experiments.campaign.backlog import Backlog
-from edgepad.experiments.campaign.compiling import shared_compiling
-from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import run_job, warm_up_job
 from edgepad.experiments.campaign.planning import CampaignPlan
-from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.revisions import (
     allow_another_bound,
@@ -26,7 +22,10 @@ from edgepad.experiments.campaign.revisions import (
     with_stored_limit,
 )
 from edgepad.experiments.campaign.scheduler import Scheduler
-from edgepad.experiments.campaign.trial import Trial
+from edgepad.experiments.execution.compiling import shared_compiling
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.progress import Progress
+from edgepad.experiments.execution.trial import Trial
 from edgepad.experiments.storage.identity import refuse_another, undescribed_part
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import Manifest, package_versions
@@ -35,8 +34,9 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError
 from edgepad.network.scenario.mistakes import doubts
+from edgepad.support.errors import InputError
+from edgepad.support.signals import uninterrupted
 
 
 def _named(redo: list[str], rows: pa.Table) -> pa.Array:

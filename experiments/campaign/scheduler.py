@@ -13,18 +13,18 @@ import numpy as np
 import pyarrow.compute as pc
 
 from edgepad.actors.placements.failures import Blame
-from edgepad.actors.runtime.pool import Demand, Lost, Pool
+from edgepad.actors.runtime.pooling.pool import Demand, Lost, Pool
 from edgepad.experiments.campaign.backlog import Backlog
-from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
-from edgepad.experiments.campaign.patience import Patience
-from edgepad.experiments.campaign.progress import Progress
-from edgepad.experiments.campaign.trial import REPAYS_RAY_S, Trial
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.patience import Patience
+from edgepad.experiments.execution.progress import Progress
+from edgepad.experiments.execution.trial import REPAYS_RAY_S, Trial
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
-from edgepad.network import phases
-from edgepad.network.errors import RunError
-from edgepad.network.out_of_memory import memory_remedy
+from edgepad.support import phases
+from edgepad.support.errors import RunError
+from edgepad.support.out_of_memory import memory_remedy
 
 _MAX_STRIKES = 3  # for one drop under one algorithm
 _MAX_LOSSES = 50  # for a job that was never to blame, as when nodes are pre-empted

@@ -21,9 +21,9 @@ from edgepad.experiments.reports.style import (
     look_of,
     shortened,
 )
-from edgepad.network.arrays import Floats
-from edgepad.network.errors import InputError, spelt, suggest
 from edgepad.network.scenario.loading import value_text
+from edgepad.support.arrays import Floats
+from edgepad.support.errors import InputError, spelt, suggest
 
 Row = Mapping[str, Any]
 Item = TypeVar("Item")

@@ -13,7 +13,7 @@ from edgepad.experiments.reports.curves import spans_decades
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, legend_above, line_style
 from edgepad.experiments.storage.parts import rows_at
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 _MOST_STEPS = 1000  # of a drawn distribution; print shows no finer
 _MARKERS = 6

@@ -19,10 +19,10 @@ from matplotlib.ticker import MaxNLocator
 from edgepad.experiments.reports.distributions import dbm
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, look_of
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.geometry.hexagons import hexagon, hexagonal_sites
 from edgepad.network.geometry.sectors import standard_antennas, wedges
 from edgepad.network.scenario.keys import NetworkSettings
+from edgepad.support.arrays import Bools, Floats, Ints
 
 _MOST_CELLS_IN_FULL, _DETAIL_CELLS = 150, 37
 _MOST_NUMBERED_CELLS, _MOST_NUMBERED_USERS, _MOST_NUMBERED_SUBCHANNELS = 19, 50, 32

@@ -10,14 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.experiments.reports.matlab import labels_of, write_mat
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import in_order, parts, read_part
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.schema import schema_of
-from edgepad.network import phases
-from edgepad.network.files.atomic import replacing
+from edgepad.support import phases
+from edgepad.support.atomic import replacing
+from edgepad.support.signals import orderly_signals
 
 _FORMULA_START = r"^([\t\r]|\s*[=+\-@])"
 

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 import scipy.io
 
 from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.network.errors import InputError
-from edgepad.network.files.atomic import replacing
+from edgepad.support.atomic import replacing
+from edgepad.support.errors import InputError
 
 _LONGEST_NAME = 63
 _FILE_BYTES = 2**30  # MATLAB reads no variable over 2 GiB from this format

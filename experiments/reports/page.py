@@ -12,7 +12,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from edgepad.experiments.reports.style import COLUMN_IN
-from edgepad.network.files.atomic import replacing
+from edgepad.support.atomic import replacing
 
 PAGE_NAME, FIGURES_FOLDER = "report.html", "figures"
 _LINKED_FIGURE = re.compile(rf'<a href="{FIGURES_FOLDER}/([a-z0-9-]+\.(?:pdf|png))">')

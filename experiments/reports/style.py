@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from edgepad.network import phases
+from edgepad.support import phases
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths of one column and of two
 _MOST_MARKERS = 12  # on one curve

@@ -6,8 +6,8 @@ from typing import Any
 from edgepad.experiments.reports.columns import has_misses, is_shown
 from edgepad.experiments.statistics.formatting import kilobytes, miss_difference, misses, percent, tenths, with_interval
 from edgepad.experiments.storage.results import Results
-from edgepad.network.overview import TextTable
 from edgepad.network.scenario.loading import value_text
+from edgepad.support.overview import TextTable
 
 _COLUMNS: dict[str, tuple[str, Callable[..., str]]] = {
     "drops": ("drops", "{:,}".format),

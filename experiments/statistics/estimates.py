@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 FIRST_CHECK_DROPS = 100  # with fewer, a lucky low variance stops a run too soon
 _LEAST_SEEN = 5  # drops with a rare event, before their variance is trusted

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from edgepad.algorithms.hidden_state import UNDESCRIBED
-from edgepad.network.errors import InputError
+from edgepad.algorithms.plugins.hidden_state import UNDESCRIBED
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import FILE_KEYS, flattened, value_text
+from edgepad.support.errors import InputError
 
 SETTLED_FOR_FREE = "settled for free: "  # before the mark of an algorithm whose rows are of an older protocol
 

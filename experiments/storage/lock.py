@@ -14,7 +14,7 @@ from pathlib import Path
 import filelock
 import psutil
 
-from edgepad.network.errors import InputError, RunError
+from edgepad.support.errors import InputError, RunError
 
 _LEASE_S = 60.0  # of silence, before a holder on another host counts as dead
 _BEATS = 30  # in that time

@@ -8,13 +8,13 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from edgepad.actors.runtime.installation import make_probe
+from edgepad.actors.runtime.pooling.installation import make_probe
 from edgepad.experiments.storage.identity import Identity
 from edgepad.experiments.storage.stamped import Stamped
-from edgepad.network.errors import InputError
 from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import load_scenario
+from edgepad.support.errors import InputError
 
 _PACKAGES = ("edgepad", "numpy", "scipy", "numba", "ray", "cvxpy", "clarabel", "pyarrow")
 

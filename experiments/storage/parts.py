@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 
 from edgepad.experiments.storage.lock import confirm_lock
 from edgepad.experiments.storage.schema import KEY, LATER_COLUMNS
-from edgepad.network.arrays import Ints
-from edgepad.network.errors import InputError
-from edgepad.network.files.atomic import replacing
-from edgepad.network.out_of_memory import memory_shortage
+from edgepad.support.arrays import Ints
+from edgepad.support.atomic import replacing
+from edgepad.support.errors import InputError
+from edgepad.support.out_of_memory import memory_shortage
 
 _PIECE_ROWS, _SAMPLED_ROWS = 2**17, 2**10
 

@@ -12,9 +12,9 @@ from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.schema import KEY, schema_of
 from edgepad.experiments.storage.summaries import DIFFERENCE_COLUMNS, SUMMARY_COLUMNS, samples_by_point
-from edgepad.network.errors import InputError, suggest
-from edgepad.network.files.paths import user_path
 from edgepad.network.scenario.keys import Scenario
+from edgepad.support.errors import InputError, suggest
+from edgepad.support.paths import user_path
 
 _DRAWN = ("maps", "timelines")  # only the report reads them
 _FLAGS = {"traces": "--trace", "users": "--per-user"}

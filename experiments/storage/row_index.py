@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edgepad.experiments.statistics.estimates import Samples
 from edgepad.experiments.storage.parts import groups, parts, read_part
-from edgepad.network.arrays import Bools, Floats, Ints
+from edgepad.support.arrays import Bools, Floats, Ints
 
 
 def grown(array: NDArray[Any], size: int, filler: float) -> NDArray[Any]:

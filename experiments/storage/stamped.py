@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from edgepad.experiments.storage.lock import confirm_lock
 from edgepad.experiments.storage.migration import migrated
 from edgepad.experiments.storage.schema import FORMAT_VERSION
-from edgepad.network.errors import InputError
-from edgepad.network.files.atomic import replacing
+from edgepad.support.atomic import replacing
+from edgepad.support.errors import InputError
 
 
 class Stamped(BaseModel):

@@ -13,11 +13,11 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from edgepad.actors.runtime.signals import raise_if_stopped, uninterrupted
 from edgepad.experiments.storage import repair
 from edgepad.experiments.storage.lock import locked as locked
 from edgepad.experiments.storage.parts import holds_rows, keep_matching, parts, read_part, write_part
 from edgepad.experiments.storage.schema import TABLES, schema_of
+from edgepad.support.signals import raise_if_stopped, uninterrupted
 
 _PART_BYTES = 16 * 2**20  # in memory, over all tables
 _FLUSH_S, _LONGEST_FLUSH_S = 2.0, 15.0

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of, share_of
 from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.experiments.storage.row_index import grown
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 # Stored column -> the name of its mean.
 _MEANS = {

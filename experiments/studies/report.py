@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-from edgepad.actors.runtime.signals import orderly_signals
 from edgepad.experiments.reports.campaign_report import write_campaign_report
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import Results
@@ -12,7 +11,8 @@ from edgepad.experiments.studies.convergence.free_store import FreeStudy
 from edgepad.experiments.studies.convergence.sections import convergence_sections
 from edgepad.experiments.studies.scaling import study as scaling
 from edgepad.experiments.studies.scaling.page import scaling_report
-from edgepad.network.files.paths import user_path
+from edgepad.support.paths import user_path
+from edgepad.support.signals import orderly_signals
 
 
 @orderly_signals()

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, inner_kernel
 from edgepad.network.geometry.layout import Geometry
+from edgepad.support.arrays import Floats, Ints, inner_kernel
 
 NEPERS_PER_DB = math.log(10) / 10
 _ELEMENT_DBI, _BEAMWIDTH_RAD, _FRONT_TO_BACK_DB = 8.0, math.radians(65), 30.0

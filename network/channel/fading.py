@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Gains, Ints, Keys, inner_kernel, kernel
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import child, uniform
+from edgepad.support.arrays import Gains, Ints, Keys, inner_kernel, kernel
 
 _WORDS = 2  # of 64 bits
 _SINUSOIDS = 32 * _WORDS  # rho is J0 for 18 Doppler periods, and the power's variance is Rayleigh's to 1/64

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Ints, Keys, kernel
 from edgepad.network.channel.randomness import child, exponential
+from edgepad.support.arrays import Floats, Gains, Ints, Keys, kernel
 
 
 class Links(NamedTuple):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edgepad.network.arrays import inner_kernel
+from edgepad.support.arrays import inner_kernel
 
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 

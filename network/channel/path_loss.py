@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Keys, kernel
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import child, normal
 from edgepad.network.scenario.keys import PropagationSettings
+from edgepad.support.arrays import Floats, Keys, kernel
 
 
 class PathLoss(NamedTuple):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.path_loss import PathLoss, power_law_gains
@@ -10,6 +9,7 @@ from edgepad.network.channel.randomness import Purpose, drop_keys
 from edgepad.network.channel.urban import SITE_HEIGHT_M, Dwellings, Urban, draw_dwellings, urban_gains
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.scenario.keys import PropagationSettings
+from edgepad.support.arrays import Floats, Ints
 
 
 class Propagation:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple, Self
 
-from edgepad.network.arrays import kernel
 from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import RadioSettings
+from edgepad.support.arrays import kernel
 
 
 class Radio(NamedTuple):

@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, Keys, kernel
 from edgepad.network.channel.logarithm import series_log
+from edgepad.support.arrays import Floats, Ints, Keys, kernel
 
 
 class Purpose(IntEnum):

@@ -8,11 +8,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, Keys, inner_kernel, kernel
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, column_gain, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import child, normal, uniform
 from edgepad.network.scenario.keys import PropagationSettings
+from edgepad.support.arrays import Floats, Ints, Keys, inner_kernel, kernel
 
 SITE_HEIGHT_M = {"uma": 25.0, "umi": 10.0}
 _STREET_HEIGHT_M, _STOREY_M = 1.5, 3.0

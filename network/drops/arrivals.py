@@ -6,11 +6,11 @@ T, however early its upload ends. The gap before it is exponential, with the mea
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, Keys, kernel
 from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
 from edgepad.network.drops.attachment import VACANT
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.drops.tasks import Tasks, tasks_of
+from edgepad.support.arrays import Floats, Ints, Keys, kernel
 
 
 @kernel

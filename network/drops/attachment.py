@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgepad.network.arrays import Ints
+from edgepad.support.arrays import Ints
 
 VACANT = -1  # in place of a user's id
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints
 from edgepad.network.channel.fading import FadingLinks, link_keys
 from edgepad.network.channel.gains import Links, faded
 from edgepad.network.channel.propagation import Propagation
@@ -22,6 +21,7 @@ from edgepad.network.geometry.layout import Geometry
 from edgepad.network.geometry.neighbours import Topology, topology_of_instance
 from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
+from edgepad.support.arrays import Bools, Floats, Gains, Ints
 
 
 class RandomDrops:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Gains
 from edgepad.network.drops.batch import Batch, DropSource, GivenDrop, RandomDrops
 from edgepad.network.drops.far_field import mean_gain_matrix
 from edgepad.network.instance import Instance
+from edgepad.support.arrays import Gains
 
 
 def dense_gains(batch: Batch) -> Gains:

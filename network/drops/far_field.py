@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.path_loss import PathLoss, log_path_gain
 from edgepad.network.channel.propagation import Propagation
 from edgepad.network.channel.urban import mean_urban_gain
 from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.geometry.layout import BLOCK_CELLS
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel
 
 _SEPARATION = 9.0  # a node is taken whole when distance^2 exceeds this many times its mean squared radius
 _CURVE_STEP, _CURVE_POINTS = 0.1, 160  # from 1 m to beyond the widest network

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints, Owners, kernel
 from edgepad.network.channel.radio import Radio, offloading_power_w
 from edgepad.network.drops.batch import Batch, GivenDrop
 from edgepad.network.instance import Instance
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, kernel
 
 TOLERANCE = 1e-6  # relative, on each constraint
 

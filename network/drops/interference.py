@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_at
 from edgepad.network.drops.batch import Batch, RandomDrops
 from edgepad.network.drops.far_field import far_field, node_ranges
 from edgepad.network.geometry.layout import BLOCK_CELLS
+from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints, Keys, kernel
 from edgepad.network.channel.randomness import child, uniform
+from edgepad.support.arrays import Floats, Ints, Keys, kernel
 
 _ATTEMPTS = 32  # a real site's whole area may be too near
 

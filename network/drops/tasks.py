@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats
 from edgepad.network.scenario.keys import Scenario
+from edgepad.support.arrays import Bools, Floats
 
 # Stands for "no time left": the rate needed is then beyond any channel, and still finite.
 _NO_TIME_S = 1e-30

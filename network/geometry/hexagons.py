@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints
-from edgepad.network.errors import InputError
+from edgepad.support.arrays import Floats, Ints
+from edgepad.support.errors import InputError
 
 _BASIS = np.array([[1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints
-from edgepad.network.errors import InputError
 from edgepad.network.geometry.hexagons import hexagon, hexagonal_sites, polygon
 from edgepad.network.geometry.real_sites import LeftOut, read_deployment
 from edgepad.network.geometry.sectors import (
@@ -17,6 +15,8 @@ from edgepad.network.geometry.sectors import (
     wedges,
 )
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, NetworkSettings
+from edgepad.support.arrays import Floats, Ints
+from edgepad.support.errors import InputError
 
 BLOCK_CELLS = 16  # consecutive cells that the far field treats as one source
 MAX_SPIRAL_CELLS = 61

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgepad.network.arrays import Ints
+from edgepad.support.arrays import Ints
 
 FEW = "a tenth of the rows, or up to three if they are under a third"
 _SHOWN = 10

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats, Gains, Ints
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.instance import Instance
+from edgepad.support.arrays import Bools, Floats, Gains, Ints
 
 _BORDER_CANDIDATES = 12
 # Of the distances that gains suggest. It is below a real path loss's, so that a doubtful border is left out: one too

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 _EQUATOR_RADIUS_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats
-from edgepad.network.errors import InputError
 from edgepad.network.geometry.left_out import LeftOut as LeftOut
 from edgepad.network.geometry.left_out import as_ranges
 from edgepad.network.geometry.projection import project
 from edgepad.network.scenario.keys import NetworkSettings
+from edgepad.support.arrays import Bools, Floats
+from edgepad.support.errors import InputError
 
 if TYPE_CHECKING:  # every actor imports this module, and none reads a file
-    from edgepad.network.files.positions.reading import Positions
+    from edgepad.tables.positions.reading import Positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ def file_hashes(network: NetworkSettings) -> dict[str, str]:
     """Of the contents of the site and user files, by key."""
     if not network.sites:
         return {}
-    from edgepad.network.files.positions.formats import file_digest
+    from edgepad.tables.positions.formats import file_digest
 
     paths = {"network.sites": network.sites, "network.users": network.users}
     return {key: file_digest(Path(path)) for key, path in paths.items() if path}
@@ -87,9 +87,9 @@ def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple
 @functools.lru_cache(maxsize=2)
 def _read(path: str, digest: str, role: str, columns: str | None, where: str | None, antennas: bool) -> "Positions":
     """The points of a sweep share it. `digest` is there to renew the cache when the file changes."""
-    from edgepad.network.files.positions.choice import Choice
-    from edgepad.network.files.positions.reading import read_positions
     from edgepad.network.geometry.strays import refuse_many_without_position
+    from edgepad.tables.positions.choice import Choice
+    from edgepad.tables.positions.reading import read_positions
 
     positions = read_positions(Path(path), Choice.parse(f"network.{role}_columns", columns, where), antennas=antennas)
     refuse_many_without_position(positions)

@@ -5,13 +5,13 @@ import re
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats
-from edgepad.network.errors import InputError
-from edgepad.network.files.positions import numbers
-from edgepad.network.files.positions.choice import setting
-from edgepad.network.files.positions.points import point_of
-from edgepad.network.files.positions.reading import Positions
 from edgepad.network.geometry.projection import earth_centred_m
+from edgepad.support.arrays import Bools, Floats
+from edgepad.support.errors import InputError
+from edgepad.tables.positions import numbers
+from edgepad.tables.positions.choice import setting
+from edgepad.tables.positions.points import point_of
+from edgepad.tables.positions.reading import Positions
 
 _EARTH_RADIUS_M = 6_371_000.0
 _BATCH_ROWS = 2**16

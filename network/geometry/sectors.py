@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.arrays import Floats, Ints
+from edgepad.support.arrays import Floats, Ints
 
 STANDARD_AZIMUTHS_DEG = (60.0, 300.0, 180.0)  # TR 38.901's 30, 150 and 270 degrees, which turn from east to north
 _LONE_SITE_SPACING_M = 500.0

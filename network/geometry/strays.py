@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgepad.network.arrays import Bools, Floats
-from edgepad.network.errors import InputError
-from edgepad.network.files.positions.reading import Positions
 from edgepad.network.geometry.left_out import FEW, are_few
 from edgepad.network.geometry.regions import densest_region, distances_m, distinct, in_space_m
+from edgepad.support.arrays import Bools, Floats
+from edgepad.support.errors import InputError
+from edgepad.tables.positions.reading import Positions
 
 LARGEST_RADIUS_M = 1_000_000.0  # the projection stretches lengths by 0.4% there
 REACH_M = 100_000.0  # about the longest of an LTE cell: a city's sites are this near its middle, and users to a site

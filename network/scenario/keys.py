@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from edgepad.network.errors import suggest
-from edgepad.network.overview import Overview, Shown, TextTable
+from edgepad.support.errors import suggest
+from edgepad.support.overview import Overview, Shown, TextTable
 
 # The paper's table of acceptable delays. Where it gives a range or a limit, this is the upper end.
 SERVICE_DEADLINES_S = {

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from edgepad.network.errors import InputError, spelt, suggest
-from edgepad.network.files.paths import expanded, user_path
-from edgepad.network.files.text import read_text
 from edgepad.network.scenario.keys import LOCAL_POWER_FORMS, Scenario
 from edgepad.network.scenario.mistakes import EPISODE_KEYS, explain, idle_keys
 from edgepad.network.scenario.presets import PRESETS
 from edgepad.network.scenario.spelling import as_meant
+from edgepad.support.errors import InputError, spelt, suggest
+from edgepad.support.paths import expanded, user_path
+from edgepad.tables.text import read_text
 
 ScenarioLike = str | os.PathLike[str] | Scenario
 FILE_KEYS = ("network.sites", "network.users")

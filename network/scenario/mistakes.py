@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from edgepad.network.errors import suggest
 from edgepad.network.scenario.keys import LONGEST_WAIT, SERVICE_DEADLINES_S, Scenario, TaskClass, TimeSettings, sections
+from edgepad.support.errors import suggest
 
 _TYPE_REMEDIES = {
     "finite_number": "give a finite number",

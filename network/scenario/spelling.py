@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
-from edgepad.network.errors import spelt
-from edgepad.network.quantities import Unit, number, unit_of
 from edgepad.network.scenario.keys import TaskClass, sections
+from edgepad.support.errors import spelt
+from edgepad.support.quantities import Unit, number, unit_of
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from edgepad.network.errors import InputError
-from edgepad.network.quantities import COUNT, Quantity, Unit, plain_number, quantity
 from edgepad.network.scenario.loading import key_path, parse_value
 from edgepad.network.scenario.spelling import unit_at
+from edgepad.support.errors import InputError
+from edgepad.support.quantities import COUNT, Quantity, Unit, plain_number, quantity
 
 MAX_POINTS = 20_000
 _FORMS = "Write START:STEP:END as in MATLAB (1e5:5e4:3e5), or FIRST..LAST for whole numbers (2..6); the end is included"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import batch_of, outcome_of
+from shorthand import batch_of, outcome_of
 from watched_runs import EVERYTHING, PAPERS, STABLE, assert_identical, rate_shares, watch
 
 import edgepad

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shorthand import outcome_of
 from small_networks import assert_feasible, flat_network, network, networks, rates_bps
-from support import outcome_of
 
 import edgepad
 from edgepad.actors.placements.host import Host

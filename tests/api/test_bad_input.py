@@ -8,7 +8,7 @@ import pytest
 
 import edgepad
 from edgepad import cli
-from edgepad.network.files.instance_files import write_instance
+from edgepad.network.instance_files import write_instance
 from edgepad.network.scenario.loading import flattened, parse_value, value_text
 from edgepad.network.scenario.mistakes import known_keys
 

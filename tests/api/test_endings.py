@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pyarrow as pa
 import pytest
-from support import EDGEPAD, command, wait_until
+from shorthand import EDGEPAD, command, wait_until
 
 import edgepad
 from edgepad.experiments.campaign import jobs
@@ -163,7 +163,7 @@ def test_a_lasting_lack_of_memory_ends_with_the_remedy_and_the_hint(ulimit, reme
 
 
 def test_a_library_that_cannot_be_mapped_is_a_lack_of_memory_only_under_a_limit():
-    script = "from edgepad.network.out_of_memory import memory_shortage as cause\n"
+    script = "from edgepad.support.out_of_memory import memory_shortage as cause\n"
     script += "print(cause(ImportError('libblas.so: failed to map segment from shared object')))"
     line = shlex.join([sys.executable, "-c", script])
     done = subprocess.run(f"{line}; ulimit -v {2**24}; {line}", shell=True, capture_output=True, text=True)

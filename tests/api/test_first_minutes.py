@@ -7,11 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import command, without_progress
+from shorthand import command, without_progress
 
 import edgepad
-from edgepad.experiments.campaign import progress, running, trial
-from edgepad.network import phases
+from edgepad.experiments.campaign import running
+from edgepad.experiments.execution import progress, trial
+from edgepad.support import phases
 
 ROOT = Path(__file__).parents[2]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from support import command
+from shorthand import command
 
 import edgepad
 from edgepad.network.scenario.mistakes import known_keys

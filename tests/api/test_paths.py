@@ -5,12 +5,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import command
+from shorthand import command
 from typer.testing import CliRunner
 
 import edgepad
 from edgepad.cli import app
-from edgepad.network.files.instance_files import write_instance
+from edgepad.network.instance_files import write_instance
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 QUICK = {"drops": 2, "algorithms": "local", "placement": "inline"}

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import command
+from shorthand import command
 
 import edgepad
 from edgepad.cli.options import parse_settings, parse_sweep
-from edgepad.experiments.campaign.execution import Execution
-from edgepad.network.quantities import check_count
+from edgepad.experiments.execution.options import Execution
 from edgepad.network.scenario.loading import flattened
 from edgepad.network.scenario.sweeps import sweep_values, swept_counts
+from edgepad.support.quantities import check_count
 
 
 def by_flag(key, text, _):

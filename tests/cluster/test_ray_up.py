@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import wait_until
+from shorthand import wait_until
 
 import edgepad
 

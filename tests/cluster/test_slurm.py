@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import wait_until, without_progress
+from shorthand import wait_until, without_progress
 
 import edgepad
 

@@ -17,7 +17,7 @@ from edgepad.algorithms.bound.thorough.tariffs import (
     tariffs_at,
     users_saving_w,
 )
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 TIGHTENING = 3.5  # each proof concedes this many times less than the one before
 GREATEST_GROWTH = 60  # of a proof's steps over those of the one before

@@ -9,7 +9,7 @@ from scipy import sparse
 from edgepad.algorithms.bound.thorough.problem import Problem
 from edgepad.algorithms.bound.thorough.steering import Steered
 from edgepad.algorithms.bound.thorough.tariffs import Clusters, clusters_of
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel
 
 STAGES, MOVES_PER_CELL = 60, 200  # of the annealing, and in each stage
 FIRST_HEAT, LAST_HEAT = 0.25, 0.01  # of a cell's mean ties

@@ -14,7 +14,7 @@ import numpy as np
 
 from edgepad.algorithms.bound.thorough.problem import Problem
 from edgepad.algorithms.bound.thorough.tariffs import Clusters, Tariffs
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
 
 COST, IMPAIRMENT = -2, -1  # rows of `air`
 GREATEST_HARM = 1e6  # from one link at its top power; more is ignored, which keeps I - F well conditioned

@@ -10,8 +10,8 @@ import numpy as np
 
 from edgepad.algorithms.bound.certify import SLACK
 from edgepad.algorithms.steps.waterfilling import fill
-from edgepad.network.arrays import Floats, Gains, Ints
 from edgepad.network.channel.radio import Radio
+from edgepad.support.arrays import Floats, Gains, Ints
 
 VICTIMS = 24  # of each cell; a fixed number keeps the time in step with the cells
 NEGLIGIBLE_NATS, NEGLIGIBLE_W = 1e-9, 1e-30  # a user who needs less offloads for nothing, so that nothing underflows

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.bound.thorough.links import COST, IMPAIRMENT, Links, best_rise, lift, repercussions, silence
-from edgepad.network.arrays import Bools, Floats, Ints, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Bools, Floats, Ints, inner_kernel, kernel, large_inner_kernel
 
 ROUNDING = 1e-8  # charged on the size of the terms that cancel
 DEPTH_PER_CELL = 32

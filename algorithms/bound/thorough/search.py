@@ -17,7 +17,7 @@ from edgepad.algorithms.bound.thorough.links import (
 )
 from edgepad.algorithms.bound.thorough.problem import Problem
 from edgepad.algorithms.bound.thorough.tariffs import Clusters, Tariffs
-from edgepad.network.arrays import Bools, Floats, Ints, kernel, large_inner_kernel
+from edgepad.support.arrays import Bools, Floats, Ints, kernel, large_inner_kernel
 
 KEPT = 4  # plans for a cluster and subchannel, since at good multipliers several are nearly as good as the best
 LINK, PIECE = range(2)

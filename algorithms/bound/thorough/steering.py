@@ -16,7 +16,7 @@ from edgepad.algorithms.bound.thorough.tariffs import (
     tariffs_at,
     users_saving_w,
 )
-from edgepad.network.arrays import Floats, Ints, inner_kernel, kernel
+from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel
 
 ATTEMPTS, LAST_ATTEMPTS = 2, 100  # of the local search, in a step and at the final multipliers
 SHARE_PACE, PRICE_PACE = 3.0, 1.0  # relative to the levels' step

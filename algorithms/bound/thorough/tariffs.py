@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.bound.thorough.problem import Problem
-from edgepad.network.arrays import Floats, Ints, kernel
+from edgepad.support.arrays import Floats, Ints, kernel
 
 BAND_EDGES = (0.0, 0.2, 0.5, 1.25, 3.0, 8.0, 20.0, 60.0)  # of interference over noise
 KNOTS = (0.0, 0.125, 0.4, 1.0)  # of a link's greatest power; between them its toll is a chord

@@ -12,8 +12,8 @@ import pyarrow as pa
 from edgepad.actors.messages import LINKS
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import groups, parts, read_part
-from edgepad.network.arrays import Bools, Floats, Ints
 from edgepad.network.scenario.keys import Scenario
+from edgepad.support.arrays import Bools, Floats, Ints
 
 OUTCOMES = ("converged", "stalled", "cycling", "out-of-rounds")
 PERCENTILES = (10, 50, 90)

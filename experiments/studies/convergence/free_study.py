@@ -11,11 +11,11 @@ import numpy as np
 
 from edgepad.actors.placements.free_running import Timing, run_free
 from edgepad.actors.protocol.team import Team
-from edgepad.experiments.campaign.execution import Execution
-from edgepad.experiments.campaign.progress import Progress
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.campaign.single_drops import Problem, answer_each, team_for
-from edgepad.experiments.campaign.sources import drops_of, file_hashes
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.progress import Progress
+from edgepad.experiments.execution.sources import drops_of, file_hashes
+from edgepad.experiments.single_drops import Problem, answer_each, team_for
 from edgepad.experiments.storage.identity import refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
@@ -28,10 +28,10 @@ from edgepad.experiments.studies.convergence.free_store import (
     write_run,
 )
 from edgepad.experiments.studies.convergence.study import distributed_algorithms, refuse_episodes
-from edgepad.network.errors import InputError, RunError
-from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import LinkSettings, Scenario, SolverSettings
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
+from edgepad.support.errors import InputError, RunError
+from edgepad.support.quantities import check_count
 
 DEFAULT_DROPS = 5
 DEFAULT_TIME_LIMIT_S = 20.0

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from edgepad.experiments.storage.stamped import Stamped
-from edgepad.network.arrays import Floats, Ints
-from edgepad.network.errors import InputError
+from edgepad.support.arrays import Floats, Ints
+from edgepad.support.errors import InputError
 
 _MAX_MS = 1e6
 

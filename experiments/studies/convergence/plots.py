@@ -17,8 +17,8 @@ from edgepad.experiments.reports.style import journal_figure, key_label, legend_
 from edgepad.experiments.studies.convergence.cases import OUTCOMES, PERCENTILES, Case, Key
 from edgepad.experiments.studies.convergence.latencies import Latencies
 from edgepad.experiments.studies.convergence.tables import LINK_LABELS, decision_ms
-from edgepad.network.arrays import Floats
 from edgepad.network.scenario.loading import value_text
+from edgepad.support.arrays import Floats
 
 MOST_PANELS = 18
 _PANELS_ACROSS = 3

@@ -7,18 +7,18 @@ from typing import Any
 
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
-from edgepad.algorithms.policy import Policy
-from edgepad.experiments.campaign.execution import Execution
+from edgepad.algorithms.station import Policy
 from edgepad.experiments.campaign.request import CampaignRequest, sweep_points
 from edgepad.experiments.campaign.running import run_campaign
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import holds_rows
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.studies.convergence.free_store import holds_runs
-from edgepad.network.errors import InputError
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario
+from edgepad.support.errors import InputError
 
 DEFAULT_DROPS = 200
 DEFAULT_GRID: dict[str, list[Any]] = {"links.delay_rounds": [0, 1, 2], "links.loss": [0.0, 0.1, 0.3]}

@@ -11,8 +11,8 @@ from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.experiments.statistics.formatting import figures, kilobytes, percent, tenths, with_interval
 from edgepad.experiments.studies.convergence.cases import OUTCOMES, Case
 from edgepad.experiments.studies.convergence.latencies import Latencies
-from edgepad.network.arrays import Floats
 from edgepad.network.scenario.loading import value_text
+from edgepad.support.arrays import Floats
 
 LINK_LABELS = tuple(link.replace("_", " ") for link in LINKS)
 

@@ -22,8 +22,8 @@ from edgepad.experiments.studies.paper.study import (
     USERS,
     task_bits,
 )
-from edgepad.network.arrays import Floats
 from edgepad.network.scenario.loading import load_scenario
+from edgepad.support.arrays import Floats
 
 Verdict = Literal["yes", "no", "in part", "unclear", "untested"]
 

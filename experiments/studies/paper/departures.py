@@ -19,7 +19,7 @@ from edgepad.experiments.studies.paper.study import (
     USERS,
     task_bits,
 )
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 _NO_REPAIR = "watts"
 ABOUT_CHANGES = (

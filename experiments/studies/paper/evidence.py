@@ -18,7 +18,7 @@ from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.schema import KEY
 from edgepad.experiments.studies.paper import study
 from edgepad.experiments.studies.paper.study import BITS, DEADLINE, EDGE_FROM, SWEEP_NAMES, Campaign, Case, task_bits
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 NORMAL, EDGE = 0, 1
 _BY_DROP = ("total_power_w", "all_local_power_w", "local_share", "optimality_gap", *study.OURS.byte_columns)

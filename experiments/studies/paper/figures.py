@@ -20,7 +20,7 @@ from edgepad.experiments.studies.paper.study import (
     USERS,
     Pair,
 )
-from edgepad.network.arrays import Floats
+from edgepad.support.arrays import Floats
 
 # Key -> its label, the factor to that unit, and its name in a caption.
 _AXES = {

@@ -8,11 +8,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edgepad.actors.runtime.addresses import chosen_address
+from edgepad.actors.runtime.starting.addresses import chosen_address
 from edgepad.algorithms.catalogue import names_among
-from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
+from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Section, Table, write_bytes, write_page
 from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.store import locked
@@ -31,9 +31,9 @@ from edgepad.experiments.studies.paper.claim_tables import (
 from edgepad.experiments.studies.paper.departures import ABOUT_CHANGES, departures_table
 from edgepad.experiments.studies.paper.evidence import Measurements
 from edgepad.experiments.studies.paper.figures import paper_plots
-from edgepad.network.errors import InputError, RunError, suggest
-from edgepad.network.machine import usable_cpus
-from edgepad.network.quantities import check_count
+from edgepad.support.errors import InputError, RunError, suggest
+from edgepad.support.machine import usable_cpus
+from edgepad.support.quantities import check_count
 
 _SOURCE = "Masoudi and Cavdar, IEEE Transactions on Mobile Computing 20(12), 2021 (arXiv 1711.03771)"
 _READING = (

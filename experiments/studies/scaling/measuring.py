@@ -18,14 +18,14 @@ import pyarrow as pa
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.team import Team
-from edgepad.actors.runtime.pool import Demand, Lost, run_each
+from edgepad.actors.runtime.pooling.pool import Demand, Lost, run_each
 from edgepad.algorithms.catalogue import Algorithm
-from edgepad.experiments.campaign.execution import Execution, uses_prices
 from edgepad.experiments.campaign.jobs import Job, JobResult, run_job, warm_up_job
-from edgepad.experiments.campaign.sizing import Size
+from edgepad.experiments.execution.options import Execution, uses_prices
+from edgepad.experiments.execution.sizing import Size
 from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import RunError
+from edgepad.support.errors import RunError
 
 _WORKER_TIMEOUT_S = 3600.0
 _JOBS_PER_WORKER = 8

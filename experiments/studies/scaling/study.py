@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from edgepad.algorithms.catalogue import Algorithm
 from edgepad.experiments.campaign.request import sweep_points
-from edgepad.experiments.campaign.sizing import Size, check_algorithms_fit
-from edgepad.experiments.campaign.sources import drops_of, file_hashes
+from edgepad.experiments.execution.sizing import Size, check_algorithms_fit
+from edgepad.experiments.execution.sources import drops_of, file_hashes
 from edgepad.experiments.storage.identity import Identity, refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
@@ -23,11 +23,11 @@ from edgepad.experiments.storage.repair import vacate
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
 from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.errors import InputError, suggest
-from edgepad.network.machine import usable_cpus
-from edgepad.network.quantities import check_count
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.mistakes import idle_keys
+from edgepad.support.errors import InputError, suggest
+from edgepad.support.machine import usable_cpus
+from edgepad.support.quantities import check_count
 
 FILE_NAME = "scaling.parquet"
 WORKERS = "workers"

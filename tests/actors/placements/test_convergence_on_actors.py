@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import ray
-from support import batch_of
+from shorthand import batch_of
 from watched_runs import EVERYTHING, PAPERS, assert_identical
 
 from edgepad.actors.placements.free_running import Timing, run_free

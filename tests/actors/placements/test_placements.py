@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from support import command
+from shorthand import command
 
 import edgepad
 

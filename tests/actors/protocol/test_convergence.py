@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import outcome_of
+from shorthand import outcome_of
 from watched_runs import EVERYTHING, PAPERS, PLAIN, STABLE, assert_identical, rate_shares, watch
 
 import edgepad
 from edgepad.actors.protocol.convergence import cycle_periods
-from edgepad.algorithms.policy import Demand, Plan
+from edgepad.algorithms.station import Demand, Plan
 from edgepad.algorithms.steps.stabilisers import keep_unless_better
 from edgepad.network.channel.radio import Radio
 

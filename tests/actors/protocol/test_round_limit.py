@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import outcome_of
+from shorthand import outcome_of
 
 import edgepad
 

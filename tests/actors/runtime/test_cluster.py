@@ -7,7 +7,7 @@ import psutil
 import pyarrow.parquet as pq
 import pytest
 from loopback_cluster import LoopbackCluster
-from support import EDGEPAD, command, wait_until
+from shorthand import EDGEPAD, command, wait_until
 
 import edgepad
 
@@ -135,7 +135,10 @@ def test_a_killed_driver_resumes_and_meanwhile_holds_the_folder(campaign):
 
 def test_a_node_with_another_edgepad_or_none_is_named_at_the_start(cluster, tmp_path):
     odd = []
-    for name, parts in (("other", ("", "network", "algorithms", "actors", "experiments")), ("none", ("",))):
+    for name, parts in (
+        ("other", ("", "support", "tables", "network", "algorithms", "actors", "experiments")),
+        ("none", ("",)),
+    ):
         (tmp_path / name).mkdir()
         odd.append(
             cluster.add_node(PYTHONPATH=str(tmp_path / name))

@@ -6,7 +6,7 @@ import pytest
 
 import edgepad
 from edgepad.actors.placements.failures import Blame
-from edgepad.actors.runtime.post_mortem import read_traces
+from edgepad.actors.runtime.pooling.post_mortem import read_traces
 
 SMALL = {"network.cells": 1, "network.users_per_cell": 1, "network.subchannels": 2, "solver.max_rounds": 1}
 POLICY = """

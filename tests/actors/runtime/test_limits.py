@@ -3,10 +3,10 @@
 import subprocess
 
 import pytest
-from support import EDGEPAD
+from shorthand import EDGEPAD
 
 import edgepad
-from edgepad.network import machine
+from edgepad.support import machine
 
 GIB = 2**30
 

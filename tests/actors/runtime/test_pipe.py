@@ -8,7 +8,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from edgepad.actors.runtime.pipe import Pipe
+from edgepad.actors.runtime.starting.pipe import Pipe
 
 
 @contextmanager

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import EDGEPAD, wait_until, without_progress
+from shorthand import EDGEPAD, wait_until, without_progress
 
 import edgepad
-from edgepad.actors.runtime.child import Child, RayLostError
+from edgepad.actors.runtime.starting.child import Child, RayLostError
 
 pytestmark = pytest.mark.ray
 

@@ -9,7 +9,7 @@ import threading
 
 import pytest
 from loopback_cluster import LoopbackCluster
-from support import EDGEPAD, command, wait_until, without_progress
+from shorthand import EDGEPAD, command, wait_until, without_progress
 
 import edgepad
 

@@ -3,11 +3,11 @@ import warnings
 import pytest
 
 import edgepad
-from edgepad.actors.runtime.pool import Demand, run_each
+from edgepad.actors.runtime.pooling.pool import Demand, run_each
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.experiments.campaign.execution import Execution
-from edgepad.experiments.campaign.sizing import Size
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sizing import Size
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.studies.scaling import measuring
 
 

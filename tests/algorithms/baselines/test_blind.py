@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import outcome_of
+from shorthand import outcome_of
 
 CHEAP = {"task.bits": 1000}  # computing costs a quarter of the radio's circuit
 

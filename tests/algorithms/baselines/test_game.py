@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from scipy.optimize import brentq
+from shorthand import batch_of, outcome_of
 from small_networks import networks
-from support import batch_of, outcome_of
 from watched_runs import PLAIN
 
 import edgepad

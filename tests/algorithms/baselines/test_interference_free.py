@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shorthand import outcome_of
 from small_networks import networks, optimum_without_interference_w
-from support import outcome_of
 
 import edgepad
 from edgepad.algorithms.bound.counted_dual import counted_saving_w

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shorthand import outcome_of
 from small_networks import assert_feasible, grid_optimum_w, network, networks, optimum_without_interference_w
-from support import outcome_of
 
 import edgepad
 from edgepad.algorithms.baselines.coupling import Links, costs_of, couple, power_for

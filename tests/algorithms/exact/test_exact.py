@@ -19,7 +19,7 @@ from edgepad.algorithms.bound.certify import lower_bound
 from edgepad.algorithms.exact.optimum import _repairs, check_exact_fits, exact
 from edgepad.algorithms.paper.central_jpad import central_jpad
 from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
-from edgepad.network.errors import InputError
+from edgepad.support.errors import InputError
 
 pytest.importorskip("pyscipopt")
 seeded = settings(derandomize=True, deadline=None, database=None)

@@ -6,8 +6,8 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytest
+from shorthand import outcome_of
 from small_networks import flat_network, network
-from support import outcome_of
 from watched_runs import PLAIN
 
 import edgepad

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from shorthand import outcome_of
 from small_networks import PER_USER, flat_network, network, networks
-from support import outcome_of
 
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from shorthand import outcome_of
 from small_networks import (
     assert_feasible,
     flat_network,
@@ -15,17 +16,16 @@ from small_networks import (
     networks,
     optimum_without_interference_w,
 )
-from support import outcome_of
 
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.catalogue import Algorithm
-from edgepad.algorithms.policy import Cells, Demand, Plan, Prices
 from edgepad.algorithms.priced.admission import best_admission
 from edgepad.algorithms.priced.cell import PricedCell, pour_weighted
 from edgepad.algorithms.priced.policy import Priced
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.station import Cells, Demand, Plan, Prices
 from edgepad.network.channel.radio import Radio
 from edgepad.network.drops.batch import GivenDrop
 from edgepad.network.instance import Allocation

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from shorthand import batch_of, outcome_of
 from small_networks import networks
-from support import batch_of, outcome_of
 
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records

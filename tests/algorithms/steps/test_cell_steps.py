@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
-from support import batch_of
+from shorthand import batch_of
 
 from edgepad.algorithms.paper.jpad import decisions
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
 from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep, cell_problem
-from edgepad.algorithms.policy import Demand
+from edgepad.algorithms.station import Demand
 from edgepad.algorithms.steps.assignment import BEST_SUBCHANNEL, BEST_USER, TURNS, assign, weakest_first
 from edgepad.algorithms.steps.offloading import admit
 from edgepad.algorithms.steps.power_control import achieved_nats, least_power

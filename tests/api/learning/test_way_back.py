@@ -12,7 +12,7 @@ from learners import EPISODE, POOR_LINKS, SMALL, model, played, station_model, s
 
 import edgepad
 from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.algorithms.portable import portable
+from edgepad.algorithms.plugins.portable import portable
 from edgepad.experiments.campaign import running
 from edgepad.learning import ModelPolicy, gym_env, parallel_env
 
@@ -171,7 +171,7 @@ def test_a_stations_model_serves_more_cells_and_fewer_users():
 
 
 def test_users_that_an_agent_cannot_see_compute_locally_with_a_warning(monkeypatch):
-    monkeypatch.setattr("edgepad.experiments.campaign.sizing._SPARE_DEVIATIONS", 0)
+    monkeypatch.setattr("edgepad.experiments.execution.sizing._SPARE_DEVIATIONS", 0)
     settings = {"network.attach": "strongest", "solver.max_rounds": 2}
     with pytest.warns(UserWarning, match="Raise max_users"):
         steps = played(gym_env("paper", settings | {"server.rate_bps": 1e9}), lambda _: np.ones(245), seed=0)
@@ -180,7 +180,7 @@ def test_users_that_an_agent_cannot_see_compute_locally_with_a_warning(monkeypat
 
 
 def test_but_a_campaign_stops_rather_than_leave_them_out(monkeypatch):
-    monkeypatch.setattr("edgepad.experiments.campaign.sizing._SPARE_DEVIATIONS", 0)
+    monkeypatch.setattr("edgepad.experiments.execution.sizing._SPARE_DEVIATIONS", 0)
     settings = {"network.attach": "strongest", "solver.max_rounds": 2}
     policy = ModelPolicy(lambda seen: np.ones((len(seen), 35)), parallel_env("paper", settings))
     fullest = np.bincount(edgepad.draw("paper", 0, settings=settings).serving_cell).max()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import edgepad
-from edgepad.experiments.campaign import progress
+from edgepad.experiments.execution import progress
 
 SMALL = {"network.cells": 2, "network.users_per_cell": 1, "network.subchannels": 2, "solver.max_rounds": 2}
 
@@ -74,7 +74,8 @@ def test_nor_is_a_single_drop_blamed(handling):
 
 @pytest.mark.ray
 def test_nor_is_ray_taken_for_dead(tmp_path, handling, monkeypatch, recwarn):
-    from edgepad.actors.runtime import pipe, ray_session
+    from edgepad.actors.runtime import ray_session
+    from edgepad.actors.runtime.starting import pipe
 
     handling(TimeoutError())
     has_news, update, solving = pipe.Pipe.has_news, progress.Progress.update, []

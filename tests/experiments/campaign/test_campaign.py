@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import command
+from shorthand import command
 
 import edgepad
 from edgepad.experiments.campaign import jobs
@@ -184,6 +184,6 @@ def test_other_sweeps_are_refused(sweep, message):
 
 def test_long_planning_counts_its_points(monkeypatch, capsys):
     ticks = iter(range(10**6))
-    monkeypatch.setattr("edgepad.network.phases.time", type("Clock", (), {"monotonic": lambda: next(ticks)}))
+    monkeypatch.setattr("edgepad.support.phases.time", type("Clock", (), {"monotonic": lambda: next(ticks)}))
     edgepad.run("paper", drops=1, algorithms="local", sweep={"task.bits": "1..4"}, placement="inline", progress=True)
     assert "planning points 1 of 4" in capsys.readouterr().err

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from scipy import stats
-from support import command
+from shorthand import command
 
 import edgepad
 

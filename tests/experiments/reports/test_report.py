@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import command
+from shorthand import command
 
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN

@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 
 import edgepad
 from edgepad.cli import app
-from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.reports.page import Plot, Table
 from edgepad.experiments.studies.convergence.cases import (
     percentiles_by_round,

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import edgepad
 from edgepad.algorithms.catalogue import find_algorithms
 from edgepad.cli import app
-from edgepad.experiments.campaign.execution import Execution
+from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.statistics.estimates import mean_of, ratio_of
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.studies.paper import claim_tables, study

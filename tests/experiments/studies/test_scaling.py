@@ -1,8 +1,8 @@
 """The scaling study. Only counts are asserted; times belong in benchmarks/."""
 
 import pytest
+from shorthand import command
 from site_files import town, write
-from support import command
 
 import edgepad
 from edgepad.algorithms.catalogue import find_algorithms

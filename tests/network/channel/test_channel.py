@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import batch_of
+from shorthand import batch_of
 
 import edgepad
 from edgepad.network.channel.randomness import child, exponential, uniform

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import batch_of
+from shorthand import batch_of
 
 import edgepad
 from edgepad.network.channel.fading import aged_gains

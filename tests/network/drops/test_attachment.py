@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support import batch_of
+from shorthand import batch_of
 
 import edgepad
 from edgepad.network.drops.attachment import VACANT, headcounts, runs_of_drops, seated

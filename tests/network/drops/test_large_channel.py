@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from shorthand import batch_of
 from site_files import write
 from small_networks import assert_feasible
-from support import batch_of
 
 import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.packed import regions
-from edgepad.experiments.campaign.sources import drops_of
+from edgepad.experiments.execution.sources import drops_of
 from edgepad.network.drops.far_field import far_field, mean_gain_matrix
 from edgepad.network.drops.interference import CrossGains
 
@@ -102,7 +102,7 @@ def test_near_links_are_those_of_the_dense_channel():
 @pytest.mark.parametrize("algorithm", ["jpad", "cpad", "equal-power", "priced"])
 def test_allocations_hold_under_the_far_field(algorithm):
     from edgepad.algorithms.catalogue import find_algorithms
-    from edgepad.experiments.campaign.single_drops import Problem, solve_problem
+    from edgepad.experiments.single_drops import Problem, solve_problem
 
     scenario = edgepad.load_scenario("loaded", SMALL | {"network.cells": 100, "task.bits": 8e4, "local.power_w": 0.5})
     allocation = solve_problem(Host(), Problem(drops_of(scenario, 0), 0, find_algorithms(algorithm)[0], scenario))

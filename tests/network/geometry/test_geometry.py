@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
-from support import batch_of, command
+from shorthand import batch_of, command
 
 import edgepad
 from edgepad.network.geometry.neighbours import topology_of_instance

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shorthand import command
 from site_files import deployment_of, notes_of, suggested, town, write
-from support import command
 
 import edgepad
 from edgepad.experiments.reports import campaign_report
 from edgepad.experiments.reports.page import Section
-from edgepad.network.errors import InputError
-from edgepad.network.files.positions import reading
 from edgepad.network.geometry.real_sites import to_metres
+from edgepad.support.errors import InputError
+from edgepad.tables.positions import reading
 
 TOWN = town(9)
 BAD_ROWS = [["", ""], [0, 0], ["n/a", 44.5], [999, 999], ["Source: us"], [11, 5, 44, 5], [25.1, 36.7], [14.3, 44.9]]

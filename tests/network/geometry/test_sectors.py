@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
-from support import batch_of
+from shorthand import batch_of
 
 import edgepad
 from edgepad.network.geometry.hexagons import polygon

@@ -15,13 +15,13 @@ from edgepad.algorithms.bound.certify import lower_bound
 from edgepad.algorithms.bound.thorough import bound
 from edgepad.algorithms.catalogue import BUILT_IN
 from edgepad.algorithms.exact import exact
-from edgepad.experiments.campaign import sizing
-from edgepad.experiments.campaign.execution import Execution
 from edgepad.experiments.campaign.jobs import JobResult
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.execution import sizing
+from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.storage.row_index import RowIndex
-from edgepad.network.machine import Limit
+from edgepad.support.machine import Limit
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 THOROUGH = {"solver.bound_effort": "thorough"}

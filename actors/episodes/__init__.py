@@ -1,0 +1,1 @@
+"""What the roles do besides when time passes."""

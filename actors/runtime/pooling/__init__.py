@@ -1,0 +1,1 @@
+"""The pool of teams, and the machines that it has for them."""

@@ -1,0 +1,1 @@
+"""Starting Ray, on SLURM too, or attaching to one that runs."""

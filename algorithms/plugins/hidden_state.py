@@ -1,0 +1,121 @@
+"""What `fingerprint.describe` does not see of a policy object: the contents of a library's objects, and the like.
+
+They are taken apart as pickle would, and not pickled, since a pickle may hold addresses and names a function
+without its code. A policy that hides nothing keeps the fingerprint that folders already hold.
+"""
+
+import copyreg
+import dis
+import functools
+import hashlib
+import io
+import sys
+import threading
+import types
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from edgepad.algorithms.plugins.fingerprint import is_users_own, parts_of, reachable
+
+UNDESCRIBED = "undescribed "  # begins a fingerprint that equals no other
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, types.CodeType, types.ModuleType, property)
+_SEEN_OR_IDLE = ("__init__", "__repr__", "__str__")
+_CONTAINERS = (dict, list, tuple, set, frozenset)
+_STATELESS = (type(threading.Lock()), type(threading.RLock()), types.MemberDescriptorType, types.GetSetDescriptorType)
+
+
+class _UndescribableError(Exception):
+    pass
+
+
+class _Plain:
+    pass
+
+
+def _globals_read(code: types.CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _globals_read(constant)
+
+
+def _as_pickle_would(value: Any) -> list[Any]:
+    try:
+        reducer = copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+    except Exception as error:  # each library refuses in its own way
+        raise _UndescribableError(type(value).__qualname__) from error
+
+
+def _hidden(value: Any) -> list[Any]:
+    """The parts that `parts_of` leaves out."""
+    kind, own = type(value), is_users_own(type(value).__module__)
+    if isinstance(value, type):
+        special = [member for name, member in vars(value).items() if name[:2] == "__" and name not in _SEEN_OR_IDLE]
+        written = [f for f in special if isinstance(f, types.FunctionType) and is_users_own(f.__module__)]
+        return [f for f in written if f.__code__.co_filename != "<string>" and not hasattr(f, "__wrapped__")]
+    if isinstance(value, types.FunctionType):
+        in_library = not is_users_own(value.__module__) and not hasattr(value, "__wrapped__")
+        return [cell.cell_contents for cell in value.__closure__ or ()] if in_library else []
+    if isinstance(value, types.MethodType | types.BuiltinMethodType):
+        bound = not isinstance(value.__self__, types.ModuleType | None)
+        return [getattr(value, "__func__", value.__name__), value.__self__] if bound else []
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, (*_PLAIN, *_STATELESS, np.ndarray, np.ufunc)) or kind in _CONTAINERS:
+        return []
+    if isinstance(value, (*_CONTAINERS, Mapping)):
+        return list(filter(None, [getattr(value, "__dict__", None), getattr(value, "default_factory", None)]))
+    if (
+        hasattr(value, "__wrapped__")
+        or kind.__name__ == "_abc_data"
+        or (isinstance(value, io.IOBase) and _is_log(value))
+    ):
+        return []
+    if hasattr(value, "__dlpack__") and hasattr(value, "tolist"):  # a tensor's pickle holds its address
+        return [hashlib.sha256(repr(value.tolist()).encode()).digest()]
+    return [] if own and _has_only_a_dict(kind) else _as_pickle_would(value)
+
+
+def _has_only_a_dict(kind: type) -> bool:
+    """Unlike a class with slots, or one that extends a built-in type."""
+    return kind.__basicsize__ <= _Plain.__basicsize__ and kind.__dictoffset__ != 0
+
+
+def _is_log(file: io.IOBase) -> bool:
+    return file.closed or not file.readable() or file in (sys.stdout, sys.stderr)
+
+
+def _parts(value: Any, hiding: list[type]) -> tuple[str, list[Any]]:
+    if isinstance(value, np.ndarray) and type(value) is np.ndarray and not value.dtype.hasobject:
+        return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}", []
+    description, parts = parts_of(value)
+    if description == "function":  # `parts_of` also takes the globals that merely share an attribute's name
+        parts[3] = [value.__globals__.get(name) for name in _globals_read(value.__code__)]
+    if description == "object" and any("__getstate__" in vars(base) for base in type(value).__mro__[:-1]):
+        parts[1] = value.__getstate__()
+    if hidden := _hidden(value):
+        hiding.append(type(value))
+    return description, parts + hidden
+
+
+def all_reachable(root: object) -> Iterator[Any]:
+    """Up to the first thing that cannot be taken apart."""
+    with suppress(_UndescribableError):
+        yield from (value for value, _ in reachable(root, functools.partial(_parts, hiding=[]), each_once=True))
+
+
+def hidden_state(root: object) -> str:
+    """Empty if nothing is hidden."""
+    hiding, digest = list[type](), hashlib.sha256()
+    try:
+        for _, description in reachable(root, functools.partial(_parts, hiding=hiding), each_once=True):
+            digest.update(description.encode(errors="backslashreplace"))
+    except _UndescribableError as error:
+        return f"{UNDESCRIBED}{error} {uuid.uuid4().hex}"
+    return digest.hexdigest() if hiding else ""

@@ -1,0 +1,84 @@
+"""A policy object, in a form that can travel to nodes that lack the user's files."""
+
+import dataclasses
+import functools
+import io
+import pickle
+import sys
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.plugins.fingerprint import is_users_own, reachable
+from edgepad.algorithms.plugins.hidden_state import all_reachable
+from edgepad.algorithms.plugins.policy_files import PolicyFiles
+from edgepad.algorithms.station import Policy
+from edgepad.support.errors import InputError
+
+
+@contextmanager
+def _carrying() -> Iterator[Callable[[str | None], None]]:
+    """Gives a function that makes the named module, if it is the user's own, be pickled with its code meanwhile."""
+    carried = []
+
+    def carry(name: str | None) -> None:
+        new = name not in ("__main__", *cloudpickle.list_registry_pickle_by_value())
+        if name and new and name in sys.modules and is_users_own(name):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            carried.append(sys.modules[name])
+
+    try:
+        yield carry
+    finally:
+        for module in carried:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+class _ModelPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Carries the user's modules as it meets them, even inside a library's objects, as a network is in a trainer."""
+
+    def __init__(self, file: io.BytesIO, carry: Callable[[str], None]) -> None:
+        super().__init__(file)
+        self._carry = carry
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, type | types.FunctionType | types.ModuleType):
+            name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
+            if (getattr(sys.modules.get(name), "__file__", None) or "").endswith(".py"):
+                self._carry(name)
+        return super().reducer_override(value)
+
+
+def _with_own_code(policy: Policy, *, is_model: bool) -> bytes:
+    with _carrying() as carry, io.BytesIO() as file:
+        values = [*(value for value, _ in reachable(policy)), *(() if is_model else all_reachable(policy))]
+        for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value in values}:
+            carry(name)
+        (_ModelPickler(file, carry) if is_model else cloudpickle.Pickler(file)).dump(policy)
+        return file.getvalue()
+
+
+@functools.lru_cache(maxsize=8)
+def _model(pickled: bytes, files: PolicyFiles | None) -> Policy:
+    """Opened once in each process, since a model can be large."""
+    if files:
+        files.load()
+    policy: Policy = pickle.loads(pickled)
+    return policy
+
+
+def portable(algorithm: Algorithm) -> Algorithm:
+    """Make a policy object carry its own code, and a model its weights. Any other algorithm needs nothing."""
+    if algorithm.make_policy is None or (algorithm.argument and not algorithm.model):
+        return algorithm
+    policy, is_model = algorithm.make_policy(), algorithm.model is not None
+    try:
+        pickled = cloudpickle.dumps(policy) if algorithm.files else _with_own_code(policy, is_model=is_model)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"{algorithm.name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
+    opening = functools.partial(_model, files=algorithm.files) if is_model else pickle.loads
+    return dataclasses.replace(algorithm, make_policy=functools.partial(opening, pickled), model=None, files=None)

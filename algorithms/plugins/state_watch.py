@@ -1,0 +1,146 @@
+"""Noticing that a user's policy keeps state on `self`, which would make its rows depend on the batch.
+
+An object that has not changed is cleared at no cost. One that has may only hold a cache, so it is put to a test: what a
+few cells knew in their first turns is played to a copy of the object as it began, one cell after the other, and to a
+copy of the object as it is now, with the cells mixed and each twice over. A batch could do either. So both must decide
+alike, to the bit.
+"""
+
+import copy
+import hashlib
+import itertools
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from edgepad.algorithms.station import Cells, Demand, Plan, Policy
+from edgepad.support.arrays import Ints
+from edgepad.support.errors import UnfitPolicyError
+from edgepad.support.out_of_memory import memory_shortage
+
+REMEDY = (
+    "Keep no state on self or in globals, and draw no random numbers without a seed: "
+    "use cell.memory, or cells.recall in decide_cells."
+)
+_MOST_TURNS = 64  # recorded of a cell
+_WATCHED_CELLS = 3  # in each of the first and the last drop
+_EARLY_TURN = 8  # so that a long episode stops soon
+
+
+def _state(policy: Policy) -> dict[str, Any]:
+    """What `self` reaches: the object's attributes, and the data of its classes."""
+    classes = [kind for kind in reversed(type(policy).__mro__) if kind not in Policy.__mro__]
+    members = {name: value for kind in classes for name, value in vars(kind).items() if not name.startswith("__")}
+    return {name: value for name, value in members.items() if not hasattr(value, "__get__")} | vars(policy)
+
+
+def _mark(value: Any) -> bytes | int:
+    with suppress(Exception):  # an open file, say
+        return hashlib.sha1(cloudpickle.dumps(value)).digest()
+    return id(value)
+
+
+def _copy_of(policy: Policy) -> Policy:
+    """With its own of whatever can be copied."""
+    twin = type(policy).__new__(type(policy))
+    copied: dict[int, Any] = {id(policy): twin}
+    for name, value in _state(policy).items():
+        vars(twin)[name] = value
+        with suppress(Exception):
+            vars(twin)[name] = copy.deepcopy(value, copied)
+    return twin
+
+
+def _alone(cells: Cells, d: int, c: int) -> Cells:
+    """A copy of what cell `c` of drop `d` knows."""
+    first_user, gain, rate_bps, local_power_w, server_rate_bps, impairment_w, radio = cells.demand
+    cell, users = np.s_[d : d + 1, c : c + 1], np.s_[d : d + 1, first_user[c] : first_user[c + 1]]
+    demand = Demand(
+        first_user=first_user[c : c + 2] - first_user[c],
+        gain=gain[users].copy(),
+        rate_bps=rate_bps[users].copy(),
+        local_power_w=local_power_w[users].copy(),
+        server_rate_bps=server_rate_bps[cell].copy(),
+        impairment_w=impairment_w[cell].copy(),
+        radio=radio,
+    )
+    plan = Plan(cells.plan.offload[users].copy(), cells.plan.owner[cell].copy(), cells.plan.power_w[cell].copy())
+    return replace(
+        cells, numbers=cells.numbers[c : c + 1], demand=demand, plan=plan, due=np.ones((1, 1), bool), memory={}
+    )
+
+
+def _answer(policy: Policy, turn: Cells, memory: dict[str, Any]) -> bytes:
+    asked = replace(turn, plan=turn.plan.copied(), memory=memory)
+    try:
+        Policy.decide_batch(policy, asked)
+    except Exception as error:
+        if memory_shortage(error):
+            raise
+        return type(error).__name__.encode()
+    return asked.plan.owner.tobytes() + asked.plan.power_w.tobytes()
+
+
+def _decide_alike(fresh: Policy, used: Policy, records: Sequence[Sequence[Cells]]) -> bool:
+    """`fresh` begins with the last cell, in case the state is whatever an object saw first."""
+    expected: dict[Cells, bytes] = {}
+    for record in reversed(records):
+        memory: dict[str, Any] = {}
+        expected |= {turn: _answer(fresh, turn, memory) for turn in record}
+    twice = [[(turn, memory) for turn in record] for record in records for memory in (dict[str, Any](), {})]
+    mixed = sorted(itertools.chain(*twice), key=lambda asked: asked[0].round)
+    return all(_answer(used, turn, memory) == expected[turn] for turn, memory in mixed)
+
+
+class StateWatch:
+    """Runs one policy object on one batch. Call `check` after its last round."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._fresh = policy, _copy_of(policy)
+        self._marks = {name: _mark(value) for name, value in _state(policy).items()}
+        self._changed: set[str] = set()
+        self._records: dict[tuple[int, int], list[Cells]] = {}  # by the drop's place in the batch, and the cell's
+
+    def decide(self, rows: Ints, cells: Cells) -> None:
+        """`Policy.decide_batch`, for the drops in `rows`."""
+        first = not self._records
+        self._record(rows, cells)
+        if first and cells.due.sum() > 1 and type(self._policy).decide_cells is Policy.decide_cells:
+            one = np.zeros_like(cells.due)  # a switch that each call flips may be back after a whole round
+            one.flat[cells.due.argmax()] = True
+            self._policy.decide_batch(replace(cells, due=one))
+            self._note_changes()
+            cells = replace(cells, due=cells.due & ~one)
+        self._policy.decide_batch(cells)
+        if first:
+            self._note_changes()
+        if cells.round == _EARLY_TURN * cells.period:
+            self.check()
+
+    def check(self) -> None:
+        self._note_changes()
+        records = list(self._records.values())
+        if self._changed and not _decide_alike(_copy_of(self._fresh), _copy_of(self._policy), records):
+            changed = ", ".join(f"self.{name}" for name in sorted(self._changed))
+            raise UnfitPolicyError(
+                f"The rows of {type(self._policy).__name__} would depend on the batch, since one object serves many "
+                f"cells and drops: it changes {changed}, and decides otherwise when it is run again. {REMEDY}"
+            )
+
+    def _note_changes(self) -> None:
+        now = {name: _mark(value) for name, value in _state(self._policy).items()}
+        self._changed |= {name for name in now.keys() | self._marks if now.get(name) != self._marks.get(name)}
+
+    def _record(self, rows: Ints, cells: Cells) -> None:
+        if not self._records:
+            occupied = np.flatnonzero(np.diff(cells.demand.first_user))
+            spread = np.linspace(0, len(occupied) - 1, min(len(occupied), _WATCHED_CELLS)).astype(int)
+            self._records = {(row, c): [] for row in (rows[0], rows[-1]) for c in occupied[spread]}
+        for (row, c), record in self._records.items():
+            d = min(int(rows.searchsorted(row)), len(rows) - 1)
+            if rows[d] == row and cells.due[d, c] and len(record) < _MOST_TURNS:
+                record.append(_alone(cells, d, c))

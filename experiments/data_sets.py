@@ -1,0 +1,150 @@
+"""Algorithm-labelled data sets: a campaign's drops and one algorithm's allocations, as arrays in memory."""
+
+import functools
+import warnings
+from collections import deque
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.shapes import Placement
+from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.protocol.solving import BatchSolver
+from edgepad.actors.protocol.team import Team
+from edgepad.actors.runtime.pooling.pool import Lost, run_each
+from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike
+from edgepad.experiments.campaign.jobs import run_job, warm_up_job
+from edgepad.experiments.campaign.planning import CampaignPlan
+from edgepad.experiments.campaign.request import CampaignRequest
+from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, attempt
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sizing import refuse, room_in_this_process, search_timeout_s
+from edgepad.experiments.execution.trial import Trial
+from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.drops.dense import dense_gains
+from edgepad.network.scenario.loading import ScenarioLike
+from edgepad.support.errors import InputError, RunError
+from edgepad.support.signals import orderly_signals
+
+TRAINING_SEED = 2**32  # training takes seeds from here up, far from any that people type for a campaign
+_JOB_BYTES, _MOST_JOB_DROPS, _LEAST_JOBS = 16 * 2**20, 256, 8
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    source: RandomDrops
+    algorithm: Algorithm
+    drops: range
+
+    def failure(self, cause: str) -> RunError:
+        return RunError(f"{self.algorithm.name} failed in drops {self.drops[0]} to {self.drops[-1]}: {cause}")
+
+
+def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
+    scenario, tasks = job.source.scenario, batch.tasks(batch.users_of(batch.cells))
+    outcome = BatchSolver(team, batch, scenario.solver, scenario.links).solve(job.algorithm, Records(powers=True))
+    checked = outcome.allocation
+    assert checked is not None
+    assert checked.power_w is not None
+    by_place: Arrays = {
+        "gain": dense_gains(batch),
+        "serving_cell": np.broadcast_to(batch.serving_cell, tasks.bits.shape),
+        "bits": tasks.bits,
+        "deadline_s": tasks.upload_time_s,
+        "local_power_w": tasks.local_power_w,
+    }
+    return {name: batch.without_vacancies(values) for name, values in by_place.items()} | {
+        "drop": batch.drops,
+        "offload": checked.offload,
+        "power_w": checked.power_w,
+        "total_power_w": outcome.total_power_w,
+        "feasible": np.asarray(checked.feasible.all(axis=1)),
+        "converged": outcome.history.converged,
+    }
+
+
+def _label(team: Team, job: _Job) -> list[Arrays]:
+    batches = job.source.batches(np.array(job.drops), len(job.drops) if job.algorithm.skips_vacancies else 1)
+    return [_labelled(team, batch, job) for batch in batches]
+
+
+def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | RunError, None, None]:
+    """As a campaign would: in this process, until that proves long enough for Ray."""
+    (algorithm,), (point,), execution = plan.algorithms, plan.points, plan.execution
+    waiting = deque(range(first, min(first + job_drops, plan.drops)) for first in range(0, plan.drops, job_drops))
+    warm_up = warm_up_job(plan.algorithms, point.source.scenario, large=point.size.large)
+    if execution.begins_inline(plan.algorithms, plan.shape):
+        trial, team = Trial(), Host()
+        run_job(team, warm_up)  # so that the trial does not time the compiler
+        while waiting:
+            started_s, drops = perf_counter(), waiting.popleft()
+            yield attempt(_label, team, _Job(point.source, algorithm, drops))
+            if not execution.placement and trial.is_over(
+                perf_counter() - started_s, len(drops), plan.drops - drops.stop
+            ):
+                break
+    if waiting:
+        timeout_s = TIMEOUT_S + job_drops * search_timeout_s([algorithm], point.source.scenario, point.size.cells)
+        with execution.open_pool(functools.partial(attempt, _label), plan.shape, warm_up, warnings.warn) as pool:
+            jobs = [_Job(point.source, pool.portable(algorithm), drops) for drops in waiting]
+            for job, answer in run_each(pool, jobs, timeout_s, attempts=ATTEMPTS):
+                yield job.failure(answer.cause) if isinstance(answer, Lost) else answer
+
+
+def _job_drops(plan: CampaignPlan) -> int:
+    """How many drops to solve together. Refuses a plan that cannot give a data set."""
+    (algorithm,), (point,) = plan.algorithms, plan.points
+    if (size := point.size).episode:
+        raise InputError("A data set holds snapshots, and an episode has no one allocation. Set time.duration_s = 0.")
+    if algorithm.name == "bound":
+        raise InputError("bound allocates nothing, so it gives no labels. Use priced, or exact on a tiny network.")
+    drop_bytes = size.users * (size.subchannels * (4 * size.cells + 8) + 40)
+    job_drops = max(1, min(point.batch_drops, _JOB_BYTES // max(drop_bytes, 1), _MOST_JOB_DROPS))
+    remedy = "Ask for fewer drops at a time, each time with another seed."
+    what, needed_bytes = f"A data set of {plan.drops:,} drops of {size}", (plan.drops + 3 * job_drops) * drop_bytes
+    refuse(what, needed_bytes, room_in_this_process(), remedy)
+    return 1 if algorithm.make_policy is None else min(job_drops, -(-plan.drops // _LEAST_JOBS))
+
+
+def dataset(
+    scenario: ScenarioLike,
+    algorithm: AlgorithmLike = "priced",
+    *,
+    drops: float | str = 1000,
+    seed: float | str = TRAINING_SEED,
+    settings: Mapping[str, Any] | None = None,
+    placement: Placement | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Arrays:
+    """Drops with the allocations that `algorithm` makes of them in a campaign: algorithm-labelled, and not optimal.
+
+    The arrays are named as in instance and allocation files. Those that differ by drop have drops as their first axis.
+    """
+    request = CampaignRequest(scenario, [algorithm], drops, seed, settings or {})
+    plan = CampaignPlan(request, Execution(placement, workers, address=address))
+    job_drops, source, arrays = _job_drops(plan), plan.points[0].source, Arrays()
+    with orderly_signals(), closing(_answers(plan, job_drops)) as answers:
+        for answer in answers:
+            if isinstance(answer, RunError):
+                raise answer
+            for part in answer:
+                for name, values in part.items():
+                    if name not in arrays:
+                        arrays[name] = np.empty((plan.drops, *values.shape[1:]), values.dtype)
+                    arrays[name][part["drop"]] = values
+    common = source.radio._asdict() | {
+        "server_rate_bps": source.server_rate_bps,
+        "neighbour_pairs": source.topology.neighbour_pairs,
+        "seed": source.seed,
+        "labels": f"algorithm-labelled by {plan.algorithms[0].name}",
+    }
+    return arrays | {name: np.array(value) for name, value in common.items()}

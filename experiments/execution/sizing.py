@@ -1,0 +1,220 @@
+"""How much memory a network takes, and the refusal of runs that cannot fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import pyarrow as pa
+
+from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape
+from edgepad.actors.protocol.outcome import Records
+from edgepad.actors.runtime.starting import footprint
+from edgepad.algorithms.catalogue import Algorithm
+from edgepad.network.drops.batch import DropSource, RandomDrops
+from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings, Scenario
+from edgepad.support import machine
+from edgepad.support.arrays import Floats
+from edgepad.support.errors import InputError
+from edgepad.support.machine import Limit
+
+_CENTRAL_JPAD_MAX_POWERS = 1000
+_LOCAL_SEARCH_MAX_CELLS = 200  # its time grows as their cube
+_USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
+_TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
+_FAR_FIELD_BYTES_PER_CELL = 8000
+_THOROUGH_BYTES_PER_CELL, _THOROUGH_BYTES_PER_USER = 13_000, 700  # on each subchannel
+_THOROUGH_TIMEOUT_S_PER_CELL = 30.0  # about 30 times the usual
+_SPARE_DEVIATIONS = 5
+_GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
+_ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
+
+
+def gibibytes(size_bytes: float) -> str:
+    return f"{size_bytes / 2**30:,.1f} GiB"
+
+
+def near_cells(network: NetworkSettings, cells: int, mast_height_m: Floats | None) -> int | None:
+    """How many other cells have exact links with the large-network channel; None for the dense one.
+
+    Both limits grow with the sectors, so that they cover as many sites. Links in sight reach far.
+    `mast_height_m` [cell] is for TR 38.901. At its own heights distant users lie near a null of the antenna, and at
+    others they do not, so exact links must reach twice as far.
+    """
+    if network.channel == "dense" or (network.channel == "auto" and cells <= MAX_DENSE_CELLS * network.sectors):
+        return None
+    low_m, high_m = _USUAL_MAST_M
+    unusual = mast_height_m is not None and ((mast_height_m < low_m) | (mast_height_m > high_m)).mean() > 0.1
+    return (network.near_cells + 1) * network.sectors * (4 if unusual else 1) - 1
+
+
+@dataclass(frozen=True)
+class Size:
+    cells: int
+    users: int
+    subchannels: int
+    near: int  # cells to which a user has exact links
+    large: bool
+    episode: bool = False
+    roaming: bool = False  # users change cells from drop to drop
+    fullest: int = 0  # the most users that have one cell as their home
+
+    @classmethod
+    def of_source(cls, source: DropSource) -> Self:
+        topology, users = source.topology, int(source.users_per_cell.sum())
+        roaming = isinstance(source, RandomDrops) and source.scenario.network.attach == "strongest"
+        shape = (topology.cells, users, source.subchannels, topology.near.shape[1])
+        return cls(*shape, topology.large, bool(source.clock), roaming, int(source.users_per_cell.max()))
+
+    @classmethod
+    def of_settings(cls, network: NetworkSettings, cells: int, users: int, near: int | None) -> Self:
+        return cls(cells, users, network.subchannels, cells if near is None else min(cells, near + 1), near is not None)
+
+    @property
+    def phones(self) -> int:
+        """The users' actors in `node`. Over a batch, roaming users may need one in every cell."""
+        return max(self.users, self.cells * self.roaming)
+
+    @property
+    def seats(self) -> int:
+        """The users that a learner must see of a cell. A roaming headcount is about Poisson's, and rarely above it."""
+        return min(self.fullest + self.roaming * math.ceil(_SPARE_DEVIATIONS * math.sqrt(self.fullest)), self.users)
+
+    def drop_bytes(self, *, prices: bool = False, links: LinkSettings | None = None) -> int:
+        """Working memory for one drop."""
+        gains = 4 * self.users * self.near * self.subchannels
+        by_cell, by_user = 8 * self.cells * self.subchannels, 8 * self.users * self.subchannels
+        messages = 3 * by_cell + prices * by_cell * self.near
+        status = self.episode * (by_user // 2 + prices * gains)
+        in_flight = (
+            (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user + status)
+            if links and links != LinkSettings()
+            else 0
+        )
+        fading = self.episode * ((gains + 16 * self.users * self.near) * (1 + prices) + status + 600 * self.users)
+        return gains * (1 + 2 * prices) + fading + 3 * messages + 4 * by_user + in_flight
+
+    def fixed_bytes(self) -> int:
+        """Working memory for a batch, whatever its drops: the links' indices and the far field."""
+        return (
+            48 * self.users + _TOPOLOGY_BYTES_PER_LINK * self.cells
+        ) * self.near + self.large * self.cells * _FAR_FIELD_BYTES_PER_CELL
+
+    def __str__(self) -> str:
+        return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
+
+
+def bounds_thoroughly(algorithms: Sequence[Algorithm], scenario: Scenario) -> bool:
+    return scenario.solver.bound_effort == "thorough" and any(algorithm.name == "bound" for algorithm in algorithms)
+
+
+def search_bytes(algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> int:
+    """Working memory for a thorough bound, which takes the drops of a batch one at a time."""
+    needed_bytes = size.subchannels * (_THOROUGH_BYTES_PER_CELL * size.cells + _THOROUGH_BYTES_PER_USER * size.users)
+    return needed_bytes * bounds_thoroughly(algorithms, scenario)
+
+
+def search_timeout_s(algorithms: Sequence[Algorithm], scenario: Scenario, cells: int) -> float:
+    """What a drop's searches may add to its time limit. An easy drop's time says nothing of the next one's."""
+    exact_s = scenario.solver.exact_time_limit_s * any(algorithm.name == "exact" for algorithm in algorithms)
+    return exact_s + _THOROUGH_TIMEOUT_S_PER_CELL * cells * bounds_thoroughly(algorithms, scenario)
+
+
+def rows_of_a_drop(source: RandomDrops, records: Records) -> int:
+    """About how many one algorithm stores."""
+    scenario, users = source.scenario, int(source.users_per_cell.sum())
+    rounds = source.clock.measured_slots if source.clock else scenario.solver.max_rounds or 100
+    tasks = max(1, math.ceil(scenario.time.activity * scenario.time.duration_s / scenario.task.deadline_range_s()[0]))
+    return 1 + records.trace * rounds + records.users * users * tasks
+
+
+def check_records_fit(source: RandomDrops, records: Records) -> None:
+    """An episode's rows stay in memory until it ends."""
+    if source.clock:
+        what = f"Keeping the rows of --trace or --per-user over time.duration_s = {source.scenario.time.duration_s:g}"
+        needed_bytes = _GATHERED_ROW_BYTES * rows_of_a_drop(source, records)
+        refuse(what, needed_bytes, room_in_this_process(), "Run more and shorter episodes, or drop those flags.")
+
+
+def refuse(what: str, needed_bytes: int, limit: Limit, remedy: str) -> None:
+    if needed_bytes > limit.left:
+        free = f"{gibibytes(max(0, limit.left))} is free under {limit.name}"
+        raise InputError(f"{what} needs about {gibibytes(needed_bytes)}, and {free}. {remedy}")
+
+
+def room_in_this_process() -> Limit:
+    pa.allocate_buffer(1)  # Arrow reserves a gigabyte of address space on first use
+    left, name = machine.address_space_bytes()
+    return min(machine.memory_bytes(), Limit(left - _ADDRESS_BYTES_TO_COME, name))
+
+
+def _network_remedy(size: Size) -> str:
+    if not size.large and size.cells > MAX_DENSE_CELLS:
+        return "Set network.channel = large, whose memory grows in step with the cells."
+    fewer = "Lower network.cells, network.users_per_cell or network.subchannels"
+    fewer += " (or network.near_cells, at a cost in accuracy)" * size.large
+    return f"{fewer}, or spread it over a cluster with --placement packed --hosts K --address HOST:PORT."
+
+
+def check_network_fits(size: Size, *, on_cluster: bool) -> None:
+    """Before anything is built. For a cluster only the driver's share is judged here."""
+    needed_bytes = (
+        _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near if on_cluster else size.drop_bytes() + size.fixed_bytes()
+    )
+    refuse(f"A drop of {size}", needed_bytes, room_in_this_process(), _network_remedy(size))
+
+
+def check_dense_fits(size: Size) -> None:
+    needed_bytes = 3 * 4 * size.users * size.cells * size.subchannels + 8 * size.cells**2
+    refuse(f"Writing out every gain of {size}", needed_bytes, room_in_this_process(), "Draw a smaller network.")
+
+
+def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
+    """On this machine. Without a count of workers one team must fit, and the pool starts as many as do."""
+    remedy = "Lower --hosts." if shape.memory_bytes > 2 * shape.data_bytes and shape.members else _network_remedy(size)
+    batch, remedy = f"A batch of {size}", f"{remedy} If you set --batch-size, lower it."
+    if shape.placement == "inline":
+        refuse(batch, shape.memory_bytes, room_in_this_process(), remedy)
+        return
+    memory, fewer = footprint.memory_for_teams_bytes(), "Use --placement packed, which puts many users in one actor."
+    if shape.placement == "node":
+        refuse(f"--placement node, with {shape.members + 1:,} actors for {size},", shape.memory_bytes, memory, fewer)
+    refuse(batch, shape.memory_bytes, memory, remedy)
+    if workers:
+        refuse(f"--workers {workers}", workers * shape.memory_bytes, memory, "Lower --workers.")
+    without_ray = "Raise the limit, or use --placement inline, which needs no Ray."
+    largest_bytes = footprint.ACTOR_ADDRESS_BYTES + max(claim.memory_bytes for claim in shape.claims) - ACTOR_BYTES
+    refuse("A Ray worker", largest_bytes, machine.address_space_bytes(fresh=True), without_ray)
+    if (actors := (workers or 1) * (1 + shape.members)) > (
+        allowed := footprint.actors_allowed(node_started=False)
+    ).left:
+        raise InputError(
+            f"There is room for {max(0, allowed.left):,} of this run's {actors:,} Ray actors under "
+            f"{allowed.name}. {fewer if shape.placement == 'node' and allowed.left > 2 else without_ray}"
+        )
+
+
+def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
+    for algorithm in algorithms:
+        if algorithm.model:
+            algorithm.model.check_network(algorithm.name, size.cells, size.seats, size.subchannels)
+    names = {algorithm.name for algorithm in algorithms if algorithm.make_policy is None}
+    if size.episode and names:
+        raise InputError(
+            f"{min(names)} solves the whole network at one moment and has no rounds, so it cannot follow an episode. "
+            "Leave it out, or set time.duration_s = 0 for snapshots."
+        )
+    if "exact" in names:
+        from edgepad.algorithms.exact.optimum import check_exact_fits
+
+        check_exact_fits(size.users, size.cells, size.subchannels)
+    if "jpad-central" in names and size.cells * size.subchannels > _CENTRAL_JPAD_MAX_POWERS:
+        raise InputError(
+            f"jpad-central solves for at most {_CENTRAL_JPAD_MAX_POWERS:,} powers (cells times subchannels), "
+            f"and this network has {size}. Use jpad, or a smaller network."
+        )
+    if "local-search" in names and size.cells > _LOCAL_SEARCH_MAX_CELLS:
+        raise InputError(
+            f"local-search takes at most {_LOCAL_SEARCH_MAX_CELLS} cells, and this network has {size}. "
+            "Use priced, or a smaller network."
+        )

@@ -1,0 +1,1 @@
+"""What knows no radio: errors, arrays and kernels, the machine, units, paths, signals, phases and printing."""
