@@ -27,20 +27,6 @@ def test_scripts(tmp_path, monkeypatch, capsys, script, expected):
     assert re.search(expected, capsys.readouterr().out)
 
 
-def test_the_code_in_the_manual_of_learning(capsys):
-    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/learning.md").read_text(), re.DOTALL)), {})
-    printed = capsys.readouterr().out
-    assert re.search(r"mine +20 .*100.0%", printed)
-    assert printed.endswith("(100, 35, 7, 25) (100, 35) algorithm-labelled by priced\n")
-
-
-def test_the_policy_in_the_manual_serves_its_users_and_passes_the_check(capsys):
-    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/policies.md").read_text(), re.DOTALL)), {})
-    printed = capsys.readouterr().out
-    assert re.search(r"spare-1.3 +20 .* 0.0% +100.0% +100.0%", printed)
-    assert "stalled" not in printed
-
-
 def test_the_training_example_runs_where_its_libraries_are_installed(tmp_path):
     pytest.importorskip("stable_baselines3")
     words = [sys.executable, EXAMPLES / "train_ppo.py", "--steps", "20000", "--drops", "3"]

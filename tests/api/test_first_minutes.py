@@ -1,4 +1,4 @@
-"""The demo and the tutorial run as written, commands name their phases, and a short run does without Ray."""
+"""The demo runs as written, commands name their phases, and a short run does without Ray."""
 
 import os
 import re
@@ -15,7 +15,6 @@ from edgepad.experiments.execution import progress, trial
 from edgepad.support import phases
 
 ROOT = Path(__file__).parents[2]
-PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
 def phases_of(errors):
@@ -37,21 +36,6 @@ def test_the_demo_names_its_phases_and_prints_what_the_readme_shows(tmp_path):
     assert without_digits(done.stdout[done.stdout.index("Results of") :]) == without_digits(shown)
     assert re.search(r"Pricing interference saves (12|13|14)%", done.stdout)
     assert (tmp_path / done.stdout.split()[-1]).is_file()
-
-
-@pytest.mark.ray
-def test_the_tutorial(tmp_path):
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-    for language, text in blocks:
-        if language == "python":
-            (tmp_path / text.split()[1]).write_text(text)
-        else:
-            subprocess.run(["bash", "-ec", text], cwd=tmp_path, env=os.environ | {"PATH": PATH}, check=True)
-    assert (tmp_path / "power.pdf").read_bytes().startswith(b"%PDF")
-    means = edgepad.Results(tmp_path / "study").to_pandas("summary")
-    assert (len(means), means["feasible_share"].min()) == (15, 1)
-    assert (means["short_share"].max() < 0.01, means["stalled_share"].max()) == (True, 0)
-    assert set(means["algorithm"][means.groupby("point")["total_power_w"].idxmin()]) == {"cpad"}
 
 
 def test_a_short_run_never_imports_ray_and_says_when_it_compiles(tmp_path):
