@@ -54,18 +54,21 @@ class Link(Generic[Carried]):
         self._newest: Carried | None = None
         self.sent_in = np.zeros(self._nodes.shape, np.int32)  # the round of each receiver's newest
 
-    def carry(self, message: Carried, listening: Bools | bool = True) -> Carried:
-        """Send this round's message, deliver all that is due, and return what the receivers then hold."""
+    def carry(self, message: Carried, listening: Bools | None = None) -> Carried:
+        """Send this round's message, deliver all that is due, and return what the receivers then hold.
+
+        What arrives at a receiver that is not `listening` [node] is lost.
+        """
         if self.perfect:
             return message
         # Each user's copy has its own fate, and the sender may change its arrays while a message is on its way.
         message = message.for_users(slice(None)) if isinstance(message, Broadcast) else message.mapped(np.copy)
-        rows, luck = message.rows, uniforms(self._keys[message.rows], self._nodes[message.rows], message.round, 2)
-        arrival = message.round + self._delay_rounds + (luck[..., 1] * (self._jitter_rounds + 1)).astype(np.int64)
-        self._in_flight.append((message, np.where(message.sent & (luck[..., 0] >= self._loss), arrival, -1)))
+        rows, draws = message.rows, uniforms(self._keys[message.rows], self._nodes[message.rows], message.round, 2)
+        arrival = message.round + self._delay_rounds + (draws[..., 1] * (self._jitter_rounds + 1)).astype(np.int64)
+        self._in_flight.append((message, np.where(message.sent & (draws[..., 0] >= self._loss), arrival, -1)))
         self._newest = self._newest or message.silence()  # the first round has every drop
         receptive = np.zeros(self.sent_in.shape, bool)  # older messages may be for drops that have finished since
-        receptive[rows] = listening
+        receptive[rows] = True if listening is None else listening
         for earlier, arrival in self._in_flight:
             newer = earlier.round > self.sent_in[earlier.rows]
             d, node = np.nonzero((arrival == message.round) & receptive[earlier.rows] & newer)

@@ -1,16 +1,6 @@
-"""What the roles say to each other.
+"""What the roles say to each other. `protocol/order.py` has the order of a round's messages.
 
-    once        user --Hello--> station
-    a round     coordinator --Notice--> station [--Offer--> user --Request-->] station --Report--> coordinator
-    settling    coordinator --SettlingNotice--> station --SettlingReport--> coordinator
-    once        station --Order--> user --Transmission--> the feasibility check
-
-An episode has a round in each slot, and neither of the last two lines. Around the round's messages come:
-
-    before      user --Status--> station
-    at Report   station --Verdict--> user
-    after       the channel --Air--> user --Receipt--> the instruments
-
+Before the rounds, users say `Hello`. After them come the steps of settling, and the `Order` that users obey.
 One object stands for many messages: every array is [drop, node, ...], for the drops in `rows` of the batch.
 """
 
@@ -18,7 +8,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +24,8 @@ _HEADER_BYTES = 4  # the round number
 
 @dataclass(frozen=True, eq=False)
 class Message:
+    link: ClassVar[str | None] = None  # the one of `LINKS` that it is billed on
+    packets: ClassVar[int] = 1  # 0 if it travels in the last message's
     round: int
     rows: Ints
 
@@ -49,6 +41,9 @@ class Message:
     def for_nodes(self, nodes: slice) -> Self:
         return self.mapped(lambda array: array[:, nodes])
 
+    def for_users(self, users: slice) -> Self:
+        return self.for_nodes(users)
+
     def size_bytes(self) -> int:
         """Of one node's message in one drop."""
         payload = (value for name, value in self.arrays().items() if name != "sent")
@@ -57,8 +52,9 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class RoundMessage(Message):
-    """One of a round's four, or a Status. Only these cross imperfect links."""
+    """Only these cross imperfect links."""
 
+    heard_in_outage: ClassVar[bool] = True  # by its receiver, while the cell's station is out of service
     sent: Bools  # [drop, node]: whether the message exists
     basis: Rounds  # [drop, node]: the round of the oldest report behind it, or -1 if there is none
 
@@ -93,32 +89,13 @@ def join(messages: Sequence[AnyMessage]) -> AnyMessage:
     return dataclasses.replace(messages[0], **changes)
 
 
-def traffic(link: str, messages: Ints, size_bytes: int) -> Ints:
-    """[drop, link, (messages, bytes)] for `messages` [drop] of one size on one of `LINKS`."""
-    counts = np.zeros((len(messages), len(LINKS), 2), np.int64)
-    counts[:, LINKS.index(link), 0] = messages
-    counts[:, LINKS.index(link), 1] = messages * size_bytes
-    return counts
-
-
 @dataclass(frozen=True, eq=False)
 class Hello(Message):
+    link = "user_to_station"
     gain: Gains  # [drop, user, subchannel]
     rate_bps: Floats
     local_power_w: Floats
-    near_gain: Gains | None  # [drop, user, near, subchannel], if the policy uses prices
-
-
-@dataclass(frozen=True, eq=False)
-class Status(Hello, RoundMessage):
-    """An episode's Hello, anew in each slot. Its gains, and its `basis`, are those of the slot before."""
-
-    task: Ints  # [drop, user]: its number while it waits or uploads, else 0
-    load_bps: Floats  # [drop, user]: what its task holds of the server, or would hold
-
-    def silence(self) -> Self:
-        """The first is known from the start, as a snapshot's Hello is."""
-        return self.mapped(np.copy)
+    cross_gain: Gains | None  # [drop, user, near, subchannel], if the algorithm asks for it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -134,32 +111,38 @@ class InterferenceMessage(Message):
 
 @dataclass(frozen=True, eq=False)
 class Notice(InterferenceMessage, RoundMessage):
-    prices: Floats | None  # [drop, cell, near, subchannel]
-    network_cost_w: Floats | None = None  # [drop, cell], the sum of the costs that cells share
+    link = "coordinator_to_station"
+    heard_in_outage = False
+    bulletins: Floats | None  # with the next, as in `station.Post`
+    total: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
 class Offer(Broadcast, RoundMessage):
-    owner: Owners  # [drop, cell, subchannel]
-    impairment_w: Floats  # [drop, cell, subchannel]
-    last_owner: Owners | None = None  # with the next, the last round's powers, if users are to decide on those
-    last_power_w: Floats | None = None
-    hurried: bool = False  # an upload will end early where that takes less energy
+    """Its fields are those of `station.Offered`."""
+
+    link = "station_to_user"
+    owner: Owners
+    impairment_w: Floats
+    last_owner: Owners | None
+    last_power_w: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
 class Request(RoundMessage):
+    link = "user_to_station"
+    heard_in_outage = False
     saving_w: Floats  # [drop, user]; zero is the decision to compute locally
-    task: Ints | None = None  # [drop, user], in an episode: the one that was weighed
 
 
 @dataclass(frozen=True, eq=False)
 class Report(RoundMessage):
+    link = "station_to_coordinator"
     owner: Owners
     power_w: Floats  # [drop, cell, subchannel]
-    price: Floats | None  # [drop, cell, subchannel]
     lag: Floats  # [drop, cell], how far the cell knows itself to be from rest, in the units of the residual
-    cost_w: Floats | None = None  # [drop, cell], if the policy shares costs
+    bulletin: Floats | None  # with the next, as in `station.Post`
+    addend: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,29 +170,3 @@ class Order(Broadcast):
 class Transmission(Message):
     offload: Bools  # [drop, user]
     power_w: Floats  # [drop, user, subchannel]
-
-
-@dataclass(frozen=True, eq=False)
-class Verdict(Message):
-    task: Ints  # [drop, user]: the one that is now decided, or 0
-    offload: Bools
-
-
-@dataclass(frozen=True, eq=False)
-class Air(Order):
-    """A slot as it really was: the allocation that users obeyed, and what their stations heard meanwhile."""
-
-    impairment_w: Floats  # [drop, cell, subchannel], noise plus the true interference
-
-
-@dataclass(frozen=True, eq=False)
-class Receipt(Message):
-    """What a slot did for each user. All are [drop, user]."""
-
-    asked_bps: Floats
-    rate_bps: Floats
-    energy_j: Floats
-    all_local_j: Floats  # had every task been computed locally from its start
-    load_bps: Floats  # on the server
-    tasks: NDArray[np.void]  # records of `workload.TASK`
-    over: Bools  # that task's deadline has passed

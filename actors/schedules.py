@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from edgepad.actors.links import round_trip, stations_awake
-from edgepad.algorithms.station import About, Policy
+from edgepad.algorithms.record import Algorithm
+from edgepad.algorithms.station import USUAL_TURNS, Circumstances, Terms
 from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
-from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.batch import Batch, DropSource
 from edgepad.network.drops.clock import Clock
 from edgepad.network.geometry.neighbours import Topology
-from edgepad.network.scenario.keys import LONGEST_WAIT, LinkSettings, SolverSettings
+from edgepad.network.scenario.keys import LinkSettings, Scenario, SolverSettings
 from edgepad.support.arrays import Bools, Ints
 
 _DRAWN_TURNS = 6  # whole cycles of two turns, and of three
@@ -35,62 +36,53 @@ def _slots(schedule: str, topology: Topology) -> Ints:
             return np.zeros(topology.cells, np.int64)
 
 
+def period_of(schedule: str, solver: SolverSettings, topology: Topology) -> int:
+    """The rounds in which each cell gets one turn; on average, if the schedule is random."""
+    return round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
+
+
 def _drawn_turns(links: LinkSettings) -> int:
     """How many consecutive limits the drops draw from. A delay stretches a swing to two round trips."""
     swing_turns = 2 * round_trip(links)
-    return swing_turns if _DRAWN_TURNS < swing_turns <= Policy.turns else _DRAWN_TURNS
+    return swing_turns if _DRAWN_TURNS < swing_turns <= USUAL_TURNS else _DRAWN_TURNS
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What holds throughout one algorithm's run. The policy itself goes to the base stations alone."""
+    """What holds throughout one algorithm's run. The algorithm itself goes to the base stations alone."""
 
-    solver: SolverSettings
+    solver: SolverSettings  # with the algorithm's own settings
     links: LinkSettings
+    terms: Terms
     schedule: str
-    period: int  # rounds in which each cell gets one turn (on average, if the schedule is random)
+    period: int
     max_rounds: int
     draws_limit: bool  # each drop may take a few turns more than `max_rounds`
-    uses_prices: bool
-    settles: bool
     clock: Clock | None  # of an episode
-    longest_wait: float  # of a task for its decision, as a share of its deadline
-    shares_costs: bool
-    stops_at_rest: bool
+    guard: float
 
     @classmethod
-    def of(
-        cls,
-        policy: Policy,
-        solver: SolverSettings,
-        links: LinkSettings,
-        topology: Topology,
-        clock: Clock | None = None,
-        shares_costs: bool = False,
-    ) -> Self:
-        """Costs are shared only if the policy asks for it, and every cell hears all others in a snapshot."""
-        own_schedule = (policy.schedule_in_episodes if clock else None) or policy.schedule
-        schedule = own_schedule if solver.schedule == "default" else solver.schedule
-        period = round(1 / solver.update_share) if schedule == "random" else int(_slots(schedule, topology).max()) + 1
-        turns = policy.turns_under(solver)
-        max_rounds = solver.max_rounds or turns * period
-        unasked = not solver.max_rounds and isinstance(turns, About)
-        draws_limit = unasked if solver.drawn_limit is None else solver.drawn_limit
+    def of(cls, algorithm: Algorithm, scenario: Scenario, source: DropSource, *, in_rounds: bool = True) -> Self:
+        """Of `scenario`, only the solver, the links and the time count."""
+        solver, links, clock, topology = algorithm.solver_in(scenario), scenario.links, source.clock, source.topology
+        given = Circumstances(
+            solver, source.subchannels, episode=bool(clock), has_totals=in_rounds and not topology.large
+        )
+        terms: Terms = algorithm.make().terms_under(given)
+        schedule = terms.schedule if solver.schedule == "default" else solver.schedule
+        period, unasked = period_of(schedule, solver, topology), not (solver.max_rounds or terms.exact_turns)
         if clock:  # an outage in the warm-up would go unmeasured
             links = links.model_copy(update={"outage_start_round": links.outage_start_round + clock.warm_up_slots})
         return cls(
             solver=solver,
             links=links,
+            terms=terms,
             schedule=schedule,
             period=period,
-            max_rounds=max_rounds,
-            draws_limit=draws_limit,
-            uses_prices=policy.uses_prices,
-            settles=policy.hears_interference,
+            max_rounds=solver.max_rounds or terms.turns * period,
+            draws_limit=unasked if solver.drawn_limit is None else solver.drawn_limit,
             clock=clock,
-            longest_wait=LONGEST_WAIT * policy.keeps_tasks_waiting,
-            shares_costs=shares_costs and not clock and not topology.large,
-            stops_at_rest=policy.stops_at_rest,
+            guard=algorithm.guard_in(scenario),
         )
 
     def limits(self, batch: Batch) -> Ints:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edgepad import learning as learning
     from edgepad.algorithms.plugins.cell_batch import CellBatch as CellBatch
-    from edgepad.algorithms.station import Cell as Cell
-    from edgepad.algorithms.station import Policy as Policy
+    from edgepad.algorithms.plugins.policy import Cell as Cell
+    from edgepad.algorithms.plugins.policy import Policy as Policy
     from edgepad.campaigns import merge as merge
     from edgepad.campaigns import run as run
     from edgepad.experiments.policy_check import check_policy as check_policy
@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Allocation": "network.instance",
-    "Cell": "algorithms.station",
+    "Cell": "algorithms.plugins.policy",
     "CellBatch": "algorithms.plugins.cell_batch",
     "InputError": "support.errors",
     "Instance": "network.instance",
-    "Policy": "algorithms.station",
+    "Policy": "algorithms.plugins.policy",
     "Results": "results",
     "RunError": "support.errors",
     "Scenario": "network.scenario.keys",

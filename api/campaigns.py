@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from edgepad.actors.placements.shapes import Placement
-from edgepad.algorithms.catalogue import AlgorithmLike
+from edgepad.algorithms.choosing import AlgorithmLike
 from edgepad.experiments.campaign import merging
 from edgepad.experiments.campaign.request import CampaignRequest, Sweep
 from edgepad.experiments.campaign.running import run_campaign

@@ -6,7 +6,7 @@ import numpy as np
 from harness import drop_s, measured_command, show, target, timed_run
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.statistics.estimates import ratio_of

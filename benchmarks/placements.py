@@ -7,7 +7,7 @@ from harness import show, target, timed_run
 
 import edgepad
 from edgepad.actors.runtime.ray_session import ray_session
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Size
 from edgepad.experiments.execution.sources import drops_of

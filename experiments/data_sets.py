@@ -18,16 +18,17 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import Lost, run_each
-from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike
-from edgepad.experiments.campaign.jobs import run_job, warm_up_job
+from edgepad.algorithms.choosing import AlgorithmLike
+from edgepad.algorithms.record import Algorithm, Kind, Search
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, attempt
+from edgepad.experiments.execution.compiling import WarmUp
 from edgepad.experiments.execution.options import Execution
-from edgepad.experiments.execution.sizing import refuse, room_in_this_process, search_timeout_s
+from edgepad.experiments.execution.sizing import refuse, room_in_this_process, search_of
 from edgepad.experiments.execution.trial import Trial
-from edgepad.network.drops.batch import Batch, RandomDrops
-from edgepad.network.drops.dense import dense_gains
+from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.loading import ScenarioLike
 from edgepad.support.errors import InputError, RunError
 from edgepad.support.signals import orderly_signals
@@ -50,12 +51,12 @@ class _Job:
 
 def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
     scenario, tasks = job.source.scenario, batch.tasks(batch.users_of(batch.cells))
-    outcome = BatchSolver(team, batch, scenario.solver, scenario.links).solve(job.algorithm, Records(powers=True))
+    outcome = BatchSolver(team, batch, scenario).solve(job.algorithm, Records(powers=True))
     checked = outcome.allocation
     assert checked is not None
     assert checked.power_w is not None
     by_place: Arrays = {
-        "gain": dense_gains(batch),
+        "gain": batch.dense_gains(),
         "serving_cell": np.broadcast_to(batch.serving_cell, tasks.bits.shape),
         "bits": tasks.bits,
         "deadline_s": tasks.upload_time_s,
@@ -72,7 +73,7 @@ def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
 
 
 def _label(team: Team, job: _Job) -> list[Arrays]:
-    batches = job.source.batches(np.array(job.drops), len(job.drops) if job.algorithm.skips_vacancies else 1)
+    batches = job.source.batches(np.array(job.drops), len(job.drops))
     return [_labelled(team, batch, job) for batch in batches]
 
 
@@ -80,10 +81,10 @@ def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | Run
     """As a campaign would: in this process, until that proves long enough for Ray."""
     (algorithm,), (point,), execution = plan.algorithms, plan.points, plan.execution
     waiting = deque(range(first, min(first + job_drops, plan.drops)) for first in range(0, plan.drops, job_drops))
-    warm_up = warm_up_job(plan.algorithms, point.source.scenario, large=point.size.large)
+    warm_up = WarmUp(plan.algorithms, point.source.scenario, large=point.size.large)
     if execution.begins_inline(plan.algorithms, plan.shape):
         trial, team = Trial(), Host()
-        run_job(team, warm_up)  # so that the trial does not time the compiler
+        warm_up(team)  # so that the trial does not time the compiler
         while waiting:
             started_s, drops = perf_counter(), waiting.popleft()
             yield attempt(_label, team, _Job(point.source, algorithm, drops))
@@ -92,7 +93,9 @@ def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | Run
             ):
                 break
     if waiting:
-        timeout_s = TIMEOUT_S + job_drops * search_timeout_s([algorithm], point.source.scenario, point.size.cells)
+        timeout_s = (
+            TIMEOUT_S + job_drops * (search_of([algorithm], point.source.scenario, point.size) or Search()).timeout_s
+        )
         with execution.open_pool(functools.partial(attempt, _label), plan.shape, warm_up, warnings.warn) as pool:
             jobs = [_Job(point.source, pool.portable(algorithm), drops) for drops in waiting]
             for job, answer in run_each(pool, jobs, timeout_s, attempts=ATTEMPTS):
@@ -104,14 +107,14 @@ def _job_drops(plan: CampaignPlan) -> int:
     (algorithm,), (point,) = plan.algorithms, plan.points
     if (size := point.size).episode:
         raise InputError("A data set holds snapshots, and an episode has no one allocation. Set time.duration_s = 0.")
-    if algorithm.name == "bound":
-        raise InputError("bound allocates nothing, so it gives no labels. Use priced, or exact on a tiny network.")
+    if algorithm.kind is Kind.BOUND:
+        raise InputError(f"{algorithm.name} allocates nothing, so it gives no labels. Use priced or exact.")
     drop_bytes = size.users * (size.subchannels * (4 * size.cells + 8) + 40)
     job_drops = max(1, min(point.batch_drops, _JOB_BYTES // max(drop_bytes, 1), _MOST_JOB_DROPS))
     remedy = "Ask for fewer drops at a time, each time with another seed."
     what, needed_bytes = f"A data set of {plan.drops:,} drops of {size}", (plan.drops + 3 * job_drops) * drop_bytes
     refuse(what, needed_bytes, room_in_this_process(), remedy)
-    return 1 if algorithm.make_policy is None else min(job_drops, -(-plan.drops // _LEAST_JOBS))
+    return 1 if algorithm.is_central else min(job_drops, -(-plan.drops // _LEAST_JOBS))
 
 
 def dataset(

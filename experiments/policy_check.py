@@ -11,13 +11,13 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.separate import cells_apart
 from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
-from edgepad.algorithms.plugins.portable import portable
+from edgepad.algorithms.choosing import AlgorithmLike, find_algorithms
 from edgepad.algorithms.plugins.state_watch import REMEDY as _STATE
+from edgepad.algorithms.record import Algorithm
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Size, check_algorithms_fit
 from edgepad.experiments.execution.sources import drops_of
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 from edgepad.support.arrays import Floats
 from edgepad.support.errors import InputError, UnfitPolicyError
@@ -32,13 +32,13 @@ _COMPANY = (
 )
 
 
-def _outcomes(algorithm: Algorithm, source: RandomDrops, where: str, team: Host, together: bool) -> list[Outcome]:
+def _outcomes(algorithm: Algorithm, source: RandomDrops, where: str, team: Host, *, together: bool) -> list[Outcome]:
     scenario, outcomes = source.scenario, []
     room = Execution().batch_drops(Size.of_source(source).drop_bytes())
     drops = np.arange(min(_DROPS_TOGETHER if together else _DROPS_APART, room))
-    for batch in source.batches(drops, None if together and algorithm.skips_vacancies else 1):
+    for batch in source.batches(drops, None if together else 1):
         try:
-            solver = BatchSolver(team, batch, scenario.solver, scenario.links)
+            solver = BatchSolver(team, batch, scenario)
             outcomes.append(solver.solve(algorithm, Records()))
         except UnfitPolicyError:
             raise
@@ -65,11 +65,11 @@ def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
     _check_feasible(algorithm.name, first, where)
     trials = (
         ("when it is run again", algorithm, Host(), True, _STATE),
-        ("once it has been sent to a worker", portable(algorithm), Host(), True, _STATE),
+        ("once it has been sent to a worker", algorithm.portable(), Host(), True, _STATE),
         ("when each cell runs apart", algorithm, Host(cells_apart), False, f"{_COMPANY} {_STATE}"),
     )
     for when, form, team, together, remedy in trials:
-        expected_w, found_w = _powers_w(first), _powers_w(_outcomes(form, source, where, team, together))
+        expected_w, found_w = _powers_w(first), _powers_w(_outcomes(form, source, where, team, together=together))
         if len(differing := np.flatnonzero(~np.isclose(found_w, expected_w[: len(found_w)], rtol=_TOLERANCE, atol=0))):
             drop = differing[0]
             raise InputError(
@@ -88,7 +88,7 @@ def check_policy(
     Where the scenario allows, it is tried with unequal and empty cells too.
     """
     (algorithm,), loaded = find_algorithms([policy]), load_scenario(scenario, settings)
-    if algorithm.make_policy is None:
+    if algorithm.is_central:
         raise InputError(f"{algorithm.name} is no policy. Give a subclass of edgepad.Policy, or FILE.py:ClassName.")
     if (time := loaded.time).duration_s > _MOST_EPISODE_SLOTS * time.slot_s:
         loaded = load_scenario(loaded, {"time.duration_s": _MOST_EPISODE_SLOTS * time.slot_s})

@@ -16,21 +16,22 @@ from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import Lost, run_each
-from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
-from edgepad.experiments.campaign.jobs import warm_up_job
+from edgepad.algorithms.choosing import AlgorithmLike, find_algorithms
+from edgepad.algorithms.record import Algorithm, Search
+from edgepad.algorithms.settings import refuse_idle_guard
 from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, Answer, attempt
-from edgepad.experiments.execution.compiling import shared_compiling
-from edgepad.experiments.execution.options import Execution, uses_prices
+from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
+from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import (
     Size,
     check_algorithms_fit,
     check_dense_fits,
-    search_bytes,
-    search_timeout_s,
+    needs_cross_gains,
+    search_of,
 )
 from edgepad.experiments.execution.sources import check_outage, drops_of
-from edgepad.network.drops.batch import Batch, DropSource, GivenDrop
-from edgepad.network.drops.dense import instance_of
+from edgepad.network.drops.batch import Batch, DropSource
+from edgepad.network.drops.given_drop import GivenDrop
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.instance_checks import checked
 from edgepad.network.instance_files import read_instance, write_instance
@@ -49,8 +50,11 @@ class Problem:
     source: DropSource
     drop: int
     algorithm: Algorithm
-    scenario: Scenario  # only its solver and links count
+    scenario: Scenario  # only its solver, links and time count
     index: int = 0  # for the caller to know it by
+
+    def search(self) -> Search:
+        return search_of([self.algorithm], self.scenario, Size.of_source(self.source)) or Search()
 
     def failure(self, cause: str) -> RunError:
         return RunError(f"{self.algorithm.name} failed on drop {self.drop}: {cause}")
@@ -74,7 +78,7 @@ def _allocation(batch: Batch, outcome: Outcome) -> Allocation:
 
 def _outcome(team: Team, problem: Problem) -> tuple[Batch, Outcome]:
     (batch,) = problem.source.batches(np.array([problem.drop]))
-    solver = BatchSolver(team, batch, problem.scenario.solver, problem.scenario.links)
+    solver = BatchSolver(team, batch, problem.scenario)
     return batch, solver.solve(problem.algorithm, Records(powers=True))
 
 
@@ -88,9 +92,10 @@ def team_for(problems: Sequence[Problem], execution: Execution) -> TeamShape:
     for problem in problems:
         size, links = Size.of_source(problem.source), problem.scenario.links
         check_algorithms_fit([problem.algorithm], size)
+        refuse_idle_guard([problem.algorithm], [problem.scenario])
         check_outage(links, size.cells)
-        drop_bytes = size.drop_bytes(prices=uses_prices([problem.algorithm]), links=links)
-        needs.append((size, drop_bytes + search_bytes([problem.algorithm], problem.scenario, size)))
+        drop_bytes = size.drop_bytes(cross_gains=needs_cross_gains([problem.algorithm]), links=links)
+        needs.append((size, drop_bytes + problem.search().size_bytes))
     return execution.team_shape(needs)
 
 
@@ -103,7 +108,7 @@ def answer_each(
 ) -> Generator[tuple[Problem, Answer | RunError], None, None]:
     """Each problem with what `work` made of it, or why it failed, as they come."""
     algorithms = list({problem.algorithm.name: problem.algorithm for problem in problems}.values())
-    warm_up = warm_up_job(algorithms, problems[0].scenario, large=problems[0].source.topology.large)
+    warm_up = WarmUp(algorithms, problems[0].scenario, large=problems[0].source.topology.large)
     with execution.open_pool(functools.partial(attempt, work), team_for(problems, execution), warm_up, warn) as pool:
         portable = [replace(problem, algorithm=pool.portable(problem.algorithm)) for problem in problems]
         for problem, answer in run_each(pool, portable, timeout_s, attempts=ATTEMPTS):
@@ -122,10 +127,8 @@ def solve_all(
         if not key.startswith(("solver", "links")):
             raise InputError(f"{key} cannot be set: the instance gives the network. Set only solver.* and links.*.")
     sources = enumerate(map(GivenDrop, instances))
-    problems = [Problem(s, s.instance.drop, a, scenario, index) for index, s in sources for a in algorithms]
-    timeout_s = TIMEOUT_S + search_timeout_s(
-        algorithms, scenario, max((given.gain.shape[1] for given in instances), default=0)
-    )
+    problems = [Problem(s, instances[index].drop, a, scenario, index) for index, s in sources for a in algorithms]
+    timeout_s = TIMEOUT_S + max((problem.search().timeout_s for problem in problems), default=0)
     return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
 
 
@@ -154,7 +157,7 @@ def draw(scenario: ScenarioLike, drop: int, *, seed: int = 0, settings: Mapping[
     source = drops_of(load_scenario(scenario, settings), seed)
     check_dense_fits(Size.of_source(source))
     phases.announce("drawing")
-    return instance_of(source, drop)
+    return source.instance(drop)
 
 
 def draw_to_file(path: Path, scenario: ScenarioLike, drop: int, seed: int, settings: Mapping[str, Any]) -> Size:

@@ -34,6 +34,8 @@ def _compiled(function: Function, *, counts_references: bool, inlined: bool = Fa
     """Other kernels call a twin that Python cannot, as Python's way in takes as long to compile as a short kernel."""
     if numba.config.DISABLE_JIT:
         return function
+    code = function.__code__  # Numba misplaces keyword-only arguments in calls between kernels, so it is shown none
+    function.__code__ = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
     options = {"error_model": "numpy", "forceinline": inlined, "_nrt": counts_references, "no_cfunc_wrapper": True}
     compiled, twin = (numba.njit(no_cpython_wrapper=hidden, **options)(function) for hidden in (False, True))
     KernelCache(compiled)
@@ -41,7 +43,8 @@ def _compiled(function: Function, *, counts_references: bool, inlined: bool = Fa
 
     def typed_call(arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
         """Numba would compile the twin again for each constant that is passed to it."""
-        return twin.get_call_template([numba.types.unliteral(argument) for argument in arguments], keywords)
+        plain = numba.types.unliteral
+        return twin.get_call_template(list(map(plain, arguments)), {k: plain(v) for k, v in dict(keywords).items()})
 
     compiled.get_call_template, compiled.get_overload = typed_call, twin.get_overload
     return cast(Function, compiled)

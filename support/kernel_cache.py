@@ -8,6 +8,7 @@ Numba compiles, and each entry is one file that is never changed. A cache that f
 import enum
 import errno
 import hashlib
+import itertools
 import os
 import pickle
 import socket
@@ -24,14 +25,27 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, compiler_lock, serialize, sigutils
+from numba.core import bytecode, caching, compiler, compiler_lock, serialize, sigutils
 from numba.core.runtime import rtsys
 
 from edgepad.support import phases
 
-_VERSIONS = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
+_LAYOUT = 2  # of an entry: raise it when old ones must not be read
+_VERSIONS = (_LAYOUT, sys.version, np.__version__, numba.__version__, llvmlite.__version__)
 _LONGEST_COMPILE_S = 300.0
 _POLL_S = 0.02
+
+
+def _number_functions_apart() -> None:
+    """Numba names machine code by a count that starts at 1 in each process, and links equal names to one function.
+
+    So a sort from one process's entry could be run for an argsort from another's.
+    """
+    bytecode.FunctionIdentity._unique_ids = itertools.count(uuid.uuid4().int >> 64)
+
+
+_number_functions_apart()
+os.register_at_fork(after_in_child=_number_functions_apart)
 
 
 def _names(code: types.CodeType) -> set[str]:

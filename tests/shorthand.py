@@ -11,8 +11,11 @@ import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.actors.schedules import Rules
+from edgepad.algorithms.choosing import find_algorithms
+from edgepad.algorithms.record import Algorithm
 from edgepad.experiments.execution.sources import drops_of
+from edgepad.network.drops.given_drop import GivenDrop
 
 EDGEPAD = [sys.executable, "-m", "edgepad"]
 
@@ -36,8 +39,9 @@ def outcome_of(preset, algorithm, settings=None, drops=1, seed=0, records=None):
     """One batch, solved in this process without storing anything."""
     batch = batch_of(preset, settings, drops, seed)
     scenario = batch.source.scenario
-    solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
-    return solver.solve(find_algorithms(algorithm)[0], records or Records(powers=True))
+    solver = BatchSolver(Host(), batch, scenario)
+    record = algorithm if isinstance(algorithm, Algorithm) else find_algorithms(algorithm)[0]
+    return solver.solve(record, records or Records(powers=True))
 
 
 def wait_until(condition, timeout_s=120):
@@ -47,3 +51,11 @@ def wait_until(condition, timeout_s=120):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.05)
     return value
+
+
+def begun(instance, name):
+    """The region of one algorithm on an instance, before its first round."""
+    (algorithm,), host, (batch,) = find_algorithms(name), Host(), GivenDrop(instance).batches(np.array([instance.drop]))
+    host.load(batch)
+    host.begin(Rules.of(algorithm, edgepad.load_scenario(), batch.source), algorithm.make)
+    return host.region

@@ -1,5 +1,6 @@
 """Runs that record what the base stations knew and did in each round, and plain NumPy to judge them by."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import Algorithm, find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 
 PAPERS = ("jpad", "cpad")
 PLAIN = {"solver.hysteresis": 0, "solver.drawn_limit": False}  # the loop that never rests, for 30 turns
@@ -54,21 +55,21 @@ def rate_shares(instance, power_w):
 def watch(name, settings, *, seed=0, preset="loaded"):
     """The plain loop, on a drop whose users can all be served."""
     settings = PLAIN | settings
-    batch, policy = batch_of(preset, settings, seed=seed), find_algorithms(name)[0].make_policy()
+    batch, policy = batch_of(preset, settings, seed=seed), (record := find_algorithms(name)[0]).make()
     instance, scenario = edgepad.draw(preset, 0, seed=seed, settings=settings), batch.source.scenario
     cell = instance.serving_cell
     index_in_cell, due, heard_w, power_w = np.arange(len(cell)) - np.searchsorted(cell, cell), [], [], []
-    decide_batch = policy.decide_batch
+    decide = policy.decide
 
     def recording(cells):
         due.append(cells.due[0].copy())
         heard_w.append(cells.demand.impairment_w[0] - instance.noise_w)
-        decide_batch(cells)
+        decide(cells)
         power_w.append(cells.plan.power_w[0, cell] * (cells.plan.owner[0, cell] == index_in_cell[:, None]))
 
-    policy.decide_batch = recording
-    solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
-    history = solver.solve(Algorithm(name, name, lambda: policy), EVERYTHING).history
+    policy.decide = recording
+    solver = BatchSolver(Host(), batch, scenario)
+    history = solver.solve(dataclasses.replace(record, make=lambda: policy), EVERYTHING).history
     return Watched(instance, history, np.array(due), np.array(heard_w), np.array(power_w))
 
 

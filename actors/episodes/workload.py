@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.schedules import Rules
 from edgepad.network.channel.radio import Radio, offloading_power_w
-from edgepad.network.drops.arrivals import Arrivals
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import TOLERANCE
-from edgepad.network.drops.tasks import tasks_of
 from edgepad.support.arrays import Bools, Floats, Ints, inner_kernel, kernel
 
 WAITING, UPLOADING, LOCAL, DONE, MISSED = range(5)
@@ -28,7 +27,7 @@ _PROGRESS = ("left_bits", "energy_j", "radiated_j", "first_rate_bps")
 TASK = np.dtype([("number", np.int64), ("phase", np.int64), *((f, np.float64) for f in (*_GIVEN, *_TIMES, *_PROGRESS))])
 TaskRecords = NDArray[np.void]  # of TASK
 _MOST_HASTE = 10.0  # times a task's usual rate: beyond it an upload is lost anyway, and a policy's 2^rate overflows
-_MUCH_TO_LOSE = 1000.0  # times the most that a task can cost, locally or on the air
+_FORFEIT_FACTOR = 1000.0  # times the most that a task can cost, locally or on the air
 
 
 class _Terms(NamedTuple):
@@ -37,7 +36,7 @@ class _Terms(NamedTuple):
     guard: float
     exponent: float  # of the local power
     longest_wait: float  # of a deadline
-    stake_w: float  # what an upload is said to save
+    forfeit_w: float
 
 
 class Needs(NamedTuple):
@@ -138,30 +137,34 @@ def _needs(tasks: TaskRecords, now_s: float, idle_rate_bps: Floats, terms: _Term
             rate_bps = min(rate_bps, _MOST_HASTE * task["bits"] / task["upload_time_s"] / (1 - terms.guard))
             needs.rate_bps[d, user], needs.task[d, user] = rate_bps, task["number"]
             if task["phase"] == UPLOADING:
-                needs.local_power_w[d, user] = terms.stake_w
+                needs.local_power_w[d, user] = terms.forfeit_w
             else:
                 needs.local_power_w[d, user] = _hurried_power_w(task, now_s, terms.exponent)
     return needs
 
 
-def upload_stake_w(source: RandomDrops) -> float:
+def forfeit_w(batch: Batch) -> float:
     """The local power that an upload is said to have. The same for all users, so that no new task outbids an upload."""
-    shares = np.array([share for share, _, _ in source.scenario.task.mix()])
-    heaviest = np.column_stack([np.ones_like(shares), 0 * shares, np.cumsum(shares) - shares / 2])
-    local_w = tasks_of(source.scenario, source.local_coefficient, heaviest).local_power_w.max()
-    return _MUCH_TO_LOSE * max(float(local_w), offloading_power_w(source.radio.max_tx_power_w, source.radio))
+    radio = batch.source.radio
+    return _FORFEIT_FACTOR * max(batch.dynamics.most_local_power_w(), offloading_power_w(radio.max_tx_power_w, radio))
 
 
 class Workload:
-    """The present or next task of each of the users `ids`, in `drops`."""
+    """The present or next task of each of `users`."""
 
-    def __init__(self, source: RandomDrops, drops: Ints, ids: Ints, longest_wait: float) -> None:
-        assert source.clock is not None
-        scenario, self._clock, self._arrivals = source.scenario, source.clock, Arrivals(source, drops, ids)
-        given = (self._clock.slot_s, scenario.time.guard, scenario.local.exponent, longest_wait)
-        self._terms = _Terms(source.radio, *given, upload_stake_w(source))
+    def __init__(self, batch: Batch, users: Ints, rules: Rules) -> None:
+        assert rules.clock is not None
+        self._clock, self._arrivals = rules.clock, batch.dynamics.arrivals(batch.drops, batch.ids_of(users))
+        self._terms = _Terms(
+            radio=batch.source.radio,
+            slot_s=self._clock.slot_s,
+            guard=rules.guard,
+            exponent=self._arrivals.local_exponent,
+            longest_wait=rules.terms.longest_wait,
+            forfeit_w=forfeit_w(batch),
+        )
         # A user without a task names its snapshot's rate: a policy may divide by it, and it tells nothing of the next.
-        self._idle_rate_bps = source.tasks(drops, ids).rate_bps
+        self._idle_rate_bps = self._arrivals.snapshot_tasks.rate_bps
         self._everyone = np.ones(self._idle_rate_bps.shape, bool)
         self._tasks: TaskRecords = np.zeros(self._everyone.shape, TASK)
         self._follow(self._everyone, self._clock.end_s(0) + self._arrivals.first_wait_s)

@@ -63,7 +63,7 @@ class Actor:
 
 
 class UserActor(Actor):
-    serves = "edgepad.actors.user:User"
+    serves = "edgepad.actors.episodes.user:users_for"
 
 
 class BaseStationActor(Actor):

@@ -5,7 +5,6 @@ sends that station the interference as it then stands, whatever the others are d
 coordinator's clock, so that machines need not agree on one.
 """
 
-import copy
 import dataclasses
 import functools
 import time
@@ -25,9 +24,10 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.rounds import Ending, settled
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import Cells, MakePolicy, Policy
+from edgepad.algorithms.record import Algorithm
+from edgepad.algorithms.station import Cells, MakeAlgorithm, StationAlgorithm
 from edgepad.network.drops.batch import Batch
-from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+from edgepad.network.scenario.keys import Scenario
 
 _ROWS = np.arange(1)  # one drop at a time: drops that shared messages would share their timing too
 
@@ -67,17 +67,16 @@ class _SentNotice(NamedTuple):
     updates_before: int
 
 
-def _slowed(make_policy: MakePolicy, timing: Timing) -> Policy:
-    policy = copy.copy(make_policy())
-    decide_batch = policy.decide_batch
+def _slowed(make: MakeAlgorithm, timing: Timing) -> StationAlgorithm:
+    decide = (algorithm := make()).decide
 
     def after_a_pause(cells: Cells) -> None:
         if cells.numbers[0] == timing.slow_cell:
             time.sleep(timing.slow_step_s)
-        decide_batch(cells)
+        decide(cells)
 
-    vars(policy)["decide_batch"] = after_a_pause
-    return policy
+    vars(algorithm)["decide"] = after_a_pause
+    return algorithm
 
 
 class _FreeLoop:
@@ -117,8 +116,7 @@ class _FreeLoop:
         now_s, number = self._now_s(), len(self.updates) + 1
         self._standing = self._standing or [report.silence()] * len(self._stations)
         self._standing[cell] = report
-        summary = self._region.collect(notice, join(self._standing), counts)
-        self._standing[cell] = dataclasses.replace(report, sent=np.zeros_like(report.sent))
+        summary = self._region.collect(join(self._standing), counts)
         self.traffic += summary.traffic
         self.steps[cell] += 1
         moved, lag = float(summary.movement.residual[0]), float(report.lag[0, 0])
@@ -129,19 +127,17 @@ class _FreeLoop:
         return cell
 
 
-def run_free(
-    team: Team, batch: Batch, solver: SolverSettings, links: LinkSettings, make_policy: MakePolicy, timing: Timing
-) -> FreeRun:
-    """Run one policy on a batch of one drop until it has converged or is out of time, then settle and check it."""
-    solver = solver.model_copy(update={"schedule": "simultaneous"})
-    rules = Rules.of(make_policy(), solver, links, batch.source.topology)
+def run_free(team: Team, batch: Batch, scenario: Scenario, algorithm: Algorithm, timing: Timing) -> FreeRun:
+    """Run one algorithm on a batch of one drop until it has converged or is out of time, then settle and check it."""
+    algorithm = dataclasses.replace(algorithm, settings={**algorithm.settings, "schedule": "simultaneous"})
+    rules, make = Rules.of(algorithm, scenario, batch.source, in_rounds=False), algorithm.make
     team.load(batch)
-    team.begin(rules, make_policy)
+    team.begin(rules, make)
     team.each(Region.play, 1, _ROWS)  # one round that is thrown away, so that the clock does not time imports
     team.each(Region.measure, _ROWS)
 
-    team.begin(rules, functools.partial(_slowed, make_policy, timing))
-    (loop,) = team.each(_FreeLoop, solver.tolerance)  # the `node` team's one region is in this process
+    team.begin(rules, functools.partial(_slowed, make, timing))
+    (loop,) = team.each(_FreeLoop, rules.solver.tolerance)  # the `node` team's one region is in this process
     loop.run(timing.time_limit_s)
 
     updates, last_change = loop.updates, loop.convergence.last_change

@@ -3,20 +3,19 @@
 import functools
 from collections.abc import Callable
 
-from edgepad.actors.protocol.cell_group import CellGroup, CellsLike
+from edgepad.actors.protocol.cell_group import CellGroup, CellsLike, users_here
 from edgepad.actors.protocol.region import DrawnRegion, Region
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
-from edgepad.actors.user import User
-from edgepad.algorithms.station import MakePolicy
+from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Ints
 
-MakeCells = Callable[[Rules, MakePolicy], CellsLike]
+MakeCells = Callable[[Rules, MakeAlgorithm], CellsLike]
 
 
 def cells_here(batch: Batch, cells: range) -> MakeCells:
-    return functools.partial(CellGroup, User(batch, batch.users_of(cells)), batch, cells)
+    return functools.partial(CellGroup, users_here(batch, cells), batch, cells)
 
 
 class Host:
@@ -34,12 +33,12 @@ class Host:
         """Returns the cells of which the region must hear."""
         self._loaded = self.region = None  # free the last batch's gains before drawing the next
         _, drawn = self._loaded = self._draw_cells(batch, cells), DrawnRegion(batch, cells)
-        return drawn.cross_gains.senders
+        return drawn.true_gains.senders
 
-    def begin(self, rules: Rules, make_policy: MakePolicy) -> None:
+    def begin(self, rules: Rules, make: MakeAlgorithm) -> None:
         assert self._loaded is not None
         make_cells, drawn = self._loaded
-        self.region = Region(drawn, rules, make_cells(rules, make_policy))
+        self.region = Region(drawn, rules, make_cells(rules, make))
 
     def undivided(self) -> "Host":
         return self if self._draw_cells is cells_here else Host()

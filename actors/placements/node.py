@@ -7,30 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from edgepad.actors.messages import (
-    Air,
-    Broadcast,
-    Hello,
-    Offer,
-    Order,
-    Receipt,
-    Request,
-    Status,
-    Transmission,
-    Verdict,
-    join,
-)
+from edgepad.actors.messages import Message, join
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import RENEW, BaseStationActor, UserActor
 from edgepad.actors.placements.host import Host, MakeCells
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.placements.separate import SeparateCells
-from edgepad.actors.protocol.cell_group import CellGroup
+from edgepad.actors.protocol.cell_group import CellGroup, users_here
 from edgepad.actors.schedules import Rules
-from edgepad.actors.user import User
-from edgepad.algorithms.station import MakePolicy
+from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
-from edgepad.support.arrays import Bools, Ints
+from edgepad.support.arrays import Ints
 
 
 def _first_user_of_actors(first_user: Ints, actors: int) -> Ints:
@@ -48,45 +35,25 @@ class RemoteUsers:
     def __init__(self, actors: Sequence[Any], first_user: Ints) -> None:
         self._actors, self._users = actors, list(itertools.starmap(slice, itertools.pairwise(first_user.tolist())))
 
-    def hello(self, with_near_gains: bool) -> Hello:
-        return join(list[Hello](remote.call_all(self._actors, "hello", with_near_gains)))
-
-    def answer(self, offer: Offer) -> Request:
-        return join(list[Request](self._broadcast("answer", offer)))
-
-    def obey(self, order: Order) -> Transmission:
-        return join(list[Transmission](self._broadcast("obey", order)))
-
-    def begin(self, with_near_gains: bool, longest_wait: float) -> Status:
-        return join(list[Status](remote.call_all(self._actors, "begin", with_near_gains, longest_wait)))
-
-    def heed(self, verdict: Verdict) -> Bools:
-        each = [(verdict.for_nodes(users),) for users in self._users]
-        return np.concatenate(remote.call_each(self._actors, "heed", each), axis=1)
-
-    def elapse(self, air: Air) -> tuple[Status, Receipt]:
-        statuses, receipts = zip(*self._broadcast("elapse", air), strict=True)
-        return join(statuses), join(receipts)
-
-    def _broadcast(self, method: str, message: Broadcast) -> list[Any]:
-        copies = [(message.for_users(users),) for users in self._users]
-        return remote.call_each(self._actors, method, copies)
+    def __call__(self, method: str, given: Message | Rules) -> Any:
+        """Each gets its own part of a message. Their answers, one message or a tuple of them, come back joined."""
+        parts = [(given.for_users(users) if isinstance(given, Message) else given,) for users in self._users]
+        answers = remote.call_each(self._actors, method, parts)
+        return tuple(map(join, zip(*answers, strict=True))) if isinstance(answers[0], tuple) else join(answers)
 
 
 def station_with_remote_users(
-    user_actors: Sequence[Any], batch: Batch, cell: range, rules: Rules, make_policy: MakePolicy
+    user_actors: Sequence[Any], batch: Batch, cell: range, rules: Rules, make: MakeAlgorithm
 ) -> CellGroup:
     """A station's actor holds all the team's user actors, as each batch may attach them anew."""
     own, first_user = batch.users_of(cell), _first_user_of_actors(batch.first_user, len(user_actors))
     first, last = np.searchsorted(first_user, batch.first_user[[cell.start, cell.stop]])
-    users = (
-        RemoteUsers(user_actors[first:last], first_user[first : last + 1] - own[0]) if len(own) else User(batch, own)
-    )
-    return CellGroup(users, batch, cell, rules, make_policy)
+    remote_users = RemoteUsers(user_actors[first:last], first_user[first : last + 1] - batch.first_user[cell.start])
+    return CellGroup(remote_users if len(own) else users_here(batch, cell), batch, cell, rules, make)
 
 
-def _renewed(stations: Sequence[Any], batch: Batch, rules: Rules, make_policy: MakePolicy) -> SeparateCells:
-    remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make_policy) for c in batch.cells])
+def _renewed(stations: Sequence[Any], batch: Batch, rules: Rules, make: MakeAlgorithm) -> SeparateCells:
+    remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make) for c in batch.cells])
     return SeparateCells(stations, remote.call_each)
 
 

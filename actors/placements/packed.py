@@ -13,7 +13,7 @@ from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import MakePolicy
+from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.network.geometry.layout import BLOCK_CELLS
 from edgepad.network.geometry.neighbours import Topology
@@ -52,9 +52,9 @@ class HostActor(Actor):
         """Hear the borders as the last step left them, make the call, and say whether it changed this region's."""
         self._collect_borders(step - 1, reporting_peers)
         result = self.call(packed)
-        by_coordinator = [shard.report_borders(self._wanted) for shard in self.target.region.coordinators]
-        changed = any(map(any, by_coordinator))
-        for peer, *reports in zip(self._peers, *by_coordinator, strict=True) if changed else ():
+        by_map = [own.report_borders(self._wanted) for own in self.target.region.maps]
+        changed = any(map(any, by_map))
+        for peer, *reports in zip(self._peers, *by_map, strict=True) if changed else ():
             whole = pack(reports)
             peer.deliver.remote(step, *(whole[at : at + _PIECE_BYTES] for at in range(0, len(whole), _PIECE_BYTES)))
         return result, changed
@@ -68,9 +68,9 @@ class HostActor(Actor):
                 early.append((sent_at, packed))
             elif sent_at == step:
                 awaited -= 1
-                for shard, report in zip(self.target.region.coordinators, unpack(packed), strict=True):
+                for own, report in zip(self.target.region.maps, unpack(packed), strict=True):
                     if report:
-                        shard.collect_border(report)
+                        own.collect_border(report)
         for entry in early:
             self._arrived.put(entry)
 
@@ -90,9 +90,9 @@ class PackedTeam:
             meetings.append(hosts[own].meet.remote(hosts[:own] + hosts[own + 1 :], wanted))
         remote.fetch(meetings)
 
-    def begin(self, rules: Rules, make_policy: MakePolicy) -> None:
+    def begin(self, rules: Rules, make: MakeAlgorithm) -> None:
         self._reported = [False] * len(self._hosts)
-        remote.call_all(self._hosts, "begin", rules, make_policy)
+        remote.call_all(self._hosts, "begin", rules, make)
 
     def undivided(self) -> Host:
         return Host()

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from edgepad.actors.messages import Air, Notice, Receipt, Report, SettlingNotice, SettlingReport, Transmission, join
+from edgepad.actors.air import Slot
+from edgepad.actors.episodes.messages import Receipt
+from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport, Transmission, join
 from edgepad.actors.placements.host import MakeCells, cells_here
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import MakePolicy
+from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Ints
 
@@ -36,8 +38,9 @@ class SeparateCells:
     def finish(self) -> Transmission:
         return join(list[Transmission](self._call("finish", [()] * len(self.stations))))
 
-    def elapse(self, air: Air) -> Receipt:
-        return join(list[Receipt](self._call("elapse", [(air.for_cell(cell),) for cell in range(len(self.stations))])))
+    def elapse(self, slot: Slot) -> Receipt:
+        parts = [(slot.for_cell(cell),) for cell in range(len(self.stations))]
+        return join(list[Receipt](self._call("elapse", parts)))
 
     def _scatter(self, method: str, notice: Notice | SettlingNotice) -> list[Any]:
         return self._call(method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
@@ -51,7 +54,7 @@ def cells_apart(batch: Batch, cells: range) -> MakeCells:
     """Cut up as in the placement `node`, but in this process."""
     each = [cells_here(batch, range(cell, cell + 1)) for cell in cells]
 
-    def make(rules: Rules, make_policy: MakePolicy) -> SeparateCells:
-        return SeparateCells([make_cell(rules, make_policy) for make_cell in each], _call_in_turn)
+    def make(rules: Rules, make: MakeAlgorithm) -> SeparateCells:
+        return SeparateCells([make_cell(rules, make) for make_cell in each], _call_in_turn)
 
     return make

@@ -1,42 +1,31 @@
-"""Base stations joined to their users, wherever those live, and the links into both."""
+"""Base stations joined to their users, wherever those live."""
 
-from typing import Protocol
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, cast
 
-import numpy as np
-
-from edgepad.actors.base_station import BaseStation, Knowledge
-from edgepad.actors.links import Link
-from edgepad.actors.messages import (
-    Air,
-    Hello,
-    Notice,
-    Offer,
-    Order,
-    Receipt,
-    Report,
-    Request,
-    SettlingNotice,
-    SettlingReport,
-    Status,
-    Transmission,
-    Verdict,
-    traffic,
-)
+from edgepad.actors.air import Slot
+from edgepad.actors.base_station import BaseStation
+from edgepad.actors.episodes.messages import Receipt, Status
+from edgepad.actors.episodes.station import EpisodeStation
+from edgepad.actors.episodes.user import users_for
+from edgepad.actors.mailbox import Mailbox
+from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport, Transmission
+from edgepad.actors.protocol.order import Role, Step, steps_under
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import MakePolicy
-from edgepad.algorithms.steps.stabilisers import StabilisedPolicy
-from edgepad.network.channel.randomness import Purpose
+from edgepad.algorithms.station import Cells, MakeAlgorithm
 from edgepad.network.drops.batch import Batch
-from edgepad.support.arrays import Bools, Ints, take
+from edgepad.support.arrays import Bools, Ints
+
+CallRole = Callable[..., Any]  # with a method's name, and its arguments
 
 
-class UsersLike(Protocol):
-    def hello(self, with_near_gains: bool) -> Hello: ...
-    def answer(self, offer: Offer) -> Request: ...
-    def obey(self, order: Order) -> Transmission: ...
-    def begin(self, with_near_gains: bool, longest_wait: float) -> Status: ...
-    def heed(self, verdict: Verdict) -> Bools: ...
-    def elapse(self, air: Air) -> tuple[Status, Receipt]: ...
+def _call(role: object, method: str, *arguments: object) -> Any:
+    return getattr(role, method)(*arguments)
+
+
+def users_here(batch: Batch, cells: range) -> CallRole:
+    return functools.partial(_call, users_for(batch, batch.users_of(cells)))
 
 
 class CellsLike(Protocol):
@@ -44,59 +33,48 @@ class CellsLike(Protocol):
     def conclude(self) -> Bools: ...
     def settle(self, notice: SettlingNotice) -> SettlingReport: ...
     def finish(self) -> Transmission: ...
-    def elapse(self, air: Air) -> Receipt: ...
+    def elapse(self, slot: Slot) -> Receipt: ...
 
 
 class CellGroup:
     """Some cells, for one algorithm on one batch."""
 
-    def __init__(self, users: UsersLike, batch: Batch, cells: range, rules: Rules, make_policy: MakePolicy) -> None:
-        self._users, self._batch, self._rules, self._numbers = users, batch, rules, np.array(cells)
-        self._present, numbers = batch.present(batch.users_of(cells)), batch.user_numbers(batch.users_of(cells))
-        self._headcount = self._present.sum(axis=1)
-        self._status = users.begin(rules.uses_prices, rules.longest_wait) if rules.clock else None  # the next to send
-        hello, policy = self._status or users.hello(rules.uses_prices), make_policy()
-        self._asks_users, self._hello_bytes = policy.asks_users, hello.size_bytes()
-        algorithm = StabilisedPolicy(policy, rules.solver, batch.source.radio.noise_w, batch.grid(cells))
-        self._station = BaseStation(batch, cells, rules, algorithm, hello)
-        self._notices: Link[Notice] = Link(rules.links, Purpose.COORDINATOR_TO_STATION, batch, self._numbers)
-        self._offers: Link[Offer] = Link(rules.links, Purpose.STATION_TO_USER, batch, numbers)
-        self._requests: Link[Request] = Link(rules.links, Purpose.USER_TO_STATION, batch, numbers)
-        self._statuses: Link[Status] = Link(rules.links, Purpose.USER_TO_STATION, batch, numbers)
-        self._heard: Knowledge | None = None  # in a round that has begun
+    def __init__(self, users: CallRole, batch: Batch, cells: range, rules: Rules, make: MakeAlgorithm) -> None:
+        self._mailbox, hello = Mailbox(batch, cells, rules.links), users("hello", rules)
+        self._mailbox.post(type(hello), hello)
+        self._station = (EpisodeStation if rules.clock else BaseStation)(batch, cells, rules, make(), hello)
+        self._users = users
+        self._roles: dict[Role, CallRole] = {Role.USERS: users, Role.STATION: functools.partial(_call, self._station)}
+        steps = steps_under(rules)
+        heard = 1 + [step.takes for step in steps].index(Notice)
+        self._listening, self._responding, self._has_listened = steps[:heard], steps[heard:], False
 
-    def listen(self, notice: Notice) -> Knowledge:
-        """The first half of `respond`, which a learner may call ahead of it, to see what the stations know."""
-        if self._heard is None:
-            turn = self._rules.turn(self._batch, notice.round, notice.rows, self._numbers)
-            if self._status:
-                self._station.hear_status(self._statuses.carry(self._status))
-            self._heard = self._station.hear(self._notices.carry(notice, turn.awake), turn)
-        return self._heard
+    def _play(self, steps: Sequence[Step]) -> None:
+        for _, role, method, takes, sends in steps:
+            call = self._roles[role]
+            answer = call(method, self._mailbox.deliver(takes)) if takes else call(method)
+            if sends:
+                self._mailbox.post(sends, answer)
+
+    def listen(self, notice: Notice) -> Cells:
+        """The round as far as the Notice. A learner calls it ahead of `respond`, to see what the stations know."""
+        if not self._has_listened:
+            self._mailbox.post(Notice, notice)
+            self._play(self._listening)
+            self._has_listened = True
+        return self._station.cells
 
     def respond(self, notice: Notice) -> tuple[Report, Ints]:
-        """The cells' part of a round, and its traffic on the access link."""
-        station, users = self._station, self._headcount[notice.rows]
-        known, self._heard = self.listen(notice), None
-        counts = traffic("user_to_station", users * (notice.round == 1 or self._status is not None), self._hello_bytes)
-        if self._asks_users:
-            known, offer = station.offer(known)
-            request = self._users.answer(self._offers.carry(offer))  # on a poor link, users repeat their last answer
-            listening = known.cells.awake.take(offer.copy_of_user, axis=1)
-            known = station.hear_users(known, self._requests.carry(request, listening))
-            offers, present = offer.sent.take(offer.copy_of_user, axis=1), take(self._present, notice.rows)
-            counts += traffic("station_to_user", (offers & present).sum(axis=1), offer.size_bytes())
-            counts += traffic("user_to_station", (request.sent & present).sum(axis=1), request.size_bytes())
-        report = station.decide(known)
-        if self._status:
-            verdict = station.verdict(known)
-            report = station.grant(report, verdict, self._users.heed(verdict))
-            counts += traffic("station_to_user", users, verdict.size_bytes() + station.order().size_bytes())
-        return report, counts
+        """The cells' part of a round, and the bill for all its messages."""
+        self.listen(notice)
+        self._has_listened = False
+        self._play(self._responding)
+        return self._mailbox.take_out(Report), self._mailbox.bill()
 
-    def elapse(self, air: Air) -> Receipt:
-        self._status, receipt = self._users.elapse(air)
-        return receipt
+    def elapse(self, slot: Slot) -> Receipt:
+        status, receipt = self._users("elapse", slot)
+        self._mailbox.post(Status, status)
+        return cast(Receipt, receipt)
 
     def conclude(self) -> Bools:
         return self._station.conclude()
@@ -105,4 +83,4 @@ class CellGroup:
         return self._station.settle(notice)
 
     def finish(self) -> Transmission:
-        return self._users.obey(self._station.order())
+        return cast(Transmission, self._users("obey", self._station.order()))

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.air import Slot
+from edgepad.actors.episodes.messages import Receipt
 from edgepad.actors.episodes.workload import LOCAL, MISSED, UPLOADING
-from edgepad.actors.messages import Air, Receipt
 from edgepad.actors.protocol.outcome import Episodes, History, Outcome, TaskRows, Timeline
+from edgepad.actors.schedules import Rules
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.feasibility import FeasibilityCheck
@@ -29,20 +31,19 @@ class Reading(NamedTuple):
     under_way: TaskRows | None  # the first drop's others, in the last slot
 
 
-def read_slot(
-    check: FeasibilityCheck, user_numbers: Ints, air: Air, receipt: Receipt, clock: Clock, tolerance: float
-) -> Reading:
+def read_slot(check: FeasibilityCheck, user_numbers: Ints, slot: Slot, receipt: Receipt, rules: Rules) -> Reading:
     """`user_numbers` [drop, user] are what results call the region's users."""
 
     def rows_of(chosen: Bools) -> TaskRows:
         rows, users = np.nonzero(chosen)
         return TaskRows(rows, user_numbers[rows, users], receipt.tasks[rows, users])
 
-    tasks, under_way = receipt.tasks, None
-    short = (tasks["phase"] == UPLOADING) & (receipt.rate_bps < receipt.asked_bps * (1 - tolerance))
-    feasible = check.check_slot(air.owner, air.power_w, receipt.load_bps)
-    if air.round == clock.slots:
-        under_way = rows_of((tasks["start_s"][:1] < clock.end_s(air.round)) & ~receipt.over[:1])
+    tasks, clock, under_way = receipt.tasks, rules.clock, None
+    assert clock is not None
+    short = (tasks["phase"] == UPLOADING) & (receipt.rate_bps < receipt.asked_bps * (1 - rules.solver.tolerance))
+    feasible = check.check_slot(slot.owner, slot.power_w, receipt.load_bps)
+    if slot.round == clock.slots:
+        under_way = rows_of((tasks["start_s"][:1] < clock.end_s(slot.round)) & ~receipt.over[:1])
     return Reading(receipt.energy_j, receipt.all_local_j, feasible, short.sum(axis=1), rows_of(receipt.over), under_way)
 
 

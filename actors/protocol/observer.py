@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.steps.power_control import achieved_nats
-from edgepad.network.channel.radio import Radio, nats, offloading_power_w
+from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.network.channel.randomness import child
-from edgepad.support.arrays import Floats, Gains, Ints, Keys, Owners, kernel
+from edgepad.network.drops.feasibility import TrueUsers
+from edgepad.support.arrays import Floats, Ints, Keys, Owners, kernel
 
 
 class Movement(NamedTuple):
@@ -63,17 +64,14 @@ def movement(
 def measure(
     rows: Ints,
     first_column: int,
-    first_user: Ints,
-    gain: Gains,
-    needed_bps: Floats,
-    local_power_w: Floats,
-    radio: Radio,
+    users: TrueUsers,
     owner: Owners,
     power_w: Floats,
     impairment_w: Floats,
     tolerance: float,
 ) -> tuple[Floats, Ints]:
     """Consumed power [row, cell], and how many users [row] are short of their rate by more than `tolerance`."""
+    first_user, gain, needed_bps, local_power_w, radio = users
     drops, cells, subchannels = impairment_w.shape
     consumed_w, short = np.zeros((drops, cells)), np.zeros(drops, np.int64)
     sent_w = np.empty(first_user[-1])

@@ -18,7 +18,7 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.settling import settle
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import MakePolicy
+from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import joined
 from edgepad.support import phases
@@ -37,14 +37,15 @@ class Ending(NamedTuple):
 
 
 class RoundLoop:
-    """One policy on the batch that the team has loaded, a round at a time."""
+    """One algorithm on the batch that the team has loaded, a round at a time."""
 
-    def __init__(self, team: Team, batch: Batch, rules: Rules, make_policy: MakePolicy, records: Records) -> None:
-        team.begin(rules, make_policy)
+    def __init__(self, team: Team, batch: Batch, rules: Rules, make: MakeAlgorithm, records: Records) -> None:
+        team.begin(rules, make)
         self._team, self._batch, self._rules, self._records = team, batch, rules, records
         drops, clock = len(batch.drops), rules.clock
         self.round = 0  # the last that was played
-        self._convergence = Convergence(rules.limits(batch), rules.solver.tolerance, stops_at_rest=rules.stops_at_rest)
+        stops = rules.terms.stops_at_rest
+        self._convergence = Convergence(rules.limits(batch), rules.solver.tolerance, stops_at_rest=stops)
         self._traffic, self._trace = np.zeros((drops, len(LINKS), 2), np.int64), list[dict[str, NDArray[Any]]]()
         self._log = EpisodeLog(batch, clock, with_tasks=records.users, with_timeline=records.powers) if clock else None
 
@@ -103,12 +104,12 @@ def settled(team: Team, batch: Batch, rules: Rules, ending: Ending, *, with_powe
         traffic=ending.traffic,
         trace=ending.trace,
     )
-    checked = joined(team.each(Region.finish, with_powers), axis=1)
+    checked = joined(team.each(Region.finish, with_powers=with_powers), axis=1)
     return Outcome.of(history, checked.by_user_numbers(batch))
 
 
-def run_rounds(team: Team, batch: Batch, rules: Rules, make_policy: MakePolicy, records: Records) -> Outcome:
-    loop = RoundLoop(team, batch, rules, make_policy, records)
+def run_rounds(team: Team, batch: Batch, rules: Rules, make: MakeAlgorithm, records: Records) -> Outcome:
+    loop = RoundLoop(team, batch, rules, make, records)
     while not loop.over:
         phases.reached(loop.step)
         loop.advance()

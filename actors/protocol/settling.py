@@ -55,7 +55,7 @@ def _last_round(links: LinkSettings, played: Ints, rounds: Floats) -> Floats:
 def settle(team: Team, batch: Batch, rules: Rules, loop_rounds: Ints) -> Bill:
     """Bring the powers to rest, after each drop's `loop_rounds`."""
     played, size_bytes, rows = loop_rounds.copy(), np.zeros_like(loop_rounds), np.arange(len(loop_rounds))
-    for step in range(1, MAX_STEPS + 1) if rules.settles else ():
+    for step in range(1, MAX_STEPS + 1) if rules.terms.hears_interference else ():
         phases.reached(phases.Step(1.0, "settling step", step))
         rounds, messages = _exchange(rules.links, batch, rows, step)
         last_round = _last_round(rules.links, played[rows], rounds)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from edgepad.network.channel.radio import Radio, nats, offloading_power_w
-from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
+from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.network.drops.feasibility import TrueUsers
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 
 @inner_kernel
@@ -34,20 +35,12 @@ def _raising_factor(sinr: Floats, rate_nats: float, most: float) -> float:
 
 
 @kernel
-def owed(
-    first_user: Ints,
-    gain: Gains,
-    needed_bps: Floats,
-    local_power_w: Floats,
-    radio: Radio,
-    owner: Owners,
-    power_w: Floats,
-    impairment_w: Floats,
-) -> tuple[Floats, Bools]:
+def owed(users: TrueUsers, owner: Owners, power_w: Floats, impairment_w: Floats) -> tuple[Floats, Bools]:
     """[drop, user]: the power consumed if those who are short scale theirs up, and for whom that would break C1.
 
     Those keep their powers. The last three arguments are [drop, cell, subchannel].
     """
+    first_user, gain, needed_bps, local_power_w, radio = users
     drops, cells, subchannels = impairment_w.shape
     consumed_w, missed = local_power_w.copy(), np.zeros(local_power_w.shape, np.bool_)
     sinr = np.empty(subchannels + 1)

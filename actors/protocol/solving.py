@@ -1,30 +1,52 @@
 """Run algorithms on a batch, on any team."""
 
-from edgepad.actors.protocol.central import solve_centrally
-from edgepad.actors.protocol.outcome import Outcome, Records
+import numpy as np
+
+from edgepad.actors.protocol.outcome import History, Outcome, Records
 from edgepad.actors.protocol.rounds import run_rounds
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.central import Solution
+from edgepad.algorithms.record import Algorithm, Kind
 from edgepad.network.drops.batch import Batch
-from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+from edgepad.network.drops.feasibility import CheckedAllocation, FeasibilityCheck
+from edgepad.network.drops.interference import CrossGains
+from edgepad.network.scenario.keys import Scenario
+
+
+def _checked(batch: Batch, solution: Solution) -> CheckedAllocation:
+    """Like any other allocation, under the interference that it really causes."""
+    row, user, subchannel = np.nonzero(solution.power_w)
+    cell, rows, grid = batch.serving_cell[user], np.arange(len(batch.drops)), batch.grid(batch.cells)
+    owner, power_w, gains = np.full(grid, -1, np.int16), np.zeros(grid), CrossGains(batch, batch.cells)
+    owner[row, cell, subchannel] = user - batch.first_user[cell]
+    power_w[row, cell, subchannel] = solution.power_w[row, user, subchannel]
+    interference_w = gains.interference_w(rows, owner, power_w, gains.block_power_w(rows, owner, power_w))
+    return FeasibilityCheck(batch, batch.cells).check(solution.offload, solution.power_w, interference_w)
 
 
 class BatchSolver:
     """The team draws the batch once, when first needed, and all algorithms see those channels."""
 
-    def __init__(self, team: Team, batch: Batch, solver: SolverSettings, links: LinkSettings) -> None:
-        self._team, self._batch, self._solver, self._links = team, batch, solver, links
-        self._loaded = False
+    def __init__(self, team: Team, batch: Batch, scenario: Scenario) -> None:
+        self._team, self._batch, self._scenario, self._loaded = team, batch, scenario, False
 
     def solve(self, algorithm: Algorithm, records: Records) -> Outcome:
-        if algorithm.make_policy is None:
-            return solve_centrally(algorithm.name, self._batch, self._solver)
-        source, policy = self._batch.source, algorithm.make_policy()
-        team = self._team.undivided() if policy.pools_cells else self._team
+        if algorithm.is_central:
+            return self._solve_centrally(algorithm)
+        team = self._team.undivided() if algorithm.kind is Kind.POOLED else self._team
         if team is not self._team or not self._loaded:
             team.load(self._batch)
             self._loaded |= team is self._team
-        shares_costs = policy.shares_costs(source.subchannels)
-        rules = Rules.of(policy, self._solver, self._links, source.topology, source.clock, shares_costs)
-        return run_rounds(team, self._batch, rules, algorithm.make_policy, records)
+        rules = Rules.of(algorithm, self._scenario, self._batch.source)
+        return run_rounds(team, self._batch, rules, algorithm.make, records)
+
+    def _solve_centrally(self, algorithm: Algorithm) -> Outcome:
+        """Where the coordinator lives."""
+        batch = self._batch
+        found = algorithm.make().solve(batch, algorithm.solver_in(self._scenario))
+        if algorithm.kind is Kind.BOUND:
+            history = History.without_messages(np.zeros_like(batch.drops), np.ones(len(batch.drops), bool))
+            return Outcome(found, batch.tasks(batch.users_of(batch.cells)).local_power_w.sum(axis=1), history, None)
+        history = History.without_messages(found.rounds, found.converged)
+        return Outcome.of(history, _checked(batch, found), found.optimality_gap)

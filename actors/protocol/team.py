@@ -5,7 +5,7 @@ from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 from edgepad.actors.protocol.region import Region
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import MakePolicy
+from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 
 Arguments = ParamSpec("Arguments")
@@ -17,7 +17,7 @@ class Team(Protocol):
     def load(self, batch: Batch) -> None:
         """Draw the batch, each region where it lives."""
 
-    def begin(self, rules: Rules, make_policy: MakePolicy) -> None:
+    def begin(self, rules: Rules, make: MakeAlgorithm) -> None:
         """Give the roles a fresh start on that batch."""
 
     def undivided(self) -> "Team":

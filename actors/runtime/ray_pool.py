@@ -11,8 +11,7 @@ from edgepad.actors.runtime.pooling.pool import AnyJob, Demand, Done, Lost, News
 from edgepad.actors.runtime.ray_session import RaySession, ray_session
 from edgepad.actors.runtime.starting.addresses import Address
 from edgepad.actors.runtime.starting.child import RayLostError
-from edgepad.algorithms.catalogue import Algorithm
-from edgepad.algorithms.plugins.portable import portable
+from edgepad.algorithms.record import Algorithm
 from edgepad.support import phases
 from edgepad.support.errors import RunError
 from edgepad.support.machine import limits_in_force, usable_cpus
@@ -24,7 +23,7 @@ _CLOSE_S = 10.0
 class RayPool(Generic[AnyJob, Done]):
     def __init__(self, session: RaySession, plan: TeamPlan) -> None:
         self._session, self._plan = session, plan
-        self._portable: dict[str, Algorithm] = {}
+        self._portable: dict[Algorithm, Algorithm] = {}
         self._numbers, self._jobs = itertools.count(), dict[int, AnyJob]()  # those that have not come back
         self._unsent: list[Submission] = []
         self._opened, self._fruitless_starts = False, 0
@@ -32,9 +31,9 @@ class RayPool(Generic[AnyJob, Done]):
         self.headway: list[tuple[AnyJob, phases.Step]] = []
 
     def portable(self, algorithm: Algorithm) -> Algorithm:
-        if algorithm.name not in self._portable:
-            self._portable[algorithm.name] = portable(algorithm)
-        return self._portable[algorithm.name]
+        if algorithm.pack and algorithm not in self._portable:
+            self._portable[algorithm] = algorithm.portable()
+        return self._portable.get(algorithm, algorithm)
 
     def has_room(self) -> bool:
         return len(self._unsent) < self._room

@@ -128,14 +128,14 @@ def _level_w(costs: Costs, owner: Ints, user: int, rate_nats: float, cap_weight:
 
 @large_inner_kernel
 def split(
-    costs: Costs, owner: Ints, user: int, rate_nats: float, cap_w: float, stake_w: float, sinr: Floats
+    costs: Costs, owner: Ints, user: int, rate_nats: float, cap_w: float, worth_w: float, sinr: Floats
 ) -> tuple[float, float]:
     """Share a user's rate among its subchannels in `owner` at the least cost, and write their `sinr` [subchannel].
 
-    Returns the cost and the water level. The cost is inf if C1 forbids it, or it is far above `stake_w`.
+    Returns the cost and the water level. The cost is inf if C1 forbids it, or it is far above `worth_w`.
     """
     for cap_weight in _CAP_WEIGHTS:
-        most_w = 1e3 * (1 + cap_weight) * stake_w / min(1.0, rate_nats)
+        most_w = 1e3 * (1 + cap_weight) * worth_w / min(1.0, rate_nats)
         level_w, cost_w, sent_w = _level_w(costs, owner, user, rate_nats, cap_weight, most_w), 0.0, 0.0
         if not level_w < np.inf:
             break
@@ -146,6 +146,6 @@ def split(
                 cost_w += power_for(costs, user, n, sinr[n]) * costs.weight[user, n]
         if sent_w <= cap_w:
             return cost_w, level_w
-        if cost_w > stake_w:
+        if cost_w > worth_w:
             break
     return np.inf, np.inf

@@ -10,10 +10,12 @@ ones, they are offered in such shares. And a server too small for all lets in th
 
 import numpy as np
 
-from edgepad.algorithms.station import About, Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.station import SETTLINGS, Cells, Demand, Offered, Plan, StationAlgorithm, Terms, span
+from edgepad.algorithms.steps.answering import weigh_offer
 from edgepad.algorithms.steps.hurrying import hurry
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
+from edgepad.algorithms.steps.stabilisers import with_hysteresis
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
@@ -21,17 +23,17 @@ LEAST_GAIN = 0.01  # of the user's own power
 
 
 @kernel
-def _may_enter(demand: Demand, offload: Bools, bound: Bools, due: Bools) -> Bools:
+def _may_enter(demand: Demand, offload: Bools, uploading: Bools, due: Bools) -> Bools:
     """[drop, user]: local, in a due cell whose server has room for it, and costlier than its radio's circuit."""
-    first_user, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
+    first_user, _, _, rate_bps, local_power_w, server_rate_bps, _, radio = demand
     able = np.zeros(offload.shape, np.bool_)
     for d in range(len(due)):
         for c in range(due.shape[1]):
             users, load_bps = range(first_user[c], first_user[c + 1] if due[d, c] else 0), 0.0
             for user in users:
-                load_bps += rate_bps[d, user] if offload[d, user] or bound[d, user] else 0.0
+                load_bps += rate_bps[d, user] if offload[d, user] or uploading[d, user] else 0.0
             for user in users:
-                fits = bound[d, user] or load_bps + rate_bps[d, user] <= server_rate_bps[d, c] * (1 + 1e-12)
+                fits = uploading[d, user] or load_bps + rate_bps[d, user] <= server_rate_bps[d, c] * (1 + 1e-12)
                 able[d, user] = fits and not offload[d, user] and local_power_w[d, user] > radio.circuit_power_w
     return able
 
@@ -39,7 +41,7 @@ def _may_enter(demand: Demand, offload: Bools, bound: Bools, due: Bools) -> Bool
 @kernel
 def _open_unless_entering(demand: Demand, owner: Owners, due: Bools, may_enter: Bools, offered: Owners) -> None:
     """In due cells where no user would enter on the share that `offered` gives it, open the free subchannels to all."""
-    first_user, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    first_user, _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     scratch, power_w = np.empty(owner.shape[2]), np.zeros(owner.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -47,7 +49,9 @@ def _open_unless_entering(demand: Demand, owner: Owners, due: Bools, may_enter: 
             for user in range(first_user[c], first_user[c + 1]):
                 if may_enter[d, user] and not entering:
                     index, rate_nats, heard_w = user - first_user[c], nats(rate_bps[d, user], radio), impairment_w[d, c]
-                    tx_w = least_power(gain[d, user], heard_w, offered[d, c], index, rate_nats, True, scratch, power_w)
+                    tx_w = least_power(
+                        gain[d, user], heard_w, offered[d, c], index, rate_nats, scratch, power_w, water_fill=True
+                    )
                     pays = offloading_power_w(tx_w, radio) < local_power_w[d, user] * (1 - LEAST_GAIN)
                     entering = pays and tx_w <= radio.max_tx_power_w
             for n in range(0 if entering else owner.shape[2]):
@@ -60,7 +64,7 @@ def _hold_rate(demand: Demand, plan: Plan, d: int, c: int, index: int, scratch: 
     user, radio, owner, power_w = demand.first_user[c] + index, demand.radio, plan.owner[d, c], plan.power_w[d, c]
     rate_nats = nats(demand.rate_bps[d, user], radio)
     tx_w = least_power(
-        demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, False, scratch, power_w
+        demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, scratch, power_w, water_fill=False
     )
     if tx_w <= radio.max_tx_power_w:
         return offloading_power_w(tx_w, radio)
@@ -75,7 +79,9 @@ def _move(demand: Demand, plan: Plan, d: int, c: int, index: int, offered: Owner
     for n in range(len(owner)):
         owner[n] = index if offered[n] == index or offered[n] == OPEN else owner[n]
     rate_nats = nats(demand.rate_bps[d, user], radio)
-    tx_w = least_power(demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, True, scratch, power_w)
+    tx_w = least_power(
+        demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, scratch, power_w, water_fill=True
+    )
     plan.offload[d, user] = 0 < tx_w <= radio.max_tx_power_w  # over a poor link, its request may be stale
     for n in range(len(owner)):
         if owner[n] == index and not (plan.offload[d, user] and power_w[n] > 0):
@@ -84,10 +90,10 @@ def _move(demand: Demand, plan: Plan, d: int, c: int, index: int, offered: Owner
 
 @kernel
 def _play(
-    demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, bound: Bools, luck: Floats
+    demand: Demand, plan: Plan, due: Bools, offered: Owners, saving_w: Floats, uploading: Bools, draws: Floats
 ) -> None:
     first_user, rate_bps, local_power_w = demand.first_user, demand.rate_bps, demand.local_power_w
-    may_enter = _may_enter(demand, plan.offload, bound, due)
+    may_enter = _may_enter(demand, plan.offload, uploading, due)
     scratch, contenders = np.empty(offered.shape[2]), np.empty(first_user[-1], np.int64)
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -96,12 +102,12 @@ def _play(
                 now_w = local_power_w[d, user] if may_enter[d, user] else 0.0
                 if plan.offload[d, user]:
                     now_w = _hold_rate(demand, plan, d, c, user - a, scratch)
-                if bound[d, user] and saving_w[d, user] == 0:  # it has no move: it cannot go local
+                if uploading[d, user] and saving_w[d, user] == 0:  # it has no move: it cannot go local
                     continue
                 if now_w > 0 and local_power_w[d, user] - saving_w[d, user] < now_w * (1 - LEAST_GAIN):
                     contenders[count], count = user - a, count + 1
             if count:
-                winner, best = contenders[int(luck[d, c, 0] * count)], 0.0
+                winner, best = contenders[int(draws[d, c, 0] * count)], 0.0
                 for index in contenders[: count if rate_bps[d, a:b].sum() > demand.server_rate_bps[d, c] else 0]:
                     if may_enter[d, a + index] and saving_w[d, a + index] / rate_bps[d, a + index] > best:
                         winner, best = index, saving_w[d, a + index] / rate_bps[d, a + index]
@@ -110,26 +116,39 @@ def _play(
                     _move(demand, plan, d, c, winner, offered[d, c], scratch)
 
 
-class Game(Policy):
-    settling = "scale"
-    schedule = "spaced"  # one winner a round in any cell and its neighbours
-    turns = About(50)
-    asks_users = True
-    skips_unservable = True
+class Game(StationAlgorithm):
+    terms = Terms(
+        schedule="spaced",  # one winner a round in any cell and its neighbours
+        turns=50,
+        settling=SETTLINGS["scale"],
+        sees_unservable=False,
+        users_answer=weigh_offer,
+    )
 
-    def offer(self, cells: Cells) -> Owners:
+    def offer(self, cells: Cells) -> Offered:
         demand, plan = cells.demand, cells.plan
-        may_enter = _may_enter(demand, plan.offload, cells.bound(), cells.due)
+        may_enter = _may_enter(demand, plan.offload, cells.uploading(), cells.due)
         offered = offer_subchannels(cells, may_enter, plan.owner)
         _open_unless_entering(demand, plan.owner, cells.due, may_enter, offered)
-        return offered
+        return Offered(offered, demand.impairment_w)
 
-    def decide_batch(self, cells: Cells) -> None:
+    @with_hysteresis
+    def decide(self, cells: Cells) -> None:
         assert cells.offered is not None
         assert cells.saving_w is not None
-        _play(cells.demand, cells.plan, cells.due, cells.offered, cells.saving_w, cells.bound(), cells.luck_of_cells(1))
+        _play(
+            cells.demand,
+            cells.plan,
+            cells.due,
+            cells.offered,
+            cells.saving_w,
+            cells.uploading(),
+            cells.uniforms_by_cell(1),
+        )
         hurry(cells)
         if cells.ongoing:  # a task that would enter, and has not won yet, waits for the next turn
             willing = cells.ongoing.waiting & (cells.saving_w > 0)
-            drops, users = np.nonzero(willing & _may_enter(cells.demand, cells.plan.offload, cells.bound(), cells.due))
+            drops, users = np.nonzero(
+                willing & _may_enter(cells.demand, cells.plan.offload, cells.uploading(), cells.due)
+            )
             cells.unfinished[drops, cells.places()[0][users]] = True

@@ -14,12 +14,17 @@ import numpy as np
 
 from edgepad.algorithms.baselines.coupling import Links, costs_of, couple, powers_w
 from edgepad.algorithms.baselines.moves import Cell, improve
+from edgepad.algorithms.central import DropByDrop
+from edgepad.algorithms.record import Extent
 from edgepad.algorithms.steps.whole_drop import WholeDrop
 from edgepad.network.instance import Allocation, Instance
+from edgepad.network.scenario.keys import SolverSettings
 from edgepad.support.arrays import Bools, Floats, Ints, kernel
+from edgepad.support.errors import InputError
 
-_LEAST_GAIN = 1e-4  # of the users' mean stake, each counted up to the power cap
+_LEAST_GAIN = 1e-4  # of the users' mean worth, each counted up to the power cap
 _MAX_SWEEPS = 200
+_MAX_CELLS = 200  # its time grows as their cube
 _FEW_CHOICES = 24  # users who could gain, times subchannels
 _CAP_MARGIN = 1e-6  # for the rounding in B
 
@@ -29,7 +34,7 @@ class _Network(NamedTuple):
     own_per_w: Floats  # [user, subchannel]
     cross_per_w: Floats  # [user, subchannel, cell]
     rate_nats: Floats  # [user], as are the next two; see `Cell`
-    stake_w: Floats
+    worth_w: Floats
     load: Floats
     cap_w: float
     least_gain_w: float
@@ -39,19 +44,19 @@ class _Network(NamedTuple):
 def _visit(network: _Network, links: Links, c: int) -> float:
     """Improve one cell. Returns the power saved."""
     a, b = network.first_user[c], network.first_user[c + 1]
-    own_per_w, stake_w, subchannels = network.own_per_w[a:b], network.stake_w[a:b], len(links.response)
-    if stake_w.sum() == 0:
+    own_per_w, worth_w, subchannels = network.own_per_w[a:b], network.worth_w[a:b], len(links.response)
+    if worth_w.sum() == 0:
         return 0.0
     couple(links, network.cross_per_w, c, -1.0)
     costs = costs_of(links, own_per_w, network.cross_per_w[a:b], c)
-    room_w = np.full(len(network.stake_w), network.cap_w * (1 + _CAP_MARGIN / 2))
+    room_w = np.full(len(network.worth_w), network.cap_w * (1 + _CAP_MARGIN / 2))
     owner, sinr = np.full(subchannels, -1), np.zeros(subchannels)
     for n in range(subchannels):
         for k in range(len(links.owner)):
             room_w[links.owner[k, n]] -= costs.others_w[k, n]  # zero where there is no owner
         if links.owner[c, n] >= 0:
             owner[n], sinr[n] = links.owner[c, n] - a, links.need_w[c, n] * network.own_per_w[links.owner[c, n], n]
-    tasks = (network.rate_nats[a:b], stake_w, network.load[a:b])
+    tasks = (network.rate_nats[a:b], worth_w, network.load[a:b])
     saved_w = improve(Cell(costs, *tasks, network.cap_w, network.least_gain_w, links.owner, room_w), owner, sinr)
     for n in range(subchannels):
         links.owner[c, n] = a + owner[n] if owner[n] >= 0 else -1
@@ -80,16 +85,16 @@ def _descend(network: _Network, links: Links) -> int:
 
 
 def _saving_w(network: _Network, links: Links) -> float:
-    return float(network.stake_w[np.unique(links.owner[links.owner >= 0])].sum() - powers_w(links).sum())
+    return float(network.worth_w[np.unique(links.owner[links.owner >= 0])].sum() - powers_w(links).sum())
 
 
 def _removals(network: _Network) -> Iterator[Bools]:
     """[user, subchannel] masks: each user, each subchannel of each cell, and all but each user."""
     users, subchannels = np.indices(network.own_per_w.shape)
     cells = np.searchsorted(network.first_user, users, side="right")
-    yield from (users == user for user in np.flatnonzero(network.stake_w))
+    yield from (users == user for user in np.flatnonzero(network.worth_w))
     yield from ((cells == c) & (subchannels == n) for c in np.unique(cells) for n in np.unique(subchannels))
-    yield from (users != user for user in np.flatnonzero(network.stake_w))
+    yield from (users != user for user in np.flatnonzero(network.worth_w))
 
 
 def _better_after_a_removal(network: _Network, links: Links) -> Links | None:
@@ -113,23 +118,35 @@ def local_search(instance: Instance) -> Allocation:
     drop = WholeDrop(instance)
     with np.errstate(divide="ignore", invalid="ignore"):
         load = drop.rate_bps / drop.server_rate_bps[drop.cell]
-    stake_w = np.where(drop.could_gain(), drop.stake_w * drop.efficiency, 0.0)
+    worth_w = np.where(drop.could_gain(), drop.most_saving_w * drop.efficiency, 0.0)
     network = _Network(
         drop.first_user,
         drop.own_per_w,
         np.ascontiguousarray(drop.cross_per_w.transpose(0, 2, 1)),
         drop.rate_nats,
-        stake_w,
-        np.where(stake_w > 0, np.nan_to_num(load), 0.0),
+        worth_w,
+        np.where(worth_w > 0, np.nan_to_num(load), 0.0),
         drop.max_tx_power_w * (1 - _CAP_MARGIN),
-        _LEAST_GAIN * np.minimum(stake_w, drop.max_tx_power_w).sum() / max(1, np.count_nonzero(stake_w)),
+        _LEAST_GAIN * np.minimum(worth_w, drop.max_tx_power_w).sum() / max(1, np.count_nonzero(worth_w)),
     )
     grid = (drop.cells, drop.subchannels)
     links = Links(np.full(grid, -1), np.zeros(grid), np.empty((drop.subchannels, drop.cells, drop.cells)))
     sweeps = _descend(network, links)
-    tiny = np.count_nonzero(stake_w) * drop.subchannels <= _FEW_CHOICES
+    tiny = np.count_nonzero(worth_w) * drop.subchannels <= _FEW_CHOICES
     while tiny and (better := _better_after_a_removal(network, links)):
         links = better
     power_w = (links.owner[drop.cell] == np.arange(drop.users)[:, None]) * powers_w(links)[drop.cell]
     plan = drop.make_feasible(np.asarray(power_w.any(axis=1)), power_w)
     return drop.allocation(plan, rounds=sweeps, converged=sweeps < _MAX_SWEEPS)
+
+
+class LocalSearch(DropByDrop):
+    def check_fits(self, size: Extent) -> None:
+        if size.cells > _MAX_CELLS:
+            raise InputError(
+                f"local-search takes at most {_MAX_CELLS} cells, and this network has {size}. "
+                "Use priced, or a smaller network."
+            )
+
+    def allocate(self, instance: Instance, solver: SolverSettings) -> Allocation:
+        return local_search(instance)

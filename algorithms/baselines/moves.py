@@ -19,7 +19,7 @@ class Cell(NamedTuple):
 
     costs: Costs
     rate_nats: Floats  # [user]
-    stake_w: Floats  # [user], what offloading would save if the radio were free; zero if it cannot gain
+    worth_w: Floats  # [user], what offloading would save if the radio were free; zero if it cannot gain
     load: Floats  # [user], its share of the server's rate
     cap_w: float
     least_gain_w: float
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
 class Choice(NamedTuple):
     owner: Ints  # [subchannel], the user's index in the cell, or -1
     sinr: Floats  # [subchannel]
-    saving_w: Floats  # [user], its stake less its cost; zero if local
+    saving_w: Floats  # [user], its worth less its cost; zero if local
     value_w: Floats  # [user, subchannel]; zero if local
 
 
@@ -48,8 +48,8 @@ def _value_w(cell: Cell, user: int, n: int, level_w: float) -> float:
 @large_inner_kernel
 def _solve(cell: Cell, owner: Ints, user: int, sinr: Floats) -> tuple[float, float]:
     """A user's saving, which may be negative, and its water level."""
-    cost_w, level_w = split(cell.costs, owner, user, cell.rate_nats[user], cell.cap_w, cell.stake_w[user], sinr)
-    return cell.stake_w[user] - cost_w, level_w
+    cost_w, level_w = split(cell.costs, owner, user, cell.rate_nats[user], cell.cap_w, cell.worth_w[user], sinr)
+    return cell.worth_w[user] - cost_w, level_w
 
 
 @large_inner_kernel
@@ -113,7 +113,7 @@ def _exchange_subchannels(cell: Cell, choice: Choice) -> None:
 @large_inner_kernel
 def _prospect_w(cell: Cell, choice: Choice, user: int, level_w: float) -> float:
     """The most that a local user could add while the others stay, by duality at any water level."""
-    prospect_w = cell.stake_w[user] - level_w * cell.rate_nats[user]
+    prospect_w = cell.worth_w[user] - level_w * cell.rate_nats[user]
     for n in range(len(choice.owner)):
         prospect_w += max(0.0, _bargain_w(cell, choice, user, n, level_w))
     return float(prospect_w)
@@ -137,10 +137,10 @@ def _enter(cell: Cell, choice: Choice, user: int, needed_w: float) -> Choice:
     if load > FULL_LOAD:
         return choice
     for multiple in (1.0, 2.0, 0.5, 4.0):
-        if _prospect_w(cell, choice, user, multiple * cell.stake_w[user] / cell.rate_nats[user]) <= needed_w:
+        if _prospect_w(cell, choice, user, multiple * cell.worth_w[user] / cell.rate_nats[user]) <= needed_w:
             return choice
     trial, best, best_w = _copy(choice), choice, -np.inf
-    level_w = most_w = cell.stake_w[user] / (cell.rate_nats[user] * min(1.0, sharing / subchannels))
+    level_w = most_w = cell.worth_w[user] / (cell.rate_nats[user] * min(1.0, sharing / subchannels))
     untried, scratch = cell.costs.floor_w[user] < np.inf, np.empty(subchannels)
     while True:
         taken, bargain_w = -1, 0.0 if best_w > -np.inf else -np.inf
@@ -213,10 +213,10 @@ def improve(cell: Cell, owner: Ints, sinr: Floats) -> float:
     choice = Choice(owner.copy(), np.zeros(subchannels), np.zeros(users), np.zeros((users, subchannels)))
     start_w, hope_w = 0.0, np.zeros(users)  # what each would save with every subchannel to itself
     for user in range(users):
-        if cell.stake_w[user] > 0:
+        if cell.worth_w[user] > 0:
             hope_w[user] = _solve(cell, np.full(subchannels, user), user, np.empty(subchannels))[0]
         if (owner == user).any():
-            start_w += cell.stake_w[user]
+            start_w += cell.worth_w[user]
             _update(cell, choice, user)
     for n, user in enumerate(owner):
         start_w -= cell.costs.weight[user, n] * power_for(cell.costs, user, n, sinr[n]) if sinr[n] > 0 else 0.0

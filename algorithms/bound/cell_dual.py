@@ -32,7 +32,7 @@ class Cell(NamedTuple):
     most_w: Floats  # [user, subchannel], the power for that
     rate_nats: Floats  # [user]
     rate_bps: Floats  # [user]
-    stake_w: Floats  # [user], the radiated power at which offloading stops paying
+    worth_w: Floats  # [user], the radiated power at which offloading stops paying
     log_lone_level: Floats  # [user], ln nu with every subchannel to itself
     server_rate_bps: float
     max_tx_power_w: float
@@ -46,14 +46,14 @@ def _use(cell: Cell, user: int, n: int, log_level: float, level_w: float) -> tup
 
 
 @kernel
-def _find_prices(cell: Cell, admitted: Bools, optional: bool, weight: Floats, bids_w: Floats) -> None:
+def _find_prices(cell: Cell, admitted: Bools, weight: Floats, bids_w: Floats, *, optional: bool) -> None:
     """Subgradient ascent on the `admitted` users' multipliers, each subchannel going to its highest bidder.
 
     Writes their `weight` [user], and the highest and second bids to `bids_w` [2, subchannel]. If offloading is
     `optional`, nobody bids more than it would save.
     """
     users, subchannels = cell.floor_w.shape
-    ceiling = np.log(cell.stake_w / cell.rate_nats) if optional else np.full(users, np.inf)
+    ceiling = np.log(cell.worth_w / cell.rate_nats) if optional else np.full(users, np.inf)
     log_level, trial_weight = np.minimum(cell.log_lone_level, ceiling), np.ones(users)
     got_nats, spent_w = np.empty(users), np.empty(users)
     first_w, second_w = np.empty(subchannels), np.empty(subchannels)
@@ -124,7 +124,7 @@ def _savings_at(cell: Cell, weight: Floats, price_w: Floats, saving_w: Floats) -
         cost_w = _least_cost_w(cell, user, 1.0, price_w)
         if weight[user] > 1:
             cost_w = max(cost_w, _least_cost_w(cell, user, weight[user], price_w))
-        saving_w[user] = cell.stake_w[user] - cost_w
+        saving_w[user] = cell.worth_w[user] - cost_w
         size_w += cost_w
     return float(price_w.sum() + ROUNDING * size_w)
 
@@ -160,7 +160,7 @@ def _by_enumeration(cell: Cell) -> float:
         priced[best] = True
         for user in range(users):
             admitted[user] = (best >> user) & 1
-        _find_prices(cell, admitted, False, weight, bids_w)
+        _find_prices(cell, admitted, weight, bids_w, optional=False)
     return float(limit_w[best])
 
 
@@ -186,12 +186,12 @@ def _by_knapsack(cell: Cell) -> float:
     for attempt in range(6):
         refund_w = _savings_at(cell, weight, price_w, saving_w)
         limit_w = min(limit_w, refund_w + _knapsack_limit_w(cell, saving_w, admitted))
-        _find_prices(cell, admitted, True, weight, bids_w)
+        _find_prices(cell, admitted, weight, bids_w, optional=True)
         price_w += (bids_w[0] - price_w) / (attempt + 1)
     return limit_w
 
 
 @kernel
 def greatest_saving_w(cell: Cell) -> float:
-    """An upper limit on sum (stake - radiated power) over the offloading users of any feasible allocation."""
-    return _by_enumeration(cell) if len(cell.stake_w) <= MAX_ENUMERATED_USERS else _by_knapsack(cell)
+    """An upper limit on sum (worth - radiated power) over the offloading users of any feasible allocation."""
+    return _by_enumeration(cell) if len(cell.worth_w) <= MAX_ENUMERATED_USERS else _by_knapsack(cell)

@@ -52,7 +52,7 @@ def _clusters(drop: WholeDrop, able: Bools) -> list[list[int]]:
     """
     users = np.bincount(drop.cell[able], minlength=drop.cells)
     joins = (users > 0) & (drop.load_bps(able) <= drop.server_rate_bps)
-    joins[drop.cell[(drop.rate_bps == 0) & (drop.stake_w > 0)]] = False
+    joins[drop.cell[(drop.rate_bps == 0) & (drop.most_saving_w > 0)]] = False
     leak = np.zeros((drop.cells, drop.cells))
     np.add.at(leak, drop.cell[able], drop.cross_per_w.sum(axis=2)[able] / drop.own_per_w.sum(axis=1)[able, None])
     leak = np.triu(leak + leak.T) * np.outer(joins, joins)
@@ -81,7 +81,7 @@ def _cluster(drop: WholeDrop, users: Ints) -> Cluster:
         most_w=most_w,
         coupling_per_w=np.ascontiguousarray(harm_per_w + harm_per_w.transpose(0, 2, 1)),
         rate_nats=rate_nats,
-        stake_w=drop.stake_w[users] * drop.efficiency,
+        worth_w=drop.most_saving_w[users] * drop.efficiency,
         start_level_w=even_split / drop.own_per_w[users].mean(axis=1),
     )
 
@@ -115,7 +115,7 @@ def _greatest_savings_w(
     gain: Gains,
     first_user: Ints,
     rate_bps: Floats,
-    stake_w: Floats,
+    worth_w: Floats,
     server_rate_bps: Floats,
     noise_w: float,
     nats_per_bps: float,
@@ -130,10 +130,10 @@ def _greatest_savings_w(
         most_nats, most_w = np.empty((users, subchannels)), np.empty((users, subchannels))
         kept, log_lone_level, count = np.empty(users, np.int64), np.empty(users), 0
         for user in range(first_user[c], first_user[c + 1]):
-            if stake_w[user] <= 0 or rate_bps[user] > server_rate_bps[c]:
+            if worth_w[user] <= 0 or rate_bps[user] > server_rate_bps[c]:
                 continue
             if rate_bps[user] == 0:
-                savings_w[c] += stake_w[user]
+                savings_w[c] += worth_w[user]
                 continue
             rate_nats, heard = rate_bps[user] * nats_per_bps, 0
             whole_sinr = math.expm1(rate_nats)
@@ -145,7 +145,7 @@ def _greatest_savings_w(
                 most_nats[count, n] = rate_nats if floor * whole_sinr <= cap_w else math.log1p(cap_w / floor)
             floors_w = np.sort(floor_w[count])
             depth_w, lone_w = fill(floors_w, heard, rate_nats)
-            if lone_w <= min(cap_w, stake_w[user]):
+            if lone_w <= min(cap_w, worth_w[user]):
                 kept[count], log_lone_level[count] = user, math.log(floors_w[0] + depth_w)
                 count += 1
         if count:
@@ -157,7 +157,7 @@ def _greatest_savings_w(
                 most_w[:count],
                 rate_bps[kept] * nats_per_bps,
                 rate_bps[kept],
-                stake_w[kept],
+                worth_w[kept],
                 log_lone_level[:count],
                 server_rate_bps[c],
                 cap_w,

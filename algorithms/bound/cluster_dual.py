@@ -32,7 +32,7 @@ class Cluster(NamedTuple):
     most_w: Floats  # [subchannel, user], the greatest a that is needed and allowed
     coupling_per_w: Floats  # [subchannel, user, user], k; zero within a cell
     rate_nats: Floats  # [user]
-    stake_w: Floats  # [user], the radiated power at which offloading stops paying
+    worth_w: Floats  # [user], the radiated power at which offloading stops paying
     start_level_w: Floats  # [user]
 
 
@@ -69,15 +69,15 @@ def _sweep(cluster: Cluster, n: int, level_w: Floats, first_cell: int, sender: I
         for user in range(users):
             added = cluster.coupling_per_w[n, best, user] * best_alone_w
             state[PRESSURE, user] += added - cluster.coupling_per_w[n, before, user] * before_w
-    worth_w = 0.0
+    total_w = 0.0
     for user in sender:
-        worth_w += level_w[user] * state[RATE, user] - state[ALONE, user] * (1 + state[PRESSURE, user] / 2)
-    return worth_w
+        total_w += level_w[user] * state[RATE, user] - state[ALONE, user] * (1 + state[PRESSURE, user] / 2)
+    return total_w
 
 
 @kernel
-def _find_levels(cluster: Cluster, level_w: Floats, worth_w: Floats) -> None:
-    """Subgradient ascent on `level_w` [user]. Leaves in `worth_w` [subchannel] what the local search reached."""
+def _find_levels(cluster: Cluster, level_w: Floats, value_w: Floats) -> None:
+    """Subgradient ascent on `level_w` [user]. Leaves in `value_w` [subchannel] what the local search reached."""
     subchannels, users = cluster.floor_w.shape
     cells = len(cluster.first_user) - 1
     # The last entry is for a fresh start, which gets the search out of poor local optima.
@@ -85,22 +85,22 @@ def _find_levels(cluster: Cluster, level_w: Floats, worth_w: Floats) -> None:
     sender[:] = cluster.first_user[:-1]
     for step in range(ASCENT_STEPS):
         for n in range(subchannels):
-            worth_w[n] = _sweep(cluster, n, level_w, 0, sender[n], state[n])
+            value_w[n] = _sweep(cluster, n, level_w, 0, sender[n], state[n])
             state[-1] = 0.0
             fresh_w = _sweep(cluster, n, level_w, step % cells, sender[-1], state[-1])
-            if fresh_w > worth_w[n]:
-                worth_w[n] = fresh_w
+            if fresh_w > value_w[n]:
+                value_w[n] = fresh_w
                 sender[n], state[n] = sender[-1], state[-1]
         if step == ASCENT_STEPS - 1:
             return
         size = FIRST_STEP * (LAST_STEP / FIRST_STEP) ** (step / ASCENT_STEPS)
         for user in range(users):
             short = max(-1.0, 1 - state[:-1, RATE, user].sum() / cluster.rate_nats[user])
-            level_w[user] = min(level_w[user] * math.exp(size * short), cluster.stake_w[user] / cluster.rate_nats[user])
+            level_w[user] = min(level_w[user] * math.exp(size * short), cluster.worth_w[user] / cluster.rate_nats[user])
 
 
 @kernel
-def worth_limit_w(cluster: Cluster, n: int, level_w: Floats, reached_w: float, slack_w: float, max_nodes: int) -> float:
+def value_limit_w(cluster: Cluster, n: int, level_w: Floats, reached_w: float, slack_w: float, max_nodes: int) -> float:
     """An upper limit on subchannel n's worth, by depth-first branch and bound over cells.
 
     What the undecided cells can get is convex in a decided link's a, and the link's own nu r is concave. With
@@ -173,15 +173,15 @@ def worth_limit_w(cluster: Cluster, n: int, level_w: Floats, reached_w: float, s
 
 @kernel
 def greatest_joint_saving_w(cluster: Cluster, to_beat_w: float) -> float:
-    """The lesser of `to_beat_w` and an upper limit on sum (stake - radiated power) over the offloading users."""
+    """The lesser of `to_beat_w` and an upper limit on sum (worth - radiated power) over the offloading users."""
     subchannels = len(cluster.floor_w)
-    level_w, worth_w = np.minimum(cluster.start_level_w, cluster.stake_w / cluster.rate_nats), np.empty(subchannels)
-    _find_levels(cluster, level_w, worth_w)
-    saving_w = np.maximum(cluster.stake_w - level_w * cluster.rate_nats, 0.0).sum()
+    level_w, value_w = np.minimum(cluster.start_level_w, cluster.worth_w / cluster.rate_nats), np.empty(subchannels)
+    _find_levels(cluster, level_w, value_w)
+    saving_w = np.maximum(cluster.worth_w - level_w * cluster.rate_nats, 0.0).sum()
     saving_w += ROUNDING * subchannels * (level_w * (cluster.rate_nats + 1)).sum()
-    if saving_w + worth_w.sum() >= to_beat_w:
+    if saving_w + value_w.sum() >= to_beat_w:
         return to_beat_w
-    slack_w = PRECISION * max(worth_w.mean(), 0.0)
+    slack_w = PRECISION * max(value_w.mean(), 0.0)
     for n in range(subchannels):
-        saving_w += worth_limit_w(cluster, n, level_w, worth_w[n], slack_w, MAX_NODES)
+        saving_w += value_limit_w(cluster, n, level_w, value_w[n], slack_w, MAX_NODES)
     return float(min(saving_w, to_beat_w))

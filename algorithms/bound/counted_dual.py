@@ -45,13 +45,13 @@ def _first_levels(floor_w: Floats, rate_nats: Floats, most_w: Floats) -> Floats:
 
 
 @kernel
-def counted_saving_w(floor_w: Floats, rate_nats: Floats, stake_w: Floats, cap_w: float, reached_w: float) -> float:
-    """An upper limit on a cell's sum of (stake - radiated power), by Polyak's steps towards a saving that is reached.
+def counted_saving_w(floor_w: Floats, rate_nats: Floats, worth_w: Floats, cap_w: float, reached_w: float) -> float:
+    """An upper limit on a cell's sum of (worth - radiated power), by Polyak's steps towards a saving that is reached.
 
     `floor_w` is [user, subchannel], noise / gain.
     """
     users, subchannels = floor_w.shape
-    log_floor, log_level = np.log(floor_w), _first_levels(floor_w, rate_nats, np.minimum(stake_w, cap_w))
+    log_floor, log_level = np.log(floor_w), _first_levels(floor_w, rate_nats, np.minimum(worth_w, cap_w))
     price_w, net_w, excess = np.zeros(subchannels), np.empty(subchannels), np.empty(subchannels)
     chosen, wanted = np.arange(subchannels), np.empty(subchannels, np.int64)
     limit_w, step = np.inf, 2.0
@@ -71,8 +71,8 @@ def counted_saving_w(floor_w: Floats, rate_nats: Floats, stake_w: Floats, cap_w:
                 for n in chosen[:taken]:
                     cost_w, short_nats = cost_w + net_w[n], short_nats - max(0.0, log_nu - log_floor[user, n])
                 log_level[user, count] += min(0.5, 0.5 * step * short_nats / taken)
-                if stake_w[user] - cost_w > saving_w:
-                    saving_w, held = stake_w[user] - cost_w, taken
+                if worth_w[user] - cost_w > saving_w:
+                    saving_w, held = worth_w[user] - cost_w, taken
                     for rank in range(taken):
                         wanted[rank] = chosen[rank]
             dual_w += saving_w

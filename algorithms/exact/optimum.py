@@ -5,11 +5,14 @@ import importlib.util
 import numpy as np
 
 from edgepad.algorithms.bound.certify import lower_bound
+from edgepad.algorithms.central import DropByDrop
 from edgepad.algorithms.paper.central_jpad import central_plan
 from edgepad.algorithms.paper.central_step import ConvexStep
+from edgepad.algorithms.record import Extent, Search
 from edgepad.algorithms.steps.assignment import TURNS
 from edgepad.algorithms.steps.whole_drop import RelaxedPlan, WholeDrop
 from edgepad.network.instance import Allocation, Instance
+from edgepad.network.scenario.keys import SolverSettings
 from edgepad.support.errors import InputError
 
 # Limits on users x subchannels, and on cells x subchannels: SCIP branches on the interference in each of those.
@@ -64,3 +67,14 @@ def _repairs(drop: WholeDrop, raw: RelaxedPlan | None) -> list[RelaxedPlan]:
     step = ConvexStep(drop, raw.power_w > 0, relaxed=False).solve(raw, np.zeros(drop.users))
     powers_w = [raw.power_w] if step is None else [raw.power_w, np.maximum(step.plan.power_w, 0.0)]
     return [drop.make_feasible(raw.share > 0, power_w) for power_w in powers_w]
+
+
+class Exact(DropByDrop):
+    def check_fits(self, size: Extent) -> None:
+        check_exact_fits(size.users, size.cells, size.subchannels)
+
+    def search(self, solver: SolverSettings, size: Extent) -> Search:
+        return Search(timeout_s=solver.exact_time_limit_s)
+
+    def allocate(self, instance: Instance, solver: SolverSettings) -> Allocation:
+        return exact(instance, time_limit_s=solver.exact_time_limit_s)

@@ -91,11 +91,11 @@ def _weigh(demand: Demand, plan: Plan, d: int, c: int, busy: Bools, action: Sing
 
 
 @inner_kernel
-def _allocate(demand: Demand, plan: Plan, d: int, c: int, bound: Bools, rule: int, terms: _Terms) -> bool:
+def _allocate(demand: Demand, plan: Plan, d: int, c: int, uploading: Bools, rule: int, terms: _Terms) -> bool:
     """Returns whether all could be served. If not, the worst off have lost their worth."""
     (a, b), radio, worth, scratch = span(demand, d, c), demand.radio, terms.worth, terms.scratch
     offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-    admit(worth[: b - a], demand.rate_bps[d, a:b], demand.server_rate_bps[d, c], bound[a:b], offload)
+    admit(worth[: b - a], demand.rate_bps[d, a:b], demand.server_rate_bps[d, c], uploading[a:b], offload)
     for n in range(len(owner)):
         owner[n], power_w[n] = -1, 0.0
     assign(terms.liked[: b - a], terms.weighted_w, terms.order, offload, rule, owner, scratch)
@@ -104,9 +104,9 @@ def _allocate(demand: Demand, plan: Plan, d: int, c: int, bound: Bools, rule: in
         if not offload[user]:
             continue
         gain, rate_nats = demand.gain[d, a + user], nats(demand.rate_bps[d, a + user], radio)
-        tx_w = least_power(gain, terms.weighted_w, owner, user, rate_nats, True, scratch, power_w)
+        tx_w = least_power(gain, terms.weighted_w, owner, user, rate_nats, scratch, power_w, water_fill=True)
         tx_w = _unweighted_w(owner, user, terms.weight, power_w) if tx_w < np.inf else np.inf
-        if not bound[a + user]:
+        if not uploading[a + user]:
             worst, worst_w = (user, tx_w) if tx_w > worst_w else (worst, worst_w)
             worth[user] *= tx_w < np.inf  # all at once, or a crowded cell would take very long
         elif tx_w < np.inf:
@@ -120,7 +120,7 @@ def _allocate(demand: Demand, plan: Plan, d: int, c: int, bound: Bools, rule: in
 
 @inner_kernel
 def _carry_out(
-    demand: Demand, plan: Plan, due: Bools, busy: Bools, bound: Bools, rule: int, actions: Singles, terms: _Terms
+    demand: Demand, plan: Plan, due: Bools, busy: Bools, uploading: Bools, rule: int, actions: Singles, terms: _Terms
 ) -> None:
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -128,7 +128,7 @@ def _carry_out(
                 a, b = span(demand, d, c)
                 _weigh(demand, plan, d, c, busy[d], actions[d, c], terms)
                 weakest_first(demand.gain[d, a:b], terms.order)
-                while not _allocate(demand, plan, d, c, bound[d], rule, terms):
+                while not _allocate(demand, plan, d, c, uploading[d], rule, terms):
                     pass
 
 
@@ -142,4 +142,4 @@ def carry_out(cells: Cells, actions: Singles) -> None:
     users, subchannels = int(np.diff(cells.demand.first_user).max()), cells.demand.gain.shape[2]
     liked, order = np.empty((users, subchannels), np.float32), np.empty(users, np.int64)
     terms = _Terms(liked, order, *np.empty((2, users)), *np.empty((3, subchannels)))
-    _carry_out(cells.demand, cells.plan, cells.due, with_tasks(cells), cells.bound(), rule, actions, terms)
+    _carry_out(cells.demand, cells.plan, cells.due, with_tasks(cells), cells.uploading(), rule, actions, terms)

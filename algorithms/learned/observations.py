@@ -93,12 +93,12 @@ def _observe(
 
 def with_tasks(cells: Cells) -> Bools:
     """[drop, user]: those who wait for a decision or upload. In a snapshot that is everyone."""
-    return np.asarray(cells.ongoing.task > 0 if cells.ongoing else cells.demand.rate_bps >= 0)
+    return np.asarray(cells.ongoing.task > 0 if cells.ongoing else cells.present())
 
 
 def observe(cells: Cells, users: int, rounds: int) -> Singles:
     """[drop, cell, feature], of each cell's first `users` users. A snapshot has `rounds` rounds."""
-    subchannels, offloads = cells.demand.gain.shape[2], cells.plan.offload | cells.bound()
+    subchannels, offloads = cells.demand.gain.shape[2], cells.plan.offload | cells.uploading()
     seen = np.zeros((*cells.due.shape, observation_size(users, subchannels)), np.float32)
     scratch = np.empty((_OF_A_SUBCHANNEL, subchannels))
     _observe(cells.demand, cells.plan, with_tasks(cells), offloads, users, scratch, seen)
@@ -107,9 +107,9 @@ def observe(cells: Cells, users: int, rounds: int) -> Singles:
     return seen
 
 
-def made_up(luck: Floats, users: int, subchannels: int) -> Singles:
-    """Observations of the right form from uniform `luck` [row, feature]: with whole flags, and some users missing."""
-    seen, end = luck.astype(np.float32), users * (_OF_A_USER + subchannels)
+def made_up(draws: Floats, users: int, subchannels: int) -> Singles:
+    """Observations of the right form from uniform `draws` [row, feature]: with whole flags, and some users missing."""
+    seen, end = draws.astype(np.float32), users * (_OF_A_USER + subchannels)
     rows = seen[:, :end].reshape(len(seen), users, -1)
     signed = [_RATE, _LOCAL, _ROUGH, *range(_OF_A_USER, rows.shape[2])]
     rows[..., signed] -= 0.5

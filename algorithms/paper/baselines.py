@@ -1,27 +1,28 @@
 """The paper's baselines."""
 
+from dataclasses import replace
+
 from edgepad.algorithms.paper.repaired import Repaired
-from edgepad.algorithms.station import Cells, Policy
+from edgepad.algorithms.station import SETTLINGS, Cells, StationAlgorithm, Terms
 
 
-class Local(Policy):
+class Local(StationAlgorithm):
     """Nobody offloads."""
 
-    keeps_tasks_waiting = False
+    terms = Terms(longest_wait=0.0)
 
-    def decide_batch(self, cells: Cells) -> None:
+    def decide(self, cells: Cells) -> None:
         cells.plan.offload[:] = False
 
 
 class EqualPower(Repaired):
     """The same power on each of a user's subchannels, the least that meets C2."""
 
-    settling = "scale"
+    terms = replace(Repaired.terms, settling=SETTLINGS["scale"])
     water_fills = False
 
 
 class NoInterference(Repaired):
     """A heuristic: each cell takes C-PAD's steps as if it were alone. Neither feasible nor a bound."""
 
-    hears_interference = False
-    own_hysteresis = 0.0
+    terms = replace(Repaired.terms, hears_interference=False)

@@ -8,16 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgepad.algorithms.central import DropByDrop
 from edgepad.algorithms.paper.central_step import CAP_MARGIN, ConvexStep
-from edgepad.algorithms.steps.assignment import TURNS, assign, weakest_first
+from edgepad.algorithms.record import Extent
+from edgepad.algorithms.steps.assignment import RULES, TURNS, assign, weakest_first
 from edgepad.algorithms.steps.whole_drop import ROUNDING, RelaxedPlan, WholeDrop
 from edgepad.network.instance import Allocation, Instance
+from edgepad.network.scenario.keys import SolverSettings
 from edgepad.support.arrays import Bools, Floats
+from edgepad.support.errors import InputError
 
 PENALTIES = (0.0, 0.25, 1.0, 4.0, 16.0)  # lambda in each stage, as a multiple of what the user could save
 STAGE_STEPS, STAGE_TOLERANCE = 12, 1e-3
 FINAL_STEPS, FINAL_TOLERANCE = 60, 1e-5
 PASSES = 4
+_MAX_POWERS = 1000
 WHOLE = 1e-4  # an s this close to 0 or 1 counts as that
 SOLVER_NOISE = 1e-6  # in s
 
@@ -72,7 +77,7 @@ def _decide(drop: WholeDrop, owned: Bools, rule: int) -> tuple[Descent, Bools]:
         return stage, owned
     programme = ConvexStep(drop, owned, relaxed=True)
     for penalty in PENALTIES:
-        stage = descend(drop, programme, stage.plan, penalty * drop.stake_w, STAGE_STEPS, STAGE_TOLERANCE)
+        stage = descend(drop, programme, stage.plan, penalty * drop.most_saving_w, STAGE_STEPS, STAGE_TOLERANCE)
         steps += stage.steps
         if stage.converged and not _undecided(stage.plan).any():
             break
@@ -86,7 +91,7 @@ def _decide(drop: WholeDrop, owned: Bools, rule: int) -> tuple[Descent, Bools]:
             return Descent(plan, steps, stage.converged), owned
         owned = assign_free(drop, owned & stays[:, None], stays, plan.power_w, rule)
         programme = ConvexStep(drop, owned, relaxed=True)
-        stage = descend(drop, programme, plan, PENALTIES[-1] * drop.stake_w, STAGE_STEPS, STAGE_TOLERANCE)
+        stage = descend(drop, programme, plan, PENALTIES[-1] * drop.most_saving_w, STAGE_STEPS, STAGE_TOLERANCE)
         steps += stage.steps
     return Descent(stage.plan, steps, stage.converged), owned
 
@@ -172,3 +177,15 @@ def verified(drop: WholeDrop, raw: RelaxedPlan) -> RelaxedPlan | None:
     over_cap = power_w.sum(axis=1) > np.minimum(share + SOLVER_NOISE, 1.0) * drop.max_tx_power_w
     overloaded = drop.load_bps(share) > drop.server_rate_bps * (1 + SOLVER_NOISE)
     return None if over_cap.any() or overloaded.any() else RelaxedPlan(share, power_w)
+
+
+class CentralJPad(DropByDrop):
+    def check_fits(self, size: Extent) -> None:
+        if size.cells * size.subchannels > _MAX_POWERS:
+            raise InputError(
+                f"jpad-central solves for at most {_MAX_POWERS:,} powers (cells times subchannels), "
+                f"and this network has {size}. Use jpad, or a smaller network."
+            )
+
+    def allocate(self, instance: Instance, solver: SolverSettings) -> Allocation:
+        return central_jpad(instance, rule=RULES[solver.assignment])

@@ -83,8 +83,8 @@ class ConvexStep:
         radiated = self._by_owner @ sparse.diags_array(unit_w / drop.max_tx_power_w)
         constraints = [radiated @ power <= s * (1 - CAP_MARGIN), rate_nats >= multiply(drop.rate_nats[owners], s)]
         if self._relaxed:
-            share_cost_w = (penalty_w * (1 - 2 * at.share) - drop.stake_w)[owners]
-            scale_w = drop.stake_w[owners].mean()
+            share_cost_w = (penalty_w * (1 - 2 * at.share) - drop.most_saving_w)[owners]
+            scale_w = drop.most_saving_w[owners].mean()
             objective = (unit_w / drop.efficiency / scale_w) @ power + (share_cost_w / scale_w) @ share
             if self._server_load.shape[0]:
                 constraints.append(self._server_load @ share <= 1)

@@ -47,7 +47,7 @@ def _ceiling(floors_w: Floats, count: int, rate_nats: float, cap_w: float) -> tu
 
 @kernel
 def _limits(demand: Demand, due: Bools, owner: Owners) -> _Limits:
-    _, gain, rate_bps, _, _, impairment_w, radio = demand
+    _, _, gain, rate_bps, _, _, impairment_w, radio = demand
     floors_w, ceiling, level_w = np.full(gain.shape, np.inf), np.zeros(rate_bps.shape), np.zeros(rate_bps.shape)
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -62,7 +62,7 @@ def _limits(demand: Demand, due: Bools, owner: Owners) -> _Limits:
 
 @kernel
 def _step(demand: Demand, limits: _Limits, pending: Bools, slope_w: Floats, allowed: Bools) -> Floats:
-    first_user, _, rate_bps, _, server_rate_bps, _, radio = demand
+    first_user, _, _, rate_bps, _, server_rate_bps, _, radio = demand
     floors_w, ceiling, ceiling_level_w = limits
     share = np.zeros(slope_w.shape)
     trial, over = np.empty(first_user[-1]), np.empty(first_user[-1])

@@ -9,7 +9,7 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 from cvxpy.atoms.elementwise.exp import exp
 
-from edgepad.algorithms.station import Demand, headcounts
+from edgepad.algorithms.station import Demand
 from edgepad.support.arrays import Bools, Floats, Owners
 
 # A shorter step gets Clarabel through the exponential cones on which its default stalls.
@@ -89,7 +89,7 @@ class CvxpyStep:
 
     def __call__(self, pending: Bools, slope_w: Floats, allowed: Bools) -> Floats:
         first_user, share = self._demand.first_user, np.zeros(slope_w.shape)
-        headcount = headcounts(self._demand)
+        headcount = self._demand.headcount
         for d, c in np.argwhere(pending & (headcount > 0)):
             users = slice(first_user[c], first_user[c] + headcount[d, c])
             problem = cell_problem(int(users.stop - users.start), self._owner.shape[2])

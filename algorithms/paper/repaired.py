@@ -9,20 +9,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgepad.algorithms.station import About, Cells, Demand, Plan, Policy, Settling, span
+from edgepad.algorithms.station import (
+    SETTLINGS,
+    Cells,
+    Circumstances,
+    Demand,
+    Offered,
+    Plan,
+    StationAlgorithm,
+    Terms,
+    span,
+)
 from edgepad.algorithms.steps.holding import hold_rates
 from edgepad.algorithms.steps.hurrying import demand_with_haste, hurry, toll_of
 from edgepad.algorithms.steps.offloading import commit, savings_at_station_w
 from edgepad.algorithms.steps.stabilisers import keep_unless_better
 from edgepad.algorithms.steps.thinning import thinned_offer
-from edgepad.network.scenario.keys import SolverSettings
 from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 # Tuned on generated drops.
 _GROWTH = 1.2  # of a cell's threshold with each new allocation, and of its margin with each move of its powers
 _FIRST_MARGIN, _MAX_MARGIN = 1e-3, 0.05
 _MOST_EXCESS = 3.0  # margins
-_TURNS_TO_REST = About(150)
+_TURNS_TO_REST = 150
 
 
 @inner_kernel
@@ -47,7 +56,9 @@ def _rest(
         for c in range(due.shape[1]):
             if not due[d, c]:
                 continue
-            if hold_rates(demand, plan, d, c, margin[d, c], _MOST_EXCESS * margin[d, c], True, scratch, needed_w):
+            if hold_rates(
+                demand, plan, d, c, margin[d, c], _MOST_EXCESS * margin[d, c], scratch, needed_w, may_shed=True
+            ):
                 margin[d, c] = min(margin[d, c] * _GROWTH, _MAX_MARGIN)
             toll = toll_of(demand.impairment_w[d, c], demand.radio)
             held_w, held_saving_w = _accounts_w(demand, plan, d, c, needed_w, toll)
@@ -60,38 +71,32 @@ def _rest(
                     plan.owner[d, c, n], plan.power_w[d, c, n] = new.owner[d, c, n], new.power_w[d, c, n]
 
 
-class Repaired(Policy):
+class Repaired(StationAlgorithm):
     """The base station weighs its offer on its users' behalf, unless a subclass does that another way."""
 
-    settling: Settling = "water-fill"
-    own_hysteresis = 0.02
-    applies_hysteresis = True
-    skips_unservable = True
+    terms = Terms(settling=SETTLINGS["water-fill"], sees_unservable=False)
     water_fills = True
 
-    def _hysteresis(self, solver: SolverSettings, *, in_episode: bool = False) -> float:
-        own = 0.0 if in_episode else self.own_hysteresis
-        return float(own if solver.hysteresis is None else solver.hysteresis)
-
-    def turns_under(self, solver: SolverSettings) -> int:
+    def terms_under(self, given: Circumstances) -> Terms:
         """A loop that will come to rest is given the time to."""
-        return _TURNS_TO_REST if self._hysteresis(solver) else self.turns
+        return replace(self.terms, turns=_TURNS_TO_REST) if given.solver.hysteresis else self.terms
 
-    def offer(self, cells: Cells) -> Owners:
+    def offer(self, cells: Cells) -> Offered:
         """The plain loop of a snapshot has no toll."""
-        return thinned_offer(cells, tolled=bool(cells.ongoing or self._hysteresis(cells.solver)))
+        tolled = bool(cells.ongoing or cells.solver.hysteresis)
+        return Offered(thinned_offer(cells, tolled=tolled), cells.demand.impairment_w)
 
     def weigh(self, cells: Cells, offered: Owners) -> Floats:
         """[drop, user]: what each saves by offloading, or zero if it is to compute locally."""
-        stake_w = demand_with_haste(cells, offered).local_power_w
-        return savings_at_station_w(cells, offered, water_fill=self.water_fills, local_power_w=stake_w)
+        local_cost_w = demand_with_haste(cells, offered).local_power_w
+        return savings_at_station_w(cells, offered, water_fill=self.water_fills, local_power_w=local_cost_w)
 
     def _allocate(self, cells: Cells) -> None:
-        offered = self.offer(cells) if cells.offered is None else cells.offered
+        offered = self.offer(cells).owner if cells.offered is None else cells.offered
         commit(cells, offered, self.weigh(cells, offered), water_fill=self.water_fills)
 
-    def decide_batch(self, cells: Cells) -> None:
-        hysteresis, grid = self._hysteresis(cells.solver, in_episode=bool(cells.ongoing)), cells.due.shape
+    def decide(self, cells: Cells) -> None:
+        hysteresis, grid = float(cells.solver.hysteresis or 0), cells.due.shape
         if not hysteresis:
             self._allocate(cells)
         elif cells.ongoing:  # no rest is to be had, so the threshold does not grow

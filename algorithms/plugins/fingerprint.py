@@ -1,6 +1,5 @@
 """A description of a policy object that changes when its code or its parameters do, wherever it was defined."""
 
-import hashlib
 import inspect
 import sys
 import sysconfig
@@ -13,10 +12,6 @@ import numpy as np
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _ONCE = (type, types.FunctionType, dict, list)
 _SHARED = (type(None), str, bytes, int, float, complex, tuple, frozenset, np.generic)
-
-
-def short_hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def in_a_library(path: str) -> bool:

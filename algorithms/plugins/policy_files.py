@@ -18,7 +18,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edgepad.algorithms.plugins.fingerprint import in_a_library, short_hash
+from edgepad.algorithms.plugins.fingerprint import in_a_library
+from edgepad.algorithms.record import short_hash
 from edgepad.tables.text import read_text
 
 

@@ -1,6 +1,5 @@
 """A policy object, in a form that can travel to nodes that lack the user's files."""
 
-import dataclasses
 import functools
 import io
 import pickle
@@ -12,11 +11,11 @@ from typing import Any
 
 import cloudpickle
 
-from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.plugins.fingerprint import is_users_own, reachable
 from edgepad.algorithms.plugins.hidden_state import all_reachable
+from edgepad.algorithms.plugins.model_policy import ModelPolicy
+from edgepad.algorithms.plugins.policy import Policy
 from edgepad.algorithms.plugins.policy_files import PolicyFiles
-from edgepad.algorithms.station import Policy
 from edgepad.support.errors import InputError
 
 
@@ -71,14 +70,11 @@ def _model(pickled: bytes, files: PolicyFiles | None) -> Policy:
     return policy
 
 
-def portable(algorithm: Algorithm) -> Algorithm:
-    """Make a policy object carry its own code, and a model its weights. Any other algorithm needs nothing."""
-    if algorithm.make_policy is None or (algorithm.argument and not algorithm.model):
-        return algorithm
-    policy, is_model = algorithm.make_policy(), algorithm.model is not None
+def portable(name: str, policy: Policy, files: PolicyFiles | None) -> Callable[[], Policy]:
+    """What makes the object anywhere. It carries its own code, unless `files` hold that, and a model its weights."""
+    is_model = isinstance(policy, ModelPolicy)
     try:
-        pickled = cloudpickle.dumps(policy) if algorithm.files else _with_own_code(policy, is_model=is_model)
+        pickled = cloudpickle.dumps(policy) if files else _with_own_code(policy, is_model=is_model)
     except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"{algorithm.name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
-    opening = functools.partial(_model, files=algorithm.files) if is_model else pickle.loads
-    return dataclasses.replace(algorithm, make_policy=functools.partial(opening, pickled), model=None, files=None)
+        raise InputError(f"{name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
+    return functools.partial(_model, pickled, files) if is_model else functools.partial(pickle.loads, pickled)

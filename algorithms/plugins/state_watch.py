@@ -17,7 +17,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from edgepad.algorithms.station import Cells, Demand, Plan, Policy
+from edgepad.algorithms.plugins.asking import ask, decides_singly
+from edgepad.algorithms.plugins.policy import Policy
+from edgepad.algorithms.station import Cells, Demand, Plan
 from edgepad.support.arrays import Ints
 from edgepad.support.errors import UnfitPolicyError
 from edgepad.support.out_of_memory import memory_shortage
@@ -57,10 +59,11 @@ def _copy_of(policy: Policy) -> Policy:
 
 def _alone(cells: Cells, d: int, c: int) -> Cells:
     """A copy of what cell `c` of drop `d` knows."""
-    first_user, gain, rate_bps, local_power_w, server_rate_bps, impairment_w, radio = cells.demand
+    first_user, headcount, gain, rate_bps, local_power_w, server_rate_bps, impairment_w, radio = cells.demand
     cell, users = np.s_[d : d + 1, c : c + 1], np.s_[d : d + 1, first_user[c] : first_user[c + 1]]
     demand = Demand(
         first_user=first_user[c : c + 2] - first_user[c],
+        headcount=headcount[cell].copy(),
         gain=gain[users].copy(),
         rate_bps=rate_bps[users].copy(),
         local_power_w=local_power_w[users].copy(),
@@ -77,7 +80,7 @@ def _alone(cells: Cells, d: int, c: int) -> Cells:
 def _answer(policy: Policy, turn: Cells, memory: dict[str, Any]) -> bytes:
     asked = replace(turn, plan=turn.plan.copied(), memory=memory)
     try:
-        Policy.decide_batch(policy, asked)
+        ask(policy, asked)
     except Exception as error:
         if memory_shortage(error):
             raise
@@ -105,17 +108,16 @@ class StateWatch:
         self._changed: set[str] = set()
         self._records: dict[tuple[int, int], list[Cells]] = {}  # by the drop's place in the batch, and the cell's
 
-    def decide(self, rows: Ints, cells: Cells) -> None:
-        """`Policy.decide_batch`, for the drops in `rows`."""
+    def decide(self, cells: Cells) -> None:
         first = not self._records
-        self._record(rows, cells)
-        if first and cells.due.sum() > 1 and type(self._policy).decide_cells is Policy.decide_cells:
+        self._record(cells.rows, cells)
+        if first and cells.due.sum() > 1 and decides_singly(self._policy):
             one = np.zeros_like(cells.due)  # a switch that each call flips may be back after a whole round
             one.flat[cells.due.argmax()] = True
-            self._policy.decide_batch(replace(cells, due=one))
+            ask(self._policy, replace(cells, due=one))
             self._note_changes()
             cells = replace(cells, due=cells.due & ~one)
-        self._policy.decide_batch(cells)
+        ask(self._policy, cells)
         if first:
             self._note_changes()
         if cells.round == _EARLY_TURN * cells.period:

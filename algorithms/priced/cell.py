@@ -17,7 +17,7 @@ from edgepad.support.arrays import Bools, Floats, Gains, Owners, inner_kernel, k
 
 OVER_CAP_PENALTY = 1e3  # per watt above C1: finite, so that a search can find its way back under the cap
 _MAX_EXPONENT = 200.0  # beyond it costs grow as a square: finite, and still falling with each subchannel gained
-_LEAST_BASE = 0.01  # in stakes: a cell that sends next to nothing must still save something worth having
+_LEAST_BASE = 0.01  # of `mean_worth_w`: a cell that sends next to nothing must still save something worth having
 
 
 class PricedCell(NamedTuple):
@@ -59,7 +59,7 @@ def priced_cell(demand: Demand, d: int, c: int, near_gain: Gains, heard: Floats,
 
 
 @inner_kernel
-def stake_w(cell: PricedCell) -> float:
+def mean_worth_w(cell: PricedCell) -> float:
     """The scale of the cell's decisions: its users' mean worth, each counted between zero and the power cap."""
     total_w = 0.0
     for user_w in cell.worth_w:
@@ -103,27 +103,27 @@ def penalised_w(fill: Fill) -> float:
 
 
 @inner_kernel
-def poured_w(cell: PricedCell, fill: Fill, user: int, n: int) -> float:
+def filled_power_w(cell: PricedCell, fill: Fill, user: int, n: int) -> float:
     """The power on subchannel `n`, if it is one of those filled."""
     rate_nats = fill.depth - (cell.log_floor[user, n] - fill.lowest)
     return float(cell.floor_w[user, n] / cell.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
 
 
 @inner_kernel
-def pour_user(cell: PricedCell, fill: Fill, owner: Owners, user: int, power_w: Floats) -> None:
+def set_user_powers(cell: PricedCell, fill: Fill, owner: Owners, user: int, power_w: Floats) -> None:
     for n in range(len(owner)):
         if owner[n] == user:
-            power_w[n] = poured_w(cell, fill, user, n)
+            power_w[n] = filled_power_w(cell, fill, user, n)
 
 
 @large_inner_kernel
-def pour_weighted(cell: PricedCell, owner: Owners, power_w: Floats) -> None:
+def set_weighted_powers(cell: PricedCell, owner: Owners, power_w: Floats) -> None:
     """Water-fill every user in `owner`, and free the subchannels that stay dry or whose user breaks C1."""
     power_w[:] = 0.0
     for user in range(len(cell.rate_nats)):
         fill = weighted_fill(cell, owner, user)
         if fill.cost_w < np.inf and fill.excess_w == 0:
-            pour_user(cell, fill, owner, user, power_w)
+            set_user_powers(cell, fill, owner, user, power_w)
     for n in range(len(owner)):
         if power_w[n] == 0:
             owner[n] = -1
@@ -147,7 +147,7 @@ def saves_enough(
     cell: PricedCell, owner: Owners, power_w: Floats, new_owner: Owners, new_power_w: Floats, share: float
 ) -> bool:
     """Whether the new allocation lowers the cell's cost by `share` of what the present one radiates."""
-    base_w = _LEAST_BASE * stake_w(cell)
+    base_w = _LEAST_BASE * mean_worth_w(cell)
     for n in range(len(owner)):
         base_w += power_w[n] if owner[n] >= 0 else 0.0
     return bool(_net_cost_w(cell, owner, power_w) - _net_cost_w(cell, new_owner, new_power_w) > share * base_w)

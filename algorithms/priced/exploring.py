@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.priced.cell import PricedCell, adopt, pour_weighted, priced_cell
+from edgepad.algorithms.priced.cell import PricedCell, adopt, priced_cell, set_weighted_powers
 from edgepad.algorithms.priced.publishing import note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.station import Demand, Plan, span
@@ -77,6 +77,6 @@ def explore(
                 for n in range(len(owner)):
                     owner[n] = plan.owner[d, c, n]
                 search(misheard(cell, owner, heat, child(child(keys[d], numbers[c]), round_number)), owner)
-                pour_weighted(cell, owner, power_w)
+                set_weighted_powers(cell, owner, power_w)
                 adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
                 note_weights(cell, owner, weight[d, c])

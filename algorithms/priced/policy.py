@@ -3,16 +3,17 @@
 Cells explore, and then come to rest. Interference prices are from Huang, Berry and Honig, IEEE JSAC 24(5), 2006.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from edgepad.algorithms.priced.exploring import explore, is_loaded
-from edgepad.algorithms.priced.publishing import costs_w, publish_prices
+from edgepad.algorithms.priced.publishing import Prices, costs_w, publish_prices
 from edgepad.algorithms.priced.resting import FIRST_RELUCTANCE, GROWTH, rest
 from edgepad.algorithms.priced.timetable import Moment, moment_of, slowdown, tries_for
 from edgepad.algorithms.priced.tracking import track_and_publish
-from edgepad.algorithms.station import About, Cells, Policy, Prices
+from edgepad.algorithms.station import SETTLINGS, Cells, Circumstances, StationAlgorithm, Terms
 from edgepad.support.arrays import Bools, Floats
 
 _STEP = 0.5  # of the prices, and of the interference that an exploring cell acts on, towards their newest values
@@ -27,7 +28,7 @@ class _Memory(NamedTuple):
 
 
 def _recall(cells: Cells) -> _Memory:
-    if not cells.memory:
+    if "loaded" not in cells.memory:
         fresh = _Memory(
             loaded=is_loaded(cells.demand),
             explored=np.zeros_like(cells.due),
@@ -41,10 +42,11 @@ def _recall(cells: Cells) -> _Memory:
 
 def _compare_tries(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None:
     """All cells hear the same cost of the network, so each can keep its own part of the best try, and go back to it."""
-    assert prices.network_cost_w is not None
+    network_cost_w = cells.post.total
+    assert network_cost_w is not None
     best_cost_w = cells.memory.setdefault("best_cost_w", np.full(cells.due.shape, np.inf))
-    better = cells.awake & (prices.network_cost_w < best_cost_w) & moment.try_ended
-    best_cost_w[better] = prices.network_cost_w[better]
+    better = cells.awake & (network_cost_w < best_cost_w) & moment.try_ended
+    best_cost_w[better] = network_cost_w[better]
     going_back = cells.awake & (best_cost_w < np.inf) & moment.going_back
     state = cells.plan._asdict() | {"price": prices.published, "reluctance": memory.reluctance, "weight": memory.weight}
     for name, now in state.items():
@@ -71,29 +73,33 @@ def _move(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None
     publish_prices(demand, plan, cells.awake, memory.weight, _STEP / slow, prices.published)
 
 
-class Priced(Policy):
-    settling = "scale"
-    schedule = "colouring"
-    schedule_in_episodes = "simultaneous"
-    turns = About(600)
-    uses_prices = True
-    applies_hysteresis = True
-    skips_unservable = True
+class Priced(StationAlgorithm):
+    terms = Terms(schedule="colouring", turns=600, settling=SETTLINGS["scale"], sees_unservable=False, cross_gains=True)
 
-    def shares_costs(self, subchannels: int) -> bool:
-        return tries_for(subchannels) > 1
+    def terms_under(self, given: Circumstances) -> Terms:
+        """A cell's bulletin is its prices. Where tries are compared, the total is the network's cost."""
+        terms = replace(self.terms, bulletin_length=given.subchannels)
+        if given.episode:
+            return replace(terms, schedule="simultaneous")
+        return replace(terms, shares_total=tries_for(given.subchannels) > 1 and given.has_totals)
 
-    def decide_batch(self, cells: Cells) -> None:
-        prices = cells.prices
-        assert prices is not None
+    def decide(self, cells: Cells) -> None:
+        post = cells.post
+        assert cells.cross_gain is not None
+        assert post.bulletins is not None
+        if "price" not in cells.memory:
+            cells.memory["price"] = np.zeros_like(cells.plan.power_w)
+        post.bulletin = cells.memory["price"]
+        prices = Prices(cells.cross_gain, post.bulletins, post.bulletin)
         if cells.ongoing:
             track_and_publish(cells, prices)
             return
-        memory, moment = _recall(cells), moment_of(cells, cells.solver.max_rounds or self.turns * cells.period)
+        memory, moment = _recall(cells), moment_of(cells, prices)
         cells.unfinished[:] = memory.loaded & moment.unfinished
         if moment.try_ended or moment.going_back:
             _compare_tries(cells, prices, memory, moment)
-        if prices.cost_w is not None and not moment.exploring:  # before it moves, since others have yet to feel that
-            prices.cost_w[:] = costs_w(cells.demand, cells.plan, memory.weight)
+        if post.total is not None:  # before it moves, since others have yet to feel that
+            idle_w = np.zeros(cells.due.shape)
+            post.addend = idle_w if moment.exploring else costs_w(cells.demand, cells.plan, memory.weight)
         if not moment.going_back:
             _move(cells, prices, memory, moment)

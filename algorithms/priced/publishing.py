@@ -1,5 +1,7 @@
 """What a cell tells the others: what interference costs it and, where tries are compared, its own cost."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edgepad.algorithms.priced.cell import PricedCell
@@ -7,7 +9,15 @@ from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import worth_w
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.channel.radio import nats
-from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
+from edgepad.support.arrays import Bools, Floats, Gains, Owners, inner_kernel, kernel
+
+
+class Prices(NamedTuple):
+    """`near` runs over a cell's row of `Topology.near`."""
+
+    near_gain: Gains  # [drop, user, near, subchannel]
+    heard: Floats  # [drop, cell, near, subchannel], the prices that those cells published; zero for the cell itself
+    published: Floats  # [drop, cell, subchannel], this cell's own: update in place
 
 
 @inner_kernel
@@ -48,9 +58,9 @@ def costs_w(demand: Demand, plan: Plan, weight: Floats) -> Floats:
             for n in range(len(owner)):
                 needed_w[n] = power_w[n]
             for user in range(a, b):
-                channel = (demand.gain[d, user], demand.impairment_w[d, c])
+                gain, heard_w = demand.gain[d, user], demand.impairment_w[d, c]
                 rate_nats = nats(demand.rate_bps[d, user], demand.radio)
-                need_w = least_power(*channel, owner, user - a, rate_nats, False, scratch, needed_w)
+                need_w = least_power(gain, heard_w, owner, user - a, rate_nats, scratch, needed_w, water_fill=False)
                 if need_w <= demand.radio.max_tx_power_w:
                     for n in range(len(owner)):
                         if owner[n] == user - a and needed_w[n] > power_w[n]:

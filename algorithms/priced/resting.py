@@ -10,7 +10,7 @@ then on powers only rise, each time by m or to the cap, and users only leave.
 
 import numpy as np
 
-from edgepad.algorithms.priced.cell import adopt, pour_weighted, priced_cell, saves_enough
+from edgepad.algorithms.priced.cell import adopt, priced_cell, saves_enough, set_weighted_powers
 from edgepad.algorithms.priced.publishing import note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.station import Demand, Plan, span
@@ -48,14 +48,14 @@ def rest(
                 continue
             margin = min(reluctance[d, c], _MAX_MARGIN)
             most_excess = 2 * margin + _EXCESS_SHARE * reluctance[d, c]
-            moved = hold_rates(demand, plan, d, c, margin, most_excess, due[d, c], power_w, needed_w)
+            moved = hold_rates(demand, plan, d, c, margin, most_excess, power_w, needed_w, may_shed=due[d, c])
             if due[d, c]:
                 cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], 1.0)
                 if may_search[d, c]:
                     for n in range(subchannels):
                         owner[n] = plan.owner[d, c, n]
                     search(cell, owner)
-                    pour_weighted(cell, owner, power_w)
+                    set_weighted_powers(cell, owner, power_w)
                     share = max(reluctance[d, c], hysteresis)
                     if saves_enough(cell, plan.owner[d, c], needed_w, owner, power_w, share):
                         adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])

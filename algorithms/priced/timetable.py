@@ -10,6 +10,7 @@ several tries and keeps the best. If its cells cannot hear the network's cost, i
 import math
 from typing import NamedTuple
 
+from edgepad.algorithms.priced.publishing import Prices
 from edgepad.algorithms.station import Cells
 
 # Tuned on generated drops.
@@ -51,14 +52,13 @@ def _in_try(first_heat: float, elapsed: int, exploring: int) -> Moment:
     return Moment(left > 0, left * first_heat, min(1.5 - left, 1.0), elapsed == exploring, left > 0)
 
 
-def moment_of(cells: Cells, max_rounds: int) -> Moment:
-    """The tries take at most a third of `max_rounds`."""
-    assert cells.prices is not None
-    _, _, nears, subchannels = cells.prices.heard.shape
-    turn_rounds, budget = cells.period * slowdown(cells), max_rounds // 3
+def moment_of(cells: Cells, prices: Prices) -> Moment:
+    """The tries take at most a third of the rounds."""
+    _, _, nears, subchannels = prices.heard.shape
+    turn_rounds, budget = cells.period * slowdown(cells), cells.max_rounds // 3
     exploring, length = (round(turns * turn_rounds) for turns in (_EXPLORING_TURNS, _EXPLORING_TURNS + _RESTING_TURNS))
     elapsed, wanted = cells.round - 1, tries_for(subchannels)
-    tries = min(wanted, budget // length) if cells.prices.network_cost_w is not None else 1
+    tries = min(wanted, budget // length) if cells.post.total is not None else 1
     if tries < 2:
         return _in_try(1.0, elapsed, min(wanted * exploring, budget) if nears > 1 else 0)
     done, beyond = min(elapsed // length, tries - 1), elapsed - tries * length

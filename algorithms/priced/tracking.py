@@ -8,16 +8,16 @@ import numpy as np
 
 from edgepad.algorithms.priced.cell import (
     PricedCell,
-    pour_user,
-    pour_weighted,
     priced_cell,
     saves_enough,
+    set_user_powers,
+    set_weighted_powers,
     weighted_fill,
 )
 from edgepad.algorithms.priced.pacing import pace
-from edgepad.algorithms.priced.publishing import note_weights, publish_prices
+from edgepad.algorithms.priced.publishing import Prices, note_weights, publish_prices
 from edgepad.algorithms.priced.search import search
-from edgepad.algorithms.station import Cells, Demand, Plan, Prices, span
+from edgepad.algorithms.station import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.assignment import holds_any
 from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.algorithms.steps.offloading import offer_subchannels, send_local
@@ -31,19 +31,19 @@ _PRICE_STEP = 0.5  # in a round trip; tuned on generated drops
 @kernel
 def _clears(cell: PricedCell, before: Owners, after: Owners, hysteresis: float) -> bool:
     old, new, old_w, new_w = before.copy(), after.copy(), np.empty(len(before)), np.empty(len(before))
-    pour_weighted(cell, old, old_w)
-    pour_weighted(cell, new, new_w)
+    set_weighted_powers(cell, old, old_w)
+    set_weighted_powers(cell, new, new_w)
     return saves_enough(cell, old, old_w, new, new_w, hysteresis)
 
 
 @kernel
-def _reassign(cell: PricedCell, bound: Bools, hysteresis: float, owner: Owners) -> None:
-    """Search, and undo it if it would stop an upload: one slot's bad luck is no reason to give a task up."""
+def _reassign(cell: PricedCell, uploading: Bools, hysteresis: float, owner: Owners) -> None:
+    """Search, and undo it if it would stop an upload: one slot's deep fade is no reason to give a task up."""
     before = owner.copy()
     search(cell, owner)
     undo = hysteresis > 0 and not _clears(cell, before, owner, hysteresis)
-    for user in range(len(bound)):
-        undo |= bound[user] and holds_any(before, user) and not holds_any(owner, user)
+    for user in range(len(uploading)):
+        undo |= uploading[user] and holds_any(before, user) and not holds_any(owner, user)
     for n in range(len(owner) if undo else 0):
         owner[n] = before[n]
 
@@ -54,7 +54,7 @@ def _track(
     plan: Plan,
     due: Bools,
     awake: Bools,
-    bound: Bools,
+    uploading: Bools,
     near_gain: Gains,
     heard: Floats,
     hysteresis: float,
@@ -75,16 +75,18 @@ def _track(
             for user in range(b - a):
                 applicants |= cell.worth_w[user] > 0 and not holds_any(owner, user)
             if due[d, c] and applicants:
-                _reassign(cell, bound[d, a:b], hysteresis, owner)
+                _reassign(cell, uploading[d, a:b], hysteresis, owner)
             pace(cell, demand.radio, hysteresis * power_w.sum() if due[d, c] else np.inf, owner)
             power_w[:] = 0.0
             for user in range(b - a):
                 fill, offload[user] = weighted_fill(cell, owner, user), True
                 if fill.cost_w < np.inf and fill.excess_w == 0:
-                    pour_user(cell, fill, owner, user, power_w)
-                elif fill.cost_w < np.inf and bound[d, a + user]:
-                    channel = (demand.gain[d, a + user], demand.impairment_w[d, c])
-                    tx_w = least_power(*channel, owner, user, cell.rate_nats[user], True, scratch, power_w)
+                    set_user_powers(cell, fill, owner, user, power_w)
+                elif fill.cost_w < np.inf and uploading[d, a + user]:
+                    gain, heard_w = demand.gain[d, a + user], demand.impairment_w[d, c]
+                    tx_w = least_power(
+                        gain, heard_w, owner, user, cell.rate_nats[user], scratch, power_w, water_fill=True
+                    )
                     cap_powers(owner, user, tx_w, demand.radio, power_w)
                 else:
                     send_local(user, offload, owner, power_w)
@@ -93,12 +95,12 @@ def _track(
 
 
 def track_and_publish(cells: Cells, prices: Prices) -> None:
-    """An upload's stake would leave its price unbounded, so prices count no worth above the power cap."""
+    """An upload's forfeit would leave its price unbounded, so prices count no worth above the power cap."""
     demand, plan = cells.demand, cells.plan
     news = (prices.near_gain, prices.heard)
     assert cells.ongoing is not None
     with_haste = demand_with_haste(cells, offer_subchannels(cells, cells.ongoing.task > 0))
-    weight = _track(with_haste, plan, cells.due, cells.awake, cells.bound(), *news, cells.solver.hysteresis or 0.0)
+    weight = _track(with_haste, plan, cells.due, cells.awake, cells.uploading(), *news, cells.solver.hysteresis or 0.0)
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
     publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP / cells.round_trip, prices.published)

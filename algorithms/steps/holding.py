@@ -25,9 +25,10 @@ def hold_rates(
     c: int,
     margin: float,
     most_excess: float,
-    may_shed: bool,
     scratch: Floats,
     needed_w: Floats,
+    *,
+    may_shed: bool,
 ) -> bool:
     """In cell `c` of drop `d`. Returns whether anyone moved.
 
@@ -42,8 +43,8 @@ def hold_rates(
         if not offload[user]:
             continue
         rate_nats, sent_w = nats(demand.rate_bps[d, a + user], demand.radio), 0.0
-        channel = (demand.gain[d, a + user], demand.impairment_w[d, c])
-        need_w = least_power(*channel, owner, user, rate_nats, False, scratch, needed_w)
+        gain, heard_w = demand.gain[d, a + user], demand.impairment_w[d, c]
+        need_w = least_power(gain, heard_w, owner, user, rate_nats, scratch, needed_w, water_fill=False)
         for n in range(len(owner)):
             sent_w += power_w[n] * (owner[n] == user)
         if may_shed and not need_w <= min(cap_w, worth_w(demand, d, a + user)):

@@ -65,7 +65,7 @@ def hurried_power_w(floors_w: Floats, count: int, rate_nats: float, toll: float,
 
 
 @kernel
-def stakes_with_haste_w(
+def local_costs_with_haste_w(
     gain: Gains,
     rate_bps: Floats,
     local_power_w: Floats,
@@ -80,30 +80,32 @@ def stakes_with_haste_w(
     With these in place of the local powers, a snapshot's way of deciding holds for an upload that hurries.
     A task that pays at any power is left as it is. The last two arguments are [drop, cell, subchannel].
     """
-    stake_w, floors_w = local_power_w.copy(), np.empty(gain.shape[2])
+    local_cost_w, floors_w = local_power_w.copy(), np.empty(gain.shape[2])
     for d in range(len(gain)):
         for user in range(gain.shape[1]):
-            if 0 < stake_w[d, user] < offloading_power_w(radio.max_tx_power_w, radio):
+            if 0 < local_cost_w[d, user] < offloading_power_w(radio.max_tx_power_w, radio):
                 c, rate_nats = cell_of_user[user], nats(rate_bps[d, user], radio)
                 count = sorted_floors(gain[d, user], impairment_w[d, c], offered[d, c], index_in_cell[user], floors_w)
                 tx_w = fill(floors_w, count, rate_nats)[1]
                 if tx_w <= radio.max_tx_power_w:
                     hurried_w = hurried_power_w(floors_w, count, rate_nats, 1.0, radio)
-                    stake_w[d, user] += offloading_power_w(tx_w, radio) - hurried_w
-    return stake_w
+                    local_cost_w[d, user] += offloading_power_w(tx_w, radio) - hurried_w
+    return local_cost_w
 
 
 def demand_with_haste(cells: Cells, offered: Owners) -> Demand:
-    """In an episode, with `stakes_with_haste_w` for local powers."""
+    """In an episode, with `local_costs_with_haste_w` for local powers."""
     if not cells.ongoing:
         return cells.demand
-    _, gain, rate_bps, local_power_w, _, impairment_w, radio = cells.demand
-    stake_w = stakes_with_haste_w(gain, rate_bps, local_power_w, radio, *cells.places(), offered, impairment_w)
-    return cells.demand._replace(local_power_w=stake_w)
+    _, _, gain, rate_bps, local_power_w, _, impairment_w, radio = cells.demand
+    local_cost_w = local_costs_with_haste_w(
+        gain, rate_bps, local_power_w, radio, *cells.places(), offered, impairment_w
+    )
+    return cells.demand._replace(local_power_w=local_cost_w)
 
 
 @kernel
-def _hurry(demand: Demand, plan: Plan, due: Bools, water_fill: bool) -> None:
+def _hurry(demand: Demand, plan: Plan, due: Bools, *, water_fill: bool) -> None:
     scratch, radio = np.empty(demand.gain.shape[2]), demand.radio
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -117,11 +119,13 @@ def _hurry(demand: Demand, plan: Plan, due: Bools, water_fill: bool) -> None:
                         scratch, sorted_floors(gain, heard_w, owner, user - a, scratch), toll, radio
                     )
                     if rate_nats > nats(demand.rate_bps[d, user], radio):
-                        tx_w = least_power(gain, heard_w, owner, user - a, rate_nats, water_fill, scratch, power_w)
+                        tx_w = least_power(
+                            gain, heard_w, owner, user - a, rate_nats, scratch, power_w, water_fill=water_fill
+                        )
                         cap_powers(owner, user - a, tx_w, radio, power_w)
 
 
 def hurry(cells: Cells, *, water_fill: bool = True) -> None:
     """In an episode, raise the powers of each upload in a due cell that takes less energy by ending early."""
     if cells.ongoing:
-        _hurry(cells.demand, cells.plan, cells.due, water_fill)
+        _hurry(cells.demand, cells.plan, cells.due, water_fill=water_fill)

@@ -71,6 +71,7 @@ def savings_w(
     index_in_cell: Ints,
     offered: Owners,
     impairment_w: Floats,
+    *,
     water_fill: bool,
 ) -> Floats:
     """[drop, user]: local power less the power that offloading would take; zero if that is more, or breaks C1.
@@ -90,7 +91,9 @@ def savings_w(
             if usable == 0:
                 continue
             power_w[:] = 1.0
-            tx_w = least_power(gain[d, user], impairment_w[d, c], mine, 1, rate_nats, water_fill, scratch, power_w)
+            tx_w = least_power(
+                gain[d, user], impairment_w[d, c], mine, 1, rate_nats, scratch, power_w, water_fill=water_fill
+            )
             if tx_w <= radio.max_tx_power_w:
                 saving_w[d, user] = max(0.0, local_power_w[d, user] - offloading_power_w(tx_w, radio))
     return saving_w
@@ -100,39 +103,21 @@ def savings_at_station_w(
     cells: Cells, offered: Owners, *, water_fill: bool = True, local_power_w: Floats | None = None
 ) -> Floats:
     """[drop, user]: `savings_w` as the base station works it out on its users' behalf."""
-    _, gain, rate_bps, told_w, _, impairment_w, radio = cells.demand
+    _, _, gain, rate_bps, told_w, _, impairment_w, radio = cells.demand
     against_w = told_w if local_power_w is None else local_power_w
-    return savings_w(gain, rate_bps, against_w, radio, *cells.places(), offered, impairment_w, water_fill)
-
-
-@kernel
-def savings_on_last_power_w(
-    local_power_w: Floats, radio: Radio, cell_of_user: Ints, index_in_cell: Ints, owner: Owners, power_w: Floats
-) -> Floats:
-    """[drop, user]: local power less the power to offload at what the user last sent, be that nothing; or zero.
-
-    `owner` and `power_w` are [drop, cell, subchannel], of the last round.
-    """
-    saving_w = np.zeros_like(local_power_w)
-    for d in range(len(saving_w)):
-        for user in range(saving_w.shape[1]):
-            c, sent_w = cell_of_user[user], 0.0
-            for n in range(owner.shape[2]):
-                sent_w += power_w[d, c, n] * (owner[d, c, n] == index_in_cell[user])
-            saving_w[d, user] = max(0.0, local_power_w[d, user] - offloading_power_w(sent_w, radio))
-    return saving_w
+    return savings_w(gain, rate_bps, against_w, radio, *cells.places(), offered, impairment_w, water_fill=water_fill)
 
 
 @inner_kernel
-def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, bound: Bools, admitted: Bools) -> None:
+def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, uploading: Bools, admitted: Bools) -> None:
     """Admit a cell's users under C3, greedily by saving per bit/s, passing over those who no longer fit.
 
-    The `bound` keep their places, whatever they save.
+    Those `uploading` keep their places, whatever they save.
     """
     load_bps = 0.0
-    for user in range(len(bound)):
-        admitted[user] = bound[user]
-        load_bps += rate_bps[user] if bound[user] else 0.0
+    for user in range(len(uploading)):
+        admitted[user] = uploading[user]
+        load_bps += rate_bps[user] if uploading[user] else 0.0
     while True:
         best, choice = 0.0, -1
         for user in range(len(saving_w)):
@@ -173,11 +158,12 @@ def _commit(
     order: Ints,
     offered: Owners,
     saving_w: Floats,
-    bound: Bools,
+    uploading: Bools,
     rule: int,
+    *,
     water_fill: bool,
 ) -> None:
-    _, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
+    _, _, gain, rate_bps, _, server_rate_bps, impairment_w, radio = demand
     subchannels = gain.shape[2]
     scratch = np.empty(subchannels)
     for d in range(len(due)):
@@ -186,7 +172,7 @@ def _commit(
                 continue
             a, b = span(demand, d, c)
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-            admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[d, c], bound[d, a:b], offload)
+            admit(saving_w[d, a:b], rate_bps[d, a:b], server_rate_bps[d, c], uploading[d, a:b], offload)
             for n in range(subchannels):
                 owner[n] = offered[d, c, n] if offered[d, c, n] >= 0 and offload[offered[d, c, n]] else -1
             assign(gain[d, a:b], impairment_w[d, c], order[d, a:b], offload, rule, owner, scratch)
@@ -196,9 +182,16 @@ def _commit(
                 if offload[user]:
                     rate_nats = nats(rate_bps[d, a + user], radio)
                     tx_w = least_power(
-                        gain[d, a + user], impairment_w[d, c], owner, user, rate_nats, water_fill, scratch, power_w
+                        gain[d, a + user],
+                        impairment_w[d, c],
+                        owner,
+                        user,
+                        rate_nats,
+                        scratch,
+                        power_w,
+                        water_fill=water_fill,
                     )
-                    if bound[d, a + user] and tx_w < np.inf:
+                    if uploading[d, a + user] and tx_w < np.inf:
                         cap_powers(owner, user, tx_w, radio, power_w)
                     elif tx_w > radio.max_tx_power_w:  # a stale request, or equal power suits more subchannels ill
                         send_local(user, offload, owner, power_w)
@@ -210,5 +203,15 @@ def commit(cells: Cells, offered: Owners, saving_w: Floats, *, water_fill: bool 
     They keep what they were offered, so with water-filling the release can only lower the power that they weighed.
     An episode's uploads cannot go local: they stay admitted, and one whose rate is out of reach sends at the cap.
     """
-    rule, bound = RULES[cells.solver.assignment], cells.bound()
-    _commit(cells.demand, cells.plan, cells.due, turn_order(cells), offered, saving_w, bound, rule, water_fill)
+    rule, uploading = RULES[cells.solver.assignment], cells.uploading()
+    _commit(
+        cells.demand,
+        cells.plan,
+        cells.due,
+        turn_order(cells),
+        offered,
+        saving_w,
+        uploading,
+        rule,
+        water_fill=water_fill,
+    )

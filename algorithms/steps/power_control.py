@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.steps.waterfilling import fill, pour, sorted_floors
+from edgepad.algorithms.steps.waterfilling import fill, fill_to_level, sorted_floors
 from edgepad.network.channel.radio import Radio, nats
 from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 
@@ -47,9 +47,10 @@ def least_power(
     owner: Owners,
     user: int,
     rate_nats: float,
-    water_fill: bool,
     scratch: Floats,
     power_w: Floats,
+    *,
+    water_fill: bool,
 ) -> float:
     """Set `user`'s entries of `power_w` to meet its rate exactly, and return their sum. All arrays are [subchannel].
 
@@ -59,7 +60,7 @@ def least_power(
         depth_w, total_w = fill(scratch, sorted_floors(gain, impairment_w, owner, user, scratch), rate_nats)
         if not total_w < np.inf:
             return np.inf
-        pour(gain, impairment_w, owner, user, scratch[0], depth_w, power_w)
+        fill_to_level(gain, impairment_w, owner, user, scratch[0], depth_w, power_w)
         return total_w
     count, total_w = 0, 0.0
     for n in range(len(owner)):

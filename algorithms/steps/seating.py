@@ -45,11 +45,13 @@ def _renumbered(owner: Owners, first_user: Ints, user_at: Ints) -> Owners:
 
 
 class Seating:
-    """A base station's own order of its users in a snapshot: the `hidden` [drop, user] come last, as vacant places."""
+    """A base station's own order of its places, in which those that are not `shown` [drop, user] come last."""
 
-    def __init__(self, first_user: Ints, cell_of_user: Ints, hidden: Bools) -> None:
-        self._first_user = first_user
-        self._user_at = np.argsort(2 * cell_of_user + hidden, axis=1, kind="stable") if hidden.any() else None
+    def __init__(self, first_user: Ints, cell_of_user: Ints, shown: Bools) -> None:
+        self._first_user, rank = first_user, 2 * cell_of_user + ~shown
+        self._user_at = np.argsort(rank, axis=1, kind="stable") if (np.diff(rank) < 0).any() else None
+        so_far = np.pad(np.cumsum(shown, axis=1), ((0, 0), (1, 0)))
+        self.headcount: Ints = np.diff(so_far.take(first_user, axis=1), axis=1)  # [drop, cell], of those shown
 
     def seated(self, by_user: NDArray[Any], rows: Ints) -> Any:
         """[row, user, ...], from the users' order to the station's."""

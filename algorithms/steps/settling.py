@@ -7,7 +7,7 @@ much more, holds its power: so a step in which nobody moves proves the allocatio
 
 import numpy as np
 
-from edgepad.algorithms.station import Demand, Plan, span
+from edgepad.algorithms.station import Demand, Plan, Settling, span
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import achieved_nats, least_power
 from edgepad.network.channel.radio import nats, offloading_power_w
@@ -43,25 +43,18 @@ def leaves_short(demand: Demand, plan: Plan, tolerance: float) -> Bools:
 
 @kernel
 def settle(
-    demand: Demand,
-    plan: Plan,
-    margin: Floats,
-    may_shed: Bools,
-    step: int,
-    water_fill: bool,
-    minimise: bool,
-    keep_decisions: bool,
+    demand: Demand, plan: Plan, margin: Floats, may_shed: Bools, step: int, manner: Settling
 ) -> tuple[Bools, Floats]:
     """One step. Returns, for each [drop, cell], whether it is still at work, and its distress.
 
-    Distress is the worst ratio of a user's need to its limit, if above 1: the power cap or, with `minimise` and without
-    `keep_decisions`, its local power. Where `may_shed` [drop, cell] is set, that user goes local.
+    Distress is the worst ratio of a user's need to its limit, if above 1: the power cap or, if the `manner` sheds
+    losers, its local power. Where `may_shed` [drop, cell] is set, that user goes local.
     `margin` [drop, user] is updated.
     """
-    _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    _, _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
     subchannels = gain.shape[2]
-    water_fill &= step <= _LAST_PATIENT_STEP
+    water_fill = manner.water_fills and step <= _LAST_PATIENT_STEP
     shedding = step % _STEPS_BETWEEN_SHEDS == 0 or step > _LAST_PATIENT_STEP
     scratch, wanted_w = np.empty(subchannels), np.empty(subchannels)
     for d in range(len(may_shed)):
@@ -85,14 +78,16 @@ def settle(
                     if short:
                         send_local(user, offload, owner, power_w)
                     continue
-                need_w = least_power(own_gain, heard_w, owner, user, rate_nats, water_fill, scratch, wanted_w)
+                need_w = least_power(
+                    own_gain, heard_w, owner, user, rate_nats, scratch, wanted_w, water_fill=water_fill
+                )
                 ratio = need_w / radio.max_tx_power_w
-                if minimise and not keep_decisions:
+                if manner.sheds_losers:
                     ratio = max(ratio, offloading_power_w(need_w, radio) / local_power_w[d, a + user])
                 if ratio > worst_ratio:
                     worst, worst_ratio = user, ratio
                 lavish = sent_w > need_w * (1 + 2 * margin[d, a + user])
-                if short or (lavish and minimise and step <= _LAST_STEP_TO_LOWER):
+                if short or (lavish and manner.lowers and step <= _LAST_STEP_TO_LOWER):
                     busy[d, c] = True
                     if short:
                         margin[d, a + user] = min(margin[d, a + user] * _MARGIN_GROWTH, _MAX_MARGIN)

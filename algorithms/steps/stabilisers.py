@@ -1,17 +1,19 @@
-"""Damping and hysteresis, for any policy. Neither is in the paper.
+"""Damping and hysteresis, for any algorithm. Neither is in the paper.
 
 Under hysteresis a cell keeps its allocation, and only scales its powers, unless changing saves enough.
 Scaling alone is power control with a standard interference function, which converges wherever it is
 feasible. Water-filling afresh need not, even on fixed subchannels: neighbours can swap their powers back and forth.
 """
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from edgepad.algorithms.plugins.state_watch import StateWatch
-from edgepad.algorithms.station import Cells, Demand, Plan, Policy, span
+from edgepad.algorithms.station import Cells, Demand, Plan, span
 from edgepad.algorithms.steps.power_control import least_power
 from edgepad.network.channel.radio import nats, offloading_power_w
-from edgepad.network.scenario.keys import SolverSettings
 from edgepad.support.arrays import Bools, Floats, Ints, kernel
 
 _GROWTH = 1.3  # of a cell's threshold with each change, which ends cycles of changes that all seem to pay
@@ -24,7 +26,7 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
     Enough is the share `threshold` [drop, cell] of the cell's power, and it is raised in place at each change.
     `before` is given up in any case if it is idle, or if one of its users now breaks C1 or would do better locally.
     """
-    _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    _, _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
     scratch = np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -38,7 +40,14 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
                 if before.offload[d, user]:
                     rate_nats = nats(rate_bps[d, user], radio)
                     tx_w = least_power(
-                        gain[d, user], impairment_w[d, c], owner, user - a, rate_nats, False, scratch, power_w
+                        gain[d, user],
+                        impairment_w[d, c],
+                        owner,
+                        user - a,
+                        rate_nats,
+                        scratch,
+                        power_w,
+                        water_fill=False,
                     )
                     pays = tx_w <= radio.max_tx_power_w and offloading_power_w(tx_w, radio) < local_power_w[d, user]
                     kept_w += offloading_power_w(tx_w, radio) if pays else np.inf
@@ -53,47 +62,33 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
                 threshold[d, c] = min(threshold[d, c] * _GROWTH, 1.0)
 
 
-class StabilisedPolicy:
-    """A policy as base stations run it. `grid` is (drops, cells, subchannels), and `rows` picks some of those drops."""
+def with_hysteresis(decide: Callable[[Any, Cells], None]) -> Callable[[Any, Cells], None]:
+    """For a `decide` that has no cost of its own to judge a change by. Then the cell's power is that cost."""
 
-    def __init__(self, policy: Policy, solver: SolverSettings, noise_w: float, grid: tuple[int, int, int]) -> None:
-        self.policy, self._noise_w, self._damping = policy, noise_w, solver.damping
-        self._smoothed_w = np.full(grid, noise_w) if solver.damping else None
-        judges = solver.hysteresis and not policy.applies_hysteresis
-        self._threshold = np.full(grid[:2], solver.hysteresis, float) if judges else None
-        self._watch = StateWatch(policy) if type(policy).decide_batch is Policy.decide_batch else None
+    @functools.wraps(decide)
+    def judged(algorithm: Any, cells: Cells) -> None:
+        if not cells.solver.hysteresis:
+            return decide(algorithm, cells)
+        before, threshold = cells.plan.copied(), np.full(cells.due.shape, cells.solver.hysteresis, float)
+        decide(algorithm, cells)
+        if not cells.ongoing:  # in an episode a threshold that only grows would freeze the cell for good
+            threshold = cells.memory.setdefault("threshold of solver.hysteresis", threshold)
+        return keep_unless_better(cells.demand, cells.plan, before, cells.due, threshold)
 
-    def perceive(self, rows: Ints, interference_w: Floats, due: Bools) -> tuple[Floats, Floats]:
-        """The noise plus interference J to act on, and [row, cell] its largest relative gap to what was heard.
+    return judged
 
-        With damping d, a cell that is due takes J = d J + (1 - d) (noise + I).
-        """
-        heard_w = self._noise_w + (interference_w if self.policy.hears_interference else 0 * interference_w)
+
+class Damping:
+    """With damping d, a cell that is due takes J = d J + (1 - d) (noise + I). `grid` is (drops, cells, subchannels)."""
+
+    def __init__(self, damping: float, noise_w: float, grid: tuple[int, int, int]) -> None:
+        self._damping, self._smoothed_w = damping, np.full(grid, noise_w) if damping else None
+
+    def smooth(self, rows: Ints, heard_w: Floats, due: Bools) -> tuple[Floats, Floats]:
+        """The noise plus interference J to act on, and [row, cell] its largest relative gap to what was heard."""
         if self._smoothed_w is None:
             return heard_w, np.zeros(due.shape)
         smoothed_w = self._smoothed_w[rows]
         smoothed_w += (1 - self._damping) * (heard_w - smoothed_w) * due[..., None]
         self._smoothed_w[rows] = smoothed_w
         return smoothed_w, due * abs(smoothed_w / heard_w - 1).max(axis=2)
-
-    def decide(self, rows: Ints, cells: Cells) -> None:
-        """Update `cells.plan` in place."""
-        if self._threshold is None:
-            self._propose(rows, cells)
-            return
-        before, threshold = cells.plan.copied(), self._threshold[rows]
-        self._propose(rows, cells)
-        keep_unless_better(cells.demand, cells.plan, before, cells.due, threshold)
-        if not cells.ongoing:  # in an episode a threshold that only grows would freeze the cell for good
-            self._threshold[rows] = threshold
-
-    def _propose(self, rows: Ints, cells: Cells) -> None:
-        if self._watch:
-            self._watch.decide(rows, cells)
-        else:
-            self.policy.decide_batch(cells)
-
-    def conclude(self) -> None:
-        """After the last round."""
-        if self._watch:
-            self._watch.check()

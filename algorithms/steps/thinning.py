@@ -13,23 +13,23 @@ from edgepad.support.arrays import Bools, Floats, Ints, Owners, inner_kernel, ke
 
 @inner_kernel
 def _gains(
-    floors_w: Floats, count: int, rate_nats: float, stake_w: float, toll: float, hurries: bool, radio: Radio
+    floors_w: Floats, count: int, rate_nats: float, local_cost_w: float, toll: float, radio: Radio, *, hurries: bool
 ) -> bool:
     tx_w = fill(floors_w, count, rate_nats)[1]
     if not tx_w <= radio.max_tx_power_w:
         return False
-    if offloading_power_w(toll * tx_w, radio) < stake_w:
+    if offloading_power_w(toll * tx_w, radio) < local_cost_w:
         return True
-    return hurries and hurried_power_w(floors_w, count, rate_nats, toll, radio) < stake_w
+    return hurries and hurried_power_w(floors_w, count, rate_nats, toll, radio) < local_cost_w
 
 
 @kernel
 def thin(
-    demand: Demand, due: Bools, order: Ints, bound: Bools, rule: int, tolled: bool, hurries: bool, owner: Owners
+    demand: Demand, due: Bools, order: Ints, uploading: Bools, rule: int, owner: Owners, *, tolled: bool, hurries: bool
 ) -> None:
-    """`thinned_offer`, into `owner`. `order` and `bound` are [drop, user]."""
-    _, gain, rate_bps, stake_w, _, impairment_w, radio = demand
-    takers, scratch = stake_w > (0.0 if hurries else radio.circuit_power_w), np.empty(gain.shape[2])
+    """`thinned_offer`, into `owner`. `order` and `uploading` are [drop, user]."""
+    _, _, gain, rate_bps, local_cost_w, _, impairment_w, radio = demand
+    takers, scratch = local_cost_w > (0.0 if hurries else radio.circuit_power_w), np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             (a, b), heard_w, freed = span(demand, d, c), impairment_w[d, c], due[d, c]
@@ -41,21 +41,23 @@ def thin(
                 freed = False
                 for turn in range(a, b):
                     user = a + order[d, turn]
-                    if takers[d, user] and not bound[d, user] and not freed:
+                    if takers[d, user] and not uploading[d, user] and not freed:
                         count = sorted_floors(gain[d, user], heard_w, owner[d, c], user - a, scratch)
                         rate_nats = nats(rate_bps[d, user], radio)
-                        takers[d, user] = _gains(scratch, count, rate_nats, stake_w[d, user], toll, hurries, radio)
+                        takers[d, user] = _gains(
+                            scratch, count, rate_nats, local_cost_w[d, user], toll, radio, hurries=hurries
+                        )
                         freed = count > 0 and not takers[d, user]
 
 
-def thinned_offer(cells: Cells, *, tolled: bool, stake_w: Floats | None = None) -> Owners:
+def thinned_offer(cells: Cells, *, tolled: bool, local_cost_w: Floats | None = None) -> Owners:
     """[drop, cell, subchannel]: each due cell's subchannels, shared among users who all gain by their shares.
 
     The weakest who cannot gain leaves the sharing, again and again. To gain is to meet C1 and to consume less than
-    `stake_w` [drop, user], or else than the local power. An episode's uploads always stay.
+    `local_cost_w` [drop, user], or else than the local power. An episode's uploads always stay.
     """
-    demand = cells.demand if stake_w is None else cells.demand._replace(local_power_w=stake_w)
+    demand = cells.demand if local_cost_w is None else cells.demand._replace(local_power_w=local_cost_w)
     owner, hurries = np.full_like(cells.plan.owner, -1), cells.ongoing is not None
     order, rule = turn_order(cells, afresh=hurries), RULES[cells.solver.assignment]
-    thin(demand, cells.due, order, cells.bound(), rule, tolled, hurries, owner)
+    thin(demand, cells.due, order, cells.uploading(), rule, owner, tolled=tolled, hurries=hurries)
     return owner

@@ -54,7 +54,7 @@ def fill(floors_w: Floats, count: int, rate_nats: float) -> tuple[float, float]:
 
 
 @inner_kernel
-def pour(
+def fill_to_level(
     gain: Gains, impairment_w: Floats, owner: Owners, user: int, lowest_w: float, depth_w: float, power_w: Floats
 ) -> None:
     """Write p_n = max(0, mu - f_n) on `user`'s subchannels, for mu = `lowest_w` + `depth_w`. All are [subchannel]."""

@@ -36,7 +36,7 @@ class WholeDrop:
         self.rate_bps: Floats = (instance.bits / instance.deadline_s)[self.order]
         self.rate_nats: Floats = np.maximum(self.rate_bps * math.log(2) / instance.bandwidth_hz, TINY_NATS)
         self.local_power_w: Floats = instance.local_power_w[self.order]
-        self.stake_w: Floats = self.local_power_w - instance.circuit_power_w  # what a free radio would save
+        self.most_saving_w: Floats = self.local_power_w - instance.circuit_power_w  # what a free radio would save
         self.server_rate_bps: Floats = instance.server_rate_bps
         self.max_tx_power_w = instance.max_tx_power_w
         self.circuit_power_w = instance.circuit_power_w
@@ -78,7 +78,7 @@ class WholeDrop:
         """[user]: whether offloading would be possible and pay if the user had the network to itself."""
         alone_w = self.water_fill(self.own_per_w > 0, self.rate_nats).sum(axis=1)
         fits = self.rate_bps <= self.server_rate_bps[self.cell] * (1 + ROUNDING)
-        pays = (alone_w <= self.max_tx_power_w) & (alone_w < self.stake_w * self.efficiency)
+        pays = (alone_w <= self.max_tx_power_w) & (alone_w < self.most_saving_w * self.efficiency)
         result: Bools = self.own_per_w.any(axis=1) & fits & pays
         return result
 
@@ -117,13 +117,13 @@ class WholeDrop:
             met_w = self.meet_rates(offload, power_w)
             overloaded = self.load_bps(offload) > self.server_rate_bps * (1 + ROUNDING)
             if overloaded.any():
-                blame = np.where(overloaded[self.cell], -self.stake_w, -np.inf)
+                blame = np.where(overloaded[self.cell], -self.most_saving_w, -np.inf)
             elif met_w is None:
                 blame = -np.log1p(self.sinr(power_w)).sum(axis=1) / np.where(offload, self.rate_nats, 1.0)
             else:
                 # Past the second limit a user spends more than it would locally.
                 blame = met_w.sum(axis=1) - np.minimum(
-                    self.max_tx_power_w * (1 + ROUNDING), self.stake_w * self.efficiency
+                    self.max_tx_power_w * (1 + ROUNDING), self.most_saving_w * self.efficiency
                 )
                 if not (blame[offload] > 0).any():
                     return RelaxedPlan(offload.astype(np.float64), met_w)

@@ -72,7 +72,7 @@ def convergence(
         int | None, options.numeric("--drops", "N", "Drops at each point. Default: 200, or 5 free running.")
     ] = None,
     seed: options.Seed = 0,
-    algorithms: Annotated[str, Option(metavar="A,B", help=f"Of {options.POLICY_NAMES}, FILE.py:Name.")] = "jpad,cpad",
+    algorithms: options.DistributedAlgorithms = "jpad,cpad",
     settings: options.Set = None,
     sweep: options.Sweep = None,
     redo: options.Redo = None,

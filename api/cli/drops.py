@@ -21,7 +21,7 @@ def solve(
     address: options.Address = None,
 ) -> None:
     """Solve given drops, into DIR/<instance>.<algorithm>.npz, and for a .mat file also .mat."""
-    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.algorithms.choosing import find_algorithms
     from edgepad.experiments.execution.options import Execution
     from edgepad.experiments.single_drops import solve_all
     from edgepad.network.instance_files import read_instance, write_allocation
@@ -69,7 +69,7 @@ def replay(
     settings: options.Set = None,
 ) -> None:
     """Run one drop of a campaign in this process, with the full traceback if it fails."""
-    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.algorithms.choosing import find_algorithms
     from edgepad.experiments import single_drops
     from edgepad.network.scenario.loading import load_scenario
 

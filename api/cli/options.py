@@ -1,11 +1,14 @@
 """Command-line options that several commands share."""
 
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from edgepad.algorithms.catalogue import BUILT_IN
+from edgepad.algorithms.record import Algorithm
 from edgepad.support.errors import InputError
 from edgepad.support.paths import user_path
 from edgepad.support.quantities import COUNT, SECONDS, Unit, number, ungrouped
@@ -40,25 +43,24 @@ FolderArgument = Annotated[Path, Argument(metavar="DIR", parser=path, help="A ca
 Out = Annotated[Path, Option("--out", metavar="DIR", parser=path, help="The folder to write to.")]
 Seed = Annotated[int, numeric("--seed", "S", "With a drop's number, decides all its randomness.")]
 Drop = Annotated[int, numeric("--drop", "K", "The drop's number, from 0.")]
-POLICY_NAMES = (
-    "jpad, cpad, jpad-printed, cpad-printed, priced, game, equal-power, all-offload, random, local, no-interference"
-)
-Algorithms = Annotated[
-    str,
-    Option(
-        "--algorithms",
-        metavar="A,B",
-        help=f"Of {POLICY_NAMES}, no-interference-optimal, local-search, jpad-central, bound, exact, "
-        "FILE.py:Name and 'FILE.py:Name(x=1)'.",
-    ),
-]
+_NAMED_BY_USERS = "'cpad(hysteresis=0.1)' with settings of its own, FILE.py:Name and 'FILE.py:Name(x=1)'."
+
+
+def algorithms_among(records: Iterable[Algorithm]) -> Any:
+    names = ", ".join(record.name for record in records)
+    return Option("--algorithms", metavar="A,B", help=f"Of {names}; {_NAMED_BY_USERS}")
+
+
+Algorithms = Annotated[str, algorithms_among(BUILT_IN)]
+DistributedAlgorithms = Annotated[str, algorithms_among(record for record in BUILT_IN if not record.is_central)]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
 Sweep = Annotated[
     list[str] | None,
     Option(
         "--sweep",
         metavar="KEY=V1,V2",
-        help="Run each value, or START:STEP:END, or FIRST..LAST. Repeat it for all combinations.",
+        help="Run each value, or START:STEP:END, or FIRST..LAST, of a scenario key or of an algorithm's, such as "
+        "cpad.hysteresis. Repeat it for all combinations.",
     ),
 ]
 Redo = Annotated[

@@ -23,7 +23,7 @@ def scaling(
     address: options.Address = None,
 ) -> None:
     """Measure time, memory, traffic and power against cells, users, subchannels and workers, one at a time."""
-    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.algorithms.choosing import find_algorithms
     from edgepad.cli.terminal import print_table
     from edgepad.experiments.studies.scaling.exponents import exponent_table
     from edgepad.experiments.studies.scaling.page import scaling_report

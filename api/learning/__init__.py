@@ -11,7 +11,7 @@ from edgepad.support.errors import InputError, refuse_windows
 
 refuse_windows()
 
-from edgepad.algorithms.learned.policy import ModelPolicy  # noqa: E402
+from edgepad.algorithms.plugins.model_policy import ModelPolicy  # noqa: E402
 from edgepad.experiments.data_sets import dataset  # noqa: E402
 from edgepad.learning.stepping import SteppedDrops  # noqa: E402
 from edgepad.network.scenario.loading import ScenarioLike  # noqa: E402

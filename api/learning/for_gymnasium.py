@@ -46,7 +46,7 @@ class NetworkEnv(gymnasium.Env[Singles, Singles]):
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Singles, Info]:
         super().reset(seed=seed)
-        seen, origin = self._drops.reset(self.np_random, seed is not None, options)
+        seen, origin = self._drops.reset(self.np_random, options, seeded=seed is not None)
         return seen.ravel(), of_first_drop(origin)
 
     def step(self, action: Singles) -> tuple[Singles, float, bool, bool, Info]:
@@ -69,7 +69,7 @@ class NetworkVectorEnv(VectorEnv[Singles, Singles, NDArray[Any]]):
         if options and not np.all(options.get("reset_mask", True)):
             raise InputError("These drops step together, so reset_mask cannot reset some of them. Leave it out.")
         super().reset(seed=seed)
-        seen, origin = self._drops.reset(self.np_random, seed is not None, options)
+        seen, origin = self._drops.reset(self.np_random, options, seeded=seed is not None)
         self._ended = False
         return seen.reshape(self.num_envs, -1), _masked(origin, self.num_envs)
 

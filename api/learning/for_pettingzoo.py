@@ -39,7 +39,7 @@ class StationsEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
 
     def reset(self, seed: int | None = None, options: Info | None = None) -> tuple[dict[str, Singles], dict[str, Info]]:
         self._random = self._random if seed is None else np.random.default_rng(seed)
-        (self._seen,), origin = self._drops.reset(self._random, seed is not None, options)
+        (self._seen,), origin = self._drops.reset(self._random, options, seeded=seed is not None)
         self.agents = list(self.possible_agents)
         return self._by_agent(self._seen.copy()), {agent: of_first_drop(origin) for agent in self.agents}
 

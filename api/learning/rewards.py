@@ -12,8 +12,9 @@ import numpy as np
 from edgepad.actors.episodes.workload import MISSED
 from edgepad.actors.protocol.episode import Reading
 from edgepad.network.channel.radio import offloading_power_w
-from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import CheckedAllocation
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.keys import LONGEST_WAIT
 from edgepad.support.arrays import Bools, Floats, Ints
 

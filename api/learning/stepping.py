@@ -17,12 +17,13 @@ from edgepad.actors.protocol.rounds import RoundLoop
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.learned.observations import Singles
 from edgepad.algorithms.learned.policy import Learner, Sizes
+from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.station import Cells
 from edgepad.experiments.data_sets import TRAINING_SEED
 from edgepad.experiments.execution.sizing import Size, refuse, room_in_this_process
 from edgepad.experiments.execution.sources import drops_of
 from edgepad.learning.rewards import Account, Accountant
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 from edgepad.network.scenario.mistakes import doubts
 from edgepad.support.errors import InputError, InputWarning
@@ -54,17 +55,17 @@ def _result(outcome: Outcome) -> Columns:
 
 def _listen(region: Region, round_number: int, drops: int) -> Cells:
     assert isinstance(region.cells, CellGroup)
-    return region.cells.listen(region.notify(round_number, np.arange(drops))).cells
+    return region.cells.listen(region.notify(round_number, np.arange(drops)))
 
 
 class _Run:
     """Some drops, from their first round to their last."""
 
     def __init__(self, source: RandomDrops, drops: range, sizes: Sizes) -> None:
-        (batch,), scenario = source.batches(np.array(drops)), source.scenario
+        (batch,) = source.batches(np.array(drops))
         self._drops, self._host, self._learner = len(drops), Host(), Learner(sizes)
         self._host.load(batch)
-        rules = Rules.of(self._learner, scenario.solver, scenario.links, source.topology, source.clock)
+        rules = Rules.of(Algorithm("learner", lambda: self._learner), source.scenario, source)
         self._loop = RoundLoop(self._host, batch, rules, lambda: self._learner, Records(powers=not source.clock))
         self._accountant = Accountant(batch, source)
         if np.diff(batch.first_user).max() > sizes.users:
@@ -118,7 +119,7 @@ class SteppedDrops:
         return os.getpid(), id(self)
 
     def reset(
-        self, random: np.random.Generator, seeded: bool, options: Mapping[str, Any] | None
+        self, random: np.random.Generator, options: Mapping[str, Any] | None, *, seeded: bool
     ) -> tuple[Singles, Columns]:
         """Go on to the next training drops, on a new seed if `random` was just `seeded`. `options` make a detour."""
         options = options or {}

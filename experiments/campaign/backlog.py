@@ -3,15 +3,20 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from edgepad.experiments.campaign.jobs import Job, JobResult
+from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.patience import JOB_S, OVERRUN, Pace, Patience
-from edgepad.experiments.execution.sizing import search_timeout_s
+from edgepad.experiments.execution.sizing import Size, rows_of_a_drop, search_of
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
 from edgepad.experiments.storage.row_index import RowIndex
 
+_RESULT_BYTES = 16 * 2**20  # of one job
+_ROW_BYTES = 160
+_FIRST_JOB_DROPS, _FIRST_JOB_EPISODES = 64, 32
 _GROWTH = 8  # of a job over the largest that has been timed
 _SCAN_DROPS = 2**16
 _FIRST_TIMEOUT_S = 3600.0
@@ -25,6 +30,23 @@ class JobLimits:
     first_drops: int  # before any job has been timed
     most_drops: int  # for the memory that its results take
     fixed: bool  # the user chose the size
+    search_timeout_s: float  # for each drop, beyond its usual time
+
+    @classmethod
+    def of(cls, job: Job, execution: Execution) -> Self:
+        algorithms, placement, chosen = job.algorithms, execution.placement, execution.batch_size
+        most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows_of_a_drop(job.source, job.records) * len(algorithms)))
+        first = job.batch_drops if placement in ("node", "packed") else min(job.batch_drops, _FIRST_JOB_DROPS)
+        if search := search_of(algorithms, job.source.scenario, Size.of_source(job.source)):
+            first = 1
+        elif any(algorithm.is_users_own for algorithm in algorithms):
+            first = min(first, 16 if placement == "node" else 2)  # a user's policy may take any time
+        elif job.source.clock and placement not in ("node", "packed"):
+            first = min(first, _FIRST_JOB_EPISODES)
+        elif any(algorithm.is_central for algorithm in algorithms) and placement is None:
+            first = min(first, 8)  # a trial must be short
+        timeout_s = search.timeout_s if search else 0.0
+        return cls(chosen or min(first, most), most, fixed=bool(chosen), search_timeout_s=timeout_s)
 
 
 class Backlog:
@@ -157,5 +179,5 @@ class Backlog:
         else:  # a batch that was cut smaller may take as long as it did
             longest_s = max(self._paces[algorithm.name].longest_s for algorithm in job.algorithms)
             expected_s = _TIMEOUT_FACTOR * max(drop_s * len(job.drops), longest_s)
-        expected_s += search_timeout_s(job.algorithms, job.source.scenario, job.source.topology.cells) * len(job.drops)
+        expected_s += self._limits.search_timeout_s * len(job.drops)
         return float(max(expected_s, _LEAST_TIMEOUT_S) * 2**job.strikes)

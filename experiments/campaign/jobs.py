@@ -17,11 +17,11 @@ from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
-from edgepad.algorithms.catalogue import Algorithm, find_algorithms
+from edgepad.algorithms.record import Algorithm
 from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.execution.patience import JobWatch, OverdueError, Patience, Timing
-from edgepad.experiments.execution.sources import drops_of
-from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.network.scenario.mistakes import idle_keys
@@ -91,21 +91,18 @@ def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
     for key, value in flattened(scenario).items():
         if key != "name" and value is not None and value != defaults.get(key) and key not in idle:
             words += ["--set", f"{key}={value_text(value)}"]
-    return shlex.join(
-        [*words, "--seed", str(seed), f"--algorithms={algorithm.argument or 'FILE.py:' + algorithm.name}", "--drop"]
-    )
+    return shlex.join([*words, "--seed", str(seed), f"--algorithms={algorithm.argument}", "--drop"])
 
 
 def _solve(
     team: Team, job: Job, watch: JobWatch, batch: Batch, algorithms: Sequence[Algorithm]
 ) -> Iterator[tuple[str, pa.Table]]:
     """If an algorithm raises, halve the batch until the drops to blame stand alone."""
-    if batch.has_vacancies and (strict := [algorithm for algorithm in algorithms if not algorithm.skips_vacancies]):
-        algorithms = [algorithm for algorithm in algorithms if algorithm not in strict]
+    if batch.has_vacancies and (central := [algorithm for algorithm in algorithms if algorithm.is_central]):
+        algorithms = [algorithm for algorithm in algorithms if algorithm not in central]
         for alone in job.source.batches(batch.drops, 1):
-            yield from _solve(team, job, watch, alone, strict)
-    scenario, mapped = job.source.scenario, batch.drops[0] == 0
-    solver, raised = BatchSolver(team, batch, scenario.solver, scenario.links), []
+            yield from _solve(team, job, watch, alone, central)
+    solver, mapped, raised = BatchSolver(team, batch, job.source.scenario), batch.drops[0] == 0, []
     for algorithm in algorithms:
         rows = job.rows(algorithm)
         try:
@@ -143,16 +140,3 @@ def run_job(team: Team, job: Job) -> JobResult:
                     parts[name].append(table)
     tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items()}
     return JobResult(tables, time.perf_counter() - started_s, watch.timings)
-
-
-def warm_up_job(algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> Job:
-    """A tiny job that calls the same kernels as the real ones. It belongs to no point."""
-    settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
-    settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
-    settings |= {"propagation.model": scenario.propagation.model}
-    if scenario.time.duration_s:
-        settings |= {"time.duration_s": 0.02, "time.slot_s": 0.02}
-    quick = tuple(a for a in algorithms if a.compiles)
-    if any(a.fingerprint for a in algorithms):  # a user's policy may take any time, so another runs its rounds
-        quick += find_algorithms("local")
-    return Job(-1, {}, drops_of(load_scenario("paper", settings), 0), quick, np.arange(1, 3), Records(), 2)

@@ -6,16 +6,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgepad.actors.protocol.outcome import Records
-from edgepad.algorithms.catalogue import find_algorithms, names_among
-from edgepad.experiments.campaign.backlog import Backlog
+from edgepad.algorithms.choosing import Choice
+from edgepad.algorithms.naming import names_among
+from edgepad.algorithms.record import Algorithm, Search
+from edgepad.algorithms.settings import refuse_idle_guard
+from edgepad.experiments.campaign.backlog import Backlog, JobLimits
 from edgepad.experiments.campaign.jobs import Job
-from edgepad.experiments.campaign.request import CampaignRequest, parse_precision, parse_shard, sweep_points
-from edgepad.experiments.execution.options import Execution, uses_prices
-from edgepad.experiments.execution.sizing import Size, check_algorithms_fit, check_records_fit, search_bytes
+from edgepad.experiments.campaign.request import (
+    CampaignRequest,
+    arguments_at,
+    given_points,
+    parse_precision,
+    parse_shard,
+    sweep_points,
+)
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sizing import (
+    Size,
+    check_algorithms_fit,
+    check_records_fit,
+    needs_cross_gains,
+    search_of,
+)
 from edgepad.experiments.execution.sources import drops_of, file_hashes
 from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.support.errors import InputError, suggest
 from edgepad.support.phases import counted
 from edgepad.support.quantities import check_count
@@ -28,6 +44,7 @@ _MAX_DROPS = 2_000_000_000
 class PlannedPoint(NamedTuple):
     values: dict[str, Any]  # of the swept keys
     source: RandomDrops
+    algorithms: tuple[Algorithm, ...]
     size: Size
     batch_drops: int
     batch_bytes: int
@@ -38,7 +55,8 @@ class CampaignPlan:
 
     def __init__(self, request: CampaignRequest, execution: Execution) -> None:
         self.request, self.execution = request, execution
-        self.algorithms, self.precision = find_algorithms(request.algorithms), parse_precision(request.precision)
+        self._choice = Choice(request.algorithms, arguments_at(given_points(request.sweep)[0]))
+        self.algorithms, self.precision = self._choice.algorithms, parse_precision(request.precision)
         if self.precision and request.shard is not None:
             raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
         default_drops = _DEFAULT_MOST_DROPS if self.precision else _DEFAULT_DROPS
@@ -49,6 +67,7 @@ class CampaignPlan:
             if name not in choices:
                 raise InputError(f"--redo {name} is none of this run's algorithms. {suggest(name, choices)}")
         self.points = list(self._planned_points())
+        refuse_idle_guard(self.algorithms, [point.source.scenario for point in self.points])
         self.shape = execution.team_shape([(point.size, point.batch_bytes) for point in self.points])
         first = self.points[0].source
         self.manifest = Manifest(
@@ -65,24 +84,24 @@ class CampaignPlan:
         )
 
     def _planned_points(self) -> Iterator[PlannedPoint]:
-        request, prices = self.request, uses_prices(self.algorithms)
-        for values, scenario in counted(
-            sweep_points(request.scenario, request.settings, request.sweep), "planning points"
-        ):
+        request = self.request
+        points = sweep_points(request.scenario, request.settings, request.sweep)
+        for values, scenario, arguments in counted(points, "planning points"):
             source = drops_of(scenario, request.seed, on_cluster=self.execution.on_cluster)
-            size = Size.of_source(source)
-            check_algorithms_fit(self.algorithms, size)
+            size, algorithms = Size.of_source(source), self._choice.at(arguments)
+            check_algorithms_fit(algorithms, size)
             check_records_fit(source, Records(request.trace, request.per_user))
-            drop_bytes = size.drop_bytes(prices=prices, links=scenario.links)
+            drop_bytes = size.drop_bytes(cross_gains=needs_cross_gains(algorithms), links=scenario.links)
             batch_drops = min(self.drops, self.execution.batch_drops(drop_bytes))
-            batch_bytes = batch_drops * drop_bytes + search_bytes(self.algorithms, scenario, size)
-            yield PlannedPoint(values, source, size, batch_drops, batch_bytes)
+            search = search_of(algorithms, scenario, size) or Search()
+            batch_bytes = batch_drops * drop_bytes + search.size_bytes
+            yield PlannedPoint(values, source, algorithms, size, batch_drops, batch_bytes)
 
     def backlogs(self, manifest: Manifest, stored: RowIndex) -> Iterator[Backlog]:
         """Add this plan's points to the folder's `manifest`, and give what each of them lacks."""
         records = Records(manifest.trace, manifest.per_user)
         for index, point in zip(manifest.absorb(self.manifest), counted(self.points, "opening points"), strict=True):
             swept = manifest.points[index].values
-            template = Job(index, swept, point.source, self.algorithms, np.arange(0), records, point.batch_drops)
-            limits = self.execution.job_limits(template)
+            template = Job(index, swept, point.source, point.algorithms, np.arange(0), records, point.batch_drops)
+            limits = JobLimits.of(template, self.execution)
             yield Backlog(template, limits, stored, self.drops, manifest.shard, self.precision)

@@ -5,12 +5,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from edgepad.algorithms.catalogue import AlgorithmLike
+import numpy as np
+
+from edgepad.algorithms.choosing import AlgorithmLike
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
-from edgepad.network.scenario.sweeps import MAX_POINTS, sweep_values, too_many_points
+from edgepad.network.scenario.sweeps import MAX_POINTS, is_argument, sweep_values, too_many_points
 from edgepad.support.errors import InputError
 from edgepad.support.phases import counted
 
@@ -36,7 +38,7 @@ class CampaignRequest:
     on_discarded: Callable[[], None] = lambda: None  # called once the rows that `redo` names are gone
 
 
-def _given_points(sweep: Sweep) -> list[Mapping[str, Any]]:
+def given_points(sweep: Sweep) -> list[Mapping[str, Any]]:
     """Of combinations, the last key varies fastest."""
     if isinstance(sweep, Mapping):
         axes = {key: sweep_values(key, values) for key, values in sweep.items()}
@@ -54,24 +56,46 @@ def _given_points(sweep: Sweep) -> list[Mapping[str, Any]]:
     return list(points)
 
 
-def sweep_points(
-    scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Sweep
-) -> list[tuple[dict[str, Any], Scenario]]:
-    """Each point's values as stored, and its scenario. A key that a point leaves out keeps the scenario's value."""
-    given = _given_points(sweep)
+class SweptPoint(NamedTuple):
+    values: dict[str, Any]  # of all swept keys, as stored
+    scenario: Scenario
+    arguments: dict[str, Any]  # of the algorithms, as given
+
+
+def arguments_at(point: Mapping[str, Any]) -> dict[str, Any]:
+    given = {key: v.item() if isinstance(v, np.generic) else v for key, v in point.items() if is_argument(key)}
+    for key, value in given.items():
+        if not isinstance(value, int | float | str) or value != value or (type(value) is int and abs(value) > 2**53):
+            raise InputError(f"{key} cannot be swept over {value!r}. Give numbers up to 2^53, text, or true and false.")
+    return given
+
+
+def _stored(argument: Any) -> Any:
+    """A column has one type, and a later run may add 1.5 to 1 and 2."""
+    return float(argument) if type(argument) is int else argument
+
+
+def sweep_points(scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Sweep) -> list[SweptPoint]:
+    """A scenario key that a point leaves out keeps the scenario's value."""
+    given = given_points(sweep)
     keys = dict.fromkeys(key for point in given for key in point)
     if both := [key for key in keys if key in settings]:
         raise InputError(f"{both[0]} is both set and swept. Keep one of the two.")
     base, points = load_scenario(scenario), {}
     for point in counted(given, "reading points"):
-        values = flattened(loaded := load_scenario(base, {**settings, **point}))
+        arguments = arguments_at(point)
+        loaded = load_scenario(base, {**settings, **{key: v for key, v in point.items() if key not in arguments}})
+        values = flattened(loaded) | {key: _stored(value) for key, value in arguments.items()}
         stored = {key: values.get(key) for key in keys}
         if unset := [key for key, value in stored.items() if value is None and key not in point]:
             raise InputError(f"The sweep's point {dict(point)} lacks {unset[0]}, which has no default. Add it.")
         for key, value in stored.items():
             if key in TEXT_KEYS or not isinstance(value, int | float | str):
                 raise InputError(f"{key} cannot be swept over such values. Run a campaign for each, with --set.")
-        points[tuple(stored.values())] = stored, loaded
+        points[tuple((type(value), value) for value in stored.values())] = SweptPoint(stored, loaded, arguments)
+    for key in filter(is_argument, keys):
+        if len({type(point.values[key]) for point in points.values()}) > 1:
+            raise InputError(f"The sweep of {key} mixes kinds of value. Give only numbers, or text, or true and false.")
     return list(points.values())
 
 

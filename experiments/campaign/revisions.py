@@ -6,10 +6,9 @@ Each function makes the two manifests agree where that holds. What still differs
 from dataclasses import replace
 from pathlib import Path
 
-from edgepad.algorithms.catalogue import has_own_hysteresis
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.storage.identity import is_revised
+from edgepad.experiments.storage.identity import bounds_among, is_revised
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import holds_rows, parts, read_part
 from edgepad.experiments.storage.row_index import RowIndex
@@ -37,26 +36,14 @@ def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan
                 here[name] = there[name]
 
 
-def _take_over(key: str, manifest: Manifest, plan: CampaignPlan) -> None:
-    solver = manifest.scenario.solver.model_copy(update={key: getattr(plan.manifest.scenario.solver, key)})
-    manifest.scenario = manifest.scenario.model_copy(update={"solver": solver})
-
-
 def allow_another_bound(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
-    """The bound's effort decides no other algorithm's rows, so it may change whenever no row of the bound stays."""
-    effort = plan.manifest.scenario.solver.bound_effort
-    if effort == manifest.scenario.solver.bound_effort or "solver.bound_effort" in manifest.swept_keys:
+    """The bound's effort decides no other algorithm's rows, so it may change whenever no row of a bound stays."""
+    effort, solver = plan.manifest.scenario.solver.bound_effort, manifest.scenario.solver
+    if effort == solver.bound_effort or "solver.bound_effort" in manifest.swept_keys:
         return
-    if "bound" in plan.redo or not RowIndex(folder).holds("bound"):
-        _take_over("bound_effort", manifest, plan)
-
-
-def allow_hysteresis_of_zero(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
-    """Unset and 0 are the same, but to an algorithm with hysteresis of its own. Older scenario files all have the 0."""
-    if {manifest.scenario.solver.hysteresis, plan.manifest.scenario.solver.hysteresis} == {None, 0}:
-        stored, staying = RowIndex(folder), {n: mark for n, mark in manifest.algorithms.items() if n not in plan.redo}
-        if not any(has_own_hysteresis(name, mark) and stored.holds(name) for name, mark in staying.items()):
-            _take_over("hysteresis", manifest, plan)
+    if not any(map(RowIndex(folder).holds, set(bounds_among(manifest.algorithms)) - set(plan.redo))):
+        solver = solver.model_copy(update={"bound_effort": effort})
+        manifest.scenario = manifest.scenario.model_copy(update={"solver": solver})
 
 
 def with_stored_limit(request: CampaignRequest, folder: Path) -> CampaignRequest:

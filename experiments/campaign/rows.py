@@ -10,8 +10,9 @@ import pyarrow as pa
 from edgepad.actors.episodes.workload import LOCAL, MISSED, WAITING
 from edgepad.actors.protocol.outcome import Episodes, Outcome, TaskRows, Timeline
 from edgepad.experiments.storage.schema import schema_of
-from edgepad.network.drops.batch import Batch, RandomDrops
+from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import CheckedAllocation
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.support.arrays import Floats, Ints
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling", "stalled")

@@ -12,17 +12,12 @@ import pyarrow.compute as pc
 from edgepad.actors.placements.host import Host
 from edgepad.actors.runtime.pooling.pool import InlinePool
 from edgepad.experiments.campaign.backlog import Backlog
-from edgepad.experiments.campaign.jobs import run_job, warm_up_job
+from edgepad.experiments.campaign.jobs import run_job
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.campaign.revisions import (
-    allow_another_bound,
-    allow_hysteresis_of_zero,
-    allow_unmixed_revisions,
-    with_stored_limit,
-)
+from edgepad.experiments.campaign.revisions import allow_another_bound, allow_unmixed_revisions, with_stored_limit
 from edgepad.experiments.campaign.scheduler import Scheduler
-from edgepad.experiments.execution.compiling import shared_compiling
+from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.progress import Progress
 from edgepad.experiments.execution.trial import Trial
@@ -33,7 +28,7 @@ from edgepad.experiments.storage.parts import holds_rows
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.experiments.storage.store import Store
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.mistakes import doubts
 from edgepad.support.errors import InputError
 from edgepad.support.signals import uninterrupted
@@ -56,7 +51,6 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
         manifest.algorithms |= {name: wanted.algorithms[name] for name in redo if name in manifest.algorithms}
         allow_unmixed_revisions(folder, manifest, plan)
         allow_another_bound(folder, manifest, plan)
-        allow_hysteresis_of_zero(folder, manifest, plan)
         differences = manifest.differences(wanted)
         if manifest.shard != wanted.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *wanted.shard))
@@ -79,11 +73,11 @@ def _note_goals(manifest: Manifest, folder: Path, *backlogs: Backlog) -> None:
 
 def _solve(plan: CampaignPlan, scheduler: Scheduler, store: Store, display: Progress) -> None:
     execution, large = plan.execution, any(point.size.large for point in plan.points)
-    warm_up = warm_up_job(plan.algorithms, plan.points[-1].source.scenario, large=large)
+    warm_up = WarmUp(plan.algorithms, plan.points[-1].source.scenario, large=large)
     with ExitStack() as pools, store:  # the store closes first, so the rows are safe before Ray is stopped
         if execution.begins_inline(plan.algorithms, plan.shape):
             with shared_compiling(plan.algorithms):
-                run_job(Host(), warm_up)
+                warm_up(Host())
             if scheduler.run(InlinePool(run_job), None if execution.placement == "inline" else Trial()):
                 return
         scheduler.run(pools.enter_context(execution.open_pool(run_job, plan.shape, warm_up, display.note)))
@@ -97,7 +91,7 @@ def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
         yield f"{path}: {geometry.cells:,} sectors on {sites:,} site{'s' * int(sites > 1)}."
     elif geometry.merged_sites:
         yield f"{path}: merged {geometry.merged_sites:,} rows that repeat a position, leaving {sites:,} sites."
-    if path and source.propagation.urban:
+    if path and source.scenario.propagation.record.follows_3gpp:
         if len(given_m := heights_m[~np.isnan(heights_m)]):
             span = f"from {given_m.min():.3g} to {given_m.max():.3g} m"
             yield f"{path}: it gives the heights of {len(given_m):,} of {geometry.cells:,} antennas, {span}."

@@ -11,17 +11,13 @@ from edgepad.actors.placements.shapes import PLACEMENTS, Placement, TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import AnyJob, Done, InlinePool, Pool, TeamPlan
 from edgepad.actors.runtime.starting.addresses import chosen_address, is_running_here
-from edgepad.algorithms.catalogue import Algorithm
-from edgepad.experiments.campaign.backlog import JobLimits
-from edgepad.experiments.campaign.jobs import Job, run_job
-from edgepad.experiments.execution.compiling import shared_compiling
+from edgepad.algorithms.record import Algorithm
+from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.patience import BATCH_S
 from edgepad.experiments.execution.sizing import (
     Size,
-    bounds_thoroughly,
     check_teams_fit,
     room_in_this_process,
-    rows_of_a_drop,
 )
 from edgepad.support.errors import InputError, spelt, suggest
 from edgepad.support.quantities import SECONDS, check_count, number
@@ -30,15 +26,7 @@ _BATCH_BYTES = 96 * 2**20
 _MAX_BATCH_DROPS = 1024
 _NODE_BATCH_BYTES, _MAX_NODE_BATCH_DROPS = 384 * 2**20, 8192  # a round's calls cost as much as a thousand drops
 _TRIAL_BYTES = 256 * 2**20  # the driver is not put at risk of running out of memory
-_RESULT_BYTES = 16 * 2**20  # of one job
-_ROW_BYTES = 160
-_FIRST_JOB_DROPS = 64
-_FIRST_JOB_EPISODES = 32
 _DEFAULT_HOSTS = 2
-
-
-def uses_prices(algorithms: Sequence[Algorithm]) -> bool:
-    return any(algorithm.make_policy and algorithm.make_policy().uses_prices for algorithm in algorithms)
 
 
 @contextmanager
@@ -94,21 +82,6 @@ class Execution:
             return self.batch_size or max(1, min(_NODE_BATCH_BYTES // drop_bytes, _MAX_NODE_BATCH_DROPS))
         return self.batch_size or max(1, min(_BATCH_BYTES // drop_bytes, _MAX_BATCH_DROPS))
 
-    def job_limits(self, job: Job) -> JobLimits:
-        scenario, algorithms, batch_drops = job.source.scenario, job.algorithms, job.batch_drops
-        most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows_of_a_drop(job.source, job.records) * len(algorithms)))
-        by_solver = any(a.name in ("local-search", "jpad-central", "exact") for a in algorithms)
-        first = batch_drops if self.placement in ("node", "packed") else min(batch_drops, _FIRST_JOB_DROPS)
-        if by_solver or bounds_thoroughly(algorithms, scenario) or scenario.solver.jpad_step == "cvxpy":
-            first = 1
-        elif any(algorithm.fingerprint for algorithm in algorithms):
-            first = min(first, 16 if self.placement == "node" else 2)  # a user's policy may take any time
-        elif job.source.clock and self.placement not in ("node", "packed"):
-            first = min(first, _FIRST_JOB_EPISODES)
-        elif any(algorithm.make_policy is None for algorithm in algorithms) and self.placement is None:
-            first = min(first, 8)  # a trial must be short
-        return JobLimits(self.batch_size or min(first, most), most, fixed=self.batch_size is not None)
-
     def team_shape(self, needs: Sequence[tuple[Size, int]]) -> TeamShape:
         """A team for every network in `needs`, each given with the bytes of its batch. Refuses one that cannot fit."""
         largest, batch_bytes = max(needs, key=lambda need: need[1] + need[0].fixed_bytes())
@@ -125,12 +98,12 @@ class Execution:
         if self.placement:
             return self.placement == "inline"
         asks_for_ray = self.workers or self.timeout_s or self.on_cluster
-        if asks_for_ray or any(algorithm.fingerprint for algorithm in algorithms):
+        if asks_for_ray or any(algorithm.is_users_own for algorithm in algorithms):
             return False
         return shape.data_bytes <= min(_TRIAL_BYTES, room_in_this_process().left)
 
     def open_pool(
-        self, work: Callable[[Team, AnyJob], Done], shape: TeamShape, warm_up: Job, warn: Callable[[str], Any]
+        self, work: Callable[[Team, AnyJob], Done], shape: TeamShape, warm_up: WarmUp, warn: Callable[[str], Any]
     ) -> AbstractContextManager[Pool[AnyJob, Done]]:
         """Teams of that shape, which run `work`, a module's function, on each job."""
         if self.placement == "inline":
@@ -138,5 +111,5 @@ class Execution:
         from edgepad.actors.placements.packing import Duties, pack
         from edgepad.actors.runtime.ray_pool import open_ray_pool
 
-        plan = TeamPlan(shape, pack(Duties(work, functools.partial(run_job, job=warm_up))), self.workers)
+        plan = TeamPlan(shape, pack(Duties(work, warm_up)), self.workers)
         return open_ray_pool(plan, chosen_address(self.address), warn)

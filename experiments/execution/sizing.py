@@ -3,31 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import pyarrow as pa
 
 from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.runtime.starting import footprint
-from edgepad.algorithms.catalogue import Algorithm
-from edgepad.network.drops.batch import DropSource, RandomDrops
+from edgepad.algorithms.record import Algorithm, Search
+from edgepad.network.drops.batch import DropSource
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings, Scenario
 from edgepad.support import machine
 from edgepad.support.arrays import Floats
 from edgepad.support.errors import InputError
 from edgepad.support.machine import Limit
 
-_CENTRAL_JPAD_MAX_POWERS = 1000
-_LOCAL_SEARCH_MAX_CELLS = 200  # its time grows as their cube
 _USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
-_THOROUGH_BYTES_PER_CELL, _THOROUGH_BYTES_PER_USER = 13_000, 700  # on each subchannel
-_THOROUGH_TIMEOUT_S_PER_CELL = 30.0  # about 30 times the usual
 _SPARE_DEVIATIONS = 5
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
+_MADE: WeakKeyDictionary[Algorithm, Any] = WeakKeyDictionary()
 
 
 def gibibytes(size_bytes: float) -> str:
@@ -62,9 +61,16 @@ class Size:
     @classmethod
     def of_source(cls, source: DropSource) -> Self:
         topology, users = source.topology, int(source.users_per_cell.sum())
-        roaming = isinstance(source, RandomDrops) and source.scenario.network.attach == "strongest"
-        shape = (topology.cells, users, source.subchannels, topology.near.shape[1])
-        return cls(*shape, topology.large, bool(source.clock), roaming, int(source.users_per_cell.max()))
+        return cls(
+            cells=topology.cells,
+            users=users,
+            subchannels=source.subchannels,
+            near=topology.near.shape[1],
+            large=topology.large,
+            episode=bool(source.clock),
+            roaming=source.roaming,
+            fullest=int(source.users_per_cell.max()),
+        )
 
     @classmethod
     def of_settings(cls, network: NetworkSettings, cells: int, users: int, near: int | None) -> Self:
@@ -80,19 +86,19 @@ class Size:
         """The users that a learner must see of a cell. A roaming headcount is about Poisson's, and rarely above it."""
         return min(self.fullest + self.roaming * math.ceil(_SPARE_DEVIATIONS * math.sqrt(self.fullest)), self.users)
 
-    def drop_bytes(self, *, prices: bool = False, links: LinkSettings | None = None) -> int:
+    def drop_bytes(self, *, cross_gains: bool = False, links: LinkSettings | None = None) -> int:
         """Working memory for one drop."""
         gains = 4 * self.users * self.near * self.subchannels
         by_cell, by_user = 8 * self.cells * self.subchannels, 8 * self.users * self.subchannels
-        messages = 3 * by_cell + prices * by_cell * self.near
-        status = self.episode * (by_user // 2 + prices * gains)
+        messages = 3 * by_cell + cross_gains * by_cell * self.near
+        status = self.episode * (by_user // 2 + cross_gains * gains)
         in_flight = (
             (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user + status)
             if links and links != LinkSettings()
             else 0
         )
-        fading = self.episode * ((gains + 16 * self.users * self.near) * (1 + prices) + status + 600 * self.users)
-        return gains * (1 + 2 * prices) + fading + 3 * messages + 4 * by_user + in_flight
+        fading = self.episode * ((gains + 16 * self.users * self.near) * (1 + cross_gains) + status + 600 * self.users)
+        return gains * (1 + 2 * cross_gains) + fading + 3 * messages + 4 * by_user + in_flight
 
     def fixed_bytes(self) -> int:
         """Working memory for a batch, whatever its drops: the links' indices and the far field."""
@@ -104,20 +110,22 @@ class Size:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
 
 
-def bounds_thoroughly(algorithms: Sequence[Algorithm], scenario: Scenario) -> bool:
-    return scenario.solver.bound_effort == "thorough" and any(algorithm.name == "bound" for algorithm in algorithms)
+def _made(algorithm: Algorithm) -> Any:
+    """Once, however many points ask, since a user's class may take long to make."""
+    if algorithm not in _MADE:
+        _MADE[algorithm] = algorithm.make()
+    return _MADE[algorithm]
 
 
-def search_bytes(algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> int:
-    """Working memory for a thorough bound, which takes the drops of a batch one at a time."""
-    needed_bytes = size.subchannels * (_THOROUGH_BYTES_PER_CELL * size.cells + _THOROUGH_BYTES_PER_USER * size.users)
-    return needed_bytes * bounds_thoroughly(algorithms, scenario)
+def needs_cross_gains(algorithms: Sequence[Algorithm]) -> bool:
+    return any(not algorithm.is_central and _made(algorithm).terms.cross_gains for algorithm in algorithms)
 
 
-def search_timeout_s(algorithms: Sequence[Algorithm], scenario: Scenario, cells: int) -> float:
-    """What a drop's searches may add to its time limit. An easy drop's time says nothing of the next one's."""
-    exact_s = scenario.solver.exact_time_limit_s * any(algorithm.name == "exact" for algorithm in algorithms)
-    return exact_s + _THOROUGH_TIMEOUT_S_PER_CELL * cells * bounds_thoroughly(algorithms, scenario)
+def search_of(algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> Search | None:
+    """Of those that take one drop at a time, if there are any."""
+    if not (found := list(filter(None, (_made(a).search(a.solver_in(scenario), size) for a in algorithms)))):
+        return None
+    return Search(max(search.size_bytes for search in found), sum(search.timeout_s for search in found))
 
 
 def rows_of_a_drop(source: RandomDrops, records: Records) -> int:
@@ -196,25 +204,9 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
 
 def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
     for algorithm in algorithms:
-        if algorithm.model:
-            algorithm.model.check_network(algorithm.name, size.cells, size.seats, size.subchannels)
-    names = {algorithm.name for algorithm in algorithms if algorithm.make_policy is None}
-    if size.episode and names:
-        raise InputError(
-            f"{min(names)} solves the whole network at one moment and has no rounds, so it cannot follow an episode. "
-            "Leave it out, or set time.duration_s = 0 for snapshots."
-        )
-    if "exact" in names:
-        from edgepad.algorithms.exact.optimum import check_exact_fits
-
-        check_exact_fits(size.users, size.cells, size.subchannels)
-    if "jpad-central" in names and size.cells * size.subchannels > _CENTRAL_JPAD_MAX_POWERS:
-        raise InputError(
-            f"jpad-central solves for at most {_CENTRAL_JPAD_MAX_POWERS:,} powers (cells times subchannels), "
-            f"and this network has {size}. Use jpad, or a smaller network."
-        )
-    if "local-search" in names and size.cells > _LOCAL_SEARCH_MAX_CELLS:
-        raise InputError(
-            f"local-search takes at most {_LOCAL_SEARCH_MAX_CELLS} cells, and this network has {size}. "
-            "Use priced, or a smaller network."
-        )
+        if size.episode and algorithm.is_central:
+            raise InputError(
+                f"{algorithm.name} solves the whole network at one moment and has no rounds, so it cannot follow an "
+                "episode. Leave it out, or set time.duration_s = 0 for snapshots."
+            )
+        _made(algorithm).check_fits(size)

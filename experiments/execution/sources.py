@@ -4,7 +4,7 @@ import functools
 import warnings
 
 from edgepad.experiments.execution.sizing import Size, check_network_fits, near_cells
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.geometry.layout import Geometry, build_geometry
 from edgepad.network.geometry.neighbours import Topology, topology_of_sites
 from edgepad.network.geometry.real_sites import file_hashes as file_hashes
@@ -15,7 +15,7 @@ from edgepad.support.quantities import check_count
 
 @functools.lru_cache(maxsize=4)
 def _layout(
-    network: NetworkSettings, contents: tuple[str, ...], on_cluster: bool, with_heights: bool
+    network: NetworkSettings, contents: tuple[str, ...], *, on_cluster: bool, with_heights: bool
 ) -> tuple[Geometry, Topology]:
     """Shared by the points of a sweep. `contents` is there to renew the cache when a file changes."""
     if not network.sites:
@@ -40,8 +40,8 @@ def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False)
     geometry, topology = _layout(
         scenario.network,
         tuple(file_hashes(scenario.network).values()),
-        on_cluster,
-        scenario.propagation.model != "power-law",
+        on_cluster=on_cluster,
+        with_heights=scenario.propagation.record.follows_3gpp,
     )
     check_outage(scenario.links, geometry.cells)
     for note in (note for file in geometry.left_out for note in file.notes()):

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from edgepad.algorithms.catalogue import record_of
+from edgepad.algorithms.record import Standing
 from edgepad.experiments.reports.columns import has_misses, is_shown
 from edgepad.experiments.reports.curves import (
     CERTIFIED_GAP,
@@ -22,7 +24,7 @@ from edgepad.experiments.reports.distributions import distribution_plots
 from edgepad.experiments.reports.drop_map import map_plots
 from edgepad.experiments.reports.episodes import misses_section, timeline_plots
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
-from edgepad.experiments.reports.style import look_of
+from edgepad.experiments.reports.style import is_all_local, look_of
 from edgepad.experiments.reports.tables import differences_table, means_table, settings_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures, rows_at
@@ -65,7 +67,7 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
     if manifest.mixed_code_note:
         warnings.append(manifest.mixed_code_note)
     for name, count in (+infeasible).items():
-        by_design = name in ("no-interference", "no-interference-optimal")
+        by_design = record_of(name).standing is Standing.IDEALISED
         cause = "It ignores interference by design" if by_design else "They count in its means"
         warnings.append(f"Infeasible allocations of {name}: {count:,}. {cause}, so its power cannot be achieved.")
     return Section("Overview", [Paragraph(counts), *(Paragraph(text, warning=True) for text in warnings)])
@@ -78,8 +80,7 @@ def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) ->
     blocks: list[Block] = []
     if sweep:
         for name, quantity, caption in known:
-            # Computing locally is 0% saving and 100% local by definition, and would only stretch the axes.
-            rows = [row for row in summary if quantity is POWER or row["algorithm"] != "local"] or summary
+            rows = [row for row in summary if quantity is POWER or not is_all_local(row["algorithm"])] or summary
             figure = against_sweep(sweep, rows, quantity)
             blocks.append(Plot(name, figure, f"{caption} Means with 95% intervals.{sweep.remark}"))
     elif known:
@@ -93,7 +94,7 @@ def _differences(
 ) -> Section:
     paired = [row for row in differences if row["drops"]]
     blocks: list[Block] = []
-    if compared := [row for row in paired if "local" not in (row["algorithm"], row["baseline"])]:
+    if compared := [row for row in paired if not (is_all_local(row["algorithm"]) or is_all_local(row["baseline"]))]:
         baseline = min((row["baseline"] for row in compared), key=order.index)
         rows = [row for row in compared if row["baseline"] == baseline]
         quantity = Quantity("relative_difference", f"Power above {look_of(baseline).label} (%)", 100)

@@ -125,7 +125,7 @@ def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quan
     if spans_decades(sweep.values) and np.median(sweep.values) < sweep.values[-1] / 4:
         axes.set_xscale("log")
     else:
-        whole = isinstance(sweep.values[0], int)
+        whole = all(float(value).is_integer() for value in sweep.values)
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
         if sweep.values[-1] >= 1e5:
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))

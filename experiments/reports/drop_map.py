@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from edgepad.experiments.reports.distributions import dbm
 from edgepad.experiments.reports.page import Plot
-from edgepad.experiments.reports.style import journal_figure, look_of
+from edgepad.experiments.reports.style import is_all_local, journal_figure, look_of
 from edgepad.network.geometry.hexagons import hexagon, hexagonal_sites
 from edgepad.network.geometry.sectors import standard_antennas, wedges
 from edgepad.network.scenario.keys import NetworkSettings
@@ -222,7 +222,7 @@ def map_plots(maps: pa.Table, order: list[str], network: NetworkSettings) -> lis
     """`maps` holds one point's rows of that table."""
     stored = maps["algorithm"].to_pylist()
     drops = [DropMap.of(maps, stored.index(name)) for name in order if name in stored]
-    drops = [drop for drop in drops if drop.algorithm != "local"] or drops
+    drops = [drop for drop in drops if not is_all_local(drop.algorithm)] or drops
     scale, overviews, plots = _power_scale(drops), [], []
     for drop in drops:
         with journal_figure(1, 2, wide=True, height_in=3.3) as (figure, (left, right)):

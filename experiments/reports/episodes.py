@@ -20,7 +20,7 @@ from edgepad.experiments.reports.curves import (
     spans_decades,
 )
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section
-from edgepad.experiments.reports.style import journal_figure, legend_above, line_style, look_of
+from edgepad.experiments.reports.style import is_all_local, journal_figure, legend_above, line_style, look_of
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import rows_at
 from edgepad.network.scenario.loading import value_text
@@ -37,7 +37,7 @@ def _power_against_misses(rows: Sequence[Row], sweep: Sweep | None) -> Figure:
             x, y, colour = MISSED_SHARE.of(own), POWER.of(own), look_of(algorithm).colour
             widths = (POWER.of(own, "_ci95"), MISSED_SHARE.of(own, "_ci95"))
             axes.errorbar(x, y, *widths, elinewidth=0.6, **line_style(algorithm))
-            if sweep and algorithm != "local" and len(curves) <= _MOST_MARKED_CURVES:
+            if sweep and not is_all_local(algorithm) and len(curves) <= _MOST_MARKED_CURVES:
                 for end in (0, -1):
                     text = value_text(own[end][sweep.key])
                     axes.annotate(text, (x[end], y[end]), (3, 3), textcoords="offset points", size=6, c=colour)
@@ -106,8 +106,8 @@ def _timeline(timelines: Sequence[Row], slot_s: float) -> Figure:
 def timeline_plots(folder: Path, manifest: Manifest, point: int) -> list[Block]:
     if (stored := rows_at(folder, "timelines", point)) is None:
         return [Paragraph("The timeline shows the episode of drop 0, and this folder holds none.")]
-    order = list(manifest.algorithms)
-    timelines = sorted(stored.to_pylist(), key=lambda row: (row["algorithm"] == "local", order.index(row["algorithm"])))
+    order = sorted(manifest.algorithms, key=is_all_local)
+    timelines = sorted(stored.to_pylist(), key=lambda row: order.index(row["algorithm"]))
     caption = "The start of the episode: all users' power in each slot, and the tasks of the first users, cell by cell."
     if len(timelines) > _MOST_TIMELINES:
         caption += f" It shows {_MOST_TIMELINES} of {len(timelines)} algorithms."

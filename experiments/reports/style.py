@@ -6,7 +6,7 @@ import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -16,6 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from edgepad.algorithms.catalogue import record_of
+from edgepad.algorithms.record import Look, Standing
+from edgepad.network.scenario.sweeps import is_argument
 from edgepad.support import phases
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths of one column and of two
@@ -56,33 +59,6 @@ _RC: dict[str, Any] = {
 }
 
 
-class Look(NamedTuple):
-    label: str
-    colour: str
-    marker: str
-    dashes: str
-
-
-# Okabe and Ito's colours, then Paul Tol's. Markers are hollow and dashes differ, as curves often coincide.
-_LOOKS = {
-    "jpad": Look("J-PAD (repaired)", "#0072B2", "o", "-"),
-    "cpad": Look("C-PAD (repaired)", "#D55E00", "s", "--"),
-    "jpad-printed": Look("J-PAD (printed)", "#004488", "H", "-."),
-    "cpad-printed": Look("C-PAD (printed)", "#994455", "8", ":"),
-    "priced": Look("Priced", "#009E73", "^", "-"),
-    "equal-power": Look("Equal power", "#E69F00", "D", "-."),
-    "local": Look("All local", "#666666", "x", "-"),
-    "no-interference": Look("No interference (heuristic)", "#56B4E9", "v", "--"),
-    "no-interference-optimal": Look("No interference (optimal)", "#6699CC", "1", "--"),
-    "all-offload": Look("All offload", "#EE3377", "2", "-"),
-    "random": Look("Random", "#997700", "3", ":"),
-    "game": Look("Game", "#7744BB", "4", "--"),
-    "local-search": Look("Local search", "#225522", "|", "-."),
-    "jpad-central": Look("Central J-PAD", "#CC79A7", "P", "-."),
-    "bound": Look("Lower bound", "#000000", "+", ":"),
-    "exact": Look("Optimum", "#332288", "*", ":"),
-}
-_MARKER_SIZES = {"jpad": 3.2, "cpad": 5.2, "equal-power": 5.2, **dict.fromkeys(("all-offload", "random", "game"), 7.0)}
 _OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#AA4499", "#661100", "#117733", "#CC6677")
 _OTHER_MARKERS = "<>phXd"
 _OTHER_DASHES = ("-", "--", "-.", ":")
@@ -124,18 +100,23 @@ def shortened(text: str) -> str:
 
 
 def look_of(algorithm: str) -> Look:
-    """A user's policy gets a look that depends on its name alone."""
-    if algorithm in _LOOKS:
-        return _LOOKS[algorithm]
+    """A user's policy, or an algorithm with settings of its own, gets a look that depends on its name alone."""
+    if (record := record_of(algorithm)).look and record.name == algorithm:
+        return record.look
     rest, colour = divmod(zlib.crc32(algorithm.encode(errors="replace")), len(_OTHER_COLOURS))
     rest, marker = divmod(rest, len(_OTHER_MARKERS))
     label = " " * algorithm.startswith("_") + shortened(algorithm)  # legends skip a label that starts with _
     return Look(label, _OTHER_COLOURS[colour], _OTHER_MARKERS[marker], _OTHER_DASHES[rest % len(_OTHER_DASHES)])
 
 
+def is_all_local(algorithm: str) -> bool:
+    """Its saving is 0% and its local share 100% by definition, so figures leave it out where it would stretch them."""
+    return record_of(algorithm).standing is Standing.ALL_LOCAL
+
+
 def line_style(algorithm: str) -> dict[str, Any]:
     """Keywords for `Axes.plot` and `Axes.errorbar`."""
-    label, colour, marker, dashes = look_of(algorithm)
+    label, colour, marker, dashes, _ = look_of(algorithm)
     return {"label": label, "color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"}
 
 
@@ -146,8 +127,8 @@ def key_label(key: str) -> str:
     *path, name = key.split(".")
     suffix = next((suffix for suffix in _UNITS if name.endswith(f"_{suffix}")), None)
     words = (name.removesuffix(f"_{suffix}") if suffix else name).replace("_", " ").capitalize()
-    task_class = f" of {shortened('.'.join(path[2:]))}" if path[2:] else ""
-    return words + task_class + (f" ({_UNITS[suffix]})" if suffix else "")
+    owner = ".".join(path if is_argument(key) else path[2:])  # an algorithm, or a class of tasks
+    return words + (f" of {shortened(owner)}" if owner else "") + (f" ({_UNITS[suffix]})" if suffix else "")
 
 
 def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, half_width: ArrayLike, **changes: Any) -> None:
@@ -156,8 +137,8 @@ def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, half_width:
     known = np.flatnonzero(np.isfinite(mean))
     marked = known[:: max(1, math.ceil(len(known) / _MOST_MARKERS))].tolist()
     # Where curves coincide, the first lies on top, and the markers nest.
-    layers: dict[str, Any] = {"zorder": 2 + 1 / (2 + len(axes.lines)), "markersize": _MARKER_SIZES.get(algorithm, 4.5)}
-    style = {**line_style(algorithm), **layers, "markevery": marked, **changes}
+    layers = {"zorder": 2 + 1 / (2 + len(axes.lines)), "markersize": look_of(algorithm).marker_size}
+    style: dict[str, Any] = {**line_style(algorithm), **layers, "markevery": marked, **changes}
     axes.fill_between(x, mean - half_width, mean + half_width, color=style["color"], alpha=0.18, linewidth=0)
     axes.plot(x, mean, **style)
 

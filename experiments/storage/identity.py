@@ -1,28 +1,28 @@
 """What decides the numbers in a folder, and so whether more may be added to it. Budgets are no part of that."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.plugins.hidden_state import UNDESCRIBED
+from edgepad.algorithms.record import Kind
+from edgepad.experiments.storage.migration import is_same_policy, settled_otherwise
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import FILE_KEYS, flattened, value_text
 from edgepad.support.errors import InputError
 
-SETTLED_FOR_FREE = "settled for free: "  # before the mark of an algorithm whose rows are of an older protocol
 
-
-def _same_policy(one: str, other: str) -> bool:
-    """After a + comes the fingerprint of the files that a policy imports, which an older folder does not have."""
-    return one in (other, other.partition("+")[0]) or other == one.partition("+")[0]
+def bounds_among(names: Iterable[str]) -> list[str]:
+    return [name for name in names if record_of(name).kind is Kind.BOUND]
 
 
 def is_revised(one: str, other: str) -> bool:
     """Whether these are two revisions of a built-in algorithm, whose first has no mark, or of the protocol."""
     built_in = one != other and all(not mark or mark.startswith("revision ") for mark in (one, other))
-    return built_in or one.startswith(SETTLED_FOR_FREE) != other.startswith(SETTLED_FOR_FREE)
+    return built_in or settled_otherwise(one, other)
 
 
 def undescribed_part(mark: str) -> str | None:
@@ -35,11 +35,11 @@ def undescribed_part(mark: str) -> str | None:
 def _difference(name: str, before: str, now: str) -> str | None:
     if before != now and (part := undescribed_part(now)):
         return f"the policy {name} may have been edited, since it holds {part}"
-    if before.startswith(SETTLED_FOR_FREE) != now.startswith(SETTLED_FOR_FREE):
+    if settled_otherwise(before, now):
         return f"an earlier release settled {name} for free and on perfect links, which gives other numbers"
     if is_revised(before, now):
         return f"{name} is {before or 'revision 1'} there, {now or 'revision 1'} here, and gives other numbers"
-    return None if _same_policy(before, now) else f"the policy {name} has been edited"
+    return None if is_same_policy(before, now) else f"the policy {name} has been edited"
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class Identity:
         for key in there | here:
             if there.get(key) != here.get(key):
                 values = (there.get(key, "unset"), here.get(key, "unset"))
-                redoable += ["bound"] * (key == "solver.bound_effort" and "swept" not in values)
+                if key == "solver.bound_effort" and "swept" not in values:
+                    redoable += bounds_among(self.algorithms)
                 found.append(f"{key} is {value_text(values[0])} there, {value_text(values[1])} here")
         for name, now in new.algorithms.items():
             if difference := _difference(name, self.algorithms.get(name, now), now):

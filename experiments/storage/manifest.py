@@ -14,9 +14,11 @@ from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import load_scenario
+from edgepad.network.scenario.sweeps import is_argument
 from edgepad.support.errors import InputError
 
 _PACKAGES = ("edgepad", "numpy", "scipy", "numba", "ray", "cvxpy", "clarabel", "pyarrow")
+_OVER = {float: " over numbers", int: " over numbers", str: " over text", bool: " over true and false"}
 
 
 @functools.cache
@@ -67,7 +69,7 @@ class Manifest(Stamped):
         return ["results", "maps", *["timelines"] * episodes, *["traces"] * self.trace, *["users"] * self.per_user]
 
     def scenario_at(self, point: int) -> Scenario:
-        return load_scenario(self.scenario, self.points[point].values)
+        return load_scenario(self.scenario, {k: v for k, v in self.points[point].values.items() if not is_argument(k)})
 
     @property
     def mixed_code_note(self) -> str | None:
@@ -85,7 +87,8 @@ class Manifest(Stamped):
 
     def _identity(self) -> Identity:
         terms = {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
-        return Identity(self.scenario, self.files, self.algorithms, dict.fromkeys(self.swept_keys, "swept") | terms)
+        swept = {key: "swept" + _OVER[type(v)] * is_argument(key) for key, v in self.points[0].values.items()}
+        return Identity(self.scenario, self.files, self.algorithms, swept | terms)
 
     def differences(self, other: "Manifest") -> list[str]:
         """Why rows of `other` cannot join these."""
@@ -102,7 +105,7 @@ class Manifest(Stamped):
                 self.points.append(Point(values=values, channel=point.channel, drops={}))
             asked = self.points[indices[-1]].drops
             asked |= {name: max(drops, asked.get(name, 0)) for name, drops in point.drops.items()}
-        for name, fingerprint in other.algorithms.items():  # an older folder's lacks the files that a policy imports
+        for name, fingerprint in other.algorithms.items():  # the fuller of two, if `is_same_policy`
             if not self.algorithms.get(name, "").startswith(f"{fingerprint}+"):
                 self.algorithms[name] = fingerprint
         self.left_out = tuple(dict.fromkeys(self.left_out + other.left_out))

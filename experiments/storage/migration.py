@@ -1,11 +1,15 @@
-"""What formats 1 and 2 say of a campaign or a study, in the terms of today's."""
+"""What formats 1 and 2 hold, in the terms of today's. Folders are migrated as they are read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from edgepad.algorithms.catalogue import CENTRAL
-from edgepad.experiments.storage.identity import SETTLED_FOR_FREE
+import pyarrow as pa
 
+from edgepad.algorithms.catalogue import record_of
+from edgepad.experiments.storage.schema import COLUMNS
+
+_SETTLED_FOR_FREE = "settled for free: "  # before the mark of an algorithm whose rows are of the older protocol
+_FIRST_LATER_COLUMN = {"results": "tasks", "traces": "time_s", "users": "task", "maps": "azimuth_deg"}
 _FELT_ALWAYS = ("noise_db", "quantiser_bits", "station_outage_rounds", "coordinator_outage_rounds")
 _FELT_ON_THE_BACKHAUL = ("delay_rounds", "jitter_rounds", "loss")
 
@@ -35,5 +39,33 @@ def migrated(about: dict[str, Any], *, keeps_only_means: bool = False) -> dict[s
     solver["hysteresis"] = solver["hysteresis"] or None
     if keeps_only_means or any(map(_settling_feels_links, snapshots)):
         marks = about["algorithms"]
-        marks |= {name: SETTLED_FOR_FREE + mark for name, mark in marks.items() if name not in CENTRAL}
+        marks |= {name: _SETTLED_FOR_FREE + mark for name, mark in marks.items() if not record_of(name).is_central}
     return about
+
+
+def settled_otherwise(mark: str, other: str) -> bool:
+    return mark.startswith(_SETTLED_FOR_FREE) != other.startswith(_SETTLED_FOR_FREE)
+
+
+def is_same_policy(mark: str, other: str) -> bool:
+    """After a + comes the fingerprint of the files that a policy imports, which format 1 does not have."""
+    return mark in (other, other.partition("+")[0]) or other == mark.partition("+")[0]
+
+
+def with_later_columns(rows: pa.Table, table: str, wanted: Sequence[str]) -> pa.Table:
+    """Those of `wanted` that its format did not have yet come as nulls. New columns always go last in `COLUMNS`."""
+    names = list(COLUMNS.get(table, ()))
+    for name in names[names.index(_FIRST_LATER_COLUMN[table]) :] if table in _FIRST_LATER_COLUMN else ():
+        if name in wanted and name not in rows.column_names:
+            rows = rows.append_column(name, pa.nulls(rows.num_rows, COLUMNS[table][name]))
+    return rows
+
+
+def migrated_runs(empty: pa.Table, runs: Sequence[pa.Table]) -> pa.Table:
+    """A free-running study's, with the columns of `empty`."""
+    return pa.concat_tables([empty, *runs], promote_options="default")
+
+
+def migrated_measurements(rows: pa.Table) -> list[dict[str, Any]]:
+    """A scaling study's. Settling was free."""
+    return [row | {"settling_bytes": row.get("settling_bytes", 0)} for row in rows.to_pylist()]

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from edgepad.experiments.storage.lock import confirm_lock
-from edgepad.experiments.storage.schema import KEY, LATER_COLUMNS
+from edgepad.experiments.storage.migration import with_later_columns
+from edgepad.experiments.storage.schema import KEY
 from edgepad.support.arrays import Ints
 from edgepad.support.atomic import replacing
 from edgepad.support.errors import InputError
@@ -44,10 +45,7 @@ def write_part(folder: Path, path: Path, rows: pa.Table, *, new: bool = False, *
 
 
 def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
-    """Through one open file, which --redo does not disturb by replacing it, and without starting a thread.
-
-    Columns that are asked for, and that its format did not have yet, come as nulls.
-    """
+    """Through one open file, which --redo does not disturb by replacing it, and without starting a thread."""
     try:
         with _arrow_file(path, "rb") as file:
             rows = pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
@@ -56,10 +54,7 @@ def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
             raise
         remedy = "Move it out of the folder and run again, which redoes its drops."
         raise InputError(f"{path} cannot be read: {' '.join(str(error).split())} {remedy}") from error
-    for name, kind in LATER_COLUMNS.get(path.parent.name, {}).items():
-        if name in (columns or ()) and name not in rows.column_names:
-            rows = rows.append_column(name, pa.nulls(rows.num_rows, kind))
-    return rows
+    return with_later_columns(rows, path.parent.name, columns or ())
 
 
 def keep_matching(rows: pa.Table, keys: pa.Table, *, invert: bool = False) -> pa.Table:

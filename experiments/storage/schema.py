@@ -10,7 +10,7 @@ from edgepad.actors.messages import TRAFFIC_COLUMNS
 FORMAT_VERSION = 3
 KEY = ("point", "drop", "algorithm")
 
-_COLUMNS = {
+COLUMNS = {
     "results": {
         "total_power_w": pa.float64(),
         "all_local_power_w": pa.float64(),
@@ -31,6 +31,10 @@ _COLUMNS = {
         "failed": pa.bool_(),
         "error": pa.string(),
         "replay": pa.string(),
+        "tasks": pa.int64(),
+        "missed_share": pa.float64(),
+        "settling_bytes": pa.int64(),
+        "short_share": pa.float64(),
     },
     "traces": {
         "round": pa.int32(),
@@ -40,6 +44,8 @@ _COLUMNS = {
         "subchannels_changed": pa.int32(),
         "users_short": pa.int32(),
         **dict.fromkeys(TRAFFIC_COLUMNS, pa.int64()),
+        "time_s": pa.float64(),
+        **dict.fromkeys(("tasks", "missed"), pa.int32()),
     },
     "users": {
         "user": pa.int32(),
@@ -55,6 +61,11 @@ _COLUMNS = {
         "local_power_w": pa.float64(),
         "rate_bps": pa.float64(),
         "delay_s": pa.float64(),
+        "task": pa.int32(),
+        **dict.fromkeys(("start_s", "decided_s", "finished_s", "delivered_bits", "energy_j"), pa.float64()),
+        "missed": pa.bool_(),
+        "indoor": pa.bool_(),
+        "height_m": pa.float64(),
     },
     "maps": {
         "site_x_m": pa.list_(pa.float64()),
@@ -66,6 +77,7 @@ _COLUMNS = {
         "tx_power_w": pa.list_(pa.float64()),
         "grid_user": pa.list_(pa.int32()),
         "grid_power_w": pa.list_(pa.float64()),
+        "azimuth_deg": pa.list_(pa.float64()),
     },
     "timelines": {
         "total_power_w": pa.list_(pa.float64()),
@@ -74,30 +86,12 @@ _COLUMNS = {
         **dict.fromkeys(("offload", "missed"), pa.list_(pa.bool_())),
     },
 }
-# Parts of format 1 lack all these, and those of format 2 the last two of the results.
-LATER_COLUMNS = {
-    "results": {
-        "tasks": pa.int64(),
-        "missed_share": pa.float64(),
-        "settling_bytes": pa.int64(),
-        "short_share": pa.float64(),
-    },
-    "traces": {"time_s": pa.float64(), "tasks": pa.int32(), "missed": pa.int32()},
-    "users": {
-        "task": pa.int32(),
-        **dict.fromkeys(("start_s", "decided_s", "finished_s", "delivered_bits", "energy_j"), pa.float64()),
-        "missed": pa.bool_(),
-        "indoor": pa.bool_(),
-        "height_m": pa.float64(),
-    },
-    "maps": {"azimuth_deg": pa.list_(pa.float64())},
-}
-TABLES = tuple(_COLUMNS)
+TABLES = tuple(COLUMNS)
 
 
 def schema_of(table: str, swept: Mapping[str, Any]) -> pa.Schema:
     """`swept` holds any one point's values, for their types."""
     keys = {"point": pa.int64(), "drop": pa.int64(), "algorithm": pa.string()}
     swept_types = {key: pa.scalar(value).type for key, value in swept.items()}
-    columns = keys | swept_types | _COLUMNS[table] | LATER_COLUMNS.get(table, {})
+    columns = keys | swept_types | COLUMNS[table]
     return pa.schema(columns, metadata={"edgepad_format_version": str(FORMAT_VERSION)})

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of, share_of
+from edgepad.experiments.storage.identity import bounds_among
 from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.experiments.storage.row_index import grown
 from edgepad.support.arrays import Floats
@@ -132,12 +133,16 @@ class PointSamples:
                 gaps, weights_w = _paired(by_drop["optimality_gap"], self._totals_w[algorithm])
                 row["optimality_gap"] = ratio_of(gaps * weights_w, weights_w).mean
             # A gap certifies nothing about allocations that break a constraint.
-            if "bound" in self._sums and row["feasible_share"] == 1:
-                over_bound, row["certified_gap_ci95"] = ratio_of(
-                    *_paired(self._totals_w[algorithm], self._totals_w["bound"])
-                )
+            if bounds_among(self._sums) and row["feasible_share"] == 1:
+                over_bound, row["certified_gap_ci95"] = ratio_of(*_paired(self._totals_w[algorithm], self._bound_w()))
                 row["certified_gap"] = over_bound - 1
             yield row
+
+    def _bound_w(self) -> Floats:
+        """[drop]: the highest of the lower bounds."""
+        bounds_w = [self._totals_w[name] for name in bounds_among(self._sums)]
+        size = max(map(len, bounds_w))
+        return np.asarray(np.fmax.reduce([grown(bound_w, size, np.nan)[:size] for bound_w in bounds_w]))
 
     def differences(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
         for baseline, algorithm in itertools.combinations((name for name in order if name in self._sums), 2):

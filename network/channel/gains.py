@@ -17,7 +17,7 @@ class Links(NamedTuple):
 
 
 @kernel
-def faded(slow_gain: Floats, keys: Keys, links: Links, subchannels: int, rayleigh: bool) -> Gains:
+def faded(slow_gain: Floats, keys: Keys, links: Links, subchannels: int, *, rayleigh: bool) -> Gains:
     """[drop, link, subchannel]: `slow_gain` [drop, link] times a unit-mean exponential for each subchannel."""
     gain = np.empty((len(keys), len(links.user), subchannels), np.float32)
     for d in range(len(keys)):

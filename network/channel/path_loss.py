@@ -1,30 +1,16 @@
 """The power-law model: the mean gain at a distance, and log-normal shadowing around it."""
 
 import math
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.gains import Links
-from edgepad.network.channel.randomness import child, normal
+from edgepad.network.channel.propagation import MeanChannel, PathLoss
+from edgepad.network.channel.randomness import Purpose, child, drop_keys, normal
+from edgepad.network.geometry.layout import Geometry
 from edgepad.network.scenario.keys import PropagationSettings
-from edgepad.support.arrays import Floats, Keys, kernel
-
-
-class PathLoss(NamedTuple):
-    """ln gain = `log_gain_at_1m` - `exponent` ln max(d, `min_distance_m`) + `shadowing_nepers` z, z standard normal."""
-
-    log_gain_at_1m: float
-    exponent: float
-    min_distance_m: float
-    shadowing_nepers: float
-
-    @classmethod
-    def of(cls, settings: PropagationSettings) -> Self:
-        loss_at_1m_db = settings.loss_at_1km_db + settings.penetration_loss_db - 30 * settings.exponent
-        shadowing_nepers = settings.shadowing_db * NEPERS_PER_DB
-        return cls(-loss_at_1m_db * NEPERS_PER_DB, settings.exponent, settings.min_distance_m, shadowing_nepers)
+from edgepad.support.arrays import Floats, Ints, Keys, kernel
 
 
 @kernel
@@ -49,3 +35,22 @@ def power_law_gains(keys: Keys, links: Links, user_xy_m: Floats, masts: Masts, l
                 log_gain += NEPERS_PER_DB * element_gain_db(masts.azimuth_rad[cell], math.atan2(east_m, north_m), 0.0)
             gain[d, link] = math.exp(log_gain)
     return gain
+
+
+class PowerLaw:
+    keep_clear_m = 0.0
+
+    def __init__(self, settings: PropagationSettings, geometry: Geometry, seed: int) -> None:
+        self._seed, self.masts = seed, Masts.of(geometry, 0.0)
+        loss_at_1m_db = settings.loss_at_1km_db + settings.penetration_loss_db - 30 * settings.exponent
+        spread = settings.shadowing_db * NEPERS_PER_DB
+        self._loss = PathLoss(-loss_at_1m_db * NEPERS_PER_DB, settings.exponent, settings.min_distance_m, spread)
+
+    def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats) -> Floats:
+        return power_law_gains(drop_keys(self._seed, drops, Purpose.CHANNEL), links, user_xy_m, self.masts, self._loss)
+
+    def dwellings(self, drops: Ints, ids: Ints) -> None:
+        return None
+
+    def mean_channel(self) -> MeanChannel:
+        return MeanChannel(self.masts, self._loss)

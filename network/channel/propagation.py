@@ -1,39 +1,60 @@
-"""A scenario's propagation model on its sites: the gains without fading, whichever the model."""
+"""The seam for channel models: what drops and the far field ask of one. Their table is `keys.CHANNEL_MODELS`."""
+
+import pkgutil
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts
+from edgepad.network.channel.antennas import Masts
 from edgepad.network.channel.gains import Links
-from edgepad.network.channel.path_loss import PathLoss, power_law_gains
-from edgepad.network.channel.randomness import Purpose, drop_keys
-from edgepad.network.channel.urban import SITE_HEIGHT_M, Dwellings, Urban, draw_dwellings, urban_gains
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.scenario.keys import PropagationSettings
 from edgepad.support.arrays import Floats, Ints
 
+CURVE_STEP, CURVE_POINTS = 0.1, 160  # in ln d, from 1 m to beyond the widest network
 
-class Propagation:
-    """`ids` are [drop or 1, user]."""
 
-    def __init__(self, settings: PropagationSettings, geometry: Geometry, seed: int) -> None:
-        self._seed = seed
-        self.masts = Masts.of(geometry, SITE_HEIGHT_M.get(settings.model, 0.0))
-        self.path_loss = PathLoss.of(settings)
-        self.urban = Urban.of(settings) if settings.model in SITE_HEIGHT_M else None
-        self.keep_clear_m = settings.min_distance_m if self.urban else 0.0  # 3GPP drops no user nearer to its site
+class Dwellings(NamedTuple):
+    """What holds for all of a user's links. All are [drop, user]."""
 
-    def dwellings(self, drops: Ints, ids: Ints) -> Dwellings | None:
-        return self.urban and draw_dwellings(drop_keys(self._seed, drops, Purpose.DWELLING), ids, self.urban)
+    height_m: Floats
+    depth_m: Floats  # inside its building; 0 outdoors
+    loss_db: Floats  # through the wall and that depth
 
-    def building_gains(self, drops: Ints, ids: Ints) -> Floats | None:
-        """[drop, user]: the factor that all of a user's links share, if the model has buildings."""
-        homes = self.dwellings(drops, ids)
-        return None if homes is None else np.exp(-NEPERS_PER_DB * homes.loss_db)
+
+class PathLoss(NamedTuple):
+    """ln gain = `log_gain_at_1m` - `exponent` ln max(d, `min_distance_m`) + `shadowing_nepers` z, z standard normal."""
+
+    log_gain_at_1m: float
+    exponent: float
+    min_distance_m: float
+    shadowing_nepers: float
+
+
+class MeanChannel(NamedTuple):
+    """A distant user's mean gain, from outside its building and without the antenna's horizontal pattern."""
+
+    masts: Masts
+    loss: PathLoss  # with curves, only its exponent counts: their slope at a distance
+    curves: Floats = np.empty((0, 0))  # [curve, CURVE_POINTS], of ln gain
+    curve_of_cell: Ints = np.empty(0, np.int64)
+
+
+class ChannelModel(Protocol):
+    """The gains without fading on a scenario's sites. It is made from the settings, the geometry and the seed."""
+
+    masts: Masts
+    keep_clear_m: float  # no user is dropped nearer to its site
 
     def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats) -> Floats:
-        """[drop, link], for users at `user_xy_m` [drop, user, 2]."""
-        if self.urban and (homes := self.dwellings(drops, links.user_ids)):
-            keys = drop_keys(self._seed, drops, Purpose.SIGHT)
-            return urban_gains(keys, links, user_xy_m, homes, self.masts, self.urban)
-        keys = drop_keys(self._seed, drops, Purpose.CHANNEL)
-        return power_law_gains(keys, links, user_xy_m, self.masts, self.path_loss)
+        """[drop, link], for users at `user_xy_m` [drop, user, 2]. Zero for a vacant place."""
+
+    def dwellings(self, drops: Ints, ids: Ints) -> Dwellings | None:
+        """Of the users `ids` [drop or 1, user], if the model has buildings."""
+
+    def mean_channel(self) -> MeanChannel: ...
+
+
+def channel_model(settings: PropagationSettings, geometry: Geometry, seed: int) -> ChannelModel:
+    model: ChannelModel = pkgutil.resolve_name(f"{__package__}.{settings.record.model}")(settings, geometry, seed)
+    return model

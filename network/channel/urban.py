@@ -10,7 +10,9 @@ import numpy as np
 
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, column_gain, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.gains import Links
-from edgepad.network.channel.randomness import child, normal, uniform
+from edgepad.network.channel.propagation import CURVE_POINTS, CURVE_STEP, Dwellings, MeanChannel, PathLoss
+from edgepad.network.channel.randomness import Purpose, child, drop_keys, normal, uniform
+from edgepad.network.geometry.layout import Geometry
 from edgepad.network.scenario.keys import PropagationSettings
 from edgepad.support.arrays import Floats, Ints, Keys, inner_kernel, kernel
 
@@ -20,6 +22,7 @@ _FEWEST_STOREYS, _MOST_STOREYS = 4, 8
 _DEEPEST_M, _INDOOR_DB_PER_M = 25.0, 0.5
 _LOW_WALL_SPREAD_DB, _HIGH_WALL_SPREAD_DB = 4.4, 6.5
 _LIGHT_M_PER_NS = 0.3  # the report's own rounding
+_FAR_EXPONENT = 3.2  # distant links in sight carry the mean: they lose as d^2.2, and their share falls as 1 / d
 
 
 def _wall_db(glass_share: float, glass_db: float, carrier_ghz: float) -> float:
@@ -43,14 +46,6 @@ class Urban(NamedTuple):
         walls_db = _wall_db(0.3, 2 + 0.2 * f, f), _wall_db(0.7, 23 + 0.3 * f, f)
         given = (settings.min_distance_m, settings.indoor_share)
         return cls(settings.model == "uma", f, *given, *walls_db, settings.penetration_loss_db)
-
-
-class Dwellings(NamedTuple):
-    """What holds for all of a user's links. All are [drop, user]."""
-
-    height_m: Floats
-    depth_m: Floats  # inside its building; 0 outdoors
-    loss_db: Floats  # through the wall and that depth
 
 
 @kernel
@@ -99,7 +94,13 @@ def _surroundings_m(distance_m: float, user_height_m: float, key: np.uint64, mod
 
 @kernel
 def path_loss_db(
-    distance_m: float, site_height_m: float, user_height_m: float, surroundings_m: float, in_sight: bool, model: Urban
+    distance_m: float,
+    site_height_m: float,
+    user_height_m: float,
+    surroundings_m: float,
+    model: Urban,
+    *,
+    in_sight: bool,
 ) -> float:
     """Table 7.4.1-1, at the horizontal `distance_m`. Beyond the breakpoint the loss in sight grows as d^4."""
     rise_m, log_f = site_height_m - user_height_m, math.log10(model.carrier_ghz)
@@ -118,7 +119,7 @@ def path_loss_db(
 
 
 @inner_kernel
-def _shadowing_db(indoor: bool, in_sight: bool, model: Urban) -> float:
+def _shadowing_db(model: Urban, *, indoor: bool, in_sight: bool) -> float:
     """Its standard deviation, from Table 7.5-6."""
     return 7.0 if indoor else 4.0 if in_sight else 6.0 if model.macro else 7.82
 
@@ -142,8 +143,8 @@ def urban_gains(keys: Keys, links: Links, user_xy_m: Floats, homes: Dwellings, m
                 distance_m = max(math.sqrt(east_m**2 + north_m**2), model.min_distance_m)
                 in_sight = uniform(key, 2) < sight_probability(distance_m - depth_m, height_m, model)
                 surroundings_m = _surroundings_m(distance_m, height_m, key, model)
-                loss_db = path_loss_db(distance_m, site_height_m, height_m, surroundings_m, in_sight, model)
-                loss_db += _shadowing_db(depth_m > 0, in_sight, model) * normal(key)
+                loss_db = path_loss_db(distance_m, site_height_m, height_m, surroundings_m, model, in_sight=in_sight)
+                loss_db += _shadowing_db(model, indoor=depth_m > 0, in_sight=in_sight) * normal(key)
                 loss_db += homes.loss_db[d, user] + model.further_loss_db
                 bearing_rad = math.atan2(east_m, north_m)
                 elevation_rad = math.atan2(height_m - site_height_m, distance_m)
@@ -165,7 +166,28 @@ def mean_urban_gain(distance_m: float, site_height_m: float, model: Urban) -> fl
         share *= column_gain(math.atan2(height_m - site_height_m, distance_m))
         chance = min(sight_probability(distance_m, height_m, model), 1.0)
         for in_sight in (True, False):
-            loss_db = path_loss_db(distance_m, site_height_m, height_m, 1.0, in_sight, model) + model.further_loss_db
-            spread = _shadowing_db(floor >= 0, in_sight, model) * NEPERS_PER_DB
+            loss_db = (
+                path_loss_db(distance_m, site_height_m, height_m, 1.0, model, in_sight=in_sight) + model.further_loss_db
+            )
+            spread = _shadowing_db(model, indoor=floor >= 0, in_sight=in_sight) * NEPERS_PER_DB
             total += share * (chance if in_sight else 1 - chance) * math.exp(spread**2 / 2 - loss_db * NEPERS_PER_DB)
     return total
+
+
+class UrbanModel:
+    def __init__(self, settings: PropagationSettings, geometry: Geometry, seed: int) -> None:
+        self._seed, self.urban = seed, Urban.of(settings)
+        self.masts, self.keep_clear_m = Masts.of(geometry, SITE_HEIGHT_M[settings.model]), settings.min_distance_m
+
+    def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats) -> Floats:
+        keys, homes = drop_keys(self._seed, drops, Purpose.SIGHT), self.dwellings(drops, links.user_ids)
+        return urban_gains(keys, links, user_xy_m, homes, self.masts, self.urban)
+
+    def dwellings(self, drops: Ints, ids: Ints) -> Dwellings:
+        return draw_dwellings(drop_keys(self._seed, drops, Purpose.DWELLING), ids, self.urban)
+
+    def mean_channel(self) -> MeanChannel:
+        heights_m, curve_of_cell = np.unique(np.ceil(self.masts.height_m), return_inverse=True)
+        distances_m = np.exp(CURVE_STEP * np.arange(CURVE_POINTS))
+        curves = np.log([[mean_urban_gain(d_m, height_m, self.urban) for d_m in distances_m] for height_m in heights_m])
+        return MeanChannel(self.masts, PathLoss(0.0, _FAR_EXPONENT, 0.0, 0.0), curves, curve_of_cell)

@@ -4,39 +4,43 @@ A user keeps the class of its snapshot's task, and each task has its own size an
 T, however early its upload ends. The gap before it is exponential, with the mean T (1 - a) / a for the activity a.
 """
 
+import functools
+
 import numpy as np
 
 from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
 from edgepad.network.drops.attachment import VACANT
-from edgepad.network.drops.batch import RandomDrops
 from edgepad.network.drops.tasks import Tasks, tasks_of
+from edgepad.network.scenario.keys import Scenario
 from edgepad.support.arrays import Floats, Ints, Keys, kernel
 
 
 @kernel
-def _luck_of_tasks(keys: Keys, user_ids: Ints, numbers: Ints) -> Floats:
-    luck = np.empty((len(keys), 3))
+def _uniforms_of_tasks(keys: Keys, user_ids: Ints, numbers: Ints) -> Floats:
+    draws = np.empty((len(keys), 3))
     for task in range(len(keys)):
         for index in range(3):
-            luck[task, index] = uniform(child(child(keys[task], user_ids[task]), numbers[task]), index)
-    return luck
+            draws[task, index] = uniform(child(child(keys[task], user_ids[task]), numbers[task]), index)
+    return draws
 
 
 class Arrivals:
     """Of the users `ids` [drop or 1, user] in `drops`. Task 0 is the one under way as the warm-up begins."""
 
-    def __init__(self, source: RandomDrops, drops: Ints, ids: Ints) -> None:
-        self._source, self._ids, self._activity = source, ids, source.scenario.time.activity
-        self._keys = drop_keys(source.seed, drops, Purpose.ARRIVAL)
-        self._luck_of_class = uniforms(drop_keys(source.seed, drops, Purpose.TASK), ids, 0, 3)[..., 2]
+    def __init__(self, scenario: Scenario, local_coefficient: float, seed: int, drops: Ints, ids: Ints) -> None:
+        self._tasks_of = functools.partial(tasks_of, scenario, local_coefficient)
+        self._ids, self._activity, self.local_exponent = ids, scenario.time.activity, scenario.local.exponent
+        self._keys = drop_keys(seed, drops, Purpose.ARRIVAL)
+        of_snapshot = uniforms(drop_keys(seed, drops, Purpose.TASK), ids, 0, 3)
+        self._class_draws, self.snapshot_tasks = of_snapshot[..., 2], self._tasks_of(of_snapshot)
         phase, busy = uniforms(self._keys, ids, 0, 2).transpose(2, 0, 1)
-        self.first_wait_s = source.tasks(drops, ids).deadline_s * phase * (busy < self._activity)  # [drop, user]
+        self.first_wait_s = self.snapshot_tasks.deadline_s * phase * (busy < self._activity)  # [drop, user]
         np.copyto(self.first_wait_s, np.inf, where=ids == VACANT)
 
     def draw(self, rows: Ints, users: Ints, numbers: Ints) -> tuple[Tasks, Floats]:
         """Some tasks, and the gap in seconds before each. All arrays are [task]."""
-        luck = _luck_of_tasks(self._keys[rows], self._ids[rows % len(self._ids), users], numbers)
-        gap = -np.log(luck[:, 2]) * (1 / self._activity - 1)
-        luck[:, 2] = self._luck_of_class[rows, users]
-        tasks = tasks_of(self._source.scenario, self._source.local_coefficient, luck)
+        draws = _uniforms_of_tasks(self._keys[rows], self._ids[rows % len(self._ids), users], numbers)
+        gap = -np.log(draws[:, 2]) * (1 / self._activity - 1)
+        draws[:, 2] = self._class_draws[rows, users]
+        tasks = self._tasks_of(draws)
         return tasks, gap * tasks.deadline_s

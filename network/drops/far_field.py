@@ -10,21 +10,16 @@ as it leaves the building, and mean gains are those from outside it.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, element_gain_db, offset_from_mast_m
-from edgepad.network.channel.path_loss import PathLoss, log_path_gain
-from edgepad.network.channel.propagation import Propagation
-from edgepad.network.channel.urban import mean_urban_gain
-from edgepad.network.drops.batch import RandomDrops
-from edgepad.network.geometry.layout import BLOCK_CELLS
+from edgepad.network.channel.antennas import NEPERS_PER_DB, element_gain_db, offset_from_mast_m
+from edgepad.network.channel.path_loss import log_path_gain
+from edgepad.network.channel.propagation import CURVE_POINTS, CURVE_STEP, ChannelModel, MeanChannel
+from edgepad.network.geometry.layout import BLOCK_CELLS, Geometry
 from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel
 
 _SEPARATION = 9.0  # a node is taken whole when distance^2 exceeds this many times its mean squared radius
-_CURVE_STEP, _CURVE_POINTS = 0.1, 160  # from 1 m to beyond the widest network
-_URBAN_EXPONENT = 3.2  # distant links in sight carry the mean: they lose as d^2.2, and their share falls as 1 / d
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,25 +54,8 @@ def _patches(cell_xy_m: Floats, scatter_m2: Floats, starts: Ints) -> Floats:
     return np.column_stack([centre_xy_m, np.add.reduceat(squared_m2, starts) / cells, cells])
 
 
-class _MeanChannel(NamedTuple):
-    masts: Masts
-    loss: PathLoss  # under TR 38.901 only its exponent counts
-    curves: Floats  # [height, distance], ln of TR 38.901's mean gain at `_CURVE_STEP` apart in ln d; or empty
-    curve_of_cell: Ints
-
-
-def _mean_channel(propagation: Propagation) -> _MeanChannel:
-    masts, model = propagation.masts, propagation.urban
-    if model is None:
-        return _MeanChannel(masts, propagation.path_loss, np.empty((0, 0)), np.empty(0, np.int64))
-    heights_m, curve_of_cell = np.unique(np.ceil(masts.height_m), return_inverse=True)
-    distances_m = np.exp(_CURVE_STEP * np.arange(_CURVE_POINTS))
-    curves = np.log([[mean_urban_gain(d_m, height_m, model) for d_m in distances_m] for height_m in heights_m])
-    return _MeanChannel(masts, propagation.path_loss._replace(exponent=_URBAN_EXPONENT), curves, curve_of_cell)
-
-
 @inner_kernel
-def _mean_gain(cell: int, patches: Floats, channel: _MeanChannel) -> float:
+def _mean_gain(cell: int, patches: Floats, channel: MeanChannel) -> float:
     """From the users of `patches` to a cell, averaged over shadowing and, to second order, over where they stand.
 
     At a mean squared distance s from a centre d away, E[r^-a] = d^-a (1 + a^2 s / 4 d^2).
@@ -89,7 +67,7 @@ def _mean_gain(cell: int, patches: Floats, channel: _MeanChannel) -> float:
         distance_m2 = east_m**2 + north_m**2
         scatter = 1 + loss.exponent**2 / 4 * min(patches[patch, 2] / distance_m2, 1.0)
         if len(curves):
-            place = min(math.log(max(distance_m2, 1.0)) / 2 / _CURVE_STEP, _CURVE_POINTS - 1.5)
+            place = min(math.log(max(distance_m2, 1.0)) / 2 / CURVE_STEP, CURVE_POINTS - 1.5)
             below, above = curves[curve_of_cell[cell], int(place)], curves[curve_of_cell[cell], int(place) + 1]
             log_gain = below + (above - below) * (place % 1)
         else:
@@ -111,7 +89,7 @@ def _terms(
     patches: Floats,
     ranges: Ints,
     children: Ints,
-    channel: _MeanChannel,
+    channel: MeanChannel,
     first_term: Ints,
     source: Ints,
     mean_gain: Floats,
@@ -150,40 +128,50 @@ def _terms(
         first_term[row + 1] = term
 
 
-def far_field(drops: RandomDrops, receivers: range) -> FarField:
-    """The terms that stand for every cell without exact links to each of `receivers`."""
-    geometry, near = drops.geometry, drops.topology.near
-    ranges, children = node_ranges(geometry.cells)
-    centres, scatter_m2 = geometry.centre_xy_m, geometry.user_spread_m2()
+@dataclass(frozen=True, eq=False)
+class FarChannel:
+    geometry: Geometry
+    near: Ints  # as in `Topology`
+    model: ChannelModel
 
-    def cut(start: int, stop: int, pieces: int) -> Floats:
-        return _patches(
-            centres[start:stop], scatter_m2[start:stop], np.unique(np.arange(pieces) * (stop - start) // pieces)
-        )
+    def building_gains(self, drops: Ints, ids: Ints) -> Floats | None:
+        """[drop, user]: the factor that all of a user's links share, if the model has buildings."""
+        homes = self.model.dwellings(drops, ids)
+        return None if homes is None else np.exp(-NEPERS_PER_DB * homes.loss_db)
 
-    singles = cut(0, geometry.cells, geometry.cells)
-    items = np.vstack([singles, *(cut(start, stop, 1) for start, stop in ranges)])
-    finer = [cut(start, stop, BLOCK_CELLS) for start, stop in ranges]
-    first_patch = np.cumsum([0, *[1] * geometry.cells, *map(len, finer)])
-    sender, rank = np.nonzero((near >= receivers.start) & (near < receivers.stop))
-    order = np.argsort(near[sender, rank], kind="stable")
-    first_exact = np.searchsorted(near[sender, rank][order], np.arange(receivers.start, receivers.stop + 1))
-    tree = (items, first_patch, np.vstack([singles, *finer]), ranges, children)
-    given = (np.array(receivers), first_exact, sender[order], *tree, _mean_channel(drops.propagation))
-    first_term = np.zeros(len(receivers) + 1, np.int64)
-    _terms(*given, first_term, np.empty(0, np.int64), np.empty(0))
-    field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))
-    _terms(*given, field.first_term, field.source, field.mean_gain)
-    return field
+    def field(self, receivers: range) -> FarField:
+        """The terms that stand for every cell without exact links to each of `receivers`."""
+        geometry, near = self.geometry, self.near
+        ranges, children = node_ranges(geometry.cells)
+        centres, scatter_m2 = geometry.centre_xy_m, geometry.user_spread_m2()
 
+        def cut(start: int, stop: int, pieces: int) -> Floats:
+            return _patches(
+                centres[start:stop], scatter_m2[start:stop], np.unique(np.arange(pieces) * (stop - start) // pieces)
+            )
 
-def mean_gain_matrix(drops: RandomDrops) -> Floats:
-    """[sender, receiver]: the far field written out, zero where links are exact."""
-    cells = drops.topology.cells
-    field, ranges = far_field(drops, range(cells)), node_ranges(cells)[0]
-    spans = np.vstack([np.arange(cells)[:, None] + [0, 1], ranges])[field.source]
-    matrix = np.zeros((cells, cells))
-    receivers = np.repeat(np.arange(cells), np.diff(field.first_term))
-    for receiver, (start, stop), mean_gain in zip(receivers, spans, field.mean_gain, strict=True):
-        matrix[start:stop, receiver] += mean_gain
-    return matrix
+        singles = cut(0, geometry.cells, geometry.cells)
+        items = np.vstack([singles, *(cut(start, stop, 1) for start, stop in ranges)])
+        finer = [cut(start, stop, BLOCK_CELLS) for start, stop in ranges]
+        first_patch = np.cumsum([0, *[1] * geometry.cells, *map(len, finer)])
+        sender, rank = np.nonzero((near >= receivers.start) & (near < receivers.stop))
+        order = np.argsort(near[sender, rank], kind="stable")
+        first_exact = np.searchsorted(near[sender, rank][order], np.arange(receivers.start, receivers.stop + 1))
+        tree = (items, first_patch, np.vstack([singles, *finer]), ranges, children)
+        given = (np.array(receivers), first_exact, sender[order], *tree, self.model.mean_channel())
+        first_term = np.zeros(len(receivers) + 1, np.int64)
+        _terms(*given, first_term, np.empty(0, np.int64), np.empty(0))
+        field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))
+        _terms(*given, field.first_term, field.source, field.mean_gain)
+        return field
+
+    def matrix(self) -> Floats:
+        """[sender, receiver]: the far field written out, zero where links are exact."""
+        cells = self.geometry.cells
+        field, ranges = self.field(range(cells)), node_ranges(cells)[0]
+        spans = np.vstack([np.arange(cells)[:, None] + [0, 1], ranges])[field.source]
+        matrix = np.zeros((cells, cells))
+        receivers = np.repeat(np.arange(cells), np.diff(field.first_term))
+        for receiver, (start, stop), mean_gain in zip(receivers, spans, field.mean_gain, strict=True):
+            matrix[start:stop, receiver] += mean_gain
+        return matrix

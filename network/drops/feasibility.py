@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.network.channel.radio import Radio, offloading_power_w
-from edgepad.network.drops.batch import Batch, GivenDrop
-from edgepad.network.instance import Instance
+from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, kernel
 
 TOLERANCE = 1e-6  # relative, on each constraint
@@ -30,6 +29,16 @@ class CheckedAllocation(NamedTuple):
         return CheckedAllocation._make([self.feasible, *by_user])
 
 
+class TrueUsers(NamedTuple):
+    """A region's users as they really are."""
+
+    first_user: Ints  # [cell + 1]
+    gain: Gains  # [drop, user, subchannel], to the serving cell
+    needed_bps: Floats  # [drop, user]
+    local_power_w: Floats  # [drop, user]
+    radio: Radio
+
+
 def joined(parts: Sequence[CheckedAllocation], axis: int) -> CheckedAllocation:
     """The allocations of several drops (axis 0), or of several regions (axis 1)."""
     whole = (None if arrays[0] is None else np.concatenate(arrays, axis) for arrays in zip(*parts, strict=True))
@@ -38,16 +47,9 @@ def joined(parts: Sequence[CheckedAllocation], axis: int) -> CheckedAllocation:
 
 @kernel
 def _check(
-    first_user: Ints,
-    gain: Gains,
-    needed_bps: Floats,
-    local_power_w: Floats,
-    server_rate_bps: Floats,
-    radio: Radio,
-    offload: Bools,
-    power_w: Floats,
-    interference_w: Floats,
+    users: TrueUsers, server_rate_bps: Floats, offload: Bools, power_w: Floats, interference_w: Floats
 ) -> tuple[Bools, Floats, Floats, Floats, Bools]:
+    first_user, gain, needed_bps, local_power_w, radio = users
     drops, cells, subchannels = interference_w.shape
     feasible, missed = np.empty((drops, cells), np.bool_), np.zeros(offload.shape, np.bool_)
     consumed_w, tx_power_w, rate_bps = np.empty(offload.shape), np.empty(offload.shape), np.empty(offload.shape)
@@ -104,29 +106,18 @@ class FeasibilityCheck:
     def __init__(self, batch: Batch, region: range) -> None:
         users = batch.users_of(region)
         tasks = batch.tasks(users)
-        self.first_user, self.radio = batch.first_user_of(region), batch.source.radio
-        self.gain, self.needed_bps, self.local_power_w = batch.own_gains(users), tasks.rate_bps, tasks.local_power_w
+        first_user, radio = batch.first_user_of(region), batch.source.radio
+        self.users = TrueUsers(first_user, batch.own_gains(users), tasks.rate_bps, tasks.local_power_w, radio)
         self._server_rate_bps = batch.source.server_rate_bps[region.start : region.stop]
 
     def check(self, offload: Bools, power_w: Floats, interference_w: Floats) -> CheckedAllocation:
         """For `offload` [drop, user], `power_w` [drop, user, subchannel], `interference_w` [drop, cell, subchannel]."""
-        given = (self.first_user, self.gain, self.needed_bps, self.local_power_w, self._server_rate_bps, self.radio)
-        return CheckedAllocation(
-            *_check(*given, offload, power_w, interference_w), offload, self.local_power_w, power_w
-        )
+        found = _check(self.users, self._server_rate_bps, offload, power_w, interference_w)
+        return CheckedAllocation(*found, offload, self.users.local_power_w, power_w)
 
     def check_slot(self, owner: Owners, power_w: Floats, load_bps: Floats) -> Bools:
         """[drop]: C1, C3 and C4 in a slot of an episode, where C2 has no meaning.
 
         `owner` and `power_w` are [drop, cell, subchannel]. `load_bps` [drop, user] is what each holds of its server.
         """
-        return _check_slot(self.first_user, self._server_rate_bps, self.radio, owner, power_w, load_bps)
-
-
-def check_on_instance(instance: Instance, offload: Bools, power_w: Floats) -> CheckedAllocation:
-    """For `offload` [user] and `power_w` [user, subchannel] in the instance's order. The result is sorted by cell."""
-    foreign = instance.serving_cell[:, None] != np.arange(instance.gain.shape[1])
-    interference_w = np.ascontiguousarray(np.einsum("un,ucn,uc->cn", power_w, instance.gain, foreign))
-    (batch,) = GivenDrop(instance).batches(np.array([instance.drop]))
-    by_cell = batch.user_ids
-    return FeasibilityCheck(batch, batch.cells).check(offload[by_cell], power_w[by_cell], interference_w[None])
+        return _check_slot(self.users.first_user, self._server_rate_bps, self.users.radio, owner, power_w, load_bps)

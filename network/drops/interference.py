@@ -3,8 +3,8 @@
 import numpy as np
 
 from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_at
-from edgepad.network.drops.batch import Batch, RandomDrops
-from edgepad.network.drops.far_field import far_field, node_ranges
+from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.far_field import node_ranges
 from edgepad.network.geometry.layout import BLOCK_CELLS
 from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 
@@ -113,7 +113,7 @@ class CrossGains:
         cells = np.arange(topology.cells)
         in_region = (cells >= region.start) & (cells < region.stop)
         reaches = in_region[topology.near] & (topology.near != cells[:, None])
-        self._far = far_field(source, region) if isinstance(source, RandomDrops) and topology.large else None
+        self._far = source.far.field(region) if source.far else None
 
         matters = in_region | reaches.any(axis=1)
         matters[topology.near[in_region]] = True
@@ -126,9 +126,9 @@ class CrossGains:
         self.senders = np.flatnonzero(matters)  # the region's cells, and those around it that it must hear of
         self.blocks = -(-topology.cells // BLOCK_CELLS) if self._far else 0
         self._building_gain, self._region = None, region
-        if self._far and isinstance(source, RandomDrops):
+        if source.far:
             users = np.flatnonzero(matters[batch.serving_cell])
-            self._building_gain = source.propagation.building_gains(batch.drops, batch.ids_of(users))
+            self._building_gain = source.far.building_gains(batch.drops, batch.ids_of(users))
             self._first_user = np.searchsorted(batch.serving_cell[users], self.senders)
 
         targets = reaches[self.senders].sum(axis=1)
@@ -138,6 +138,7 @@ class CrossGains:
         link_user, rank = np.nonzero(reaches[batch.serving_cell])
         link_cell, self._clock = topology.near[batch.serving_cell[link_user], rank], source.clock
         self._fading = batch.fading(link_user, link_cell) if self._clock and self._clock.doppler_hz else None
+        self.fades = self._fading is not None
         gain = self._fading.first_gain.copy() if self._fading else batch.gains(link_user, link_cell)
         self._gain = gain.reshape(len(gain), -1)
         _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], targets.max(), source.subchannels)

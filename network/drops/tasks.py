@@ -25,10 +25,7 @@ class Tasks:
         return self.bits / self.upload_time_s
 
     def without(self, vacant: Bools) -> "Tasks":
-        """A vacant place has no local power, and negative bits: so a negative rate, by which policies know it."""
-        if not vacant.any():
-            return self
-        return replace(self, bits=np.where(vacant, -1.0, self.bits), local_power_w=self.local_power_w * ~vacant)
+        return replace(self, local_power_w=self.local_power_w * ~vacant) if vacant.any() else self
 
 
 def local_coefficient(scenario: Scenario) -> float:

@@ -37,7 +37,7 @@ class Topology:
         return _colours(self.cells, self.neighbour_pairs, spaced=True)
 
 
-def _topology(near: Ints, pairs: Ints, large: bool) -> Topology:
+def _topology(near: Ints, pairs: Ints, *, large: bool) -> Topology:
     cells = len(near)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     codes = np.unique(np.concatenate([pairs @ [cells, 1], pairs @ [1, cells]]))

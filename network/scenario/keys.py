@@ -1,7 +1,7 @@
 """Every setting of a run. The defaults are the paper's parameter table; docs/scenarios.md explains each key."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -29,6 +29,19 @@ LONGEST_WAIT = 0.25  # of its deadline: a task of an episode that is still undec
 WARM_UP_DEADLINES = 3  # an empty network admits too many at first, and two deadlines later that still shows
 _MAX_SLOTS = 10**9
 _LIGHT_KMH = 299_792_458 * 3.6
+
+
+class ChannelRecord(NamedTuple):
+    model: str  # a `ChannelModel`, as MODULE:CLASS in `network.channel`
+    keys: tuple[str, ...]  # of `propagation`, that it reads and some other model does not
+    follows_3gpp: bool = False  # so masts have heights, the carrier a range, and users should take the strongest cell
+
+
+CHANNEL_MODELS = {
+    "power-law": ChannelRecord("path_loss:PowerLaw", ("loss_at_1km_db", "exponent", "shadowing_db")),
+    "uma": ChannelRecord("urban:UrbanModel", ("carrier_hz", "indoor_share"), follows_3gpp=True),
+    "umi": ChannelRecord("urban:UrbanModel", ("carrier_hz", "indoor_share"), follows_3gpp=True),
+}
 
 
 def _whole(value: Any) -> Any:
@@ -108,7 +121,7 @@ class RadioSettings(Section):
 
 
 class PropagationSettings(Section):
-    model: Literal["power-law", "uma", "umi"] = "power-law"
+    model: Literal[*CHANNEL_MODELS] = "power-law"  # type: ignore[valid-type]
     loss_at_1km_db: float = Field(default=128.1, ge=0, le=250)
     exponent: float = Field(default=3.76, gt=0, le=8)
     min_distance_m: float = Field(default=35.0, ge=0.1)
@@ -118,9 +131,13 @@ class PropagationSettings(Section):
     carrier_hz: float = Field(default=2e9, ge=1e6, le=1e12)
     indoor_share: float = Field(default=0.8, ge=0, le=1)
 
+    @property
+    def record(self) -> ChannelRecord:
+        return CHANNEL_MODELS[self.model]
+
     @model_validator(mode="after")
     def _within_the_report(self) -> Self:
-        if self.model != "power-law" and not 0.5e9 <= self.carrier_hz <= 100e9:
+        if self.record.follows_3gpp and not 0.5e9 <= self.carrier_hz <= 100e9:
             raise ValueError(
                 f"propagation.carrier_hz = {self.carrier_hz:g} is outside TR 38.901, which {self.model} follows: "
                 "give from 0.5GHz to 100GHz"

@@ -116,9 +116,10 @@ def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Sc
     except ValidationError as error:
         raise InputError(explain(error)) from None
     for key, reason in idle_keys(scenario).items():
-        snapshot_asked_for = key in EPISODE_KEYS and ("time", "duration_s") in changes  # as in a sweep from 0
+        of_episodes = key in (*EPISODE_KEYS, "propagation.carrier_hz")
+        snapshot_asked_for = of_episodes and ("time", "duration_s") in changes  # as in a sweep from 0
         if (path := tuple(key.split("."))) in changes and not snapshot_asked_for:
-            remedy = "Set time.duration_s beside it, such as 1." if key in EPISODE_KEYS else "Remove it."
+            remedy = "Set time.duration_s beside it, such as 1." if of_episodes else "Remove it."
             raise InputError(f"{key} = {changes[path]} would do nothing, as {reason}. {remedy}")
     return scenario
 

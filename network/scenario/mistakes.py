@@ -6,7 +6,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from edgepad.network.scenario.keys import LONGEST_WAIT, SERVICE_DEADLINES_S, Scenario, TaskClass, TimeSettings, sections
+from edgepad.network.scenario.keys import (
+    CHANNEL_MODELS,
+    LONGEST_WAIT,
+    SERVICE_DEADLINES_S,
+    Scenario,
+    TaskClass,
+    TimeSettings,
+    sections,
+)
 from edgepad.support.errors import suggest
 
 _TYPE_REMEDIES = {
@@ -18,7 +26,8 @@ _TYPE_REMEDIES = {
     "dict_type": "this is a table: set the keys under it",
     "model_type": "this is a table: set the keys under it",
 }
-EPISODE_KEYS = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity", "propagation.carrier_hz")
+EPISODE_KEYS = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity")
+_NO_DOPPLER = ", and a snapshot has no time"
 _MOST_DOPPLER_PERIODS = 0.1  # in a slot: its two ends are then correlated by 0.9
 _NEAREST_UNDER_3GPP = (
     "Users attach to the nearest site, where TR 38.901 has them take the strongest. "
@@ -91,14 +100,10 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
     if not scenario.time.duration_s:
         idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
-    if (model := scenario.propagation.model) == "power-law":
-        idle["propagation.indoor_share"] = "propagation.model is not uma or umi"
-        if not scenario.time.duration_s:
-            idle["propagation.carrier_hz"] = "propagation.model is not uma or umi, and a snapshot has no time"
-    else:
-        power_law_keys = ("propagation.loss_at_1km_db", "propagation.exponent", "propagation.shadowing_db")
-        idle |= dict.fromkeys(power_law_keys, f"propagation.model = {model} has its own losses")
-        idle.pop("propagation.carrier_hz", None)
+    read = {*scenario.propagation.record.keys, *["carrier_hz"] * bool(scenario.time.duration_s)}  # for the Doppler
+    for key in dict.fromkeys(key for record in CHANNEL_MODELS.values() for key in record.keys if key not in read):
+        readers = " or ".join(name for name, record in CHANNEL_MODELS.items() if key in record.keys)
+        idle[f"propagation.{key}"] = f"propagation.model is not {readers}" + _NO_DOPPLER * (key == "carrier_hz")
     return idle
 
 
@@ -130,7 +135,7 @@ def _doubts_of_episode(scenario: Scenario) -> dict[str, str]:
 
 def doubts(points: Sequence[Scenario]) -> list[str]:
     """What may run, but probably not as it was meant. Each kind is told once, for the first point that has it."""
-    urban = [point for point in points if point.propagation.model != "power-law"]
+    urban = [point for point in points if point.propagation.record.follows_3gpp]
     found = [_NEAREST_UNDER_3GPP] if urban and all(point.network.attach == "nearest" for point in urban) else []
     if episodes := [point for point in reversed(points) if point.time.duration_s]:
         return [*found, *{kind: text for at in episodes for kind, text in _doubts_of_episode(at).items()}.values()]

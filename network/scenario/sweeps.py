@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
+from edgepad.network.scenario.keys import sections
 from edgepad.network.scenario.loading import key_path, parse_value
 from edgepad.network.scenario.spelling import unit_at
 from edgepad.support.errors import InputError
-from edgepad.support.quantities import COUNT, Quantity, Unit, plain_number, quantity
+from edgepad.support.quantities import COUNT, Quantity, Unit, plain_number, quantity, unit_of
 
 MAX_POINTS = 20_000
+_TRUTHS = {"True": True, "False": False}
 _FORMS = "Write START:STEP:END as in MATLAB (1e5:5e4:3e5), or FIRST..LAST for whole numbers (2..6); the end is included"
 
 
@@ -67,18 +69,43 @@ def _listed(key: str, text: str, unit: Unit | None) -> Iterable[Any]:
         yield from _range(key, word.strip(), unit) if unit and re.search(r":|\.\.", word) else [parse_value(key, word)]
 
 
+def is_argument(key: str) -> bool:
+    """Whether a swept key is an algorithm's, as cpad.hysteresis is, and not the scenario's."""
+    return "." in key and key.partition(".")[0] not in sections()
+
+
+def _arguments(key: str, text: str) -> Iterable[Any]:
+    """Nothing says which type one takes, so it is a number if it reads as one."""
+    unit, words = unit_of(key, whole=False), [word.strip() for word in text.split(",")]
+    _refuse_shared_unit(key, text, numbers := [quantity(word, unit) for word in words])
+    for word, number in zip(words, numbers, strict=True):
+        if re.match(r"[-+]?\.?\d[^/]*(:|\.\.)", word):
+            yield from _range(key, word, unit)
+        else:
+            yield plain_number(number.value) if number else _TRUTHS.get(word, parse_value(key, word))
+
+
 def sweep_values(key: str, given: object) -> list[Any]:
-    return _values(key, given, unit_at(key_path(key)))
+    if not is_argument(key):
+        return _limited(key, _expanded(key, given, unit_at(key_path(key))))
+    return _limited(key, _arguments(key, given) if isinstance(given, str) else _items(given))
 
 
 def swept_counts(flag: str, text: str) -> list[Any]:
-    return _values(flag, text, COUNT)
+    return _limited(flag, _expanded(flag, text, COUNT))
 
 
-def _values(key: str, given: object, unit: Unit | None) -> list[Any]:
+def _items(given: object) -> Iterable[Any]:
+    return [given] if isinstance(given, str) else given if isinstance(given, Iterable) else []
+
+
+def _expanded(key: str, given: object, unit: Unit | None) -> Iterable[Any]:
+    for item in _items(given):
+        yield from _listed(key, item, unit) if isinstance(item, str) else [item]
+
+
+def _limited(key: str, each: Iterable[Any]) -> list[Any]:
     """No more than the limit are ever built."""
-    items = [given] if isinstance(given, str) else given if isinstance(given, Iterable) else []
-    each = (value for item in items for value in (_listed(key, item, unit) if isinstance(item, str) else [item]))
     values = list(itertools.islice(each, MAX_POINTS + 1))
     if len(values) > MAX_POINTS:
         raise too_many_points(f"over {MAX_POINTS:,}")

@@ -20,7 +20,13 @@ ROUGH = {"links.loss": 0.3, "links.delay_rounds": 2}
 def notice(round_number, interference_w):
     sent = np.ones(interference_w.shape[:2], bool)
     return Notice(
-        round_number, np.arange(len(sent)), sent, np.zeros(sent.shape, np.int32), None, interference_w=interference_w
+        round_number,
+        np.arange(len(sent)),
+        sent,
+        np.zeros(sent.shape, np.int32),
+        None,
+        None,
+        interference_w=interference_w,
     )
 
 

@@ -1,4 +1,4 @@
-"""What every distributed algorithm must do, and that the feasibility check can tell when one does not."""
+"""What sets the paper's algorithms and the baselines apart, and that the feasibility check can fail."""
 
 import dataclasses
 import math
@@ -6,50 +6,15 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
-from shorthand import outcome_of
-from small_networks import assert_feasible, flat_network, network, networks, rates_bps
+from shorthand import begun, outcome_of
+from small_networks import assert_feasible, check_on_instance, flat_network, network, networks, rates_bps
 
 import edgepad
-from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.region import Region
-from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
-from edgepad.algorithms.paper.cpad import CPad
 from edgepad.algorithms.steps import settling
-from edgepad.algorithms.steps.assignment import RULES
-from edgepad.network.drops.batch import GivenDrop
-from edgepad.network.drops.feasibility import check_on_instance
-from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
 WEIGH_COSTS = ["jpad", "cpad", "equal-power", "game", "local-search"]
-MAY_OFFLOAD_AT_A_LOSS = ["jpad-printed", "cpad-printed", "all-offload", "random"]
-
-
-@pytest.mark.parametrize("algorithm", [*WEIGH_COSTS, *MAY_OFFLOAD_AT_A_LOSS, "local"])
-@given(networks(max_cells=4, max_users=4), st.sampled_from(list(RULES)), st.sampled_from([1, 2, 3, 30]))
-def test_every_allocation_is_feasible_converged_or_not(algorithm, instance, assignment, max_rounds):
-    settings = {"solver.assignment": assignment, "solver.max_rounds": max_rounds}
-    allocation = edgepad.solve(instance, algorithm, settings=settings)
-    assert allocation.feasible
-    assert_feasible(instance, allocation, tolerance=1e-8)
-    assert algorithm in MAY_OFFLOAD_AT_A_LOSS or allocation.total_power_w <= instance.local_power_w.sum() * 1.001
-
-
-@pytest.mark.parametrize("algorithm", ["game", *MAY_OFFLOAD_AT_A_LOSS])
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"links.loss": 0.4, "links.delay_rounds": 1, "links.jitter_rounds": 2},
-        {"solver.hysteresis": 0.02, "solver.damping": 0.5, "solver.schedule": "random"},
-        {"server.processing_bps": 3e6, "solver.schedule": "sequential", "solver.max_rounds": 10},
-        {"links.station_outage_rounds": 1000, "links.outage_start_round": 2, "network.channel": "large"},
-    ],
-)
-def test_allocations_are_feasible_under_poor_links_stabilisers_and_tasks_without_time(algorithm, settings):
-    outcome = outcome_of("loaded", algorithm, settings | {"server.rate_bps": 1.1e7}, drops=6)
-    assert outcome.allocation.feasible.all()
-    assert outcome.allocation.offload.any() or "server.processing_bps" in settings
 
 
 @pytest.mark.parametrize("algorithm", ["game", "jpad-printed", "cpad-printed", "random"])
@@ -176,15 +141,11 @@ def test_settling_comes_to_rest_by_itself_in_large_and_dense_networks(settings):
 
 
 def test_settlings_last_round_leaves_a_feasible_allocation():
-    instance = edgepad.draw("loaded", 0)
-    host, (batch,) = Host(), GivenDrop(instance).batches(np.array([0]))
-    rules = Rules.of(CPad(), SolverSettings(), LinkSettings(), batch.source.topology)
-    host.load(batch)
-    host.begin(rules, CPad)
-    host.region.play(1, np.arange(1))  # planned as if there were no interference
-    assert not host.region.finish(with_powers=False).feasible.all()
-    host.region.settle(settling.MAX_STEPS, np.arange(1))
-    assert host.region.finish(with_powers=False).feasible.all()
+    region = begun(edgepad.draw("loaded", 0), "cpad")
+    region.play(1, np.arange(1))  # planned as if there were no interference
+    assert not region.finish(with_powers=False).feasible.all()
+    region.settle(settling.MAX_STEPS, np.arange(1))
+    assert region.finish(with_powers=False).feasible.all()
 
 
 def test_without_a_trace_no_round_is_measured(monkeypatch):

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.experiments.campaign.jobs import replay_command
 
 DATA = Path(__file__).parents[1] / "data"

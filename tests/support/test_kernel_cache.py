@@ -96,3 +96,14 @@ def test_processes_that_start_together_compile_once_for_each_cache(start, tmp_pa
         print(file=process.stdin, flush=True)
     answers = [sorted(map(answer, processes)) for processes in (first, second)]
     assert answers == [[(22, False), (22, False), (22, True)], [(22, False), (22, True)]]
+
+
+def test_kernels_that_two_processes_compiled_do_not_take_each_others_helpers(start, tmp_path):
+    """NumPy's sort and argsort are made by one function of Numba's, which tells them apart by a count."""
+    source = "import numpy as np\nfrom edgepad.support.arrays import kernel\nX = np.arange(99.0)[::-1] + 0.5\n"
+    source += "@kernel\ndef by_value(x):\n    y = x.copy()\n    y.sort()\n    return y\n"
+    source += "@kernel\ndef by_index(x):\n    y = x.copy()\n    return y.argsort()\n"
+    (tmp_path / "sorts.py").write_text(source)
+    checks = ["assert by_value(X.copy())[0] == 0.5", "assert by_index(X.copy())[0] == 98"]
+    for lines in (checks[:1], checks[1:], checks):
+        assert answer(start("\n".join(["from sorts import *", *lines])))[0] == 22

@@ -9,7 +9,7 @@ from edgepad.actors.placements.failures import Blame, in_words
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import TeamShape
 from edgepad.actors.protocol.team import Team
-from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.record import Algorithm
 from edgepad.support import phases
 from edgepad.support.out_of_memory import memory_shortage
 

@@ -27,18 +27,18 @@ def _greatest_saving_w(problem: Problem, effort: float) -> float:
     clusters = clusters_of(np.arange(cells))
     steered = steer(problem, clusters, first_multipliers(problem), Course(trial_steps, 0.5, 0.05), rng)
     ties_w, hope_w = 0.3 * harm_w(problem, steered), np.inf  # cells alone overstate the harm
-    least_w = float(problem.stake_w.sum())
+    least_w = float(problem.worth_w.sum())
     for size in sorted({min(size, cells) for size in CLUSTER_SIZES}):
         larger = clusters_up_to(size, problem, ties_w, rng)
         trial = steer(problem, larger, steered.multipliers, Course(trial_steps, 0.3, 0.03), rng)
-        proven_w = proven_saving_w(problem, larger, trial.multipliers, trial.worth_w, int(TRIAL_SHARE * proof_steps))
+        proven_w = proven_saving_w(problem, larger, trial.multipliers, trial.value_w, int(TRIAL_SHARE * proof_steps))
         least_w = min(least_w, proven_w)
         expected_w = trial.saving_w + TRIAL_SLACK_LEFT * (proven_w - trial.saving_w)
         if expected_w > hope_w:
             break
         clusters, steered, hope_w, ties_w = larger, trial, expected_w, ties_w + harm_w(problem, trial)
     final = steer(problem, clusters, steered.multipliers, Course(final_steps, 0.15, 0.001), rng)
-    return min(least_w, proven_saving_w(problem, clusters, final.multipliers, final.worth_w, proof_steps))
+    return min(least_w, proven_saving_w(problem, clusters, final.multipliers, final.value_w, proof_steps))
 
 
 def thorough_bound_w(drop: Drop, effort: float = 1.0) -> float:

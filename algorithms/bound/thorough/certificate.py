@@ -28,7 +28,7 @@ LEAST_STEPS = 5000
 def proven_saving_w(
     problem: Problem, clusters: Clusters, multipliers: Multipliers, guess_w: Floats, steps: int
 ) -> float:
-    """An upper limit on sum (stake - radiated power) over the offloading users of any feasible allocation, or inf.
+    """An upper limit on sum (worth - radiated power) over the offloading users of any feasible allocation, or inf.
 
     `guess_w` [subchannel, cluster] says where to aim. Every worth starts at its limit without interference, and the
     next proof goes to the one that promises most for its steps.

@@ -40,7 +40,7 @@ class Problem(NamedTuple):
     most_w: Floats  # [subchannel, user], the greatest SINR x floor that is needed and allowed
     rate_nats: Floats  # [user]
     rate_bps: Floats  # [user]
-    stake_w: Floats  # [user], the radiated power at which offloading stops paying
+    worth_w: Floats  # [user], the radiated power at which offloading stops paying
     server_rate_bps: Floats  # [cell]
     cap_w: float
 
@@ -69,17 +69,17 @@ def open_problem(drop: Drop) -> tuple[Problem | None, float]:
     radio, own = drop.radio, (drop.near[drop.cell] == drop.cell[:, None]).argmax(axis=1)
     own_gain = drop.gain[np.arange(len(own)), own].astype(np.float64)
     rate_nats = drop.rate_bps * (math.log(2) / radio.bandwidth_hz * (1 - SLACK))
-    stake_w = (drop.local_power_w - radio.circuit_power_w) * radio.amplifier_efficiency
+    worth_w = (drop.local_power_w - radio.circuit_power_w) * radio.amplifier_efficiency
     cap_w, server_rate_bps = radio.max_tx_power_w * (1 + SLACK), drop.server_rate_bps * (1 + SLACK)
-    allowed_w = np.minimum(stake_w, cap_w)
+    allowed_w = np.minimum(worth_w, cap_w)
     with np.errstate(divide="ignore", over="ignore"):
         floor_w = radio.noise_w / own_gain
         most_w = np.minimum(floor_w * np.expm1(np.maximum(rate_nats, NEGLIGIBLE_NATS))[:, None], allowed_w[:, None])
     needs = zip(floor_w, rate_nats, strict=True)
     lone_w = np.array([_lone_power_w(floors_w, nats) if nats > NEGLIGIBLE_NATS else 0.0 for floors_w, nats in needs])
-    hopeless = (stake_w <= 0) | (lone_w > allowed_w) | (drop.rate_bps > server_rate_bps[drop.cell])
+    hopeless = (worth_w <= 0) | (lone_w > allowed_w) | (drop.rate_bps > server_rate_bps[drop.cell])
     is_open = ~hopeless & (lone_w > NEGLIGIBLE_W)
-    free_saving_w, users = float(stake_w[~hopeless & ~is_open].sum()), np.flatnonzero(is_open)
+    free_saving_w, users = float(worth_w[~hopeless & ~is_open].sum()), np.flatnonzero(is_open)
     if not len(users):
         return None, free_saving_w
     cells, first, rank = np.unique(drop.cell[users], return_index=True, return_inverse=True)
@@ -93,7 +93,7 @@ def open_problem(drop: Drop) -> tuple[Problem | None, float]:
         most_w=np.ascontiguousarray(most_w[users].T),
         rate_nats=rate_nats[users],
         rate_bps=drop.rate_bps[users],
-        stake_w=stake_w[users],
+        worth_w=worth_w[users],
         server_rate_bps=server_rate_bps[cells],
         cap_w=cap_w,
     )

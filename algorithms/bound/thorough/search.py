@@ -34,7 +34,7 @@ class Plans(NamedTuple):
 class Found(NamedTuple):
     """The best plans. A silent cell has its first user, at no power."""
 
-    worth_w: Floats  # [subchannel, cluster]
+    value_w: Floats  # [subchannel, cluster]
     user: Ints  # [subchannel, cell], as are the rest
     rate_nats: Floats
     power_w: Floats
@@ -62,10 +62,10 @@ def _switch(links: Links, air: Floats, choice: Ints, alone_w: Floats, cell: int,
 @large_inner_kernel
 def _load(links: Links, air: Floats, choice: Ints, alone_w: Floats) -> float:
     silence(air)
-    worth_w = 0.0
+    value_w = 0.0
     for cell in range(len(alone_w)):
-        worth_w += _switch(links, air, choice, alone_w, cell, 1.0)
-    return worth_w
+        value_w += _switch(links, air, choice, alone_w, cell, 1.0)
+    return value_w
 
 
 @large_inner_kernel
@@ -99,7 +99,7 @@ def _copy(choice: Ints, alone_w: Floats, source: int, target: int) -> None:
 
 
 @large_inner_kernel
-def _attempt(links: Links, air: Floats, choice: Ints, alone_w: Floats, dice: Floats, kick: bool) -> float:
+def _attempt(links: Links, air: Floats, choice: Ints, alone_w: Floats, dice: Floats, *, kick: bool) -> float:
     """Let each cell respond in turn. A `kick` first brings in a random user, and silences its rivals or everyone."""
     cells = len(alone_w)
     start, way = int(dice[1] * cells), 1 if dice[4] < 0.5 else -1
@@ -110,50 +110,50 @@ def _attempt(links: Links, air: Floats, choice: Ints, alone_w: Floats, dice: Flo
             clash = links.harm_per_w[newcomer, cell] * links.nat_w[newcomer]
             if cell == start or clash + links.harm_per_w[link, start] * links.nat_w[link] >= 6 * dice[3] - 2:
                 choice[cell, LINK] = -1
-    worth_w = _load(links, air, choice, alone_w)
+    value_w = _load(links, air, choice, alone_w)
     if kick:
-        worth_w += _respond(links, air, choice, alone_w, start, newcomer, newcomer + 2)
+        value_w += _respond(links, air, choice, alone_w, start, newcomer, newcomer + 2)
     for turn in range(1, 1 + cells * (1 + kick)):
         cell = (start + turn * way) % cells
-        worth_w += _respond(links, air, choice, alone_w, cell, links.first[cell], links.first[cell + 1])
-    return worth_w
+        value_w += _respond(links, air, choice, alone_w, cell, links.first[cell], links.first[cell + 1])
+    return value_w
 
 
 @large_inner_kernel
-def _improve(links: Links, air: Floats, choice: Ints, alone_w: Floats, worth_w: Floats, dice: Floats) -> int:
+def _improve(links: Links, air: Floats, choice: Ints, alone_w: Floats, value_w: Floats, dice: Floats) -> int:
     """Returns the best plan. A new one replaces the one with the same links, or else the worst."""
     best = 0
     for plan in range(KEPT):
-        worth_w[plan] = _load(links, air, choice[plan], alone_w[plan])
-        best = plan if worth_w[plan] > worth_w[best] else best
+        value_w[plan] = _load(links, air, choice[plan], alone_w[plan])
+        best = plan if value_w[plan] > value_w[best] else best
     for attempt in range(len(dice)):
         origin = int(dice[attempt, 0] * 2 * KEPT)
         _copy(choice, alone_w, origin if attempt and origin < KEPT else best, KEPT)
-        new_w, rival = _attempt(links, air, choice[KEPT], alone_w[KEPT], dice[attempt], attempt % 4 > 0), 0
+        new_w, rival = _attempt(links, air, choice[KEPT], alone_w[KEPT], dice[attempt], kick=attempt % 4 > 0), 0
         for plan in range(KEPT):
             same = True
             for cell in range(alone_w.shape[1]):
                 same &= choice[plan, cell, LINK] == choice[KEPT, cell, LINK]
-            rival = plan if same or worth_w[plan] < worth_w[rival] else rival
+            rival = plan if same or value_w[plan] < value_w[rival] else rival
             if same:
                 break
-        if new_w > worth_w[rival]:
-            best = rival if new_w > worth_w[best] else best
-            worth_w[rival] = new_w
+        if new_w > value_w[rival]:
+            best = rival if new_w > value_w[best] else best
+            value_w[rival] = new_w
             _copy(choice, alone_w, KEPT, rival)
     return best
 
 
 @kernel
 def _search(problem: Problem, clusters: Clusters, tariffs: Tariffs, plans: Plans, dice: Floats, found: Found) -> None:
-    worth_w = np.empty(KEPT)
+    value_w = np.empty(KEPT)
     for n in range(len(dice)):
         for cluster in range(dice.shape[1]):
             start, stop = clusters.first_member[cluster], clusters.first_member[cluster + 1]
             links, air = links_of(problem, clusters, tariffs, cluster, n), np.empty((stop - start + 2, stop - start))
             choice, alone_w = plans.choice[n, :, start:stop], plans.alone_w[n, :, start:stop]
-            best = _improve(links, air, choice, alone_w, worth_w, dice[n, cluster])
-            found.worth_w[n, cluster] = _load(links, air, choice[best], alone_w[best])
+            best = _improve(links, air, choice, alone_w, value_w, dice[n, cluster])
+            found.value_w[n, cluster] = _load(links, air, choice[best], alone_w[best])
             for place in range(stop - start):
                 cell, link = clusters.members[start + place], choice[best, place, LINK]
                 found.user[n, cell] = links.user[max(link, links.first[place])]

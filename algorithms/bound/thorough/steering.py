@@ -34,7 +34,7 @@ class Course(NamedTuple):
 
 class Steered(NamedTuple):
     multipliers: Multipliers  # the mean over the last fifth of the steps
-    worth_w: Floats  # [subchannel, cluster], the best that was found at those
+    value_w: Floats  # [subchannel, cluster], the best that was found at those
     saving_w: float  # the dual there, if nothing better exists
     snapshots: list[Found]  # from the second half of the steps
 
@@ -44,7 +44,7 @@ def first_multipliers(problem: Problem) -> Multipliers:
     subchannels, sharing = len(problem.floor_w), np.diff(problem.first_user)[problem.cell]
     with np.errstate(over="ignore"):
         level_w = np.exp(problem.rate_nats * np.minimum(sharing / subchannels, 1)) / (1 / problem.floor_w).mean(axis=0)
-    level_w = np.minimum(level_w, problem.stake_w / problem.rate_nats)
+    level_w = np.minimum(level_w, problem.worth_w / problem.rate_nats)
     price_w = np.tile(0.3 * np.maximum.reduceat(level_w, problem.first_user[:-1]), (subchannels, 1))
     share = np.tile(0.03 / (1 + np.array(BAND_EDGES[1:])) ** 2, (subchannels, *problem.victim.shape, 1))
     return Multipliers(level_w, np.ones_like(level_w), price_w, share)
@@ -122,5 +122,5 @@ def steer(
             snapshots = [*snapshots[1 - SNAPSHOTS :], found]
     mean = Multipliers(*(total / averaged for total in sums))
     tariffs = tariffs_at(problem, clusters, mean)
-    worth_w = search(problem, clusters, tariffs, plans, rng, min(LAST_ATTEMPTS, course.steps // 4 + 1)).worth_w
-    return Steered(mean, worth_w, users_saving_w(problem, mean)[0] + tariffs.rent_w.sum() + worth_w.sum(), snapshots)
+    value_w = search(problem, clusters, tariffs, plans, rng, min(LAST_ATTEMPTS, course.steps // 4 + 1)).value_w
+    return Steered(mean, value_w, users_saving_w(problem, mean)[0] + tariffs.rent_w.sum() + value_w.sum(), snapshots)

@@ -84,7 +84,7 @@ def _add_tolls(
 
 def tariffs_at(problem: Problem, clusters: Clusters, multipliers: Multipliers) -> Tariffs:
     """The multipliers must be admissible."""
-    top_w = np.minimum(multipliers.level_w, np.minimum(problem.stake_w, problem.cap_w))
+    top_w = np.minimum(multipliers.level_w, np.minimum(problem.worth_w, problem.cap_w))
     toll_w, loudness = np.zeros((*problem.floor_w.shape, len(KNOTS))), np.zeros_like(multipliers.price_w)
     _add_tolls(problem, clusters.label, multipliers, top_w, toll_w, loudness)
     pieces = len(KNOTS) - 1 if loudness.any() else 1
@@ -109,7 +109,7 @@ def _fill_servers(problem: Problem, order: Ints, w_per_bps: Floats, admitted: Fl
 
 def reward_w(problem: Problem, multipliers: Multipliers) -> Floats:
     """[user]: what offloading brings before the rate is paid for."""
-    return problem.stake_w + (multipliers.weight - 1) * problem.cap_w
+    return problem.worth_w + (multipliers.weight - 1) * problem.cap_w
 
 
 def users_saving_w(problem: Problem, multipliers: Multipliers) -> tuple[float, Floats]:

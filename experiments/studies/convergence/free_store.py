@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.migration import migrated_runs
 from edgepad.experiments.storage.parts import parts, read_part, write_part
 from edgepad.experiments.storage.repair import remove_drafts
 from edgepad.experiments.storage.schema import FORMAT_VERSION
@@ -98,4 +99,4 @@ def remove_unfinished(folder: Path) -> None:
 def read_runs(folder: Path, table: str = "runs") -> pa.Table:
     """`runs` or `updates`, of the runs that finished."""
     pieces = [read_part(folder / table / path.name) for path in parts(folder, "runs")]
-    return pa.concat_tables([_schema(table).empty_table(), *pieces], promote_options="default")  # older ones lack some
+    return migrated_runs(_schema(table).empty_table(), pieces)

@@ -11,6 +11,8 @@ import numpy as np
 
 from edgepad.actors.placements.free_running import Timing, run_free
 from edgepad.actors.protocol.team import Team
+from edgepad.algorithms.choosing import find_algorithms
+from edgepad.algorithms.settings import SCENARIO_KEYS
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.progress import Progress
@@ -27,7 +29,7 @@ from edgepad.experiments.studies.convergence.free_store import (
     remove_unfinished,
     write_run,
 )
-from edgepad.experiments.studies.convergence.study import distributed_algorithms, refuse_episodes
+from edgepad.experiments.studies.convergence.study import refuse_episodes, refuse_undistributed
 from edgepad.network.scenario.keys import LinkSettings, Scenario, SolverSettings
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.support.errors import InputError, RunError
@@ -44,9 +46,8 @@ Tables = dict[str, list[dict[str, Any]]]
 
 
 def _tables(timing: Timing, team: Team, problem: Problem) -> Tables:
-    assert problem.algorithm.make_policy is not None
-    (batch,), scenario = problem.source.batches(np.array([problem.drop])), problem.scenario
-    run = run_free(team, batch, scenario.solver, scenario.links, problem.algorithm.make_policy, timing)
+    (batch,) = problem.source.batches(np.array([problem.drop]))
+    run = run_free(team, batch, problem.scenario, problem.algorithm, timing)
     history, allocation = run.outcome.history, run.outcome.allocation
     assert allocation is not None
     row = {
@@ -113,11 +114,15 @@ def run_free_study(
     slow_step_s: float | None,
 ) -> None:
     """Make the runs that the folder still lacks. One team makes them all, as two would disturb each other."""
-    execution, algorithms = replace(execution, placement="node", workers=1), distributed_algorithms(request.algorithms)
+    execution, algorithms = replace(execution, placement="node", workers=1), find_algorithms(request.algorithms)
+    refuse_undistributed(algorithms)
     drops = check_count("--drops", DEFAULT_DROPS if request.drops is None else request.drops, 1, 100_000)
     scenario = load_scenario(request.scenario, request.settings)
     refuse_episodes(scenario)
     _refuse_rounds(scenario, request.settings)
+    for algorithm in algorithms:
+        own = {SCENARIO_KEYS[name]: value for name, value in algorithm.settings.items()}
+        _refuse_rounds(load_scenario(scenario, own), own)
     source = drops_of(scenario, request.seed, on_cluster=execution.on_cluster)
     timing = _timing(source.topology.cells, time_limit_s, slow_cell, slow_step_s)
     problems = [Problem(source, drop, algorithm, scenario) for drop in range(drops) for algorithm in algorithms]

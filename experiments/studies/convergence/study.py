@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from edgepad.actors.schedules import Rules
-from edgepad.algorithms.catalogue import Algorithm, AlgorithmLike, find_algorithms
-from edgepad.algorithms.station import Policy
-from edgepad.experiments.campaign.request import CampaignRequest, sweep_points
+from edgepad.actors.schedules import period_of
+from edgepad.algorithms.choosing import Choice
+from edgepad.algorithms.record import Algorithm, Kind
+from edgepad.experiments.campaign.request import CampaignRequest, arguments_at, given_points, sweep_points
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sources import drops_of
@@ -26,20 +26,18 @@ _LEAST_ROUNDS = 300
 _LEAST_TURNS = 40
 
 
-def distributed_algorithms(given: AlgorithmLike | Sequence[AlgorithmLike]) -> tuple[Algorithm, ...]:
-    algorithms = find_algorithms(given)
+def refuse_undistributed(algorithms: Sequence[Algorithm]) -> None:
     for algorithm in algorithms:
-        if algorithm.make_policy is None:
+        if algorithm.is_central:
             raise InputError(
                 f"--algorithms {algorithm.name} sees the whole network and sends no messages, so it has no "
                 "distributed convergence. Leave it out, or use edgepad run."
             )
-        if algorithm.model and algorithm.model.pools_cells:
+        if algorithm.kind is Kind.POOLED:
             raise InputError(
                 f"{algorithm.name} acts for all base stations at once, so it has no distributed convergence. "
                 "Train it in parallel_env, or use edgepad run."
             )
-    return algorithms
 
 
 def refuse_episodes(scenario: Scenario) -> None:
@@ -50,9 +48,10 @@ def refuse_episodes(scenario: Scenario) -> None:
         )
 
 
-def _enough_rounds(scenario: Scenario, seed: float | str) -> int:
+def _enough_rounds(scenario: Scenario, algorithms: Sequence[Algorithm], seed: float | str) -> int:
     topology = drops_of(scenario, seed, on_cluster=True).topology  # the campaign judges the memory of its placement
-    return _LEAST_TURNS * Rules.of(Policy(), scenario.solver, scenario.links, topology).period
+    solvers = (algorithm.solver_in(scenario) for algorithm in algorithms)
+    return _LEAST_TURNS * max(period_of(solver.schedule, solver, topology) for solver in solvers)
 
 
 def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Results:
@@ -60,7 +59,8 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
 
     A campaign that has rows in `out` already keeps its round limit, and gets no grid if it has no sweep.
     """
-    distributed_algorithms(request.algorithms)
+    choice = Choice(request.algorithms, arguments_at(given_points(request.sweep)[0]))
+    refuse_undistributed(choice.algorithms)
     if holds_runs(out):
         raise InputError(f"{out} holds free runs, which a campaign in rounds cannot join. Give another --out.")
     assert isinstance(request.sweep, Mapping)  # only the command asks for this study
@@ -69,14 +69,16 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
     if not axes and (stored is None or stored.swept_keys):
         values = flattened(load_scenario(request.scenario, settings))
         axes = {key: grid for key, grid in DEFAULT_GRID.items() if key not in settings and not values[key]}
-    points = [loaded for _, loaded in sweep_points(request.scenario, settings, axes)]
+    points = sweep_points(request.scenario, settings, axes)
     for point in points:
-        refuse_episodes(point)
-    if points[0].solver.max_rounds is None and stored:
+        refuse_episodes(point.scenario)
+    solver = points[0].scenario.solver
+    if solver.max_rounds is None and stored:
         settings["solver.max_rounds"] = stored.scenario.solver.max_rounds
-    elif points[0].solver.max_rounds is None:
-        if points[0].solver.drawn_limit is None:
+    elif solver.max_rounds is None:
+        if solver.drawn_limit is None:
             settings["solver.drawn_limit"] = True
-        settings["solver.max_rounds"] = max(_LEAST_ROUNDS, *(_enough_rounds(point, request.seed) for point in points))
+        enough = (_enough_rounds(point.scenario, choice.at(point.arguments), request.seed) for point in points)
+        settings["solver.max_rounds"] = max(_LEAST_ROUNDS, *enough)
     drops = DEFAULT_DROPS if request.drops is None else request.drops
     return run_campaign(replace(request, drops=drops, settings=settings, sweep=axes, trace=True), execution, out)

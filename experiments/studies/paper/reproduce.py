@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgepad.actors.runtime.starting.addresses import chosen_address
-from edgepad.algorithms.catalogue import names_among
+from edgepad.algorithms.naming import names_among
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.execution.options import Execution

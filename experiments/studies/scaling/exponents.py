@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from edgepad.algorithms.catalogue import record_of
+from edgepad.algorithms.record import Standing
 from edgepad.experiments.reports.curves import Row, grouped
 from edgepad.experiments.statistics.estimates import Estimate
 
@@ -17,14 +19,12 @@ QUANTITIES = {
     "total_bytes": "bytes",
     "power_per_user_w": "power per user",
 }
-_OF_THE_PAPER = ("jpad", "cpad", "jpad-printed", "cpad-printed", "jpad-central")
 # The paper's worst case for power allocation: Nc^4 F^3 N^3 (3F + N) for J-PAD, and with (2F + N) for C-PAD.
 _PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "network.subchannels": "3 to 4"}
 
 
 def _with_settling(row: Row) -> Row:
-    """Older formats have no bytes of settling."""
-    size_bytes = row["bytes"] + row.get("settling_bytes", 0)
+    size_bytes = row["bytes"] + row["settling_bytes"]
     return {**row, "total_rounds": row["rounds"] + row["settling_rounds"], "total_bytes": size_bytes}
 
 
@@ -58,7 +58,7 @@ def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     for (axis, algorithm, channel), group in series(rows).items():
         values = [row["value"] for row in group]
         fits = [_text(fitted_exponent(values, [row[name] for row in group])) for name in QUANTITIES]
-        paper = _PAPER_EXPONENTS.get(axis, "-") if algorithm in _OF_THE_PAPER else "-"
+        paper = _PAPER_EXPONENTS.get(axis, "-") if record_of(algorithm).standing is Standing.PAPERS else "-"
         span = f"{values[0]} to {values[-1]}" + (f", {channel}" if axis == "network.cells" else "")
         table.append([axis.removeprefix("network."), algorithm, span, paper, *fits])
     return ["against", "algorithm", "range", "paper's time", *QUANTITIES.values()], table

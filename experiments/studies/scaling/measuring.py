@@ -19,12 +19,13 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import Demand, Lost, run_each
-from edgepad.algorithms.catalogue import Algorithm
-from edgepad.experiments.campaign.jobs import Job, JobResult, run_job, warm_up_job
-from edgepad.experiments.execution.options import Execution, uses_prices
-from edgepad.experiments.execution.sizing import Size
+from edgepad.algorithms.record import Algorithm
+from edgepad.experiments.campaign.jobs import Job, JobResult, run_job
+from edgepad.experiments.execution.compiling import WarmUp
+from edgepad.experiments.execution.options import Execution
+from edgepad.experiments.execution.sizing import Size, needs_cross_gains
 from edgepad.experiments.statistics.estimates import mean_of
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.support.errors import RunError
 
 _WORKER_TIMEOUT_S = 3600.0
@@ -34,7 +35,9 @@ _JOB_S = 0.5
 
 def job_of(source: RandomDrops, algorithm: Algorithm, drops: int) -> Job:
     """Drops from 1, since drop 0 also stores its map."""
-    drop_bytes = Size.of_source(source).drop_bytes(prices=uses_prices([algorithm]), links=source.scenario.links)
+    drop_bytes = Size.of_source(source).drop_bytes(
+        cross_gains=needs_cross_gains([algorithm]), links=source.scenario.links
+    )
     batch_drops = Execution().batch_drops(drop_bytes)
     return Job(0, {}, source, (algorithm,), np.arange(1, drops + 1), Records(), batch_drops)
 
@@ -65,7 +68,7 @@ def _means(job: Job, rows: pa.Table) -> dict[str, Any]:
 def measure_here(job: Job) -> dict[str, Any]:
     """In this process: the time a drop takes in a batch, and the peak memory of the arrays that one drop needs."""
     scenario = job.source.scenario
-    run_job(Host(), warm_up_job(job.algorithms, scenario, large=job.source.topology.large))
+    WarmUp(job.algorithms, scenario, large=job.source.topology.large)(Host())
     result = run_job(Host(), job)
     gc.collect()
     tracemalloc.start()  # slows the run, so it gets one of its own
@@ -87,8 +90,10 @@ def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float
     """Once all teams stand: when each job ended, in seconds; the results in that order; the workers' peak memory."""
     first, teams = jobs[0], execution.workers or 1
     size = Size.of_source(first.source)
-    batch_bytes = max(job.batch_drops for job in jobs) * size.drop_bytes(prices=uses_prices(first.algorithms))
-    warm_up = warm_up_job(first.algorithms, first.source.scenario, large=size.large)
+    batch_bytes = max(job.batch_drops for job in jobs) * size.drop_bytes(
+        cross_gains=needs_cross_gains(first.algorithms)
+    )
+    warm_up = WarmUp(first.algorithms, first.source.scenario, large=size.large)
     ended_s, results, peaks = [], list[JobResult](), {}
     with execution.open_pool(_weighed, execution.team_shape([(size, batch_bytes)]), warm_up, warnings.warn) as pool:
         deadline_s = time.monotonic() + _WORKER_TIMEOUT_S / 6

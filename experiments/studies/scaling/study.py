@@ -10,19 +10,20 @@ from typing import Any
 
 import pyarrow as pa
 
-from edgepad.algorithms.catalogue import Algorithm
+from edgepad.algorithms.record import Algorithm
+from edgepad.algorithms.settings import refuse_idle_guard
 from edgepad.experiments.campaign.request import sweep_points
 from edgepad.experiments.execution.sizing import Size, check_algorithms_fit
 from edgepad.experiments.execution.sources import drops_of, file_hashes
 from edgepad.experiments.storage.identity import Identity, refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
-from edgepad.experiments.storage.migration import migrated
+from edgepad.experiments.storage.migration import migrated, migrated_measurements
 from edgepad.experiments.storage.parts import read_part, write_part
 from edgepad.experiments.storage.repair import vacate
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
-from edgepad.network.drops.batch import RandomDrops
+from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.mistakes import idle_keys
 from edgepad.support.errors import InputError, suggest
@@ -51,7 +52,7 @@ def read_study(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         ) from None
     if newer:
         raise InputError(f"{folder / FILE_NAME} has format {about['format_version']}. Upgrade edgepad to read it.")
-    return table.to_pylist(), migrated(about, keeps_only_means=True)
+    return migrated_measurements(table), migrated(about, keeps_only_means=True)
 
 
 def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
@@ -83,7 +84,9 @@ def _points(
     for key, values in axes.items():
         if key not in DEFAULT_AXES:
             raise InputError(f"--sweep {key} is no size of the network. {suggest(key, DEFAULT_AXES)}")
-        points += [(key, swept[key], drops_of(at, seed)) for swept, at in sweep_points(scenario, {}, {key: values})]
+        points += [
+            (key, at.values[key], drops_of(at.scenario, seed)) for at in sweep_points(scenario, {}, {key: values})
+        ]
     counts = [check_count("--workers", count, 1, 10**5) for count in workers or ()]
     return points + [(WORKERS, count, drops_of(scenario, seed)) for count in counts]
 
@@ -110,6 +113,7 @@ def measure_scaling(
     points, unswept = _points(scenario, seed, axes, workers), drops_of(scenario, seed)
     if address and not any(axis == WORKERS for axis, _, _ in points):
         raise InputError("--address is for the measurements against workers. Give --workers too, or drop it.")
+    refuse_idle_guard(algorithms, [scenario])
     for _, _, source in points:
         check_algorithms_fit(algorithms, Size.of_source(source))
     about: dict[str, Any] = {

@@ -15,7 +15,7 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.network.channel.fading import aged_gains
 from edgepad.network.drops.clock import Clock
 
@@ -304,7 +304,7 @@ def test_the_printed_jpad_keeps_the_cap_when_it_rounds_s_up():
     (batch,) = batch_of("loaded", {"time.duration_s": 1, "time.guard": 0.3}, seed=2031).source.batches(
         np.array([17, 54])
     )
-    solver = BatchSolver(Host(), batch, batch.source.scenario.solver, batch.source.scenario.links)
+    solver = BatchSolver(Host(), batch, batch.source.scenario)
     assert solver.solve(find_algorithms("jpad-printed")[0], Records()).episodes.feasible.all()
 
 

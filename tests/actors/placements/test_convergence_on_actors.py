@@ -12,7 +12,7 @@ from edgepad.actors.placements.node import NodeTeam
 from edgepad.actors.placements.packed import PackedTeam
 from edgepad.actors.placements.room import Claim
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 
 TINY = {"network.cells": 3, "network.users_per_cell": [2, 0, 1], "network.subchannels": 4}
 ROUGH = {"links.loss": 0.3, "links.delay_rounds": 2}
@@ -36,7 +36,7 @@ def teams(shared_ray):
 
 
 def solved(team, algorithm, batch):
-    solver = BatchSolver(team, batch, batch.source.scenario.solver, batch.source.scenario.links)
+    solver = BatchSolver(team, batch, batch.source.scenario)
     return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
 
 
@@ -60,8 +60,7 @@ def test_free_running_reaches_the_one_fixed_point_that_rounds_reach(teams, algor
     """One subchannel, and a user a cell: the fixed point is unique, whatever the order of updates."""
     changes = {"network.cells": 3, "network.users_per_cell": 1, "network.subchannels": 1, "task.bits": 20e3}
     batch = batch_of("loaded", changes | {"local.power_w": 5.0, "solver.tolerance": 1e-5}, seed=1)
-    scenario, make_policy = batch.source.scenario, find_algorithms(algorithm)[0].make_policy
-    run = run_free(teams["node"], batch, scenario.solver, scenario.links, make_policy, Timing(120.0, 1, 0.03))
+    run = run_free(teams["node"], batch, batch.source.scenario, *find_algorithms(algorithm), Timing(120.0, 1, 0.03))
     in_rounds, history = solved(Host(), algorithm, batch), run.outcome.history
     assert in_rounds.history.rounds[0] > 3
     assert in_rounds.allocation.offload.all()

@@ -6,6 +6,7 @@ import pytest
 from shorthand import command
 
 import edgepad
+from edgepad.algorithms.catalogue import BUILT_IN
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
 
@@ -42,9 +43,7 @@ def same(first, second):
     ids=lambda where: where["placement"],
 )
 def test_rows_are_identical(tmp_path, where):
-    algorithms = ["jpad", "cpad", "priced", "equal-power", "no-interference", "bound", Flat]
-    algorithms += ["jpad-printed", "cpad-printed", "all-offload", "random", "game"]
-    algorithms += ["local-search", "no-interference-optimal"]
+    algorithms = [*(record.name for record in BUILT_IN if record.warms_up), "cpad(damping=0.5)", Flat]
     options = {"drops": 7, "seed": 5, "algorithms": algorithms, "settings": SMALL, "trace": True, "per_user": True}
     options["sweep"] = {"network.attach": ["nearest", "strongest"][where["placement"] in ("packed", "node") :]}
     reference = edgepad.run("loaded", tmp_path / "reference", placement="inline", **options)

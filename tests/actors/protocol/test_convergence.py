@@ -70,7 +70,9 @@ def test_hysteresis_keeps_a_subchannel_unless_moving_saves_enough_or_it_no_longe
     """One user needs an SINR of 1: 1 W on the subchannel that it holds, or 0.75 W on the other."""
     one, radio = np.ones((1, 1)), Radio(0.1, 1.0, cap_w, 0.0, 1.0)
     gain, impairment_w = np.ones((1, 1, 2), np.float32), np.array([[[1.0, 0.75]]])
-    demand = Demand(np.array([0, 1]), gain, one, local_power_w * one, np.inf * one, impairment_w, radio)
+    demand = Demand(
+        np.array([0, 1]), np.array([[1]]), gain, one, local_power_w * one, np.inf * one, impairment_w, radio
+    )
     before = Plan(one > 0, np.array([[[0, -1]]], np.int16), np.array([[[0.4, 0.0]]]))
     plan = Plan(one > 0, np.array([[[-1, 0]]], np.int16), np.array([[[0.0, 0.75]]]))
     keep_unless_better(demand, plan, before, one > 0, threshold := hysteresis * one)

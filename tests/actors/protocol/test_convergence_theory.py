@@ -9,8 +9,8 @@ from watched_runs import EVERYTHING, PAPERS, PLAIN, rate_shares
 import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.network.drops.batch import GivenDrop
+from edgepad.algorithms.choosing import find_algorithms
+from edgepad.network.drops.given_drop import GivenDrop
 
 CELLS, NOISE_W = 4, 1e-13
 PRECISE = {"solver.tolerance": 1e-10, "solver.max_rounds": 3000}
@@ -43,7 +43,7 @@ def network(radius, seed=0):
 
 def solved(instance, algorithm, changes):
     scenario, (batch,) = edgepad.load_scenario("paper", PLAIN | changes), GivenDrop(instance).batches(np.arange(1))
-    solver = BatchSolver(Host(), batch, scenario.solver, scenario.links)
+    solver = BatchSolver(Host(), batch, scenario)
     return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import edgepad
 from edgepad.actors.runtime.pooling.pool import Demand, run_each
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Size
 from edgepad.experiments.execution.sources import drops_of

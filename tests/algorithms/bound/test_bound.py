@@ -16,7 +16,7 @@ from small_networks import (
 )
 
 from edgepad.algorithms.bound.certify import cell_bounds_w, lower_bound
-from edgepad.algorithms.bound.cluster_dual import Cluster, worth_limit_w
+from edgepad.algorithms.bound.cluster_dual import Cluster, value_limit_w
 from edgepad.algorithms.paper.central_jpad import central_jpad
 from edgepad.network.channel.radio import Radio
 
@@ -71,12 +71,12 @@ def test_limit_on_a_subchannels_worth_against_a_grid(seed):
     for senders in itertools.product((0, 1), (2, 3), (4, 5)):
         grids = np.meshgrid(*[most_w[user] * np.linspace(0, 1, 50) ** 2 for user in senders], sparse=True)
         links = list(zip(senders, grids, strict=True))
-        worth_w = sum(level_w[user] * np.log1p(a / floor_w[user]) - a for user, a in links)
+        value_w = sum(level_w[user] * np.log1p(a / floor_w[user]) - a for user, a in links)
         harm_w = sum(coupling[u, v] * a * b for (u, a), (v, b) in itertools.combinations(links, 2))
-        best_w = max(best_w, (worth_w - harm_w).max())
-    assert best_w <= worth_limit_w(cluster, 0, level_w, 0.0, 1e-4, 10**6) <= best_w * 1.015
+        best_w = max(best_w, (value_w - harm_w).max())
+    assert best_w <= value_limit_w(cluster, 0, level_w, 0.0, 1e-4, 10**6) <= best_w * 1.015
     for slack_w, max_nodes in (0.3, 10**6), (1e-4, 3):
-        assert best_w <= worth_limit_w(cluster, 0, level_w, 0.0, slack_w, max_nodes)
+        assert best_w <= value_limit_w(cluster, 0, level_w, 0.0, slack_w, max_nodes)
 
 
 def test_one_user_is_bounded_by_its_water_filling():
@@ -90,9 +90,9 @@ def test_one_user_is_bounded_by_its_water_filling():
 def test_tight_where_only_the_server_limits(users):
     instance = network(users, [users], 25, rate_bps=3e4, server_rate_bps=1.2e5)
     instance = dataclasses.replace(instance, gain=instance.gain * np.float32(1e9))
-    rate_bps, stake_w = instance.bits / instance.deadline_s, instance.local_power_w - instance.circuit_power_w
+    rate_bps, worth_w = instance.bits / instance.deadline_s, instance.local_power_w - instance.circuit_power_w
     sets = (list(chosen) for size in range(6) for chosen in itertools.combinations(range(users), size))
-    saving_w = max(stake_w[chosen].sum() for chosen in sets if rate_bps[chosen].sum() <= 1.2e5)
+    saving_w = max(worth_w[chosen].sum() for chosen in sets if rate_bps[chosen].sum() <= 1.2e5)
     claimed_w = instance.local_power_w.sum() - lower_bound(instance).total_power_w
     assert saving_w - 1e-9 <= claimed_w <= saving_w * (1 + 1e-6 if users <= 12 else 1.2)
 

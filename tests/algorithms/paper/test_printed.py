@@ -6,36 +6,29 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytest
-from shorthand import outcome_of
+from shorthand import begun, outcome_of
 from small_networks import flat_network, network
 from watched_runs import PLAIN
 
 import edgepad
-from edgepad.actors.placements.host import Host
-from edgepad.actors.schedules import Rules
-from edgepad.algorithms.catalogue import CHANGES, find_algorithms
+from edgepad.algorithms.catalogue import CHANGES
 from edgepad.algorithms.paper.printed import CPadPrinted, JPadPrinted
-from edgepad.network.drops.batch import GivenDrop
-from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+from edgepad.algorithms.record import Algorithm
 
 
 def rounds_of(instance, name, count):
     """The owners and powers [cell, subchannel] that each round reports."""
-    make_policy = find_algorithms(name)[0].make_policy
-    host, (batch,) = Host(), GivenDrop(instance).batches(np.array([instance.drop]))
-    host.load(batch)
-    host.begin(Rules.of(make_policy(), SolverSettings(), LinkSettings(), batch.source.topology), make_policy)
+    region = begun(instance, name)
     for number in range(1, count + 1):
-        host.region.play(number, np.arange(1))
-        table = host.region.coordinators[0].table
-        yield table.owner[0].copy(), table.power_w[0].copy()
+        region.play(number, np.arange(1))
+        yield region.maps[0].owner[0].copy(), region.maps[0].power_w[0].copy()
 
 
 @pytest.mark.parametrize(("name", "printed"), [("jpad", JPadPrinted), ("cpad", CPadPrinted)])
 @pytest.mark.parametrize(("preset", "bits"), [("paper", 3000), ("loaded", 1e5)])
 def test_where_all_can_gain_the_named_repairs_make_the_plain_loop_of_the_repaired(name, printed, preset, bits):
     settings = PLAIN | {"task.bits": bits, "local.power_w": 0.6, "radio.max_tx_power_dbm": 40, "network.cells": 3}
-    repaired = printed(*(change for change in CHANGES[f"{name}-printed"] if change != "watts"))
+    repaired = Algorithm("all", lambda: printed(*(c for c in CHANGES[f"{name}-printed"] if c != "watts")))
     ours, theirs = (outcome_of(preset, algorithm, settings, drops=10) for algorithm in (repaired, name))
     np.testing.assert_array_equal(ours.allocation.power_w, theirs.allocation.power_w)
 

@@ -12,7 +12,7 @@ from small_networks import PER_USER, flat_network, network, networks
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN
 
-OURS = [name for name in BUILT_IN if "printed" not in name]
+OURS = [record.name for record in BUILT_IN if "printed" not in record.name]
 BY_SOLVERS = ("jpad-central", "exact")
 
 

@@ -15,8 +15,9 @@ import pytest
 import scipy.interpolate
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.algorithms.plugins.fingerprint import describe, short_hash
+from edgepad.algorithms.choosing import find_algorithms
+from edgepad.algorithms.plugins.fingerprint import describe
+from edgepad.algorithms.record import short_hash
 
 
 class Holding(edgepad.Policy):

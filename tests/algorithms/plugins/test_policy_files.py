@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 
 MAIN = """
 import numpy as np
@@ -38,7 +38,7 @@ def first_power_w(algorithm):
     class Cell:
         gain = edgepad.draw("paper", 0).gain[:5, 0]
 
-    return algorithm.make_policy().decide(Cell)[0, 0]
+    return algorithm.make().policy.decide(Cell)[0, 0]
 
 
 def test_two_policies_keep_their_own_helpers_and_leave_the_interpreter_alone(tmp_path):

@@ -17,19 +17,20 @@ from small_networks import (
     optimum_without_interference_w,
 )
 
+import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.priced.admission import best_admission
-from edgepad.algorithms.priced.cell import PricedCell, pour_weighted
+from edgepad.algorithms.priced.cell import PricedCell, set_weighted_powers
 from edgepad.algorithms.priced.policy import Priced
 from edgepad.algorithms.priced.search import search
-from edgepad.algorithms.station import Cells, Demand, Plan, Prices
+from edgepad.algorithms.record import Algorithm
+from edgepad.algorithms.station import Cells, Demand, Plan, Post
 from edgepad.network.channel.radio import Radio
-from edgepad.network.drops.batch import GivenDrop
+from edgepad.network.drops.given_drop import GivenDrop
 from edgepad.network.instance import Allocation
-from edgepad.network.scenario.keys import LinkSettings, SolverSettings
+from edgepad.network.scenario.keys import SolverSettings
 
 quick = settings(derandomize=True, deadline=None, max_examples=40)
 seeds = st.integers(0, 10**6)
@@ -37,8 +38,8 @@ seeds = st.integers(0, 10**6)
 
 def solve(instance, policy=Priced, **solver):
     (batch,) = GivenDrop(instance).batches(np.array([0]))
-    outcome = BatchSolver(Host(), batch, SolverSettings(**solver), LinkSettings()).solve(
-        Algorithm("priced", "", policy), Records(powers=True)
+    outcome = BatchSolver(Host(), batch, edgepad.load_scenario("paper", {"solver": solver})).solve(
+        Algorithm("priced", policy), Records(powers=True)
     )
     order = np.argsort(batch.user_ids[0])
     allocation = Allocation(
@@ -78,7 +79,7 @@ def net_cost_w(cell, owner):
 @pytest.mark.parametrize("seed", range(3))
 def test_weighted_water_filling_matches_cvxpy(seed):
     cell, power_w = random_cell(seed, 1, 8), np.empty(8)
-    pour_weighted(cell, np.zeros(8, np.int16), power_w)
+    set_weighted_powers(cell, np.zeros(8, np.int16), power_w)
     sinr = cp.Variable(8, nonneg=True)
     problem = cp.Problem(cp.Minimize(1e3 * cell.floor_w[0] @ sinr), [cp.sum(cp.log1p(sinr)) >= cell.rate_nats[0]])
     assert cell.weight[0] @ power_w == pytest.approx(problem.solve(cp.CLARABEL) / 1e3, rel=1e-5)
@@ -126,9 +127,9 @@ def test_a_price_is_the_derivative_of_the_networks_power_by_the_interference(mon
     gain, published = np.array([[4.0, 0.5, 0.25], [0.5, 3.0, 0.75], [0.25, 1.0, 5.0]]), []
 
     class Watched(Priced):
-        def decide_batch(self, cells):
-            super().decide_batch(cells)
-            published.append(cells.prices.published[0, :, 0].copy())
+        def decide(self, cells):
+            super().decide(cells)
+            published.append(cells.post.bulletin[0, :, 0].copy())
 
     allocation = solve(flat_network(gain[..., None], np.log(2)), Watched, tolerance=1e-9, max_rounds=200)
     assert allocation.offload.all()
@@ -169,13 +170,13 @@ def test_a_minute_rate_gets_a_positive_power():
 class Checked(Priced):
     """Asserts in every round what the other roles rely on."""
 
-    def decide_batch(self, cells):
+    def decide(self, cells):
         before = cells.plan.owner.copy()
-        super().decide_batch(cells)
+        super().decide(cells)
         demand, (offload, owner, power_w) = cells.demand, cells.plan
         assert (owner == before)[~cells.due].all()
         assert ((power_w > 0) == (owner >= 0)).all()
-        assert ((cells.prices.published >= 0) & np.isfinite(cells.prices.published)).all()
+        assert ((cells.post.bulletin >= 0) & np.isfinite(cells.post.bulletin)).all()
         for c, (a, b) in enumerate(itertools.pairwise(demand.first_user)):
             sent_w = (owner[0, c] == np.arange(b - a)[:, None]) @ power_w[0, c]
             assert ((sent_w > 0) == offload[0, a:b]).all()
@@ -198,22 +199,40 @@ def play(drops, numbers, subchannels):
     near_gain = rng.lognormal(3, 2, (3, len(cell), 4, subchannels)).astype(np.float32)
     gain = 30 * np.ascontiguousarray(near_gain[:, np.arange(len(cell)), cell][np.ix_(drops, users)])
     by_user, grid = (len(drops), len(users)), (len(drops), len(numbers), subchannels)
-    plan, published, memory = (
-        Plan(np.zeros(by_user, bool), np.full(grid, -1, np.int16), np.zeros(grid)),
-        np.zeros(grid),
-        {},
-    )
+    plan, memory = Plan(np.zeros(by_user, bool), np.full(grid, -1, np.int16), np.zeros(grid)), {}
     everyone, history = np.ones(grid[:2], bool), []
     for round_number in range(1, 13):
         impairment_w = 1 + rng.exponential(size=(3, 4, subchannels))[np.ix_(drops, numbers)]
         heard = rng.exponential(0.005, (3, 4, 4, subchannels))[np.ix_(drops, numbers)]
         tasks = (np.full(by_user, 4.0), np.full(by_user, 0.5), np.full(grid[:2], 17.0))
-        demand = Demand(first_user, gain, *tasks, impairment_w, Radio(1.0, 1.0, 0.2, 0.1, 0.4))
-        prices = Prices(near_gain[np.ix_(drops, users)], heard, published)
-        flags, solver = (everyone, everyone, ~everyone), SolverSettings(max_rounds=18)
-        known = (np.array(numbers), demand, plan, *flags, solver, 1, memory, np.array(drops, np.uint64), prices)
-        Priced().decide_batch(Cells(round_number, *known))
-        history.append([plan.owner.copy(), plan.power_w.copy(), published.copy()])
+        demand = Demand(
+            first_user,
+            np.tile(counts[numbers], (len(drops), 1)),
+            gain,
+            *tasks,
+            impairment_w,
+            Radio(1.0, 1.0, 0.2, 0.1, 0.4),
+        )
+        cells = Cells(
+            round=round_number,
+            rows=np.arange(len(drops)),
+            numbers=np.array(numbers),
+            demand=demand,
+            plan=plan,
+            due=everyone,
+            awake=everyone,
+            unfinished=~everyone,
+            solver=SolverSettings(),
+            period=1,
+            max_rounds=18,
+            round_trip=1,
+            memory=memory,
+            keys=np.array(drops, np.uint64),
+            post=Post(heard),
+            cross_gain=near_gain[np.ix_(drops, users)],
+        )
+        Priced().decide(cells)
+        history.append([plan.owner.copy(), plan.power_w.copy(), cells.post.bulletin.copy()])
     return np.array(history)  # [round, array, drop, cell, subchannel]
 
 

@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from shorthand import batch_of, outcome_of
 from small_networks import networks
 
+import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
-from edgepad.algorithms.catalogue import Algorithm
 from edgepad.algorithms.priced.policy import Priced
-from edgepad.network.drops.batch import GivenDrop
+from edgepad.algorithms.record import Algorithm
+from edgepad.network.drops.given_drop import GivenDrop
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
 TRACED = Records(trace=True)
@@ -21,7 +22,8 @@ TINY |= {"local.power_w": 0.4}
 
 
 def solve(batch, solver, links, policy=Priced):
-    return BatchSolver(Host(), batch, solver, links).solve(Algorithm("priced", "", policy), TRACED)
+    scenario = edgepad.load_scenario().model_copy(update={"solver": solver, "links": links})
+    return BatchSolver(Host(), batch, scenario).solve(Algorithm("priced", policy), TRACED)
 
 
 def in_round(outcome, rounds, column):
@@ -55,8 +57,8 @@ def test_it_comes_to_rest_among_crowded_sites(tmp_path):
 
 def test_a_drop_that_has_converged_would_stay_as_it_is():
     class KeptRunning(Priced):
-        def decide_batch(self, cells):
-            super().decide_batch(cells)
+        def decide(self, cells):
+            super().decide(cells)
             cells.unfinished[:] |= cells.round < 200
 
     batch, rules = batch_of("loaded", drops=20, seed=2), (SolverSettings(), LinkSettings())

@@ -24,7 +24,9 @@ def test_least_power_meets_the_rate_and_the_kkt_conditions(seed, subchannels, ra
     gain = (1e-13 * rng.lognormal(0, 3, subchannels) * (rng.random(subchannels) > 0.2)).astype(np.float32)
     impairment_w, owner = 1e-15 * rng.lognormal(0, 2, subchannels), rng.integers(0, 2, subchannels).astype(np.int16)
     power_w, usable = np.ones(subchannels), (owner == 0) & (gain > 0)
-    total_w = least_power(gain, impairment_w, owner, 0, rate_nats, water_fill, np.empty(subchannels), power_w)
+    total_w = least_power(
+        gain, impairment_w, owner, 0, rate_nats, np.empty(subchannels), power_w, water_fill=water_fill
+    )
     if not usable.any():
         assert total_w == math.inf
         return
@@ -76,7 +78,14 @@ def cells_of(preset, settings, drops):
     tasks, rng = batch.tasks(users), np.random.default_rng(1)
     impairment_w = source.radio.noise_w * (1 + rng.lognormal(0, 2, (drops, 7, 25)))
     server_bps = np.tile(source.server_rate_bps, (drops, 1))
-    known = (batch.own_gains(users), tasks.rate_bps, tasks.local_power_w, server_bps, impairment_w)
+    known = (
+        np.full((drops, 7), 5),
+        batch.own_gains(users),
+        tasks.rate_bps,
+        tasks.local_power_w,
+        server_bps,
+        impairment_w,
+    )
     return Demand(batch.first_user, *known, source.radio), rng.integers(-1, 5, (drops, 7, 25)).astype(np.int16)
 
 

@@ -11,8 +11,8 @@ from gymnasium.wrappers import NormalizeObservation
 from learners import EPISODE, POOR_LINKS, SMALL, model, played, station_model, station_policy
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
-from edgepad.algorithms.plugins.portable import portable
+from edgepad.algorithms.choosing import find_algorithms
+from edgepad.algorithms.plugins.model_policy import ModelAdapter
 from edgepad.experiments.campaign import running
 from edgepad.learning import ModelPolicy, gym_env, parallel_env
 
@@ -138,9 +138,9 @@ def test_a_model_carries_the_modules_that_its_own_modules_use(tmp_path, monkeypa
     (tmp_path / "own_inner.py").write_text("def doubled(seen): return 2 * seen")
     with monkeypatch.context() as patch:
         patch.syspath_prepend(tmp_path)
-        sent = portable(*find_algorithms(small(importlib.import_module("own_outer").predict)))
+        sent = find_algorithms(small(importlib.import_module("own_outer").predict))[0].portable()
     del sys.modules["own_outer"], sys.modules["own_inner"]
-    assert sent.make_policy().conduct() == small(lambda seen: 2 * seen[:, :12]).conduct()
+    assert sent.make().probe() == ModelAdapter(small(lambda seen: 2 * seen[:, :12])).probe()
 
 
 @pytest.mark.parametrize("route", ["file", "object"])
@@ -160,7 +160,7 @@ def test_a_folder_takes_more_rows_of_the_same_weights_and_refuses_new_ones(tmp_p
 def test_weights_behind_a_mask_are_told_apart_too(flag):
     def fingerprint(seed):
         weights = np.random.default_rng(seed).normal(size=(62, 12))
-        return small(lambda seen: np.sign(seen @ weights) * (seen[:, [flag]] == 1)).conduct()
+        return ModelAdapter(small(lambda seen: np.sign(seen @ weights) * (seen[:, [flag]] == 1))).probe()
 
     assert fingerprint(0) == fingerprint(0) != fingerprint(1)
 

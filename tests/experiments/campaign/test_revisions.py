@@ -1,5 +1,6 @@
 """Rows of an algorithm whose numbers have changed never join its older rows."""
 
+import dataclasses
 import shutil
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import edgepad
-from edgepad.algorithms import catalogue
+from edgepad.algorithms.catalogue import CATALOGUE
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import parts
 
@@ -25,7 +26,7 @@ def run(folder, drops=2, algorithms="cpad-printed,priced", effort="quick", **opt
 @pytest.fixture
 def old(tmp_path, monkeypatch):
     with monkeypatch.context() as before:
-        before.setattr(catalogue, "_REVISIONS", {})
+        before.setitem(CATALOGUE, "priced", dataclasses.replace(CATALOGUE["priced"], revision=1))
         run(tmp_path / "old")
     assert Manifest.read(tmp_path / "old").algorithms["priced"] == ""  # as format 1 has it
     return tmp_path / "old"

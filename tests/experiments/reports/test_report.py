@@ -12,13 +12,12 @@ from hypothesis import strategies as st
 from shorthand import command
 
 import edgepad
-from edgepad.algorithms.catalogue import BUILT_IN
 from edgepad.experiments.reports import campaign_report as report_module
 from edgepad.experiments.reports.curves import POWER, Sweep, against_sweep
 from edgepad.experiments.reports.distributions import cumulative
 from edgepad.experiments.reports.drop_map import DropMap, map_plots
 from edgepad.experiments.reports.page import Plot, Section, Table, write_page
-from edgepad.experiments.reports.style import journal_figure, key_label, look_of
+from edgepad.experiments.reports.style import journal_figure, key_label
 from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import read_table
@@ -228,9 +227,6 @@ def test_figures_get_distinct_files_and_only_stale_ones_are_removed(tmp_path):
 
 
 def test_looks_and_labels():
-    looks = [look_of(name) for name in BUILT_IN]
-    assert len({look.colour for look in looks}) == len({look.marker for look in looks}) == len(BUILT_IN)
-    assert look_of("Mine").colour not in {look.colour for look in looks}
     assert key_label("task.deadline_s") == "Deadline (s)"
     assert key_label("radio.noise_dbm_per_hz") == "Noise (dBm/Hz)"
     assert key_label("task.classes.video.deadline_s") == "Deadline of video (s)"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.cli import app
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.statistics.estimates import mean_of, ratio_of

@@ -5,7 +5,7 @@ from shorthand import command
 from site_files import town, write
 
 import edgepad
-from edgepad.algorithms.catalogue import find_algorithms
+from edgepad.algorithms.choosing import find_algorithms
 from edgepad.experiments.studies.scaling.exponents import exponent_table, fitted_exponent
 from edgepad.experiments.studies.scaling.study import measure_scaling, read_study
 

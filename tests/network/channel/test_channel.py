@@ -17,7 +17,12 @@ LEVEL = 1e-3  # of each test of fit; the seeds are fixed
 def everything(settings=None, drops=200):
     batch = batch_of("paper", settings, drops)
     users = batch.users_of(batch.cells)
-    return batch, batch.positions(users), batch.near_gains(users).astype(float), batch.tasks(users)
+    return (
+        batch,
+        batch.source.positions(batch.drops, batch.user_ids),
+        batch.near_gains(users).astype(float),
+        batch.tasks(users),
+    )
 
 
 def path_loss_db(batch, xy_m):

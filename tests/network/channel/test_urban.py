@@ -52,7 +52,7 @@ def test_path_loss_is_that_of_table_7_4_1_1(name, f, distance_m, floor, in_sight
         ),
     }[name]
     seen = near if distance_m <= break_m else far
-    found_db = urban.path_loss_db(distance_m, site_m, user_m, 1.0, in_sight, model_of(name, f * 1e9))
+    found_db = urban.path_loss_db(distance_m, site_m, user_m, 1.0, model_of(name, f * 1e9), in_sight=in_sight)
     assert found_db == pytest.approx(seen if in_sight else max(seen, hidden))
 
 
@@ -107,12 +107,16 @@ def test_a_distant_users_mean_gain_is_the_mean_of_its_draws(preset):
     propagation, ids, drop = batch_of(preset, settings).source.propagation, np.arange(4_000_000), np.arange(1)
     drawn = propagation.slow_gains(drop, Links(ids[None], ids, 0 * ids), np.tile([800.0, 0], (1, len(ids), 1)))
     expected = urban.mean_urban_gain(800.0, urban.SITE_HEIGHT_M[preset], propagation.urban)
-    assert (drawn / propagation.building_gains(drop, ids[None])).mean() / expected == pytest.approx(1, abs=0.07)
+    assert (drawn / 10 ** (-propagation.dwellings(drop, ids[None]).loss_db / 10)).mean() / expected == pytest.approx(
+        1, abs=0.07
+    )
 
 
 def test_no_user_is_dropped_within_the_least_distance():
     batch = batch_of("uma", {"network.attach": "nearest"}, drops=50)
-    offsets_m = batch.positions(batch.users_of(batch.cells)) - batch.source.geometry.site_xy_m[batch.serving_cell]
+    offsets_m = (
+        batch.source.positions(batch.drops, batch.user_ids) - batch.source.geometry.site_xy_m[batch.serving_cell]
+    )
     assert 35 <= np.linalg.norm(offsets_m, axis=2).min() < 36
 
 

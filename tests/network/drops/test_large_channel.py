@@ -11,7 +11,6 @@ import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.packed import regions
 from edgepad.experiments.execution.sources import drops_of
-from edgepad.network.drops.far_field import far_field, mean_gain_matrix
 from edgepad.network.drops.interference import CrossGains
 
 SMALL = {"network.users_per_cell": 2, "network.subchannels": 3, "network.channel": "large", "network.near_cells": 18}
@@ -22,11 +21,11 @@ def test_every_cell_counts_once_and_far_ones_at_their_mean_gain(wrap_around):
     batch = batch_of(
         "loaded", {"network.cells": 919, "network.wrap_around": wrap_around, "network.users_per_cell": 1}, drops=30
     )
-    geometry, matrix = batch.source.geometry, mean_gain_matrix(batch.source)
+    geometry, matrix = batch.source.geometry, batch.source.far.matrix()
     exact = np.zeros(matrix.shape, bool)
     np.put_along_axis(exact, batch.source.topology.near, True, axis=1)
     np.testing.assert_array_equal(matrix > 0, ~exact)
-    receivers, xy_m = np.arange(0, 919, 40), batch.positions(batch.users_of(batch.cells)).reshape(-1, 2)
+    receivers, xy_m = np.arange(0, 919, 40), batch.source.positions(batch.drops, batch.user_ids).reshape(-1, 2)
     distance_m = np.min([cdist(xy_m, geometry.site_xy_m[receivers] + copy) for copy in geometry.copies_xy_m], axis=0)
     mean_gain = (10**-12.81 * (distance_m / 1000) ** -3.76).reshape(30, 919, -1).mean(axis=0)
     mean_gain *= np.exp((0.8 * np.log(10)) ** 2 / 2) * ~exact[:, receivers]
@@ -36,7 +35,7 @@ def test_every_cell_counts_once_and_far_ones_at_their_mean_gain(wrap_around):
 def test_the_far_fields_terms_grow_in_step_with_the_cells():
     def terms_per_cell(cells):
         source = batch_of("loaded", {"network.cells": cells, "network.wrap_around": True}).source
-        return len(far_field(source, range(cells)).source) / cells
+        return len(source.far.field(range(cells)).source) / cells
 
     assert terms_per_cell(3600) < 1.4 * terms_per_cell(900)
 
@@ -61,9 +60,9 @@ def test_each_regions_interference_is_that_of_the_drop_written_out(preset, hosts
 def test_far_sectors_count_at_their_mean_gain_from_outside_the_building(preset):
     settings = {"network.cells": 183, "network.attach": "nearest", "network.channel": "large", "network.near_cells": 18}
     batch = batch_of(preset, settings | {"propagation.fading": "none", "network.subchannels": 1}, drops=500)
-    matrix, users = mean_gain_matrix(batch.source)[batch.serving_cell, :9], batch.users_of(batch.cells)
+    matrix, users = batch.source.far.matrix()[batch.serving_cell, :9], batch.users_of(batch.cells)
     far_user, far_cell = np.nonzero(matrix)
-    building_gain = batch.source.propagation.building_gains(batch.drops, batch.ids_of(users))[:, far_user]
+    building_gain = batch.source.far.building_gains(batch.drops, batch.ids_of(users))[:, far_user]
     drawn = batch.gains(far_user, far_cell)[..., 0] / building_gain
     # Rare links in sight carry this sum, so it scatters by half a decibel from seed to seed.
     assert abs(10 * np.log10(drawn.mean(axis=0).sum() / matrix.sum())) < 1.5
@@ -101,7 +100,7 @@ def test_near_links_are_those_of_the_dense_channel():
 
 @pytest.mark.parametrize("algorithm", ["jpad", "cpad", "equal-power", "priced"])
 def test_allocations_hold_under_the_far_field(algorithm):
-    from edgepad.algorithms.catalogue import find_algorithms
+    from edgepad.algorithms.choosing import find_algorithms
     from edgepad.experiments.single_drops import Problem, solve_problem
 
     scenario = edgepad.load_scenario("loaded", SMALL | {"network.cells": 100, "task.bits": 8e4, "local.power_w": 0.5})

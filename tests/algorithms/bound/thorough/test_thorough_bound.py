@@ -25,7 +25,7 @@ from edgepad.support.machine import Limit
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 THOROUGH = {"solver.bound_effort": "thorough"}
-ALLOCATING = [name for name in BUILT_IN if name not in ("bound", "exact")]
+ALLOCATING = [record.name for record in BUILT_IN if record.name not in ("bound", "exact")]
 
 
 def bound_w(instance, largest_cluster=16):

@@ -46,7 +46,7 @@ def random_links(seed, cells=3, pieces=2, coupling=1.0):
     )
 
 
-def worth_w(links, senders, power_w):
+def value_w(links, senders, power_w):
     """Of powers [..., cell] on one link of each cell."""
     alone_w = power_w / (1 + links.loudness[senders] + power_w @ links.harm_per_w[senders])
     earned_w = links.nat_w[senders] * np.log1p(np.minimum(alone_w, links.most_w[senders]) / links.floor_w[senders])
@@ -60,11 +60,11 @@ def best_worth_w(links):
     grid_w = np.array(list(itertools.product(1.5 * np.linspace(0, 1, 24) ** 3, repeat=cells)))
     starts = {}
     for senders in map(list, itertools.product(*map(range, links.first[:-1], links.first[1:]))):
-        worths_w = worth_w(links, senders, grid_w)
+        worths_w = value_w(links, senders, grid_w)
         starts[worths_w.max()] = senders, grid_w[worths_w.argmax()]
 
     def loss_w(stretch, senders, start_w):
-        return -worth_w(links, senders, start_w * np.exp(stretch))
+        return -value_w(links, senders, start_w * np.exp(stretch))
 
     polished = (minimize(loss_w, np.zeros(cells), starts[key], method="Powell") for key in sorted(starts)[-3:])
     return -min(result.fun for result in polished)
@@ -107,7 +107,7 @@ def steered_problem(seed, label, subchannels=2, **options):
 def test_tolls_and_rents_are_those_of_the_counted_interference():
     problem, clusters, steered = steered_problem(3, [0, 1, 0, 2])
     share = np.random.default_rng(0).uniform(-0.2, 1.5, steered.multipliers.share.shape)
-    multipliers = admissible(steered.multipliers._replace(share=share, weight=1 + problem.stake_w))
+    multipliers = admissible(steered.multipliers._replace(share=share, weight=1 + problem.worth_w))
     tariffs, widths = tariffs_at(problem, clusters, multipliers), np.diff(BAND_EDGES)
     assert (np.diff(multipliers.share, prepend=1, append=0) <= 0).all()
     loudness, portions = np.zeros_like(tariffs.loudness), np.union1d(KNOTS, np.linspace(0, 1, 30))
@@ -155,8 +155,8 @@ def test_priced_clusters_are_worth_at_least_the_whole_network(seed, label):
 def test_decisions_against_a_linear_programme(server_rate_bps):
     problem, _ = open_problem(drop_of(network(0, [5, 4], 9, rate_bps=2e5, server_rate_bps=server_rate_bps)))
     rng, users = np.random.default_rng(0), len(problem.cell)
-    level_w, weight = rng.uniform(0, 1.3, users) * problem.stake_w / problem.rate_nats, rng.uniform(1, 1.2, users)
-    gain_w = problem.stake_w + (weight - 1) * problem.cap_w - weight * level_w * problem.rate_nats
+    level_w, weight = rng.uniform(0, 1.3, users) * problem.worth_w / problem.rate_nats, rng.uniform(1, 1.2, users)
+    gain_w = problem.worth_w + (weight - 1) * problem.cap_w - weight * level_w * problem.rate_nats
     loads_bps = (problem.cell == np.arange(2)[:, None]) * problem.rate_bps
     best = linprog(-gain_w, loads_bps, np.minimum(problem.server_rate_bps, 1e9), bounds=(0, 1))
     multipliers = first_multipliers(problem)._replace(level_w=level_w, weight=weight)
@@ -166,14 +166,14 @@ def test_decisions_against_a_linear_programme(server_rate_bps):
 @pytest.mark.parametrize("rubbish", [np.nan, np.inf, -1.0, 0.0])
 def test_nothing_that_was_only_searched_enters_the_number(rubbish):
     problem, clusters, steered = steered_problem(3, [0, 1, 0, 1])
-    multipliers, guess_w = steered.multipliers, steered.worth_w
+    multipliers, guess_w = steered.multipliers, steered.value_w
     # The search's worths can be reached, so no proof at these multipliers may go below its saving.
     for steps in 0, 20_000, 10**7:
         proven_w = proven_saving_w(problem, clusters, multipliers, np.full_like(guess_w, rubbish), steps)
         assert steered.saving_w <= proven_w < np.inf
     assert proven_w < steered.saving_w + 0.01 * guess_w.sum()
     spoilt = Multipliers(*(np.full_like(part, rubbish) for part in multipliers))
-    assert proven_saving_w(problem, clusters, spoilt, guess_w, 10**6) == pytest.approx(problem.stake_w.sum())
+    assert proven_saving_w(problem, clusters, spoilt, guess_w, 10**6) == pytest.approx(problem.worth_w.sum())
 
 
 def test_each_gain_reaches_its_own_cell_when_links_are_sparse_and_cells_drop_out():

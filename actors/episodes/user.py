@@ -1,0 +1,60 @@
+"""A user in an episode: its tasks come and go, and its channel fades."""
+
+import numpy as np
+
+from edgepad.actors.air import FadingUplinks, Slot, Uplinks
+from edgepad.actors.episodes.messages import Presence, Receipt, Status, TaskRequest, Verdict
+from edgepad.actors.episodes.workload import Workload
+from edgepad.actors.messages import Offer
+from edgepad.actors.schedules import Rules
+from edgepad.actors.user import User
+from edgepad.network.drops.batch import Batch
+from edgepad.support.arrays import Ints
+
+
+class EpisodeUser(User):
+    _uplinks: FadingUplinks
+
+    def __init__(self, batch: Batch, users: Ints) -> None:
+        super().__init__(batch, users, FadingUplinks(batch, users))
+        self._batch, self._users = batch, users
+
+    def hello(self, rules: Rules) -> Status:
+        self._terms, self._workload = rules.terms, Workload(self._batch, self._users, rules)
+        self._uplinks.rewind()
+        return self._status(0)
+
+    def answer(self, offer: Offer) -> TaskRequest:
+        return TaskRequest(**vars(super().answer(offer)), task=self._task)
+
+    def heed(self, verdict: Verdict) -> Presence:
+        """Take the decision, which binds."""
+        uploading = self._workload.bind(verdict.round, verdict.task, verdict.offload, self._rate_bps)
+        return Presence(verdict.round, verdict.rows, uploading)
+
+    def elapse(self, slot: Slot) -> tuple[Status, Receipt]:
+        """Live through a slot. Only then is its channel known, for the next round."""
+        rate_bps, tx_power_w = self._uplinks.carry(slot, self._index_in_cell)
+        done, tasks, over = self._workload.work(slot.round, rate_bps, tx_power_w)
+        receipt = Receipt(slot.round, slot.rows, self._rate_bps, rate_bps, *done, tasks, over)
+        return self._status(slot.round), receipt
+
+    def _status(self, slot: int) -> Status:
+        self._gain = self._uplinks.sound()
+        self._rate_bps, self._local_power_w, self._task, load_bps = self._workload.needs(slot)
+        return Status(
+            round=slot + 1,
+            rows=np.arange(len(load_bps)),
+            sent=np.ones(load_bps.shape, bool),
+            basis=np.full(load_bps.shape, slot, np.int32),
+            gain=self._gain,
+            rate_bps=self._rate_bps,
+            local_power_w=self._local_power_w,
+            cross_gain=self._cross_gain(),
+            task=self._task,
+            load_bps=load_bps,
+        )
+
+
+def users_for(batch: Batch, users: Ints) -> User:
+    return EpisodeUser(batch, users) if batch.source.clock else User(batch, users, Uplinks(batch, users))

@@ -1,0 +1,78 @@
+"""Showing a user's policy its cells, and taking its answers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgepad.algorithms.plugins.cell_batch import CellBatch, Memory, allocations, powers_by_user, powers_of_shape
+from edgepad.algorithms.plugins.policy import Cell, Policy
+from edgepad.algorithms.station import Cells
+from edgepad.support.arrays import Bools, Floats
+
+
+def decides_singly(policy: Policy) -> bool:
+    return type(policy).decide_cells is Policy.decide_cells
+
+
+def ask(policy: Policy, cells: Cells) -> None:
+    """For the powers of each cell that is due and has users."""
+    if (asked := cells.due & (cells.demand.headcount > 0)).any():
+        (_ask_each if decides_singly(policy) else _ask_all)(policy, cells, asked)
+
+
+def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
+    demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide"
+    memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
+    for d, c in np.argwhere(asked):
+        users = slice(demand.first_user[c], demand.first_user[c] + demand.headcount[d, c])
+        shape = demand.gain[d, users].shape
+        if memories[d, c] is None:
+            memories[d, c] = {}
+        cell = Cell(
+            number=int(cells.numbers[c]),
+            round=cells.round,
+            gain=demand.gain[d, users].astype(np.float64),
+            interference_w=demand.impairment_w[d, c] - demand.radio.noise_w,
+            rate_bps=demand.rate_bps[d, users].copy(),
+            local_power_w=demand.local_power_w[d, users].copy(),
+            power_w=plan.power_w[d, c] * (plan.owner[d, c] == np.arange(shape[0])[:, None]),
+            server_rate_bps=float(demand.server_rate_bps[d, c]),
+            memory=memories[d, c],
+            **demand.radio._asdict(),
+        )
+        power_w = powers_of_shape(policy.decide(cell), shape, f"{who}, in cell {cell.number},")
+        offload, owner, sent_w = allocations(power_w[None], np.ones((1, shape[0]), bool), cells.numbers[c:], who)
+        plan.offload[d, users], plan.owner[d, c], plan.power_w[d, c] = offload[0], owner[0], sent_w[0]
+
+
+def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
+    demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide_cells"
+    drop, cell = np.nonzero(asked)
+    chosen = drop, cell
+    places = np.arange(np.diff(demand.first_user).max())  # the same in every round, for what is recalled by user
+    present, memory = places < demand.headcount[chosen][:, None], Memory(cells.memory, asked.shape, chosen)
+    users = (drop * demand.gain.shape[1] + demand.first_user[cell])[:, None] + places  # counted through all drops
+
+    def by_user(values: NDArray[Any]) -> Floats:
+        taken = values.reshape(-1, *values.shape[2:]).take(users, axis=0, mode="clip").astype(np.float64, copy=False)
+        taken[~present] = 0.0
+        return np.asarray(taken)
+
+    batch = CellBatch(
+        number=cells.numbers[cell],
+        round=cells.round,
+        present=present.copy(),
+        gain=by_user(demand.gain),
+        interference_w=demand.impairment_w[chosen] - demand.radio.noise_w,
+        rate_bps=by_user(demand.rate_bps),
+        local_power_w=by_user(demand.local_power_w),
+        power_w=powers_by_user(plan.owner[chosen], plan.power_w[chosen], len(places)),
+        server_rate_bps=demand.server_rate_bps[chosen],
+        _recall=memory.recall,
+        **demand.radio._asdict(),
+    )
+    power_w = powers_of_shape(policy.decide_cells(batch), (*present.shape, demand.gain.shape[2]), who)
+    offload, plan.owner[chosen], plan.power_w[chosen] = allocations(power_w, present, cells.numbers[cell], who)
+    plan.offload.put(users[present], offload[present])
+    memory.take_back()

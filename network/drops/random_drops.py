@@ -1,0 +1,109 @@
+"""The drops of a scenario and a seed."""
+
+import numpy as np
+
+from edgepad.network.channel.fading import FadingLinks, link_keys
+from edgepad.network.channel.gains import Links, faded
+from edgepad.network.channel.propagation import channel_model
+from edgepad.network.channel.radio import Radio
+from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.drops.arrivals import Arrivals
+from edgepad.network.drops.attachment import VACANT, first_users, headcounts, runs_of_drops, seated
+from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.clock import Clock
+from edgepad.network.drops.far_field import FarChannel
+from edgepad.network.drops.positions import draw_positions
+from edgepad.network.drops.tasks import Tasks, local_coefficient, tasks_of
+from edgepad.network.geometry.layout import Geometry
+from edgepad.network.geometry.neighbours import Topology
+from edgepad.network.instance import Instance
+from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
+from edgepad.support.arrays import Floats, Gains, Ints
+
+
+class RandomDrops:
+    """A user's id is its home cell and its number there, whatever other cells hold."""
+
+    def __init__(self, scenario: Scenario, seed: int, geometry: Geometry, topology: Topology) -> None:
+        self.scenario, self.seed, self.geometry, self.topology = scenario, seed, geometry, topology
+        self.subchannels = scenario.network.subchannels
+        self.radio = Radio.of_settings(scenario.radio)
+        self.propagation = channel_model(scenario.propagation, geometry, seed)
+        self.far = FarChannel(geometry, topology.near, self.propagation) if topology.large else None
+        self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
+        self.users_per_cell, self.roaming = geometry.users_per_cell, scenario.network.attach == "strongest"
+        self._local_coefficient, self.clock = local_coefficient(scenario), Clock.of(scenario)
+        self._triangle_shares = geometry.triangle_shares()
+
+    @property
+    def dynamics(self) -> "RandomDrops | None":
+        return self if self.clock else None
+
+    def batches(self, drops: Ints, room_drops: int | None = None) -> list[Batch]:
+        first_user = first_users(self.users_per_cell)
+        home = np.repeat(np.arange(self.topology.cells), self.users_per_cell)
+        ids = home * MAX_USERS_PER_CELL + np.arange(len(home)) - first_user[home]
+        if not self.roaming:
+            return [Batch(self, drops, first_user, ids[None])]
+        candidates = self.topology.near[home]
+        links = Links(ids[None], np.repeat(np.arange(len(ids)), candidates.shape[1]), candidates.ravel())
+        slow = self._slow_gains(drops, links).astype(np.float32)
+        serving = candidates[np.arange(len(ids)), slow.reshape(-1, *candidates.shape).argmax(axis=2)]
+        headcount = headcounts(serving, self.topology.cells)
+        runs = runs_of_drops(headcount, room_drops * len(ids)) if room_drops else [slice(None)]
+        return [Batch(self, drops[run], *seated(ids, serving[run], headcount[run])) for run in runs]
+
+    def tasks(self, drops: Ints, ids: Ints) -> Tasks:
+        numbers = uniforms(drop_keys(self.seed, drops, Purpose.TASK), ids, 0, 3)
+        return tasks_of(self.scenario, self._local_coefficient, numbers).without(ids == VACANT)
+
+    def gains(self, drops: Ints, links: Links) -> Gains:
+        return self._faded(self._slow_gains(drops, links), drops, links)
+
+    def fading(self, drops: Ints, links: Links) -> FadingLinks:
+        slow = self._slow_gains(drops, links)
+        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), links)
+        return FadingLinks(self._faded(slow, drops, links), np.sqrt(slow.astype(np.float32)), keys)
+
+    def arrivals(self, drops: Ints, ids: Ints) -> Arrivals:
+        return Arrivals(self.scenario, self._local_coefficient, self.seed, drops, ids)
+
+    def most_local_power_w(self) -> float:
+        shares = np.array([share for share, _, _ in self.scenario.task.mix()])
+        heaviest = np.column_stack([np.ones_like(shares), 0 * shares, np.cumsum(shares) - shares / 2])
+        return float(tasks_of(self.scenario, self._local_coefficient, heaviest).local_power_w.max())
+
+    def instance(self, drop: int) -> Instance:
+        (batch,) = self.batches(np.array([drop]))
+        tasks = self.tasks(batch.drops, batch.user_ids)
+        return Instance(
+            gain=batch.dense_gains()[0],
+            serving_cell=batch.serving_cell,
+            bits=tasks.bits[0],
+            deadline_s=tasks.upload_time_s[0],
+            local_power_w=tasks.local_power_w[0],
+            server_rate_bps=self.server_rate_bps,
+            neighbour_pairs=self.topology.neighbour_pairs,
+            user_xy_m=self.positions(batch.drops, batch.user_ids)[0],
+            site_xy_m=self.geometry.site_xy_m,
+            seed=self.seed,
+            drop=drop,
+            **self.radio._asdict(),
+        )
+
+    def positions(self, drops: Ints, ids: Ints) -> Floats:
+        """[drop, user, 2]. Those of vacant places mean nothing."""
+        geometry, (home, number) = self.geometry, np.divmod(np.maximum(ids, 0), MAX_USERS_PER_CELL)
+        if len(geometry.user_xy_m):
+            rows = first_users(self.users_per_cell)[home] + number
+            return geometry.user_xy_m.take(np.broadcast_to(rows, (len(drops), ids.shape[1])), axis=0)
+        keys = drop_keys(self.seed, drops, Purpose.POSITION)
+        areas = (geometry.site_xy_m, geometry.corners_xy_m, self._triangle_shares)
+        return draw_positions(keys, ids, home, *areas, self.propagation.keep_clear_m)
+
+    def _slow_gains(self, drops: Ints, links: Links) -> Floats:
+        return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))
+
+    def _faded(self, slow: Floats, drops: Ints, links: Links) -> Gains:
+        keys, rayleigh = drop_keys(self.seed, drops, Purpose.CHANNEL), self.scenario.propagation.fading == "rayleigh"
+        return faded(slow, keys, links, self.subchannels, rayleigh=rayleigh)
