@@ -91,6 +91,12 @@ def check_tutorial(printed):
     assert Path("power.pdf").read_bytes().startswith(b"%PDF")
 
 
+def check_algorithms(printed):
+    assert set(summary("runs/two")["algorithm"]) == {"cpad", "cpad(hysteresis=0.1)"}
+    power_w = summary("runs/swept").pivot(index="cpad.hysteresis", columns="algorithm", values="total_power_w")
+    assert power_w.nunique().to_dict() == {"cpad": 2, "jpad": 1}
+
+
 def check_campaigns(printed):
     (row,) = summary("runs/precise").itertuples()
     assert row.total_power_w_ci95 <= 0.02 * row.total_power_w
@@ -118,6 +124,7 @@ def check_results(printed):
 
 
 CLAIMS = {
+    "algorithms": check_algorithms,
     "campaigns": check_campaigns,
     "clusters": check_clusters,
     "files": check_files,
