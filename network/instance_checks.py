@@ -22,7 +22,7 @@ _SCALARS = ("noise_w", "bandwidth_hz", "max_tx_power_w", "circuit_power_w", "amp
 
 def check_layout(instance: Instance, *, matlab: bool = False) -> None:
     """Refuse wrong shapes and dtypes, without looking at a number or copying an array."""
-    check = _Checks(matlab)
+    check = _Checks(matlab=matlab)
     shape = check.gain_array(instance.gain).shape
     for name in _PER_USER:
         check.vector(name, getattr(instance, name), shape, axis=0)
@@ -45,7 +45,7 @@ def checked(instance: Instance, *, matlab: bool = False) -> Instance:
     With `matlab`, the given cell numbers and the positions in messages count from 1. The result counts from 0.
     """
     check_layout(instance, matlab=matlab)
-    check = _Checks(matlab)
+    check = _Checks(matlab=matlab)
     gain = check.gain_array(instance.gain)
     cells = gain.shape[1]
 
@@ -99,7 +99,7 @@ def _numbers(name: str, value: object) -> Numbers:
     return array.view(np.uint8) if array.dtype.kind == "b" else array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Checks:
     """The checks, worded in the notation of NumPy or of MATLAB."""
 

@@ -27,7 +27,7 @@ def read_instance(path: Path) -> Instance:
     try:
         instance = checked(_unchecked(arrays), matlab=matlab)
         if "format_version" not in arrays:
-            _check_counting(instance, matlab)
+            _check_counting(instance, matlab=matlab)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return instance
@@ -82,7 +82,7 @@ def _check_keys(names: Collection[str]) -> None:
         raise InputError(f"{unknown[close[0]]!r} is not a key. Did you mean neighbour_pairs?")
 
 
-def _check_counting(instance: Instance, matlab: bool) -> None:
+def _check_counting(instance: Instance, *, matlab: bool) -> None:
     """Cell numbers that are off by one stay in range if an end cell is empty. Then only the gains tell."""
     users, cells, _ = instance.gain.shape
     shifted = instance.serving_cell + (1 if matlab else -1)

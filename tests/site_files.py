@@ -5,10 +5,8 @@ import shlex
 import numpy as np
 
 from edgepad.network.geometry.real_sites import read_deployment
-from edgepad.network.geometry.strays import refuse_many_without_position
+from edgepad.network.geometry.site_files import read_file
 from edgepad.network.scenario.loading import load_scenario
-from edgepad.tables.positions.choice import Choice
-from edgepad.tables.positions.reading import read_positions
 
 
 def town(count):
@@ -22,9 +20,7 @@ def write(path, header, rows):
 
 
 def positions_of(path, columns=None, where=None):
-    positions = read_positions(path, Choice.parse("network.site_columns", columns, where))
-    refuse_many_without_position(positions)
-    return positions
+    return read_file(path, columns, where, of_sites=True)
 
 
 def deployment_of(sites, *, antennas=False, **keys):

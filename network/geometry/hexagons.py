@@ -47,7 +47,7 @@ def _period(sites: int) -> tuple[int, int] | None:
     return None
 
 
-def _check_size(cells: int, wrap_around: bool, sectors: int) -> None:
+def _check_size(cells: int, sectors: int, *, wrap_around: bool) -> None:
     def fits(size: int) -> bool:
         return size % sectors == 0 and not (wrap_around and _period(size // sectors) is None)
 
@@ -61,7 +61,7 @@ def _check_size(cells: int, wrap_around: bool, sectors: int) -> None:
 
 def hexagonal_sites(cells: int, radius_m: float, wrap_around: bool, sectors: int = 1) -> tuple[Floats, Floats]:
     """Site positions [site, 2] from the centre outwards, and the offsets [copy, 2] of the network's copies."""
-    _check_size(cells, wrap_around, sectors)
+    _check_size(cells, sectors, wrap_around=wrap_around)
     sites, to_metres = cells // sectors, _turned(_BASIS, sectors) * math.sqrt(3) * radius_m
     points, squared = _spiral(math.isqrt(sites // 2) + 2)
     if not wrap_around or (period := _period(sites)) is None:

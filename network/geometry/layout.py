@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgepad.network.geometry.hexagons import hexagon, hexagonal_sites, polygon
-from edgepad.network.geometry.real_sites import LeftOut, read_deployment
+from edgepad.network.geometry.left_out import LeftOut
+from edgepad.network.geometry.real_sites import read_deployment
 from edgepad.network.geometry.sectors import (
     Antennas,
     facing_cells,
@@ -119,7 +120,7 @@ def _users_per_cell(network: NetworkSettings, cells: int) -> Ints:
     return counts
 
 
-def _deployment(network: NetworkSettings, with_heights: bool) -> Geometry:
+def _deployment(network: NetworkSettings, *, with_heights: bool) -> Geometry:
     from scipy.spatial import KDTree
 
     rows = read_deployment(network, antennas=with_heights or network.sectors > 1)
@@ -127,7 +128,8 @@ def _deployment(network: NetworkSettings, with_heights: bool) -> Geometry:
     sites_m, site_of_row = np.unique(rows.site_xy_m.round(2) + 0.0, axis=0, return_inverse=True)
     antennas = listed_antennas(site_of_row.ravel(), rows.azimuth_deg, rows.height_m, network.sectors)
     order = _by_halving(sites_m, np.bincount(antennas.site))
-    sites_m, antennas, cells = sites_m[order], antennas.of_sites(order), len(antennas.site)
+    sites_m, antennas = sites_m[order], antennas.of_sites(order)
+    cells = len(antennas.site)
     if rows.user_xy_m is None:
         corners = _areas_of_cells(_own_areas(sites_m, network.cell_radius_m), antennas)
         counts, user_xy_m = _users_per_cell(network, cells), np.empty((0, 2))
@@ -142,18 +144,35 @@ def _deployment(network: NetworkSettings, with_heights: bool) -> Geometry:
                 f"{network.users}: {counts.max()} users share one site, and the limit is {MAX_USERS_PER_CELL}. "
                 "Thin out the users, or add sites."
             )
-    placed = (sites_m[antennas.site], antennas, sector_centres(sites_m, antennas), np.zeros((1, 2)))
-    return Geometry(*placed, corners, counts, user_xy_m, len(site_of_row) - len(sites_m), rows.left_out)
+    return Geometry(
+        site_xy_m=sites_m[antennas.site],
+        antennas=antennas,
+        centre_xy_m=sector_centres(sites_m, antennas),
+        copies_xy_m=np.zeros((1, 2)),
+        corners_xy_m=corners,
+        users_per_cell=counts,
+        user_xy_m=user_xy_m,
+        merged_sites=len(site_of_row) - len(sites_m),
+        left_out=rows.left_out,
+    )
 
 
 def build_geometry(network: NetworkSettings, *, with_heights: bool = False) -> Geometry:
     """Lay out hexagonal sites, or read the scenario's site and user files."""
     if network.sites:
-        return _deployment(network, with_heights)
-    sites_m, copies_xy_m = hexagonal_sites(network.cells, network.cell_radius_m, network.wrap_around, network.sectors)
+        return _deployment(network, with_heights=with_heights)
+    sites_m, copies_xy_m = hexagonal_sites(
+        network.cells, network.cell_radius_m, wrap_around=network.wrap_around, sectors=network.sectors
+    )
     if network.cells > MAX_SPIRAL_CELLS:
         sites_m = sites_m[_by_halving(sites_m, np.full(len(sites_m), network.sectors))]
     antennas = standard_antennas(len(sites_m), network.sectors)
-    placed = (sites_m[antennas.site], antennas, sector_centres(sites_m, antennas), copies_xy_m)
-    corners = _areas_of_cells([hexagon(network.cell_radius_m, network.sectors)], antennas)
-    return Geometry(*placed, corners, _users_per_cell(network, network.cells), np.empty((0, 2)))
+    return Geometry(
+        site_xy_m=sites_m[antennas.site],
+        antennas=antennas,
+        centre_xy_m=sector_centres(sites_m, antennas),
+        copies_xy_m=copies_xy_m,
+        corners_xy_m=_areas_of_cells([hexagon(network.cell_radius_m, network.sectors)], antennas),
+        users_per_cell=_users_per_cell(network, network.cells),
+        user_xy_m=np.empty((0, 2)),
+    )

@@ -1,15 +1,13 @@
 """Real sites and users on a plane in metres: the rows of their files that make one network."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edgepad.network.geometry.left_out import LeftOut as LeftOut
-from edgepad.network.geometry.left_out import as_ranges
+from edgepad.network.geometry.left_out import LeftOut, as_ranges
 from edgepad.network.geometry.projection import project
 from edgepad.network.scenario.keys import NetworkSettings
 from edgepad.support.arrays import Bools, Floats
@@ -45,36 +43,40 @@ def file_hashes(network: NetworkSettings) -> dict[str, str]:
 
 def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
     """Azimuths and heights are read, and their faults refused, only with `antennas`."""
-    from edgepad.network.geometry import regions, strays
+    from edgepad.network.geometry import antenna_columns, regions, strays
 
     assert network.sites
-    hashes, doubts = file_hashes(network), list[str]()
-    sites = _read(network.sites, hashes["network.sites"], "site", network.site_columns, network.where, antennas)
-    if network.centre and network.within_m:
-        centre = regions.chosen_centre(network.centre, network.within_m, sites)
-        kept, far = regions.within(sites.coordinates, sites.geographic, centre, network.within_m), None
-        strays.check_region_fits(sites, kept, network.within_m)
+    hashes, radius_m = file_hashes(network), network.within_m
+    sites = _read(network.sites, hashes["network.sites"], network.site_columns, network.where, of_sites=True)
+    if network.centre and radius_m:
+        centre = regions.chosen_centre(network.centre, radius_m, sites)
+        kept = regions.within(sites.coordinates, centre, radius_m, geographic=sites.geographic)
+        far = np.zeros_like(kept)
+        strays.check_region_fits(sites, kept, radius_m)
     else:
-        far, doubts = strays.far_sites(sites)
-        centre, kept = None, sites.placed & ~far
-    places, user_places, left_out = sites.coordinates[kept], None, _left_out("network.sites", sites, far, doubts)
+        centre, far = None, strays.far_sites(sites)
+        kept = sites.placed & ~far
+    places, user_places, left_out = sites.coordinates[kept], None, _left_out("network.sites", network.sites, sites, far)
     if network.users:
-        users = _read(network.users, hashes["network.users"], "user", network.user_columns, None, False)
+        users = _read(network.users, hashes["network.users"], network.user_columns, None, of_sites=False)
         _check_same_unit(sites, users)
         chosen = users.placed
-        if centre is not None and network.within_m:
-            chosen = regions.within(users.coordinates, users.geographic, centre, network.within_m)
+        if centre is not None and radius_m:
+            chosen = regions.within(users.coordinates, centre, radius_m, geographic=users.geographic)
         if not chosen.any():
             raise InputError(
-                f"{users.name} has no user within {network.within_m:,.0f} m of network.centre = {network.centre}. "
+                f"{users.table.name} has no user within {radius_m:,.0f} m of network.centre = {network.centre}. "
                 "Raise network.within_m, or check the file's latitudes and longitudes."
             )
         far = strays.far_users(places, users, chosen)
-        user_places, left_out = users.coordinates[chosen & ~far], left_out + _left_out("network.users", users, far)
+        user_places = users.coordinates[chosen & ~far]
+        left_out += _left_out("network.users", network.users, users, far)
     site_xy_m, user_xy_m = to_metres(places, user_places, geographic=sites.geographic)
-    azimuths_deg, height_m = sites.antenna("azimuth", kept), sites.antenna("height", kept)[:, 0]
+    azimuths_deg = height_m = np.full((len(places), 1), np.nan)
+    if antennas:
+        azimuths_deg, height_m = (antenna_columns.antenna_values(sites, role, kept) for role in ("azimuth", "height"))
     row, place = np.nonzero(np.isfinite(azimuths_deg) | (np.arange(azimuths_deg.shape[1]) == 0))
-    return Deployment(site_xy_m[row], azimuths_deg[row, place], height_m[row], user_xy_m, left_out)
+    return Deployment(site_xy_m[row], azimuths_deg[row, place], height_m[row, 0], user_xy_m, left_out)
 
 
 def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple[Floats, Floats | None]:
@@ -85,21 +87,26 @@ def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple
 
 
 @functools.lru_cache(maxsize=2)
-def _read(path: str, digest: str, role: str, columns: str | None, where: str | None, antennas: bool) -> "Positions":
+def _read(path: str, digest: str, columns: str | None, where: str | None, *, of_sites: bool) -> "Positions":
     """The points of a sweep share it. `digest` is there to renew the cache when the file changes."""
-    from edgepad.network.geometry.strays import refuse_many_without_position
-    from edgepad.tables.positions.choice import Choice
-    from edgepad.tables.positions.reading import read_positions
+    from edgepad.network.geometry.site_files import read_file
 
-    positions = read_positions(Path(path), Choice.parse(f"network.{role}_columns", columns, where), antennas=antennas)
-    refuse_many_without_position(positions)
-    return positions
+    return read_file(Path(path), columns, where, of_sites=of_sites)
 
 
-def _left_out(key: str, file: "Positions", far: Bools | None, doubts: Sequence[str] = ()) -> tuple[LeftOut, ...]:
-    unplaced, distant = file.numbers[~file.placed], file.numbers[:0] if far is None else file.numbers[far]
-    counts = len(unplaced), as_ranges(unplaced), len(distant), as_ranges(distant)
-    left_out = LeftOut(key, file.path.name, len(file.numbers), file.counted_in, *counts, (*file.doubts, *doubts))
+def _left_out(key: str, path: str, file: "Positions", far: Bools) -> tuple[LeftOut, ...]:
+    numbers = file.table.numbers[file.rows]
+    left_out = LeftOut(
+        key=key,
+        file=Path(path).name,
+        rows=len(numbers),
+        counted_in=file.table.counted_in,
+        without_position=int((~file.placed).sum()),
+        without_position_at=as_ranges(numbers[~file.placed]),
+        far=int(far.sum()),
+        far_at=as_ranges(numbers[far]),
+        doubts=file.doubts,
+    )
     return (left_out,) if left_out.notes() else ()
 
 
@@ -108,6 +115,7 @@ def _check_same_unit(sites: "Positions", users: "Positions") -> None:
         site_unit, user_unit = ("degrees", "metres") if sites.geographic else ("metres", "degrees")
         key = "network.user_columns" if sites.geographic else "network.site_columns"
         raise InputError(
-            f"{sites.name} is in {site_unit} but {users.name} is in {user_unit}. Give both as latitude and longitude, "
-            f"or both as x and y, or name the coordinate system of the metres, as in {key} = crs=EPSG:32632."
+            f"{sites.table.name} is in {site_unit} but {users.table.name} is in {user_unit}. Give both as latitude "
+            "and longitude, or both as x and y, or name the coordinate system of the metres, as in "
+            f"{key} = crs=EPSG:32632."
         )

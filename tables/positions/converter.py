@@ -10,6 +10,7 @@ import io
 import pickle
 import re
 import resource
+import sqlite3
 import struct
 import sys
 from array import array
@@ -69,17 +70,22 @@ def _layer(source: str, most_rows: int, **options: Any) -> dict[str, Any]:
         for point in points or [(float("nan"),) * 2]:
             features.append(feature)
             xy.extend(point)
-    texts = {
-        _text(field): list(map(_text, values[features].tolist()))
-        for field, values in zip(about["fields"], columns, strict=True)
-    }
-    return {"crs": about["crs"], "features": features, "xy": xy, "texts": texts}
+    named = zip(about["fields"], columns, strict=True)
+    fields = {_text(field): list(map(_text, values.tolist())) for field, values in named}
+    return {"crs": about["crs"], "features": features, "xy": xy, "fields": fields}
 
 
 def _layers(source: str, most_rows: int) -> Iterator[tuple[str, dict[str, Any]]]:
     sys.modules.update(dict.fromkeys(("pandas", "pyarrow", "geopandas", "shapely", "pyproj")))  # type: ignore[arg-type]  # slow to load
     import pyogrio
 
+    if source.endswith(".gpkg"):  # a virtual table can name a URL, and a view or a formula can make up endless data
+        with contextlib.closing(sqlite3.connect(source, isolation_level=None)) as database:
+            database.execute("PRAGMA writable_schema = ON")
+            database.execute("DELETE FROM sqlite_master WHERE NOT ifnull(rootpage, 0) OR sql LIKE '%virtual%using%'")
+            computed = "SELECT 1 FROM sqlite_master AS m, pragma_table_xinfo(m.name) WHERE rootpage AND hidden = 2"
+            if database.execute(computed).fetchone():
+                raise ValueError("it has computed columns")
     names = [""] if source.endswith(".json") else [str(name) for name, _ in pyogrio.list_layers(source)]
     if source.endswith(".kml") and names:  # its folders are one table, and one query reads the file once
         labels = (re.sub(r" \(#\d+\)$", "", name).replace("'", "''") for name in names)

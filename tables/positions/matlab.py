@@ -1,24 +1,19 @@
 """A MAT-file as a table. Each vector is a column, and so is each column of a matrix and each field of a struct."""
 
-import dataclasses
 import io
 import math
-import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from edgepad.support.errors import InputError
 from edgepad.tables.mat_headers import mat_headers
-from edgepad.tables.positions.names import named_columns, pair_order
-from edgepad.tables.positions.table import Cells, NoPositionsError, Table, damaged, table_of
+from edgepad.tables.positions.names import named_pairs, pair_order
+from edgepad.tables.positions.table import NoPositionsError, Table, damaged, table_of
 from edgepad.tables.text import check_size
-
-Array = NDArray[Any]
 
 _AXES = {"latlon": ("lat", "lon"), "lonlat": ("lon", "lat"), "xy": ("x", "y")}
 _WIDEST = 32  # a wider matrix holds something else, such as gains
@@ -26,100 +21,70 @@ _WIDEST = 32  # a wider matrix holds something else, such as gains
 
 def matlab_table(data: bytes, name: str) -> Table:
     try:
-        variables = (_version_7_3 if data.startswith(b"MATLAB 7.") else _older)(io.BytesIO(data), name)
-        arrays = dict(pair for variable, value in variables.items() for pair in _arrays(variable, value))
-        arrays |= _flattened_grid(arrays)
-        alone = sum(value.size > 1 for value in arrays.values()) == 1
-        found = dict(pair for variable, value in arrays.items() for pair in _columns(variable, value, alone=alone))
+        arrays = dict(pair for variable in _variables(data, name).items() for pair in _arrays(*variable))
     except InputError:
         raise
     except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
         raise damaged(name, "a MAT-file of version 7.3 or below", error) from None
-    found = {label: column for label, column in found.items() if len(column) > 1} or found  # scalars are parameters
-    if not found:
-        raise NoPositionsError(
-            f"{name} holds no arrays of numbers. Save vectors lat and lon in it, or write a table with writetable."
-        )
-    table = table_of(name, "row", found)
-
-    def read(position: Sequence[int], others: Sequence[int]) -> Cells:
-        if np.shape(arrays.get(variable := re.sub(r"(_\d+|\.\w+)$", "", table.header[position[0]]), ())) == (2, 3):
-            raise InputError(
-                f"{name}: {variable} is 2 by 3, so it may hold two positions or three. Save two vectors instead, "
-                "lat and lon or x and y."
-            )
-        return table.read(position, others)
-
-    return dataclasses.replace(table, read=read)
+    matrices = [label for label, value in arrays.items() if min(value.shape) > 1]
+    grid = {matrices[index] for pair in named_pairs(matrices) for index in pair}
+    if len({arrays[label].shape for label in grid}) == 1:  # as meshgrid gives, with a position in each entry
+        arrays |= {label: arrays[label].reshape(-1, 1, order="F") for label in grid}
+    alone = sum(value.size > 1 for value in arrays.values()) == 1
+    columns = dict(pair for label, value in arrays.items() for pair in _columns(label, value, alone=alone))
+    columns = {label: cells for label, cells in columns.items() if len(cells) > 1} or columns  # scalars are parameters
+    if not columns:
+        raise NoPositionsError(f"{name} holds no arrays of numbers. Save vectors lat and lon, or use writetable.")
+    for label in (label for label, value in arrays.items() if value.shape == (2, 3)):
+        remedy = "Save the positions as two vectors, lat and lon or x and y, without it."
+        raise InputError(f"{name}: {label} is 2 by 3, so it may hold two positions or three. {remedy}")
+    return table_of(name, "row", columns)
 
 
-def _check_size(name: str, headers: Mapping[str, Any]) -> None:
-    arrays = [array for header in headers.values() for array in (header, *(header.fields or {}).values())]
-    check_size(name, sum(8 * math.prod(array.shape) for array in arrays))
-
-
-def _older(file: io.BytesIO, name: str) -> dict[str, Any]:
+def _variables(data: bytes, name: str) -> dict[str, Any]:
+    """Their size is checked before they are unpacked."""
     import scipy.io
 
-    _check_size(name, headers := mat_headers(file))
-    check_size(name, sum(header.unpacked_bytes for header in headers.values()))
-    names = list(headers) if file.getvalue().startswith(b"MATLAB") else None  # only what has been measured
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about objects in a saved workspace
-        loaded = scipy.io.loadmat(file, variable_names=names)  # type: ignore[arg-type]
-    return {variable: value for variable, value in loaded.items() if not variable.startswith("__")}
-
-
-def _version_7_3(file: io.BytesIO, name: str) -> dict[str, Any]:
     from edgepad.tables.mat_hdf5 import hdf5_variables
 
-    with hdf5_variables(file) as variables:
-        _check_size(name, variables)
-        fields = {f"{label}.{f}": field for label, v in variables.items() for f, field in (v.fields or {}).items()}
-        return {label: variable.read() for label, variable in (variables | fields).items() if variable.read}
+    def check(headers: dict[str, Any]) -> None:
+        arrays = [array for header in headers.values() for array in (header, *(header.fields or {}).values())]
+        check_size(name, sum(8 * math.prod(array.shape) for array in arrays))
+
+    if data.startswith(b"MATLAB 7."):
+        with hdf5_variables(io.BytesIO(data)) as variables:
+            check(variables)
+            fields = {f"{label}.{f}": field for label, v in variables.items() for f, field in (v.fields or {}).items()}
+            return {label: variable.read() for label, variable in (variables | fields).items() if variable.read}
+    check(headers := mat_headers(file := io.BytesIO(data)))
+    check_size(name, sum(header.unpacked_bytes for header in headers.values()))
+    with warnings.catch_warnings(action="ignore"):  # about objects in a saved workspace
+        return scipy.io.loadmat(file, variable_names=list(headers) if data.startswith(b"MATLAB") else None)  # type: ignore[arg-type]
 
 
-def _arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """The vectors and matrices in a variable."""
-    if not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque" or not value.size or value.ndim > 2:
-        return
-    for field in value.dtype.names or ():
-        yield from _arrays(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
-    if not value.dtype.names:
-        yield name, value
+def _arrays(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
+    """The matrices in a variable."""
+    if isinstance(value, np.ndarray) and type(value).__name__ != "MatlabOpaque" and value.size and value.ndim <= 2:
+        for field in value.dtype.names or ():
+            yield from _arrays(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
+        if not value.dtype.names:
+            yield name, value.reshape(len(value), -1)
 
 
-def _flattened_grid(arrays: Mapping[str, Array]) -> dict[str, Array]:
-    """Matrices of one shape that are named for the two axes, as `meshgrid` gives, have a position in each entry."""
-    labels = [label for label, value in arrays.items() if value.ndim == 2 and min(value.shape) > 1]
-    named = [labels[name.index] for axis in named_columns(labels) or () for name in axis]
-    is_grid = len({arrays[label].shape for label in named}) == 1
-    return {label: arrays[label].ravel("F") for label in named if is_grid}
-
-
-def _columns(name: str, value: Array, *, alone: bool) -> Iterator[tuple[str, pa.Array]]:
+def _columns(name: str, value: NDArray[Any], *, alone: bool) -> Iterator[tuple[str, Any]]:
     """A short row of real numbers that is `alone` has no other vector to pair with, so it is one position."""
-    is_one_site = alone and value.shape[0] == 1 and value.size <= _WIDEST and value.dtype.kind in "iuf"
-    if value.ndim == 1 or (not is_one_site and _is_lying(*value.shape, holds_pairs=bool(pair_order(name)))):
-        value = np.atleast_2d(value).T
+    height, width = value.shape
+    is_one_position = alone and height == 1 and width <= _WIDEST and value.dtype.kind in "iuf"
+    is_lying = height <= 3 < width or height <= _WIDEST < width or (height == 1 and not pair_order(name))
+    value = value.T if is_lying and not is_one_position else value
     if value.shape[1] == 1 and value.dtype.kind == "c":  # as x + iy
         name, value = f"{name}.xy", np.hstack([value.real, value.imag])
-    if value.shape[1] > _WIDEST or value.dtype.kind == "c":
-        return
     axes = _AXES.get(pair_order(name) or "", ()) if value.shape[1] in (2, 3) else ()
-    for index, column in enumerate(value.T):
+    for index, cells in enumerate(value.T if value.shape[1] <= _WIDEST and value.dtype.kind != "c" else ()):
         label = name if value.shape[1] == 1 else f"{name}.{axes[index]}" if index < len(axes) else f"{name}_{index + 1}"
-        yield (
-            label,
-            pa.array(map(_text, column), pa.string()) if column.dtype.kind in "OSU" else pa.array(column.astype(float)),
-        )
-
-
-def _is_lying(rows: int, columns: int, *, holds_pairs: bool) -> bool:
-    """Whether a matrix has a column for each position."""
-    return rows <= 3 < columns or rows <= _WIDEST < columns or (rows == 1 and not holds_pairs)
+        yield label, list(map(_text, cells)) if cells.dtype.kind in "OSU" else cells.astype(float)
 
 
 def _text(cell: Any) -> str:
     value = np.asarray(cell)
-    return str(value.item()).strip() if value.size == 1 and value.dtype.kind in "iufU" else ""
+    return str(value.item()) if value.size == 1 and value.dtype.kind in "iufU" else ""

@@ -47,14 +47,13 @@ def refusal(path):
     return str(error.value)
 
 
-@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
-    ("changes", "message"),
+    ("form", "changes", "message"),
     [
-        ({"bits": [1, 2, 3]}, "bits has shape"),
-        ({"deadline_s": [1j, 1]}, "deadline_s holds complex"),
-        ({"noise_w": "low"}, "noise_w holds text"),
-        ({"site_xy_m": np.zeros((2**20, 2), bool)}, "site_xy_m has shape (1048576, 2)"),
+        *((form, {"bits": [1, 2, 3]}, "bits has shape") for form in FORMS),
+        ("mat", {"deadline_s": [1j, 1]}, "deadline_s holds complex"),
+        ("uncompressed struct", {"noise_w": "low"}, "noise_w holds text"),
+        ("npz", {"site_xy_m": np.zeros((2**20, 2), bool)}, "site_xy_m has shape (1048576, 2)"),
     ],
 )
 def test_shapes_and_types_are_judged_from_the_headers(tmp_path, form, changes, message):

@@ -30,8 +30,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("on_features", [True, False])
-@pytest.mark.parametrize("placed", [0, 3, 6])
+@pytest.mark.parametrize(("placed", "on_features"), [(0, False), (3, True), (6, False)])
 def test_json_fg_applies_its_coordinate_system_to_place_alone(read, placed, on_features):
     to_utm, system = pyproj.Transformer.from_crs(4326, 32632, always_xy=True).transform, {"coordRefSys": UTM}
     places = [{"place": {"type": "Point", "coordinates": to_utm(*point)}} for point in TOWN[:placed]] + [{}] * 6

@@ -59,7 +59,7 @@ def test_a_size_that_cannot_wrap_names_the_nearest_that_can():
 
 def test_users_are_drawn_uniformly_in_each_sites_own_area(tmp_path):
     batch = batch_of("paper", {"network.sites": write(tmp_path / "sites.csv", SITES)}, drops=500)
-    sites, xy_m = batch.source.geometry.site_xy_m, batch.positions(batch.users_of(batch.cells))
+    sites, xy_m = batch.source.geometry.site_xy_m, batch.source.positions(batch.drops, batch.user_ids)
     candidates = np.random.default_rng(0).uniform(-500, 500, (20000, 2))
     candidates = candidates[np.hypot(*candidates.T) < 500]
     for cell, site in enumerate(sites):

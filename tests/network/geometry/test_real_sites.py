@@ -70,23 +70,22 @@ def test_sites_along_a_road_are_not_far_from_the_rest(sites):
     assert deployment_of(sites([*town(60), *road, [0, 0], [14.6, 44.49]])).site_xy_m.tolist() == metres(town(60) + road)
 
 
-@pytest.mark.parametrize("rows", [[*TOWN, [14.3, 44.9]], COUNTRY + TOWN])
-def test_a_plain_table_without_a_fault_is_used_whole_with_a_warning(sites, rows):
-    deployment = deployment_of(sites(rows))
-    assert deployment.site_xy_m.tolist() == metres(rows)
-    assert deployment_of(sites(rows), **dict(suggested(notes_of(deployment)[0]))).site_xy_m.tolist() == metres(TOWN)
-
-
 @pytest.mark.parametrize(
-    ("others", "keys"), [([[-70, 40]], {}), ([[0, 0]], {}), ([], {"site_columns": "2,1"}), (COUNTRY[:1], None)]
+    ("header", "rows"), [("lon,lat", [*TOWN, [14.3, 44.9]]), ("x,y", [[0, 0], [9e2, 0], [0, 9e2], [2e5, 0]])]
 )
-def test_a_country_is_refused_with_the_settings_for_its_densest_region(sites, monkeypatch, others, keys):
-    if keys is None:
-        monkeypatch.setattr("edgepad.network.geometry.strays.MOST_SITES_UNASKED", 50)
+def test_a_far_site_is_left_out_of_any_table_unless_a_disc_keeps_it(sites, header, rows):
+    found = deployment_of(path := sites(rows, header))
+    assert (len(found.site_xy_m), found.left_out[0].far_at) == (len(rows) - 1, str(len(rows) + 1))
+    centre = "x=0,y=0" if header == "x,y" else "44.49,11.34"
+    assert len(deployment_of(path, centre=centre, within_m=1e6).site_xy_m) == len(rows)
+
+
+@pytest.mark.parametrize("others", [[], [[-70, 40]], [[0, 0]]])
+def test_a_country_is_refused_with_the_settings_for_its_densest_region(sites, others):
     path = sites(COUNTRY + COUNTRY[:1] * 20 + others + TOWN)
     with pytest.raises(InputError, match=r"no single network.*with 9 sites") as error:
-        deployment_of(path, **keys or {})
-    assert deployment_of(path, **keys or {}, **dict(suggested(error.value))).site_xy_m.tolist() == metres(TOWN)
+        deployment_of(path)
+    assert deployment_of(path, **dict(suggested(error.value))).site_xy_m.tolist() == metres(TOWN)
 
 
 @pytest.mark.parametrize("centre", ["0,180", "[0.0, -180]", "180E 0N", [0, 180]])

@@ -39,7 +39,7 @@ def test_every_wrapped_sector_borders_six_and_its_users_stand_before_it(cells):
     geometry, cell = batch.source.geometry, batch.serving_cell
     assert (np.bincount(batch.source.topology.neighbour_pairs[:, 0]) == 6).all()
     assert len(np.unique(geometry.site_xy_m, axis=0)) == cells // 3
-    xy_m = batch.positions(batch.users_of(batch.cells))
+    xy_m = batch.source.positions(batch.drops, batch.user_ids)
     east_m, north_m = np.moveaxis(xy_m - geometry.site_xy_m[cell], 2, 0)
     aside_deg = (np.degrees(np.arctan2(north_m, east_m)) - (30 + 120 * (cell % 3)) + 180) % 360 - 180
     assert 59 < abs(aside_deg).max() <= 60

@@ -1,41 +1,20 @@
-"""The ways in which national registers and portals' services write a position."""
+"""Records in JSON, as portals, services and pandas write them."""
 
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from site_files import positions_of, suggested, town
+from site_files import deployment_of, positions_of, suggested, town
 
 from edgepad.support.errors import InputError
-from edgepad.tables.positions.choice import Choice
-from edgepad.tables.positions.reading import read_positions
 
 PLACES = [[-7.67, 45.0625], [-7.655, 45.075]]
-PARTS = [(45, 3, 45, 7, 40, 12), (45, 4, 30, 7, 39, 18)]
 
 
 def read(folder, text, where=None):
     (folder / "sites").write_text(text, "utf-8")
-    return read_positions(folder / "sites", Choice.parse("network.site_columns", None, where))
-
-
-@pytest.mark.parametrize(
-    ("header", "row"),
-    [
-        ("ID;DG_LAT;MN_LAT;SC_LAT;NS_LAT;DG_LON;MN_LON;SC_LON;EW_LON", "3;{};{};{};N;{};{};{},0;W"),
-        ("X,Y,LatDeg,LatMin,LatSec,LatDir,LonDeg,LonMin,LonSec,LonDir", "853818.2,5631377.2,{},{},{},N,{},{},{},W"),
-        ("", "LO|1000|KNKA|N|123.4|{}|{}|{}|N|{}|{}|{}|W|"),
-        ("", "A1,N,{},{},{},W,{},{},{}"),
-        ("lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec", "{},{},{},-{},{},{}"),
-        ("lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec,lat,lon", "1,2,3,4,5,6,{} {} {}N,{} {} {}W"),
-        ("lat,lon", "{}-{:02}-{}.0N,{:03}-{}-{}W"),
-        ("lat,lon", "{} {} {} N,W {} {} {}"),
-    ],
-)
-def test_degrees_minutes_and_seconds(tmp_path, header, row):
-    found = read(tmp_path, "\n".join([header, *(row.format(*parts) for parts in PARTS)]))
-    np.testing.assert_allclose(found.coordinates, PLACES, rtol=1e-12)
+    return positions_of(folder / "sites", where=where)
 
 
 def test_records_whose_columns_lie_one_level_down(tmp_path):
@@ -81,8 +60,8 @@ def test_records_wherever_a_json_file_keeps_them(tmp_path, text):
 
 @pytest.mark.parametrize(
     "document",
-    [{"bs": town(5)}, dict(enumerate(town(5))), {"first": LON, "second": LAT}],
-    ids=["list", "keys", "columns"],
+    [{"bs": town(5)}, dict(enumerate(town(5))), {"a": LON, "b": LAT}, pd.DataFrame({"a": LON, "b": LAT}).to_dict()],
+    ids=["list", "keys", "columns", "pandas"],
 )
 def test_json_without_names_is_refused_and_a_setting_keeps_every_site(tmp_path, document):
     with pytest.raises(InputError, match="do not say which columns"):
@@ -119,31 +98,16 @@ def test_json_that_cannot_be_read_whole_is_refused(tmp_path):
         (json.dumps(endless), "do not say which columns"),
         (json.dumps({"center": RECORDS[0], "sites": ["45.07, 7.67", "45.08, 7.66"]}), "list of records"),
         (json.dumps({"center": RECORDS[0], "sites": dict(enumerate([*RECORDS, None]))}), "list of records"),
+        (json.dumps(RECORDS[0] | {"sites": {"a": [45.07, 7.67], "b": [45.08, 7.66]}}), "list of records"),
+        (json.dumps({"a": LON[:3], "b": LAT[:3]}), "list of records"),
         (json.dumps({"count": 5} | dict(enumerate(RECORDS))), "list of records"),
     ]:
         with pytest.raises(InputError, match=message):
             read(tmp_path, text)
 
 
-def test_a_network_of_a_few_metres_is_doubted(tmp_path):
-    assert "Convert kilometres" in read(tmp_path, "x,y\n0,0\n12,0\n0,11").doubts[0]
-
-
-@pytest.mark.parametrize("text", ["x,y\n853818,5632577\n854518,5632577", "xy\n853818 5632577\n854518 5632577"])
-def test_metres_on_an_unnamed_grid_are_doubted_and_either_answer_ends_the_doubt(tmp_path, text):
-    (doubt,) = read(tmp_path, text).doubts
-    mercator, metres = (positions_of(tmp_path / "sites", value) for _, value in suggested(doubt))
-    east, north = np.array([853818, 5632577]) / 6378137
-    np.testing.assert_allclose(mercator.coordinates[0], np.degrees([east, np.arctan(np.sinh(north))]))
-    assert (np.ptp(metres.coordinates, axis=0).tolist(), mercator.doubts, metres.doubts) == ([700, 0], (), ())
-    assert read(tmp_path, "x,y\n0,0\n700,0").doubts == ()
-
-
-def test_packed_degrees_are_not_offered_as_metres(tmp_path):
-    (path := tmp_path / "sites").write_text("lat,lon\n450345,-74012\n450430,-73918\n450359,-73900")
-    with pytest.raises(InputError, match="packed as DDMMSS") as refusal:
-        positions_of(path)
-    assert not suggested(refusal.value)
-    path.write_text("lat,lon\n450385,74012\n450430,73918\n450359,73900")
-    with pytest.raises(InputError, match="if they are metres"):
-        positions_of(path)
+def test_the_properties_of_features_keep_their_values(tmp_path):
+    heights = zip([30, 12.5, None], town(3), strict=True)
+    features = [{"attributes": {"height": height}, "geometry": {"x": x, "y": y}} for height, (x, y) in heights]
+    (tmp_path / "a.json").write_text(json.dumps({"features": features}))
+    np.testing.assert_equal(deployment_of(tmp_path / "a.json", antennas=True).height_m, [30, 12.5, np.nan])

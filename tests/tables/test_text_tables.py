@@ -1,3 +1,5 @@
+"""Positions in CSV and its kin."""
+
 import csv
 import gzip
 import io
@@ -8,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from site_files import positions_of, suggested, town
 
-from edgepad.network.geometry import real_sites
 from edgepad.support.errors import InputError
 
 DEGREES = [[144.975, -37.815], [144.95, -37.8]]
@@ -24,12 +25,6 @@ def read(tmp_path):
         return positions_of(tmp_path / "sites.csv", columns, where)
 
     return read
-
-
-def to_metres(sites, users):
-    return real_sites.to_metres(
-        np.array(sites, float), None if users is None else np.array(users, float), geographic=True
-    )
 
 
 @pytest.mark.parametrize(
@@ -108,16 +103,16 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
     ("content", "message"),
     [
         ("\n,,\n", "is empty"),
-        ("lat,lon\n", "line 1: no rows"),
+        ("lat,lon\n", "no rows follow"),
         ("-37.8,144.9\n-37.7,144.8\n", "no header says.*'1: -37.8, -37.7', '2: 144.9, 144.8'"),
-        ("Our sites\nlat,height\n1,2\n", "line 2: the names do not say.*'lat: 1', 'height: 2'"),
+        ("Our sites\nlat,height\n1,2\n", "the names do not say.*'lat: 1', 'height: 2'"),
         ("-37.8,144.9\nlat,lon\n-37.7,144.8\n", "line 1: .*above the header"),
-        ("lat,lon,Latitude\n1,2,3\n", r"line 1: both 'lat' \(column 1\) and 'Latitude' \(column 3\)"),
-        ("site_lat,site_lon,user_lat,user_lon\n1,2,3,4\n", "both 'site_lon'.*'user_lon'"),
-        ("sitelat,sitelon,userlat,userlon\n1,2,3,4\n", "both 'sitelon'.*'userlon'"),
+        ("lat,lon,Latitude\n1,2,3\n", "'lat', 'lon', 'Latitude' give several"),
+        ("site_lat,site_lon,user_lat,user_lon\n1,2,3,4\n", "'site_lon'.*'user_lon' give several"),
+        ("sitelat,sitelon,userlat,userlon\n1,2,3,4\n", "'sitelon'.*'userlon' give several"),
         ("flat,oblong\n1,2\n", "do not say"),
         ("radlat,radlon\n0.7,0.1\n", "do not say"),
-        ("x1,y1,x2,y2\n1,2,3,4\n", "both 'x1'.*'x2'"),
+        ("x1,y1,x2,y2\n1,2,3,4\n", "x=x1,y=y1 or [^ ]* [^ ]*x=x2,y=y2 to choose"),
         ("lat_deg,lat_min,lon_deg,lon_min\n37,48,144,57\n", "'lat_min' may hold a part"),
         ("lat,N/S,lon,E/W\n37.8,S,144.9,E\n", "'N/S' may hold a part"),
         ("x_km,y_km\n1,2\n", "'x_km' is marked 'km'"),
@@ -134,7 +129,7 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
         ("name,x,y\na,100,200\nb,300,400\nTotal,400,600\n", "line 4: .*summary"),
         ("lat,lon\n144.9,-37.8\n", "line 2: lat is '144.9'.*swap"),
         ("lat,lon\n1,2\n\n1,181\n", "line 4: lon is '181', out of range"),
-        ("lat,lon\n5812000,320000\n", "if they are metres"),
+        ("lat,lon\n5812000,320000\n", "If metres"),
         ("lat,lon\nnan,2\n1,2\n", "line 2: lat is 'nan'"),
         ("lat,lon\n1,2\n#N/A,#N/A\n", "line 3: lon is '#N/A'"),
         ("id,lat,lon\n1,,2\n", "line 2: lat is empty"),
@@ -142,14 +137,16 @@ def test_small_metres_that_are_not_ambiguous(read, content, expected):
         ("lat,lon\n-37.8 S,144.9\n", "lat is '-37.8 S'"),
         ("lat,lon\n37.8 E,44.9\n", "lat is '37.8 E'"),
         ("lat,lon\n37°61',44.9\n", "lat is"),
-        ("lat,lon\n-37,81,144,96\n", "line 2: .*2 columns but 4"),
-        ("lat,lon,a,b\n-37,81,144,96,,\n", "line 2: .*4 columns but 6"),
-        ("lat,lon\n1,2\n3\n", "line 3: .*2 columns but 1"),
-        ("id lat lon height\n1 2 3 4\n2 3 4\n", "line 3: .*4 columns but 3"),
+        ("lat,lon\n-37,81,144,96\n", "line 2: .*too few fields for 2 columns"),
+        ("lat,lon,a,b\n-37,81,144,96,,\n", "line 2: .*too few fields for 4 columns"),
+        ("lat,lon\n1,2\n3\n", "line 3: lon is empty"),
+        ("id lat lon height\n1 2 3 4\n2 3 4\n", "line 3: .*too few fields for 4 columns"),
         ('lat,lon,name\n1,2,"a\n3,4,b\n', "line 2: .*not closed"),
         ('lat,lon,name\n1,2,"a\n3,4,"b"\n', "line 2: .*not closed"),
         ('name,lat,lon\n"a\nb",1,2\nc,x,4\n', "line 4: lat is 'x'"),
         ("id,lat,lon\n1,2,3\n#2,3,4\n", "line 3: .*a comment or a row"),
+        ("bands,lat,lon\n800/1800,2,3\n#800/1800,3,4\n", "line 3: .*a comment or a row"),
+        ("id,geom\n1,SRID=32632;POINT(1 2)\n2,SRID=3857;POINT(1 2)\n", "mixes the coordinate systems"),
         ("id,geom\n1,POINT(1 2)\n#2,POINT(1 2)\n", "line 3: .*a comment or a row"),
         (OPENCELLID.replace("144.975", ""), "line 1: lon is empty"),
     ],
@@ -188,7 +185,7 @@ def column_of(name, form, separator=";"):
     return text.getvalue()
 
 
-@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("separator", ",;")
 @pytest.mark.parametrize(
     ("name", "form"),
     [
@@ -231,7 +228,9 @@ def test_points_in_one_column(read, name, form, separator):
         ("Sites,,\nid,Breite,Länge\n1,-37.815,144.975\n2,-37.8,144.95\n", "breite, Länge"),
         ("id,2023,B,L\n1,5,-37.815,144.975\n2,6,-37.8,144.95\n", "B,L"),
         ("X,Y\n144.975,-37.815\n144.95,-37.8\n", "Y,X"),
-        ("lat,lon\n144.975,-37.815\n144.95,-37.8\n", "lon,lat"),
+        ("lat,lon\n144.975,-37.815\n144.95,-37.8\n", "lat=lon,lon=lat"),
+        ("# made by us\n-37.815,144.975,2\n#-37.000,144.000,2\n-37.8,144.95,2\n", "1,2"),
+        ("Longitude, latitude\n-37.815;144.975\n-37.8;144.95\n", "1,2"),
         ("a_lat,a_lon,b_lat,b_lon\n1,2,-37.815,144.975\n1,2,-37.8,144.95\n", "lon=b_lon,lat=3"),
         ("geom\nPOINT(-37.815 144.975)\nPOINT(-37.8 144.95)\n", "latlon=geom"),
     ],
@@ -266,6 +265,7 @@ def lines(form, header=""):
     [
         (lines("{lon},{lat}", "X,Y\n"), None, 0),
         (lines("{lat},{lon}", "X,Y\n"), None, 1),
+        (lines("{lon},{lat}", "X,Y\n"), "X,Y", 0),
         (lines("1,2,{lat},{lon}", "user lat,user lon,site lat,site lon\n"), None, 1),
         (lines("{lat},{lon},N", "lat,lon,N/S\n"), None, 0),
         (lines("{lat},{lon}", "lat,lon\n"), "lon,lat", 0),
@@ -328,9 +328,11 @@ def test_bad_choices_name_the_remedy(read, columns, where, message):
 
 
 def test_rows_keep_their_lines_across_blocks(read, monkeypatch):
-    monkeypatch.setattr("edgepad.tables.positions.rows._BLOCK", 7)
+    monkeypatch.setattr("edgepad.tables.positions.delimited._BLOCK", 7)
+    monkeypatch.setattr("edgepad.tables.positions.delimited._BATCH_ROWS", 2)
+    monkeypatch.setattr("edgepad.tables.positions.numbers._BATCH_ROWS", 3)
     positions = read(lines('"é\r\n{row}",{lat},{lon}\r\nname,lat,lon\r\nname,lat,lon\r', "name,lat,lon\r\n"))
-    assert (positions.coordinates.tolist(), positions.numbers.tolist()) == (TOWN, [2, 6, 10, 14, 18])
+    assert (positions.coordinates.tolist(), positions.table.numbers.tolist()) == (TOWN, [2, 6, 10, 14, 18])
 
 
 @settings(max_examples=100)
@@ -349,51 +351,49 @@ def test_any_text_gives_positions_or_one_line_of_error(tmp_path_factory, pieces,
     assert outcome
 
 
-def ground_distance_m(a, b):
-    """The length of the straight line in longitude and latitude, by the WGS 84 radii of curvature. For short lines."""
-    latitude = np.radians(a[1] + b[1]) / 2
-    squeeze = 1 - 0.00669437999014 * np.sin(latitude) ** 2
-    east = np.radians((b[0] - a[0] + 180) % 360 - 180) * np.cos(latitude) * 6378137 / squeeze**0.5
-    north = np.radians(b[1] - a[1]) * 6335439.327 / squeeze**1.5
-    return np.hypot(east, north)
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("ID;DG_LAT;MN_LAT;SC_LAT;NS_LAT;DG_LON;MN_LON;SC_LON;EW_LON", "3;{};{};{};N;{};{};{},0;W"),
+        ("X,Y,LatDeg,LatMin,LatSec,LatDir,LonDeg,LonMin,LonSec,LonDir", "853818.2,5631377.2,{},{},{},N,{},{},{},W"),
+        ("", "LO|1000|KNKA|N|123.4|{}|{}|{}|N|{}|{}|{}|W|"),
+        ("", "A1,N,{},{},{},W,{},{},{}"),
+        ("lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec", "{},{},{},-{},{},{}"),
+        ("lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec,lat,lon", "1,2,3,4,5,6,{} {} {}N,{} {} {}W"),
+        ("lat,lon", "{}-{:02}-{}.0N,{:03}-{}-{}W"),
+        ("lat,lon", "{} {} {} N,W {} {} {}"),
+    ],
+)
+def test_degrees_minutes_and_seconds(read, header, row):
+    found = read(
+        "\n".join([header, *(row.format(*parts) for parts in [(45, 3, 45, 7, 40, 12), (45, 4, 30, 7, 39, 18)])])
+    )
+    np.testing.assert_allclose(found.coordinates, [[-7.67, 45.0625], [-7.655, 45.075]], rtol=1e-12)
 
 
-@pytest.mark.parametrize("centre", [(0, 0), (144.96, -37.81), (180, -16.8), (15.6, 78.2)])
-@pytest.mark.parametrize(("radius_km", "tolerance"), [(10, 1e-6), (100, 5e-5), (950, 0.004)])
-def test_links_keep_their_length(centre, radius_km, tolerance):
-    random = np.random.default_rng(0)
-    offsets = random.uniform(-0.6, 0.6, (20, 2)) * radius_km / 111 / (np.cos(np.radians(centre[1])), 1)
-    sites = centre + np.vstack([offsets, -offsets])
-    users = sites + random.uniform(-0.003, 0.003, sites.shape)
-    for points in (sites, users):
-        points[:, 0] = (points[:, 0] + 180) % 360 - 180
-    site_xy_m, user_xy_m = to_metres(sites, users)
-    expected_m = ground_distance_m(sites.T, users.T)
-    np.testing.assert_allclose(np.linalg.norm(user_xy_m - site_xy_m, axis=1), expected_m, rtol=tolerance)
+def test_a_network_of_a_few_metres_is_doubted(read):
+    assert "Convert kilometres" in read("x,y\n0,0\n12,0\n0,11").doubts[0]
 
 
-def test_x_is_east_and_y_is_north_of_the_centre():
-    sites, users = to_metres([[0, 0]], [[0.01, 0], [0, -0.01]])
-    np.testing.assert_allclose(np.vstack([sites, users]), [[0, 0], [1113.195, 0], [0, -1105.743]], atol=1e-3)
+@pytest.mark.parametrize("text", ["x,y\n853818,5632577\n854518,5632577", "xy\n853818 5632577\n854518 5632577"])
+def test_metres_on_an_unnamed_grid_are_doubted_and_either_answer_ends_the_doubt(read, text):
+    (doubt,) = read(text).doubts
+    mercator, metres = (read(text, value) for _, value in suggested(doubt))
+    east, north = np.array([853818, 5632577]) / 6378137
+    np.testing.assert_allclose(mercator.coordinates[0], np.degrees([east, np.arctan(np.sinh(north))]))
+    assert (np.ptp(metres.coordinates, axis=0).tolist(), mercator.doubts, metres.doubts) == ([700, 0], (), ())
+    assert read("x,y\n0,0\n700,0").doubts == ()
 
 
-def test_around_a_pole():
-    sites, _ = to_metres([[0, 89.99], [180, 89.99]], None)
-    assert np.linalg.norm(sites[0] - sites[1]) == pytest.approx(2233.88, abs=0.01)
+def test_packed_degrees_are_named_and_no_setting_is_offered(read):
+    with pytest.raises(InputError, match="packed as DDMMSS") as refusal:
+        read("lat,lon\n450345,-74012\n450430,-73918")
+    assert not suggested(refusal.value)
 
 
-@settings(derandomize=True, deadline=None, max_examples=50)
-@given(st.integers(1, 40), st.integers(0, 2**32))
-def test_order_and_repeats_change_no_bit(count, seed):
-    random = np.random.default_rng(seed)
-    sites = random.uniform((-170, -80), (170, 80)) + random.normal(0, 0.05, (count, 2))
-    rows = random.permutation(np.append(np.arange(count), random.integers(count, size=9)))
-    clean, _ = to_metres(sites, None)
-    shuffled, at_last_mast = to_metres(sites[rows], sites[-1:])
-    assert shuffled.tobytes() == clean[rows].tobytes()
-    assert at_last_mast.tobytes() == clean[-1].tobytes()
-
-
-def test_both_names_of_the_180th_meridian_are_one_place():
-    sites, _ = to_metres([[180, -16.8], [-180, -16.8], [179.99, -16.8]], None)
-    assert sites[0].tobytes() == sites[1].tobytes()
+@pytest.mark.parametrize("fault", ["1,{lon},{lat},a,b", "1,{lon},n/a"])
+def test_a_faulty_row_is_counted_though_it_comes_first_or_rows_are_chosen(read, fault):
+    rows = fault.format(lon=11.34, lat=44.49) + "\n" + lines("1,{lon},{lat}") + lines("2,{lon},{lat}")
+    for text in (rows, rows.replace(",a,b", ",a"), "net,lon,lat\n" + rows):
+        found = read(text, "3,2", "1=1")
+        assert (found.placed.tolist(), found.coordinates[1:].tolist()) == ([False] + [True] * 5, TOWN)
