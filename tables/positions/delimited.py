@@ -156,7 +156,8 @@ def delimited_table(text: str, name: str, chosen: Sequence[str], *, is_sheet: bo
     while batch := list(itertools.islice(body, _BATCH_ROWS)):
         lines, rows = zip(*batch, strict=True)
         numbers.append(np.array(lines))
-        batches.append(pa.array(rows, pa.list_(pa.string(), width)))
+        # Arrow's own allocator wastes a third on arrays this small.
+        batches.append(pa.array(rows, pa.list_(pa.string(), width), memory_pool=pa.system_memory_pool()))
     if not batches:
         raise NoPositionsError(f"{name}: no rows follow the header. Add a row for each position.")
     if lines[-1] > numbers[0][0] and any(map(_TOTALS.fullmatch, rows[-1][:2])):
