@@ -1,1 +1,1 @@
-"""The distributed system. Read `messages`, then the three roles. May import `algorithms` and `network`."""
+"""The distributed system. Read `messages`, then the three roles."""

@@ -1,4 +1,4 @@
-"""All algorithms on both presets, as the Markdown tables of docs/algorithms.md, and what each costs against C-PAD."""
+"""All algorithms on both presets, as the Markdown tables of docs/comparison.md, and what each costs against C-PAD."""
 
 from harness import FRESH_SEED, drop_s, markdown_table, target, timed_run
 

@@ -1,4 +1,4 @@
-"""That `jpad` and `cpad` are no straw men, and how far `priced` leads them: the tables of docs/algorithms.md."""
+"""That `jpad` and `cpad` are no straw men, and how far `priced` leads them: the tables of docs/comparison.md."""
 
 import math
 import os

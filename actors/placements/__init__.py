@@ -1,1 +1,1 @@
-"""Where the roles live: in one process, an actor for each node, or packed by region. May import `protocol`."""
+"""Where the roles live: in one process, an actor for each node, or packed by region."""

@@ -1,1 +1,1 @@
-"""Starting Ray or attaching to it, its nodes, and the pool of teams on them. May import all of `actors`."""
+"""Starting Ray or attaching to it, its nodes, and the pool of teams on them."""

@@ -1,1 +1,1 @@
-"""The field's usual baselines, and the optimum without interference. May import up to `priced` and `bound`."""
+"""The field's usual baselines, and the optimum without interference."""

@@ -1,1 +1,1 @@
-"""The certified lower bound on total power, from Lagrangian duals. May import up to `paper`."""
+"""The certified lower bound on total power, from Lagrangian duals."""

@@ -1,1 +1,1 @@
-"""What a learner sees and does, and its trained model as a policy. May import up to `steps`."""
+"""What a learner sees and does, and its trained model as a policy."""

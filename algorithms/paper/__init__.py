@@ -1,1 +1,1 @@
-"""Masoudi and Cavdar's J-PAD, C-PAD, central programme and baselines. May import `policy` and `steps`."""
+"""Masoudi and Cavdar's J-PAD, C-PAD, central programme and baselines."""

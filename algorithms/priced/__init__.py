@@ -1,1 +1,1 @@
-"""The algorithm `priced`, in which cells pay for the interference that they cause. May import up to `paper`."""
+"""The algorithm `priced`, in which cells pay for the interference that they cause."""

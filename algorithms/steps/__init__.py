@@ -1,1 +1,1 @@
-"""What algorithms share: assignment, water-filling, power control, stabilisers, settling. May import `policy`."""
+"""What algorithms share: assignment, water-filling, power control, stabilisers, settling."""

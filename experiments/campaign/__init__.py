@@ -1,1 +1,1 @@
-"""From a request to stored rows: planning, jobs, scheduling, progress and merging. May import up to `storage`."""
+"""From a request to stored rows: planning, jobs, scheduling, progress and merging."""

@@ -1,1 +1,1 @@
-"""Figures, pages and exports. May import up to `campaign`, so it knows no study: studies bring their own sections."""
+"""Figures, pages and exports."""

@@ -1,4 +1,4 @@
-"""A campaign's tables as CSV and MATLAB files, a piece at a time. docs/reports.md describes both."""
+"""A campaign's tables as CSV and MATLAB files, a piece at a time. docs/results.md describes both."""
 
 import functools
 import os

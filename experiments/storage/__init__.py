@@ -1,1 +1,1 @@
-"""A campaign's folder: its schema, Parquet parts and manifest, `Results` and summaries. May import `statistics`."""
+"""A campaign's folder: its schema, Parquet parts and manifest, `Results` and summaries."""

@@ -1,1 +1,1 @@
-"""Campaigns that answer a question, each with its own part of a report. May import all of `experiments`."""
+"""Campaigns that answer a question, each with its own part of a report."""

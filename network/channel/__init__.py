@@ -1,1 +1,1 @@
-"""Addressed randomness, the radio's constants, path loss, shadowing and fading. May import up to `geometry`."""
+"""Addressed randomness, the radio's constants, path loss, shadowing and fading."""

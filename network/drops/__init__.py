@@ -1,1 +1,1 @@
-"""Batches of drops: their tasks and interference, and the feasibility check. May import all of `network`."""
+"""Batches of drops: their tasks and interference, and the feasibility check."""

@@ -1,1 +1,1 @@
-"""Where sites stand, on hexagons or in a real city, and which are neighbours. May import up to `scenario`."""
+"""Where sites stand, on hexagons or in a real city, and which are neighbours."""

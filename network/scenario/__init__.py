@@ -1,1 +1,1 @@
-"""A scenario's keys, the presets, loading one, and saying what is wrong with it. May import up to `files`."""
+"""A scenario's keys, the presets, loading one, and saying what is wrong with it."""

@@ -1,1 +1,1 @@
-"""The paper's figures and claims, from ordinary campaigns. May import up to `reports`, and no other study."""
+"""The paper's figures and claims, from ordinary campaigns."""

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from shorthand import command
 
 import edgepad
+from edgepad.algorithms.catalogue import BUILT_IN
 from edgepad.experiments.reports import campaign_report as report_module
 from edgepad.experiments.reports.curves import POWER, Sweep, against_sweep
 from edgepad.experiments.reports.distributions import cumulative
@@ -227,6 +228,7 @@ def test_figures_get_distinct_files_and_only_stale_ones_are_removed(tmp_path):
 
 
 def test_looks_and_labels():
+    assert {look_of("Mine").colour, look_of("cpad(damping=0.5)").colour}.isdisjoint(r.look.colour for r in BUILT_IN)
     assert key_label("task.deadline_s") == "Deadline (s)"
     assert key_label("radio.noise_dbm_per_hz") == "Noise (dBm/Hz)"
     assert key_label("task.classes.video.deadline_s") == "Deadline of video (s)"
