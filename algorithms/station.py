@@ -66,6 +66,17 @@ class Ongoing(NamedTuple):
         return np.asarray((self.task > 0) & ~self.uploading)
 
 
+class Phones(NamedTuple):
+    """What users know of themselves as they weigh an offer."""
+
+    gain: Gains  # [drop, user, subchannel]
+    rate_bps: Floats  # [drop, user]
+    local_power_w: Floats  # [drop, user]
+    radio: Radio
+    cell: Ints  # [user], an index into the offer
+    index_in_cell: Ints  # [user]
+
+
 @dataclass(eq=False)
 class Post:
     """What cells tell each other through the coordinator, if the `Terms` ask for it. Set the last two in each round."""
@@ -106,6 +117,11 @@ class Cells:
         cell = np.repeat(np.arange(len(self.numbers)), np.diff(first_user))
         return cell, np.arange(len(cell)) - first_user[cell]
 
+    def phones(self) -> Phones:
+        """As the stations know them."""
+        demand = self.demand
+        return Phones(demand.gain, demand.rate_bps, demand.local_power_w, demand.radio, *self.places())
+
     def present(self) -> Bools:
         """[drop, user]: the place is not vacant."""
         cell, index = self.places()
@@ -132,17 +148,6 @@ class Offered(NamedTuple):
     impairment_w: Floats
     last_owner: Owners | None = None  # of the last round's allocation, if users decide on that
     last_power_w: Floats | None = None
-
-
-class Phones(NamedTuple):
-    """What users know of themselves as they weigh an offer."""
-
-    gain: Gains  # [drop, user, subchannel]
-    rate_bps: Floats  # [drop, user]
-    local_power_w: Floats  # [drop, user]
-    radio: Radio
-    cell: Ints  # [user], an index into the offer
-    index_in_cell: Ints  # [user]
 
 
 class Settling(NamedTuple):

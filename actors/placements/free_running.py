@@ -122,8 +122,9 @@ class _FreeLoop:
         moved, lag = float(summary.movement.residual[0]), float(report.lag[0, 0])
         self.convergence.note(number, cell, before, moved, lag)
         consumed_w, short = self._region.measure(_ROWS)
-        state = (max(moved, lag), float(consumed_w.sum()), int(short[0]))
-        self.updates.append(Update(number, now_s, cell, notice.round, now_s - sent_s, number - 1 - before, *state))
+        residual, power_w, missed = max(moved, lag), float(consumed_w.sum()), number - 1 - before
+        update = Update(number, now_s, cell, notice.round, now_s - sent_s, missed, residual, power_w, int(short[0]))
+        self.updates.append(update)
         return cell
 
 

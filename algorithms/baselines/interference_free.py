@@ -42,8 +42,8 @@ def _move_on(cell: PricedCell, gain: Gains, thinned: Owners, owner: Owners, powe
     nobody_w = np.zeros((0, subchannels))
     costs = Costs(cell.floor_w, np.zeros_like(cell.weight), cell.weight, np.zeros((users, subchannels, 0)), nobody_w)
     worth_w = np.where(cell.load <= 1, np.maximum(cell.worth_w, 0.0), 0.0)
-    limits = (cell.max_tx_power_w * (1 - 1e-6), 1e-5 * mean_worth_w(cell), nobody_w.astype(np.int64), np.ones(1))
-    alone = Cell(costs, cell.rate_nats, worth_w, cell.load, *limits)
+    cap_w, least_gain_w = cell.max_tx_power_w * (1 - 1e-6), 1e-5 * mean_worth_w(cell)
+    alone = Cell(costs, cell.rate_nats, worth_w, cell.load, cap_w, least_gain_w, nobody_w.astype(np.int64), np.ones(1))
     starts, order, trial_w = np.full((4, subchannels), -1, np.int16), np.empty(users, np.int64), np.empty(subchannels)
     starts[0] += owner + 1
     starts[3] += thinned + 1

@@ -56,8 +56,9 @@ def _visit(network: _Network, links: Links, c: int) -> float:
             room_w[links.owner[k, n]] -= costs.others_w[k, n]  # zero where there is no owner
         if links.owner[c, n] >= 0:
             owner[n], sinr[n] = links.owner[c, n] - a, links.need_w[c, n] * network.own_per_w[links.owner[c, n], n]
-    tasks = (network.rate_nats[a:b], worth_w, network.load[a:b])
-    saved_w = improve(Cell(costs, *tasks, network.cap_w, network.least_gain_w, links.owner, room_w), owner, sinr)
+    rate_nats, load = network.rate_nats[a:b], network.load[a:b]
+    cell = Cell(costs, rate_nats, worth_w, load, network.cap_w, network.least_gain_w, links.owner, room_w)
+    saved_w = improve(cell, owner, sinr)
     for n in range(subchannels):
         links.owner[c, n] = a + owner[n] if owner[n] >= 0 else -1
         links.need_w[c, n] = sinr[n] / own_per_w[owner[n], n] if owner[n] >= 0 else 0.0

@@ -99,12 +99,12 @@ def powers_of_shape(returned: ArrayLike, shape: tuple[int, ...], who: str) -> Fl
 def allocations(by_user_w: Floats, present: Bools, numbers: Ints, who: str) -> tuple[Bools, Owners, Floats]:
     """Who offloads [cell, user], and each subchannel's user and power [cell, subchannel]. Refuses illegal powers."""
     grid = by_user_w.shape[::2]
-    found = np.zeros(present.shape, bool), np.full(grid, -1, np.int16), np.zeros(grid)
-    fault, c, subchannel = _by_subchannel(by_user_w, present, *found)
+    offload, owner, power_w = np.zeros(present.shape, bool), np.full(grid, -1, np.int16), np.zeros(grid)
+    fault, c, subchannel = _by_subchannel(by_user_w, present, offload, owner, power_w)
     if fault == _NO_POWER:
         mistake = "returned a negative, infinite or NaN power; give a local user zeros"
     elif fault == _SHARED:
         mistake = f"gave subchannel {subchannel} to several users; give each to one at most"
     else:
-        return found
+        return offload, owner, power_w
     raise ValueError(f"{who}, in cell {numbers[c]}, {mistake}")

@@ -9,13 +9,13 @@ import math
 import numpy as np
 
 from edgepad.algorithms.priced.cell import PricedCell, adopt, priced_cell, set_weighted_powers
-from edgepad.algorithms.priced.publishing import note_weights
+from edgepad.algorithms.priced.publishing import Prices, note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import worth_w
 from edgepad.network.channel.radio import nats
 from edgepad.network.channel.randomness import child, uniform
-from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys, Owners, kernel
+from edgepad.support.arrays import Bools, Floats, Ints, Keys, Owners, kernel
 
 # Tuned on generated drops.
 _LIGHT_LOAD_NATS = 0.25  # per subchannel: a cell that asks for less does not explore
@@ -58,8 +58,7 @@ def explore(
     demand: Demand,
     plan: Plan,
     due: Bools,
-    near_gain: Gains,
-    heard: Floats,
+    prices: Prices,
     heat: float,
     rate_share: float,
     keys: Keys,
@@ -67,13 +66,13 @@ def explore(
     round_number: int,
     weight: Floats,
 ) -> None:
-    """`near_gain` and `heard` are as in `Prices`. `weight` [drop, cell, subchannel] is updated."""
-    owner, power_w = np.empty(heard.shape[3], np.int16), np.empty(heard.shape[3])
+    """`weight` [drop, cell, subchannel] is updated."""
+    owner, power_w = np.empty(prices.heard.shape[3], np.int16), np.empty(prices.heard.shape[3])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
             if a < b and due[d, c]:
-                cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], rate_share)
+                cell = priced_cell(demand, d, c, prices.near_gain[d, a:b], prices.heard[d, c], rate_share)
                 for n in range(len(owner)):
                     owner[n] = plan.owner[d, c, n]
                 search(misheard(cell, owner, heat, child(child(keys[d], numbers[c]), round_number)), owner)

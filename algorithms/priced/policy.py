@@ -57,19 +57,19 @@ def _compare_tries(cells: Cells, prices: Prices, memory: _Memory, moment: Moment
 
 
 def _move(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None:
-    demand, plan, news, slow = cells.demand, cells.plan, (prices.near_gain, prices.heard), slowdown(cells)
+    demand, plan, slow = cells.demand, cells.plan, slowdown(cells)
     exploring = memory.loaded & moment.exploring
     if moment.exploring:
         memory.averaged_w[:] += _STEP / slow * (demand.impairment_w - memory.averaged_w)
         demand = demand._replace(impairment_w=np.where(exploring[..., None], memory.averaged_w, demand.impairment_w))
         due, heat, rate_share = cells.due & exploring, moment.heat, moment.rate_share
-        explore(demand, plan, due, *news, heat, rate_share, cells.keys, cells.numbers, cells.round, memory.weight)
+        explore(demand, plan, due, prices, heat, rate_share, cells.keys, cells.numbers, cells.round, memory.weight)
         memory.explored[due] = True
     if moment.cooled:  # lightly loaded cells have grown reluctant while they followed their exploring neighbours
         memory.reluctance[:] = FIRST_RELUCTANCE
     may_search = ~(memory.explored & moment.compares_tries)  # prices must not overrule a try's true cost
     resting, growth, hysteresis = cells.awake & ~exploring, GROWTH ** (1 / slow), cells.solver.hysteresis or 0.0
-    rest(demand, plan, resting, cells.due, may_search, *news, memory.reluctance, growth, hysteresis, memory.weight)
+    rest(demand, plan, resting, cells.due, may_search, prices, memory.reluctance, growth, hysteresis, memory.weight)
     publish_prices(demand, plan, cells.awake, memory.weight, _STEP / slow, prices.published)
 
 

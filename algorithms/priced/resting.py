@@ -11,11 +11,11 @@ then on powers only rise, each time by m or to the cap, and users only leave.
 import numpy as np
 
 from edgepad.algorithms.priced.cell import adopt, priced_cell, saves_enough, set_weighted_powers
-from edgepad.algorithms.priced.publishing import note_weights
+from edgepad.algorithms.priced.publishing import Prices, note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import hold_rates
-from edgepad.support.arrays import Bools, Floats, Gains, kernel
+from edgepad.support.arrays import Bools, Floats, kernel
 
 # Tuned on generated drops.
 FIRST_RELUCTANCE = 1e-3
@@ -31,15 +31,14 @@ def rest(
     awake: Bools,
     due: Bools,
     may_search: Bools,
-    near_gain: Gains,
-    heard: Floats,
+    prices: Prices,
     reluctance: Floats,
     growth: float,
     hysteresis: float,
     weight: Floats,
 ) -> None:
     """One round. Cells that are due also shed users and search. Updates `reluctance` [drop, cell] and `weight`."""
-    subchannels = heard.shape[3]
+    subchannels = prices.heard.shape[3]
     owner, power_w, needed_w = np.empty(subchannels, np.int16), np.empty(subchannels), np.empty(subchannels)
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -50,7 +49,7 @@ def rest(
             most_excess = 2 * margin + _EXCESS_SHARE * reluctance[d, c]
             moved = hold_rates(demand, plan, d, c, margin, most_excess, power_w, needed_w, may_shed=due[d, c])
             if due[d, c]:
-                cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], 1.0)
+                cell = priced_cell(demand, d, c, prices.near_gain[d, a:b], prices.heard[d, c], 1.0)
                 if may_search[d, c]:
                     for n in range(subchannels):
                         owner[n] = plan.owner[d, c, n]

@@ -23,7 +23,7 @@ from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.algorithms.steps.offloading import offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.channel.radio import offloading_power_w
-from edgepad.support.arrays import Bools, Floats, Gains, Owners, kernel
+from edgepad.support.arrays import Bools, Floats, Owners, kernel
 
 _PRICE_STEP = 0.5  # in a round trip; tuned on generated drops
 
@@ -50,27 +50,20 @@ def _reassign(cell: PricedCell, uploading: Bools, hysteresis: float, owner: Owne
 
 @kernel
 def _track(
-    demand: Demand,
-    plan: Plan,
-    due: Bools,
-    awake: Bools,
-    uploading: Bools,
-    near_gain: Gains,
-    heard: Floats,
-    hysteresis: float,
+    demand: Demand, plan: Plan, due: Bools, awake: Bools, uploading: Bools, prices: Prices, hysteresis: float
 ) -> Floats:
     """Returns the weights [drop, cell, subchannel] of those who send.
 
     An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows.
     """
-    scratch, weight = np.empty(heard.shape[3]), np.ones_like(plan.power_w)
+    scratch, weight = np.empty(prices.heard.shape[3]), np.ones_like(plan.power_w)
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
             if a == b or not awake[d, c]:
                 continue
             offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
-            cell = priced_cell(demand, d, c, near_gain[d, a:b], heard[d, c], 1.0)
+            cell = priced_cell(demand, d, c, prices.near_gain[d, a:b], prices.heard[d, c], 1.0)
             applicants = False
             for user in range(b - a):
                 applicants |= cell.worth_w[user] > 0 and not holds_any(owner, user)
@@ -97,10 +90,9 @@ def _track(
 def track_and_publish(cells: Cells, prices: Prices) -> None:
     """An upload's forfeit would leave its price unbounded, so prices count no worth above the power cap."""
     demand, plan = cells.demand, cells.plan
-    news = (prices.near_gain, prices.heard)
     assert cells.ongoing is not None
     with_haste = demand_with_haste(cells, offer_subchannels(cells, cells.ongoing.task > 0))
-    weight = _track(with_haste, plan, cells.due, cells.awake, cells.uploading(), *news, cells.solver.hysteresis or 0.0)
+    weight = _track(with_haste, plan, cells.due, cells.awake, cells.uploading(), prices, cells.solver.hysteresis or 0.0)
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
     publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP / cells.round_trip, prices.published)

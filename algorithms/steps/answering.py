@@ -11,12 +11,12 @@ from edgepad.support.arrays import Floats, Owners, kernel
 
 def weigh_offer(phones: Phones, offer: Offered) -> Floats:
     """[drop, user]: local power less what the offered subchannels would take, or zero."""
-    return savings_w(*phones, offer.owner, offer.impairment_w, water_fill=True)
+    return savings_w(phones, offer.owner, offer.impairment_w, water_fill=True)
 
 
 def weigh_hurried_offer(phones: Phones, offer: Offered) -> Floats:
     """For an upload that may end early. One who is left out asks anyway, as the offer may be older than its task."""
-    hurried = phones._replace(local_power_w=local_costs_with_haste_w(*phones, offer.owner, offer.impairment_w))
+    hurried = phones._replace(local_power_w=local_costs_with_haste_w(phones, offer.owner, offer.impairment_w))
     holds = holders(phones.cell, phones.index_in_cell, offer.owner)
     return np.where(holds, weigh_offer(hurried, offer), phones.local_power_w)
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.station import Cells, Demand, Plan, span
+from edgepad.algorithms.station import Cells, Demand, Phones, Plan, span
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
 from edgepad.network.channel.radio import Radio, nats, offloading_power_w
-from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel, large_inner_kernel
+from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
 
 _HARM = 3.0  # tuned on generated drops
 _ROUNDING = 1e-9
@@ -65,21 +65,13 @@ def hurried_power_w(floors_w: Floats, count: int, rate_nats: float, toll: float,
 
 
 @kernel
-def local_costs_with_haste_w(
-    gain: Gains,
-    rate_bps: Floats,
-    local_power_w: Floats,
-    radio: Radio,
-    cell_of_user: Ints,
-    index_in_cell: Ints,
-    offered: Owners,
-    impairment_w: Floats,
-) -> Floats:
+def local_costs_with_haste_w(phones: Phones, offered: Owners, impairment_w: Floats) -> Floats:
     """[drop, user]: local power, plus what hurrying on the `offered` subchannels saves against filling the deadline.
 
     With these in place of the local powers, a snapshot's way of deciding holds for an upload that hurries.
     A task that pays at any power is left as it is. The last two arguments are [drop, cell, subchannel].
     """
+    gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell = phones
     local_cost_w, floors_w = local_power_w.copy(), np.empty(gain.shape[2])
     for d in range(len(gain)):
         for user in range(gain.shape[1]):
@@ -97,10 +89,7 @@ def demand_with_haste(cells: Cells, offered: Owners) -> Demand:
     """In an episode, with `local_costs_with_haste_w` for local powers."""
     if not cells.ongoing:
         return cells.demand
-    _, _, gain, rate_bps, local_power_w, _, impairment_w, radio = cells.demand
-    local_cost_w = local_costs_with_haste_w(
-        gain, rate_bps, local_power_w, radio, *cells.places(), offered, impairment_w
-    )
+    local_cost_w = local_costs_with_haste_w(cells.phones(), offered, cells.demand.impairment_w)
     return cells.demand._replace(local_power_w=local_cost_w)
 
 

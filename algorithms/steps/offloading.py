@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgepad.algorithms.station import Cells, Demand, Plan, span
+from edgepad.algorithms.station import Cells, Demand, Phones, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, holds_any, weakest_first
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
-from edgepad.network.channel.radio import Radio, nats, offloading_power_w
-from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, inner_kernel, kernel
+from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.support.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
 
 OPEN = -2  # in an offer, in place of an owner: any user of the cell may count on this subchannel
 
@@ -62,22 +62,12 @@ def holders(cell_of_user: Ints, index_in_cell: Ints, owner: Owners) -> Bools:
 
 
 @kernel
-def savings_w(
-    gain: Gains,
-    rate_bps: Floats,
-    local_power_w: Floats,
-    radio: Radio,
-    cell_of_user: Ints,
-    index_in_cell: Ints,
-    offered: Owners,
-    impairment_w: Floats,
-    *,
-    water_fill: bool,
-) -> Floats:
+def savings_w(phones: Phones, offered: Owners, impairment_w: Floats, *, water_fill: bool) -> Floats:
     """[drop, user]: local power less the power that offloading would take; zero if that is more, or breaks C1.
 
     `offered` and `impairment_w` are [drop, cell, subchannel]. Without `water_fill`, a user's powers are all equal.
     """
+    gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell = phones
     saving_w = np.zeros(rate_bps.shape)
     scratch, power_w, mine = np.empty(gain.shape[2]), np.empty(gain.shape[2]), np.empty(gain.shape[2], np.int16)
     for d in range(len(gain)):
@@ -103,9 +93,8 @@ def savings_at_station_w(
     cells: Cells, offered: Owners, *, water_fill: bool = True, local_power_w: Floats | None = None
 ) -> Floats:
     """[drop, user]: `savings_w` as the base station works it out on its users' behalf."""
-    _, _, gain, rate_bps, told_w, _, impairment_w, radio = cells.demand
-    against_w = told_w if local_power_w is None else local_power_w
-    return savings_w(gain, rate_bps, against_w, radio, *cells.places(), offered, impairment_w, water_fill=water_fill)
+    phones = cells.phones() if local_power_w is None else cells.phones()._replace(local_power_w=local_power_w)
+    return savings_w(phones, offered, cells.demand.impairment_w, water_fill=water_fill)
 
 
 @inner_kernel

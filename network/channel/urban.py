@@ -43,9 +43,9 @@ class Urban(NamedTuple):
     @classmethod
     def of(cls, settings: PropagationSettings) -> Self:
         f = settings.carrier_hz / 1e9
-        walls_db = _wall_db(0.3, 2 + 0.2 * f, f), _wall_db(0.7, 23 + 0.3 * f, f)
-        given = (settings.min_distance_m, settings.indoor_share)
-        return cls(settings.model == "uma", f, *given, *walls_db, settings.penetration_loss_db)
+        low_db, high_db = _wall_db(0.3, 2 + 0.2 * f, f), _wall_db(0.7, 23 + 0.3 * f, f)
+        macro, further_db = settings.model == "uma", settings.penetration_loss_db
+        return cls(macro, f, settings.min_distance_m, settings.indoor_share, low_db, high_db, further_db)
 
 
 @kernel

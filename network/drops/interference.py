@@ -1,5 +1,7 @@
 """Interference at a region's base stations, from what the cells around it transmit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_at
@@ -7,6 +9,15 @@ from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.far_field import node_ranges
 from edgepad.network.geometry.layout import BLOCK_CELLS
 from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
+
+
+class _NearLinks(NamedTuple):
+    """From the users of each sending cell to its targets: the region's cells to which it has exact links."""
+
+    first_target: Ints  # [sender + 1]
+    target: Ints  # counted from the region's first cell
+    first_link: Ints  # [sender + 1]
+    gain: Gains  # [drop, value], by sender, user, subchannel and target
 
 
 @kernel
@@ -26,18 +37,9 @@ def _put_targets_last(gain: Gains, targets_of_user: Ints, most_targets: int, sub
 
 
 @inner_kernel
-def _near_interference(
-    rows: Ints,
-    owner: Owners,
-    power_w: Floats,
-    first_target: Ints,
-    target: Ints,
-    first_link: Ints,
-    gain: Gains,
-    interference_w: Floats,
-) -> None:
+def _near_interference(rows: Ints, owner: Owners, power_w: Floats, near: _NearLinks, interference_w: Floats) -> None:
     """Add senders in ascending order, so that each sum is the same however the network is cut into regions."""
-    subchannels = owner.shape[2]
+    (first_target, target, first_link, gain), subchannels = near, owner.shape[2]
     for d in range(len(rows)):
         row = rows[d]
         for sender in range(owner.shape[1]):
@@ -54,17 +56,10 @@ def _near_interference(
 
 @inner_kernel
 def _age_gains_in_use(
-    rows: Ints,
-    owner: Owners,
-    power_w: Floats,
-    first_target: Ints,
-    first_link: Ints,
-    links: FadingLinks,
-    waves: Waves,
-    gain: Gains,
+    rows: Ints, owner: Owners, power_w: Floats, near: _NearLinks, links: FadingLinks, waves: Waves
 ) -> None:
     """Bring up to date just the entries of `gain` that `_near_interference` will read."""
-    subchannels = owner.shape[2]
+    (first_target, _, first_link, gain), subchannels = near, owner.shape[2]
     for row in rows:
         for sender in range(owner.shape[1]):
             targets = first_target[sender + 1] - first_target[sender]
@@ -132,16 +127,16 @@ class CrossGains:
             self._first_user = np.searchsorted(batch.serving_cell[users], self.senders)
 
         targets = reaches[self.senders].sum(axis=1)
-        self._first_target = np.concatenate([[0], np.cumsum(targets)])
-        self._target = topology.near[reaches] - region.start
-        self._first_link = np.concatenate([[0], np.cumsum(targets * np.diff(batch.first_user)[self.senders])])
+        first_target = np.concatenate([[0], np.cumsum(targets)])
+        target = topology.near[reaches] - region.start
+        first_link = np.concatenate([[0], np.cumsum(targets * np.diff(batch.first_user)[self.senders])])
         link_user, rank = np.nonzero(reaches[batch.serving_cell])
         link_cell, self._clock = topology.near[batch.serving_cell[link_user], rank], source.clock
         self._fading = batch.fading(link_user, link_cell) if self._clock and self._clock.doppler_hz else None
         self.fades = self._fading is not None
         gain = self._fading.first_gain.copy() if self._fading else batch.gains(link_user, link_cell)
-        self._gain = gain.reshape(len(gain), -1)
-        _put_targets_last(self._gain, reaches.sum(axis=1)[batch.serving_cell], targets.max(), source.subchannels)
+        self._links = _NearLinks(first_target, target, first_link, gain.reshape(len(gain), -1))
+        _put_targets_last(self._links.gain, reaches.sum(axis=1)[batch.serving_cell], targets.max(), source.subchannels)
 
     def block_power_w(self, rows: Ints, owner: Owners, power_w: Floats) -> Floats:
         """[row, block, subchannel]: what the far field takes of the region's own [row, cell, subchannel]."""
@@ -163,15 +158,14 @@ class CrossGains:
         """
         interference_w = np.zeros((len(rows), *self._shape))
         if self._fading and self._clock:
-            ageing = (self._fading, waves_at(self._clock.doppler_periods(slot)), self._gain)
-            _age_gains_in_use(rows, owner, power_w, self._first_target, self._first_link, *ageing)
-        links = (self._first_target, self._target, self._first_link, self._gain)
-        _near_interference(rows, owner, power_w, *links, interference_w)
+            waves = waves_at(self._clock.doppler_periods(slot))
+            _age_gains_in_use(rows, owner, power_w, self._links, self._fading, waves)
+        _near_interference(rows, owner, power_w, self._links, interference_w)
         if self._far:
             upper_nodes_w = np.empty((len(self._children) - self.blocks, self._shape[1]))
             for d, row in enumerate(rows):
                 outdoors_w = self._outdoors_w(rows[d : d + 1], slice(None), owner[row, None], power_w[row, None])
                 sent_w = np.concatenate([outdoors_w[0], blocks_w[row], upper_nodes_w])
-                terms = (self._far.first_term, self._column, self._far.mean_gain)
-                _far_interference(sent_w, self._children, *terms, interference_w[d])
+                first_term, mean_gain = self._far.first_term, self._far.mean_gain
+                _far_interference(sent_w, self._children, first_term, self._column, mean_gain, interference_w[d])
         return interference_w

@@ -98,8 +98,8 @@ class RandomDrops:
             rows = first_users(self.users_per_cell)[home] + number
             return geometry.user_xy_m.take(np.broadcast_to(rows, (len(drops), ids.shape[1])), axis=0)
         keys = drop_keys(self.seed, drops, Purpose.POSITION)
-        areas = (geometry.site_xy_m, geometry.corners_xy_m, self._triangle_shares)
-        return draw_positions(keys, ids, home, *areas, self.propagation.keep_clear_m)
+        sites_m, corners_m, clear_m = geometry.site_xy_m, geometry.corners_xy_m, self.propagation.keep_clear_m
+        return draw_positions(keys, ids, home, sites_m, corners_m, self._triangle_shares, clear_m)
 
     def _slow_gains(self, drops: Ints, links: Links) -> Floats:
         return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))

@@ -186,8 +186,8 @@ def _keep_a_node(cpus: int) -> None:
     for start in range(_RESTARTS):
         child = Child(f"{__package__}.ray_node.RayNode", lambda at: confined_environment(at, order["token"]), str)
         try:
-            node = (_own_ip(order["head"]), cpus, memory_bytes, order["head"])
-            child.ask("start", *node, timeout_s=START_S, check=leave_if_told)
+            ip = _own_ip(order["head"])
+            child.ask("start", ip, cpus, memory_bytes, order["head"], timeout_s=START_S, check=leave_if_told)
             if not start:
                 print(json.dumps({"cpus": cpus, "memory_bytes": memory_bytes}), flush=True)
             while not child.ask("ended", timeout_s=START_S, check=leave_if_told):

@@ -18,7 +18,7 @@ from edgepad.experiments.reports.curves import POWER, Sweep, against_sweep
 from edgepad.experiments.reports.distributions import cumulative
 from edgepad.experiments.reports.drop_map import DropMap, map_plots
 from edgepad.experiments.reports.page import Plot, Section, Table, write_page
-from edgepad.experiments.reports.style import journal_figure, key_label
+from edgepad.experiments.reports.style import journal_figure, key_label, look_of
 from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import read_table
