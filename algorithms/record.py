@@ -110,10 +110,9 @@ class Algorithm:
         return f"{self.name.partition('(')[0]}-{short_hash(self.name)}"
 
     def solver_in(self, scenario: "Scenario") -> "SolverSettings":
-        defaults = {} if scenario.time.duration_s else self.defaults
-        unset = {key: value for key, value in defaults.items() if getattr(scenario.solver, key) is None}
         own = {key: value for key, value in self.settings.items() if key != GUARD}
-        return scenario.solver.model_copy(update=unset | own)
+        solver, defaults = scenario.solver.model_copy(update=own), {} if scenario.time.duration_s else self.defaults
+        return solver.model_copy(update={key: value for key, value in defaults.items() if getattr(solver, key) is None})
 
     def guard_in(self, scenario: "Scenario") -> float:
         return float(self.settings.get(GUARD, scenario.time.guard))

@@ -3,8 +3,6 @@
 import numpy as np
 
 from edgepad.algorithms.bound.certify import cell_bounds_w, lower_bound
-from edgepad.algorithms.bound.thorough.bound import thorough_bound_w
-from edgepad.algorithms.bound.thorough.problem import Drop
 from edgepad.algorithms.central import CentralAlgorithm, each_drop
 from edgepad.algorithms.record import Extent, Search
 from edgepad.network.drops.batch import Batch
@@ -35,6 +33,9 @@ class LowerBound(CentralAlgorithm):
             else:
                 bounds_w[row] = cell_bounds_w(batch.first_user, own_gain[row], *needs).sum()
             if near_gain is not None:
+                from edgepad.algorithms.bound.thorough.bound import thorough_bound_w
+                from edgepad.algorithms.bound.thorough.problem import Drop
+
                 whole = Drop(batch.serving_cell, source.topology.near, near_gain[row], *needs)
                 bounds_w[row] = max(bounds_w[row], thorough_bound_w(whole))
         return bounds_w

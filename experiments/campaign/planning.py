@@ -55,7 +55,8 @@ class CampaignPlan:
 
     def __init__(self, request: CampaignRequest, execution: Execution) -> None:
         self.request, self.execution = request, execution
-        self._choice = Choice(request.algorithms, arguments_at(given_points(request.sweep)[0]))
+        self._given = given_points(request.sweep)  # once, since the values may come from a generator
+        self._choice = Choice(request.algorithms, arguments_at(self._given[0]))
         self.algorithms, self.precision = self._choice.algorithms, parse_precision(request.precision)
         if self.precision and request.shard is not None:
             raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
@@ -85,7 +86,7 @@ class CampaignPlan:
 
     def _planned_points(self) -> Iterator[PlannedPoint]:
         request = self.request
-        points = sweep_points(request.scenario, request.settings, request.sweep)
+        points = sweep_points(request.scenario, request.settings, self._given)
         for values, scenario, arguments in counted(points, "planning points"):
             source = drops_of(scenario, request.seed, on_cluster=self.execution.on_cluster)
             size, algorithms = Size.of_source(source), self._choice.at(arguments)

@@ -88,7 +88,7 @@ def test_a_sweep_of_a_setting_has_one_curve_and_leaves_the_others_alone(tmp_path
 def test_a_sweep_of_a_policys_argument_keeps_one_name_and_can_be_extended(tmp_path, reuse, route):
     given = reuse if route == "file" else type(find_algorithms(f"{reuse}(1)")[0].make().policy)
     run([given], sweep={"Reuse.factor": "1..2"}, out=tmp_path / "out")
-    results = run([given], sweep={"Reuse.factor": np.array([3, 1])}, out=tmp_path / "out")
+    results = run([given], sweep={"Reuse.factor": iter(np.array([3, 1]))}, out=tmp_path / "out")
     assert results.summary()["Reuse.factor"].to_pylist() == [1, 2, 3]
     for factor in (1, 2, 3):
         assert rows(results, "Reuse", **{"Reuse.factor": factor}) == rows(run(f"{reuse}({factor})"))

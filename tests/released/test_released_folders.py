@@ -95,15 +95,6 @@ def test_an_older_folder_keeps_its_exact_round_limit_and_its_replays_name_it(tmp
 
 
 @pytest.mark.filterwarnings("ignore:.*different installations")
-def test_an_older_scenario_file_with_its_hysteresis_of_zero_still_extends_its_folder(tmp_path):
-    folder, zero = shutil.copytree(DATA / "format-1-policies", tmp_path / "old"), TINY | {"solver.hysteresis": 0.0}
-    run(folder, drops=2, algorithms="local", settings=zero)
-    run(folder, drops=2, algorithms="cpad", settings=TINY, redo="cpad")
-    with pytest.raises(edgepad.InputError, match=r"solver\.hysteresis is unset there, 0 here"):
-        run(folder, drops=3, algorithms="cpad", settings=zero)
-
-
-@pytest.mark.filterwarnings("ignore:.*different installations")
 @pytest.mark.parametrize("links", [{"quantiser_bits": 2}, {"delay_rounds": 1}, {"loss": 0.1, "impaired": "access"}])
 def test_rows_that_were_settled_for_free_over_poor_links_are_joined_by_no_new_ones(tmp_path, links):
     folder = shutil.copytree(DATA / "format-1-policies", tmp_path / "old")

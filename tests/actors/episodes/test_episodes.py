@@ -37,10 +37,10 @@ def watched(monkeypatch, algorithm, changes):
     sent, collect, batch = [], Region.collect, batch_of("loaded", changes)
     index = batch.users_of(batch.cells) - batch.first_user[batch.serving_cell]
 
-    def spy(region, notice, report, counts):
+    def spy(region, report, counts):
         owner, power_w = report.owner[0, batch.serving_cell], report.power_w[0, batch.serving_cell]
         sent.append(power_w * (owner == index[:, None]))
-        return collect(region, notice, report, counts)
+        return collect(region, report, counts)
 
     with monkeypatch.context() as patch:
         patch.setattr(Region, "collect", spy)

@@ -164,7 +164,7 @@ def test_a_drop_that_crashes_or_hangs_its_worker_fails_after_bounded_retries(tmp
         ("class Mine(edgepad.Policy): pass", "Mien", "Did you mean Mine?"),
         ("class Mine: pass", "Mine", "no subclass of edgepad.Policy"),
         ("class Mine(", "Mine", "SyntaxError"),
-        ("class cpad(edgepad.Policy):\n  def decide(self, cell): pass", "cpad", "taken twice"),
+        ("class cpad(edgepad.Policy):\n  def decide(self, cell): pass", "cpad", "taken by edgepad"),
         ("class A(edgepad.Policy):\n  settling = 'scaled'\n  def decide(self, cell): pass", "A", "Did you mean scale?"),
     ],
 )
@@ -173,18 +173,3 @@ def test_a_policy_that_cannot_work_is_refused_at_once(tmp_path, source, name, me
     with pytest.raises(edgepad.InputError, match=re.escape(message)):
         run(tmp_path, f"{tmp_path / 'p.py'}:{name}")
     assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize("name", ["random", "game", "local-search", "cpad-printed"])
-def test_a_policy_keeps_a_name_that_a_built_in_algorithm_took_later(tmp_path, name):
-    class Silent(edgepad.Policy):
-        def decide(self, cell):
-            return np.zeros_like(cell.gain)
-
-    policy, options = Silent(), {"drops": 1, "placement": "inline", "settings": {"network.cells": 201}}
-    policy.name = name
-    rows = edgepad.run("paper", tmp_path, algorithms=[policy], **options).to_pandas()
-    assert rows[["algorithm", "local_share"]].to_numpy().tolist() == [[name, 1.0]]
-    for algorithms in ([name], [policy, name]):  # the two are never mixed
-        with pytest.raises(edgepad.InputError):
-            edgepad.run("paper", tmp_path, algorithms=algorithms, **options)

@@ -7,6 +7,7 @@ import pytest
 
 import edgepad
 from edgepad.algorithms.choosing import find_algorithms
+from edgepad.experiments.campaign import running
 
 MAIN = """
 import numpy as np
@@ -67,18 +68,14 @@ def test_an_edit_to_any_of_its_files_is_an_edit_and_a_move_is_none(tmp_path, edi
 
 
 @pytest.mark.usefixtures("shared_ray")
-def test_the_files_and_arguments_travel_to_actors_that_cannot_read_them(tmp_path):
+def test_the_files_and_arguments_travel_to_actors_that_cannot_read_them(tmp_path, monkeypatch):
     policy = write_policy(tmp_path / "a")
     both = f"{policy}(0.5),{policy}(share=2, label='x,y')"
     expected = edgepad.run("paper", drops=3, algorithms=both, placement="inline").table(["algorithm", "total_power_w"])
 
-    def removing_the_files():  # a sweep is read after the policies are
-        shutil.rmtree(tmp_path / "a")
-        yield edgepad.load_scenario("paper").task.bits
-
-    results = edgepad.run(
-        "paper", drops=3, algorithms=both, placement="packed", sweep={"task.bits": removing_the_files()}
-    )
+    opened = running._open  # after the planning
+    monkeypatch.setattr(running, "_open", lambda *given: shutil.rmtree(tmp_path / "a") or opened(*given))
+    results = edgepad.run("paper", drops=3, algorithms=both, placement="packed")
     assert results.table(["algorithm", "total_power_w"]) == expected
     assert len(set(expected["total_power_w"].to_pylist())) == 6
 

@@ -221,7 +221,7 @@ def test_a_model_that_cannot_serve_is_refused_before_anything_is_stored(tmp_path
 
 
 def test_a_model_of_the_whole_network_has_no_distributed_convergence():
-    from edgepad.experiments.studies.convergence.study import distributed_algorithms
+    from edgepad.experiments.studies.convergence.study import refuse_undistributed
 
     with pytest.raises(edgepad.InputError, match="Train it in parallel_env"):
-        distributed_algorithms(small(zeros(36), gym_env))
+        refuse_undistributed(find_algorithms(small(zeros(36), gym_env)))

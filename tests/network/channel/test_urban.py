@@ -129,7 +129,7 @@ def test_a_seeds_drop_keeps_its_gains():
     ("preset", "settings", "message"),
     [
         ("uma", {"propagation.carrier_hz": "400MHz"}, "from 0.5GHz to 100GHz"),
-        ("uma", {"propagation.exponent": 4}, "would do nothing, as propagation.model = uma has its own losses"),
+        ("uma", {"propagation.exponent": 4}, "would do nothing, as propagation.model is not power-law"),
         ("loaded", {"propagation.indoor_share": 0.5}, "propagation.model is not uma or umi"),
         ("loaded", {"propagation.carrier_hz": 6e9}, "would do nothing"),
         ("loaded", {"network.sectors": 3}, "The nearest that can are 6 and 9. It counts sectors"),
