@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from edgepad.experiments.reports.summary_text import state_of, summary_tables
+from edgepad.experiments.reports.tables import brief_tables, state_of
 from edgepad.experiments.storage import results as storage
 from edgepad.support.errors import InputError, spelt, suggest
 from edgepad.support.overview import Overview, Shown
@@ -45,4 +45,4 @@ class Results(storage.Results, Shown):
         where = "in memory" if self._held else f"in {self.folder}"
         headline = f"Results of {self._manifest.scenario.name}, seed {self._manifest.seed}, {where}: {state}."
         notes = [self._manifest.mixed_code_note] if self._manifest.mixed_code_note else []
-        return Overview(" ".join([headline, *notes]), summary_tables(self))
+        return Overview(" ".join([headline, *notes]), brief_tables(self))

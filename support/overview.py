@@ -2,7 +2,7 @@
 
 import html
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 _MOST_ROWS = 60
@@ -10,11 +10,20 @@ _MOST_COLUMNS = 100
 
 
 class TextTable(NamedTuple):
+    """For a terminal, a notebook or a report's page."""
+
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # so many columns, from the left, hold text; the rest hold numbers
+    caption: str = ""
+    folded: bool = False  # on a page, only the caption shows until it is clicked; long tables fold anyway
 
-    def text(self) -> str:
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, str]], text_columns: int, caption: str = "") -> "TextTable":
+        """Each row holds its cells by their headings."""
+        return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows], text_columns, caption)
+
+    def as_text(self) -> str:
         """Never cut or wrapped: a number that lost its digits would be a wrong one.
 
         Numbers that would pass the 100th column go into another block, under the same text columns.
@@ -44,7 +53,7 @@ class TextTable(NamedTuple):
         Console(file=(out := io.StringIO()), width=10_000, color_system=None, force_jupyter=False).print(table)
         return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
 
-    def html(self) -> str:
+    def as_html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
             sides = ["left"] * self.text_columns + ["right"] * len(cells)
             pairs = zip(sides, map(html.escape, cells), strict=False)
@@ -75,11 +84,11 @@ class Shown:
 
     def __repr__(self) -> str:
         headline, tables = self._overview()
-        return "\n\n".join([headline, *(table.abridged().text() for table in tables)])
+        return "\n\n".join([headline, *(table.abridged().as_text() for table in tables)])
 
     def __str__(self) -> str:
         return repr(self)
 
     def _repr_html_(self) -> str:
         headline, tables = self._overview()
-        return f"<p>{html.escape(headline)}</p>" + "".join(table.abridged().html() for table in tables)
+        return f"<p>{html.escape(headline)}</p>" + "".join(table.abridged().as_html() for table in tables)

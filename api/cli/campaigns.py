@@ -1,5 +1,6 @@
-"""The commands run, status and merge."""
+"""The commands run, status, merge, report and export."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,6 @@ from typer import Argument, Exit, Option
 
 import edgepad
 from edgepad.cli import options
-from edgepad.cli.resuming import Redo
 
 
 def run(
@@ -38,25 +38,11 @@ def run(
 ) -> None:
     """Run a Monte Carlo campaign. The same command resumes it; more drops, algorithms or sweep values extend it."""
     from edgepad.cli.terminal import print_results
-    from edgepad.experiments.campaign.request import CampaignRequest
     from edgepad.experiments.campaign.running import run_campaign
     from edgepad.experiments.execution.options import Execution
 
-    changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
-    request = CampaignRequest(
-        scenario,
-        algorithms,
-        drops,
-        seed,
-        changes,
-        axes,
-        redo,
-        precision,
-        shard,
-        trace,
-        per_user,
-        on_discarded=Redo.note_done,
-    )
+    request = options.campaign_request(scenario, algorithms, drops, seed, settings, sweep, redo)
+    request = replace(request, precision=precision, shard=shard, trace=trace, per_user=per_user)
     execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
     results = run_campaign(request, execution, out)
     print_results(results)
@@ -82,3 +68,13 @@ def merge(
     results = edgepad.merge(folders, out)
     print_results(results)
     raise Exit(1 if results.failed or results.missing else 0)
+
+
+def report(folder: options.FolderArgument) -> None:
+    """Write DIR/report.html, and its figures as PDF and PNG. The campaign may still be running."""
+    print(edgepad.report(folder))
+
+
+def export(folder: options.FolderArgument) -> None:
+    """Write a campaign's tables to DIR/export/, as CSV and for MATLAB or Octave."""
+    print(*edgepad.export(folder), sep="\n")

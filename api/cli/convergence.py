@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from edgepad.cli import options
-from edgepad.cli.resuming import Redo
 from edgepad.support.errors import InputError, spelt
+from edgepad.support.overview import TextTable
 from edgepad.support.quantities import MILLISECONDS, SECONDS
 
 if TYPE_CHECKING:
     from edgepad.experiments.campaign.request import CampaignRequest
     from edgepad.experiments.execution.options import Execution
-    from edgepad.experiments.reports.page import Table
 
 _TIME, _FREE = "Time to decide", "Free running (not reproducible)"
 
@@ -25,15 +24,13 @@ def _refuse(given: Mapping[str, object], reason: str) -> None:
             raise InputError(f"{flag} {' '.join(value) if isinstance(value, list) else value} {reason}")
 
 
-def _print(tables: Iterable["Table"]) -> None:
-    from edgepad.cli.terminal import print_table
-
+def _print(tables: Iterable[TextTable]) -> None:
     for table in tables:
-        print_table(table.headings, table.rows, text_columns=table.text_columns)
-        print(f"{table.caption}\n")
+        print(f"{table.as_text()}\n{table.caption}\n")
 
 
 def _in_rounds(request: "CampaignRequest", execution: "Execution", out: Path, *latencies_ms: float | None) -> None:
+    from edgepad.cli.terminal import print_results
     from edgepad.experiments.studies.convergence import tables
     from edgepad.experiments.studies.convergence.cases import read_cases
     from edgepad.experiments.studies.convergence.latencies import Latencies
@@ -49,8 +46,6 @@ def _in_rounds(request: "CampaignRequest", execution: "Execution", out: Path, *l
         _print([tables.outcome_table(cases), *([tables.time_table(cases, latencies)] if latencies else [])])
     print(f"Report: {write_convergence_report(results)}")
     if results.failed:
-        from edgepad.cli.terminal import print_results
-
         print_results(results)
         raise Exit(1)
 
@@ -109,11 +104,9 @@ def convergence(
     timeout: options.Timeout = None,
 ) -> None:
     """Measure how the distributed loops converge, and report it. Without --sweep, over a grid of loss and delay."""
-    from edgepad.experiments.campaign.request import CampaignRequest
     from edgepad.experiments.execution.options import Execution
 
-    changes, axes = options.parse_settings(settings), options.parse_sweep(sweep)
-    request = CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo, on_discarded=Redo.note_done)
+    request = options.campaign_request(scenario, algorithms, drops, seed, settings, sweep, redo)
     if free_running:
         latencies = {"--access-latency-ms": access_latency_ms, "--backhaul-latency-ms": backhaul_latency_ms}
         _refuse(latencies, "gives rounds a length, and --free-running has none: it measures the time. Remove it.")

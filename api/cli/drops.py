@@ -1,4 +1,4 @@
-"""The commands solve, draw and replay."""
+"""The commands scenario, solve, draw and replay."""
 
 import sys
 from pathlib import Path
@@ -8,6 +8,14 @@ from typer import Argument, Exit, Option
 
 from edgepad.cli import options
 from edgepad.support.errors import InputError, RunError
+
+
+def scenario(scenario: options.ScenarioArgument, settings: options.Set = None) -> None:
+    """Print a scenario as commented TOML, ready to edit: edgepad scenario loaded > mine.toml"""
+    from edgepad.network.scenario.loading import load_scenario
+    from edgepad.network.scenario.template import as_toml
+
+    print(as_toml(load_scenario(scenario, options.parse_settings(settings))))
 
 
 def solve(

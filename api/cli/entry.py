@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from edgepad.cli import campaigns, convergence, drops, reports, scaling, scenarios
+from edgepad.cli import campaigns, convergence, drops, studies
 from edgepad.cli.resuming import Redo, flags_among, resume_command
 from edgepad.experiments.execution.progress import Progress
 from edgepad.support.errors import InputError, InputWarning, RunError, refuse_windows
@@ -25,17 +25,17 @@ app = typer.Typer(
 )
 for command in (
     campaigns.run,
-    scenarios.scenario,
+    drops.scenario,
     campaigns.status,
     campaigns.merge,
-    reports.report,
-    reports.export,
-    reports.reproduce,
+    campaigns.report,
+    campaigns.export,
+    studies.reproduce,
     convergence.convergence,
     drops.solve,
     drops.draw,
     drops.replay,
-    scaling.scaling,
+    studies.scaling,
 ):
     app.command()(command)
 

@@ -3,15 +3,19 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from edgepad.algorithms.catalogue import BUILT_IN
 from edgepad.algorithms.record import Algorithm
+from edgepad.cli import resuming
 from edgepad.support.errors import InputError
 from edgepad.support.paths import user_path
 from edgepad.support.quantities import COUNT, SECONDS, Unit, number, ungrouped
+
+if TYPE_CHECKING:
+    from edgepad.experiments.campaign.request import CampaignRequest
 
 _WHERE = "Where it runs"
 
@@ -126,3 +130,12 @@ def parse_sweep(items: list[str] | None) -> dict[str, list[Any]]:
     from edgepad.network.scenario.sweeps import sweep_values
 
     return {key: sweep_values(key, text) for key, text in _pairs("--sweep", "KEY=V1,V2", items).items()}
+
+
+def campaign_request(
+    scenario: str, algorithms: str, drops: int | None, seed: int, settings: Set, sweep: Sweep, redo: Redo
+) -> "CampaignRequest":
+    from edgepad.experiments.campaign.request import CampaignRequest
+
+    changes, axes = parse_settings(settings), parse_sweep(sweep)
+    return CampaignRequest(scenario, algorithms, drops, seed, changes, axes, redo, on_discarded=resuming.Redo.note_done)

@@ -1,20 +1,13 @@
 """A campaign's summary, for the terminal."""
 
 import sys
-from collections.abc import Sequence
 
-from edgepad.experiments.reports.columns import LOOP_NOTE
-from edgepad.experiments.reports.summary_text import state_of, summary_tables
+from edgepad.experiments.reports.tables import LOOP_NOTE, brief_tables, state_of
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures
 from edgepad.experiments.storage.results import Results
-from edgepad.support.overview import TextTable
 
 _FAILURES_SHOWN = 3
-
-
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:
-    print(TextTable(headings, rows, text_columns).text())
 
 
 def _print_failures(results: Results) -> None:
@@ -25,8 +18,8 @@ def _print_failures(results: Results) -> None:
 
 
 def print_results(results: Results) -> None:
-    for table in summary_tables(results):
-        print(table.text(), end="\n\n")
+    for table in brief_tables(results):
+        print(table.as_text(), end="\n\n")
     if results.summary()["short_share"].null_count < results.summary().num_rows:
         print(LOOP_NOTE)
     manifest = Manifest.read(results.folder)

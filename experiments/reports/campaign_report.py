@@ -6,7 +6,6 @@ from pathlib import Path
 
 from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.record import Standing
-from edgepad.experiments.reports.columns import has_misses, is_shown
 from edgepad.experiments.reports.curves import (
     CERTIFIED_GAP,
     LOCAL_SHARE,
@@ -15,7 +14,6 @@ from edgepad.experiments.reports.curves import (
     POWER,
     SAVING,
     Quantity,
-    Row,
     Sweep,
     against_sweep,
     by_algorithm,
@@ -25,7 +23,14 @@ from edgepad.experiments.reports.drop_map import map_plots
 from edgepad.experiments.reports.episodes import misses_section, timeline_plots
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
 from edgepad.experiments.reports.style import is_all_local, look_of
-from edgepad.experiments.reports.tables import differences_table, means_table, settings_tables
+from edgepad.experiments.reports.tables import (
+    Row,
+    differences_table,
+    has_episodes,
+    is_shown,
+    means_table,
+    settings_tables,
+)
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures, rows_at
 from edgepad.experiments.storage.results import Results
@@ -75,7 +80,7 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
 
 def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) -> Section:
     known = [entry for entry in _MEANS if any(row[entry[1].column] is not None for row in summary)]
-    other_share = LOCAL_SHARE if any(row["tasks"] is not None for row in summary) else LOCAL_TASKS
+    other_share = LOCAL_SHARE if has_episodes(summary) else LOCAL_TASKS
     known = [entry for entry in known if entry[1] is not other_share and is_shown(entry[1].column, summary)]
     blocks: list[Block] = []
     if sweep:
@@ -157,10 +162,11 @@ def write_campaign_report(results: Results, study_sections: Sequence[Section]) -
     swept, sweep = manifest.swept_keys, Sweep.of([point.values for point in manifest.points], summary)
     for rows in (summary, differences):  # a sweep that was extended is stored out of order
         rows.sort(key=lambda row: [row[key] for key in swept])
+    with_misses = is_shown("missed_share", summary)
     sections = [
         _overview(results, manifest, summary),
         _means(summary, swept, sweep),
-        _differences(differences, swept, sweep, list(manifest.algorithms), with_misses=has_misses(summary)),
+        _differences(differences, swept, sweep, list(manifest.algorithms), with_misses=with_misses),
         misses_section(summary, manifest, sweep),
         *study_sections,
         *_at_one_point(results.folder, manifest, summary),

@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -21,11 +22,11 @@ from edgepad.experiments.reports.style import (
     look_of,
     shortened,
 )
+from edgepad.experiments.reports.tables import Row, has_episodes
 from edgepad.network.scenario.loading import value_text
 from edgepad.support.arrays import Floats
 from edgepad.support.errors import InputError, spelt, suggest
 
-Row = Mapping[str, Any]
 Item = TypeVar("Item")
 
 _UNJOINED: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.9}
@@ -65,7 +66,7 @@ def spans_decades(values: Sequence[float] | Floats) -> bool:
     return bool(len(known) and known.min() > 0 and known.max() >= _LOG_SPAN * known.min())
 
 
-def _on_a_scale(values: Sequence[Any]) -> bool:
+def on_a_scale(values: Collection[Any]) -> bool:
     return len(values) > 1 and all(not isinstance(value, str | bool) and math.isfinite(value) for value in values)
 
 
@@ -96,7 +97,7 @@ class Sweep:
         varied = [key for key in values if len(values[key]) > 1]
         if not varied:
             return None
-        key = max(reversed(varied), key=lambda key: (key == along, len(values[key]), _on_a_scale(values[key])))
+        key = max(reversed(varied), key=lambda key: (key == along, len(values[key]), on_a_scale(values[key])))
         others = [other for other in varied if other != key]
         combinations = sorted({tuple(point[other] for other in others) for point in begun or points})
         return cls(key, values[key], others, evenly(combinations, _MOST_PANELS), len(combinations))
@@ -131,10 +132,11 @@ def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quan
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity, order: list[str]) -> None:
+def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> None:
     place = {value: index for index, value in enumerate(sweep.values)}
-    for algorithm, own in grouped(rows, lambda row: row["algorithm"]).items():
-        shift = (order.index(algorithm) - (len(order) - 1) / 2) * min(0.12, 0.6 / len(order))
+    curves = grouped(rows, lambda row: row["algorithm"])
+    for index, (algorithm, own) in enumerate(curves.items()):
+        shift = (index - (len(curves) - 1) / 2) * min(0.12, 0.6 / len(curves))
         x = [place[row[sweep.key]] + shift for row in own]
         axes.errorbar(x, quantity.of(own), quantity.of(own, "_ci95"), **(line_style(algorithm) | _UNJOINED))
     labelled = evenly(sweep.values, _MOST_CATEGORY_LABELS)
@@ -146,48 +148,56 @@ def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: 
     axes.grid(False, axis="x")
 
 
-def draw_panel(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> None:
-    """A curve for each algorithm in `rows`, which differ only in `sweep.key`."""
-    rows = [row for row in rows if row[quantity.column] is not None]
-    if _on_a_scale(sweep.values):
-        _draw_on_scale(axes, sweep, rows, quantity)
-    else:
-        _draw_side_by_side(axes, sweep, rows, quantity, list(grouped(rows, lambda row: row["algorithm"])))
-    if quantity.may_be_log and spans_decades(quantity.of(rows)):
-        axes.set_yscale("log")
-
-
-def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figure:
-    labels = (key_label(sweep.key), quantity.label)
-    return in_panels(sweep, rows, lambda axes, own: draw_panel(axes, sweep, own, quantity), labels)
+@contextmanager
+def panels(
+    titles: Sequence[str], x_label: str, y_label: str, *, sharex: bool = True, title_in: float = 0
+) -> Iterator[tuple[Figure, Sequence[Axes]]]:
+    """A grid with one y axis and one legend, a panel for each title. `title_in` makes each row higher."""
+    count = len(titles)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    layout: dict[str, Any] = {"wide": count > 1, "height_in": 0.6 + rows * (1.7 + title_in)}
+    with journal_figure(rows, columns, sharex=sharex, sharey=True, **layout) as (figure, grid):
+        for index, (axes, title) in enumerate(zip(grid, titles, strict=False)):
+            axes.set(title=title, ylabel="" if index % columns else y_label)
+            if index + columns >= count:
+                axes.set_xlabel(x_label)
+                axes.tick_params(labelbottom=True)
+        for axes in grid[count:]:
+            axes.remove()
+        yield figure, grid[:count]
+        legend_above(figure)
 
 
 def in_panels(
-    sweep: Sweep, rows: Sequence[Row], draw: Callable[[Axes, Sequence[Row]], None], labels: tuple[str, str]
+    sweep: Sweep, rows: Sequence[Row], draw: Callable[[Axes, Sequence[Row]], None], x_label: str, y_label: str
 ) -> Figure:
-    """`draw` gets each panel's rows. `labels` are those of x and y."""
-    count = len(sweep.panels)
-    columns = 2 if count == 4 else min(count, 3)
-    lines = math.ceil(count / columns)
-    height_in = 0.6 + lines * (1.7 + 0.15 * len(sweep.other_keys))
+    """`draw` gets each panel's rows, which differ only in `sweep.key` and their algorithm."""
     by_panel = grouped(rows, lambda row: tuple(row[key] for key in sweep.other_keys))
-    with journal_figure(lines, columns, wide=count > 1, height_in=height_in, sharey=True) as (figure, panels):
-        for index, (axes, panel) in enumerate(zip(panels, sweep.panels, strict=False)):
+    titles = [sweep.title(panel) for panel in sweep.panels]
+    with panels(titles, x_label, y_label, sharex=False, title_in=0.15 * len(sweep.other_keys)) as (figure, grid):
+        for axes, panel in zip(grid, sweep.panels, strict=True):
             draw(axes, by_panel.get(panel, []))
-            axes.set_title(sweep.title(panel))
-            axes.set_xlabel(labels[0] if index + columns >= count else "")
-            axes.set_ylabel("" if index % columns else labels[1])
-        for axes in panels[count:]:
-            axes.remove()
-        legend_above(figure)
     return figure
+
+
+def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figure:
+    draw_curves = _draw_on_scale if on_a_scale(sweep.values) else _draw_side_by_side
+
+    def draw(axes: Axes, own: Sequence[Row]) -> None:
+        draw_curves(axes, sweep, own, quantity)
+        if quantity.may_be_log and spans_decades(quantity.of(own)):
+            axes.set_yscale("log")
+
+    known = [row for row in rows if row[quantity.column] is not None]
+    return in_panels(sweep, known, draw, key_label(sweep.key), quantity.label)
 
 
 def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
     """For a single point: a bar for each algorithm, and a panel for each quantity."""
     layout: dict[str, Any] = {"wide": len(quantities) > 1, "height_in": 0.7 + 0.24 * len(rows), "sharey": True}
-    with journal_figure(1, len(quantities), **layout) as (figure, panels):
-        for axes, quantity in zip(panels, quantities, strict=True):
+    with journal_figure(1, len(quantities), **layout) as (figure, grid):
+        for axes, quantity in zip(grid, quantities, strict=True):
             colours = [look_of(row["algorithm"]).colour for row in rows]
             axes.barh(range(len(rows)), quantity.of(rows), 0.7, color=colours, alpha=0.25, linewidth=0)
             for place, row in enumerate(rows):
@@ -197,14 +207,14 @@ def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
             axes.set_xlabel(quantity.label)
             axes.grid(False, axis="y")
             axes.locator_params(axis="x", nbins=5)
-        panels[0].set_yticks(range(len(rows)), [look_of(row["algorithm"]).label for row in rows])
-        panels[0].set_ylim(len(rows) - 0.5, -0.5)
+        grid[0].set_yticks(range(len(rows)), [look_of(row["algorithm"]).label for row in rows])
+        grid[0].set_ylim(len(rows) - 0.5, -0.5)
     return figure
 
 
 def figure_of_means(summary: Sequence[Row], points: Sequence[Row], column: str) -> Figure:
     """`points` holds each point's swept values."""
-    local = LOCAL_TASKS if any(row["tasks"] is not None for row in summary) else LOCAL_SHARE
+    local = LOCAL_TASKS if has_episodes(summary) else LOCAL_SHARE
     quantities = {quantity.column: quantity for quantity in (POWER, SAVING, local, MISSED_SHARE, CERTIFIED_GAP)}
     if not (quantity := quantities.get(spelt(column, quantities))):
         raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), quantities)}")

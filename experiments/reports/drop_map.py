@@ -122,7 +122,8 @@ def _served_from_km(drop: DropMap, users: Ints, network: NetworkSettings) -> Flo
     """[user, 2]: the serving site, or with wrap-around its nearest copy, which may lie beyond the edge."""
     site_xy_m = drop.site_xy_m[drop.cell[users], None]
     if network.wrap_around:
-        site_xy_m = site_xy_m + hexagonal_sites(network.cells, network.cell_radius_m, True, network.sectors)[1]
+        _, copies_m = hexagonal_sites(network.cells, network.cell_radius_m, wrap_around=True, sectors=network.sectors)
+        site_xy_m = site_xy_m + copies_m
     nearest = np.linalg.norm(site_xy_m - drop.user_xy_m[users, None], axis=2).argmin(axis=1)
     return np.asarray(site_xy_m[np.arange(len(users)), nearest] / 1000)
 

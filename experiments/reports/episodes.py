@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from edgepad.experiments.reports.curves import (
     MISSED_SHARE,
     POWER,
-    Row,
     Sweep,
     against_sweep,
     grouped,
@@ -21,6 +20,7 @@ from edgepad.experiments.reports.curves import (
 )
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section
 from edgepad.experiments.reports.style import is_all_local, journal_figure, legend_above, line_style, look_of
+from edgepad.experiments.reports.tables import Row
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import rows_at
 from edgepad.network.scenario.loading import value_text
@@ -45,7 +45,7 @@ def _power_against_misses(rows: Sequence[Row], sweep: Sweep | None) -> Figure:
         if spans_decades(POWER.of(rows)):
             axes.set_yscale("log")
 
-    return in_panels(sweep or Sweep("", [], [], [()], 1), rows, draw, (MISSED_SHARE.label, POWER.label))
+    return in_panels(sweep or Sweep("", [], [], [()], 1), rows, draw, MISSED_SHARE.label, POWER.label)
 
 
 def _misses_against_causes(rows: Sequence[Row], manifest: Manifest) -> list[Block]:

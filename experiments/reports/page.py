@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from edgepad.experiments.reports.style import COLUMN_IN
 from edgepad.support.atomic import replacing
+from edgepad.support.overview import TextTable
 
 PAGE_NAME, FIGURES_FOLDER = "report.html", "figures"
 _LINKED_FIGURE = re.compile(rf'<a href="{FIGURES_FOLDER}/([a-z0-9-]+\.(?:pdf|png))">')
@@ -30,21 +31,13 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Table:
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1  # so many columns, from the left, hold text; the rest hold numbers
-    caption: str = ""
-    folded: bool = False  # only the caption shows, until it is clicked
-
-
-@dataclass(frozen=True)
 class Plot:
     name: str  # of its files, once reduced to letters, digits and hyphens
     figure: Figure  # from `journal_figure`
     caption: str
 
 
+Table = TextTable
 Block = Paragraph | Command | Table | Plot
 
 

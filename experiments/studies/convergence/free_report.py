@@ -1,19 +1,20 @@
 """The tables and the page of a free-running study. Each says that it is not reproducible."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgepad.experiments.reports.curves import panels
 from edgepad.experiments.reports.page import Paragraph, Plot, Section, Table, write_page
 from edgepad.experiments.reports.tables import keys_in_effect
 from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.experiments.statistics.formatting import figures, kilobytes, percent, tenths, with_interval
 from edgepad.experiments.studies.convergence.cases import mean_if_stored
 from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE, FreeStudy, read_runs
-from edgepad.experiments.studies.convergence.plots import panels, restyled
+from edgepad.experiments.studies.convergence.plots import restyled
 from edgepad.network.scenario.loading import value_text
 
 _LABEL = "Free running, not reproducible"
@@ -34,27 +35,21 @@ def _by_speed(updates: pa.Table, slow_cell: int | None) -> dict[str, pa.Table]:
 
 
 def _runs_table(runs: pa.Table) -> Table:
-    rows = []
-    for algorithm, table in _by(runs, "algorithm"):
-        column = {name: table[name].to_numpy() for name in table.column_names}
-        rows.append(
-            [
-                algorithm,
-                f"{table.num_rows:,}",
-                percent(column["converged"].mean()),
-                figures(np.median(column["wall_clock_s"])),
-                with_interval(*mean_of(column["total_power_w"])),
-                tenths(column["settling_rounds"].mean()),
-                kilobytes(sum(mean_if_stored(table[f"{part}_bytes"]) for part in ("access", "backhaul", "settling"))),
-                percent(mean_if_stored(table["short_share"])),
-                percent(mean_if_stored(table["missed_share"])),
-                percent(column["feasible"].mean()),
-            ]
-        )
-    headings = ["algorithm", "drops", "converged", "wall clock, median s", "power, W (95%)"]
-    headings += ["settling rounds", "kB", "short", "missed", "feasible"]
+    def cells(algorithm: str, own: pa.Table) -> dict[str, str]:
+        return {
+            "algorithm": algorithm,
+            "drops": f"{own.num_rows:,}",
+            "converged": percent(mean_if_stored(own["converged"])),
+            "wall clock, median s": figures(np.median(own["wall_clock_s"].to_numpy())),
+            "power, W (95%)": with_interval(*mean_of(own["total_power_w"].to_numpy())),
+            "settling rounds": tenths(mean_if_stored(own["settling_rounds"])),
+            "kB": kilobytes(sum(mean_if_stored(own[f"{part}_bytes"]) for part in ("access", "backhaul", "settling"))),
+            **{kind: percent(mean_if_stored(own[f"{kind}_share"])) for kind in ("short", "missed")},
+            "feasible": percent(mean_if_stored(own["feasible"])),
+        }
+
     caption = f"{_LABEL}. kB include settling. Short is the share of users below their rate before it."
-    return Table(headings, rows, 1, caption)
+    return Table.of([cells(algorithm, own) for algorithm, own in _by(runs, "algorithm")], 1, caption)
 
 
 def _staleness_table(updates: pa.Table, slow_cell: int | None) -> Table:
@@ -119,10 +114,10 @@ def write_free_report(folder: Path) -> Path:
     ]
     notes = [NOT_REPRODUCIBLE, *(note for file in study.left_out for note in file.notes())]
     keys = [[key, value_text(value)] for key, value in keys_in_effect([study.scenario]).items()]
-    settings = Table(["key", "value"], [["seed", str(study.seed)], *keys, *study.versions.items()], 2, "Settings", True)
+    settings: list[Sequence[str]] = [["seed", str(study.seed)], *keys, *study.versions.items()]
     sections = [
         Section("Runs", [*(Paragraph(note, warning=True) for note in notes), Paragraph(terms), runs_table, *courses]),
         Section("Staleness", [staleness_table, *staleness]),
-        Section("Scenario", [settings]),
+        Section("Scenario", [Table(["key", "value"], settings, 2, "Settings", folded=True)]),
     ]
     return write_page(folder, f"{study.scenario.name}: free running (not reproducible)", sections)

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from edgepad.experiments.storage.stamped import Stamped
-from edgepad.support.arrays import Floats, Ints
+from edgepad.experiments.studies.convergence.cases import Case
+from edgepad.support.arrays import Floats
 from edgepad.support.errors import InputError
 
 _MAX_MS = 1e6
@@ -39,7 +40,7 @@ class Latencies(Stamped):
         """A notice and a report; between them an offer and a request, if the users decide."""
         return 2 * self.backhaul_ms + 2 * self.access_ms * asks_users
 
-    def decision_ms(self, rounds: Ints, settling_rounds: Ints, *, asks_users: bool) -> Floats:
+    def decision_ms(self, case: Case) -> Floats:
         """[drop]: the users' hello, the rounds, the settling rounds (on the backhaul alone), and the final order."""
-        settling_ms = settling_rounds * self.round_ms(asks_users=False)
-        return np.asarray(2 * self.access_ms + rounds * self.round_ms(asks_users=asks_users) + settling_ms)
+        settling_ms = case.settling_rounds * self.round_ms(asks_users=False)
+        return np.asarray(2 * self.access_ms + case.rounds * self.round_ms(asks_users=case.asks_users) + settling_ms)

@@ -1,6 +1,5 @@
 """The figures of a convergence study in rounds."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,17 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binomtest
 
-from edgepad.experiments.reports.curves import grouped
+from edgepad.experiments.reports.curves import grouped, panels
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, key_label, legend_above, line_style, look_of, shortened
 from edgepad.experiments.studies.convergence.cases import OUTCOMES, PERCENTILES, Case, Key
 from edgepad.experiments.studies.convergence.latencies import Latencies
-from edgepad.experiments.studies.convergence.tables import LINK_LABELS, decision_ms
+from edgepad.experiments.studies.convergence.tables import LINK_LABELS
 from edgepad.network.scenario.loading import value_text
+from edgepad.network.scenario.sweeps import is_argument
 from edgepad.support.arrays import Floats
 
 MOST_PANELS = 18
-_PANELS_ACROSS = 3
 _OUTCOME_COLOURS = ("#009E73", "#CC79A7", "#E69F00", "#BBBBBB")
 _LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9", "#BBBBBB")
 
@@ -31,7 +30,8 @@ def restyled(algorithm: str, **changes: Any) -> dict[str, Any]:
 
 
 def _title(values: Mapping[str, Any], per_line: int = 2) -> str:
-    words = [shortened(f"{key.rpartition('.')[2]} = {value_text(value)}") for key, value in values.items()]
+    names = {key: key if is_argument(key) else key.rpartition(".")[2] for key in values}
+    words = [shortened(f"{names[key]} = {value_text(value)}") for key, value in values.items()]
     return "\n".join(", ".join(words[start : start + per_line]) for start in range(0, len(words), per_line))
 
 
@@ -40,26 +40,6 @@ def _grouped(cases: Sequence[Case], without: str = "") -> dict[str, list[Case]]:
     groups = grouped(cases, lambda case: tuple(item for item in case.values.items() if item[0] != without))
     per_line = 2 if all(len(_title(dict(values), 2).partition("\n")[0]) <= 40 for values in groups) else 1
     return {_title(dict(values), per_line): members for values, members in groups.items()}
-
-
-@contextmanager
-def panels(titles: Sequence[str], x_label: str, y_label: str) -> Iterator[tuple[Figure, Sequence[Axes]]]:
-    """A grid with shared axes, a panel for each title."""
-    columns = 2 if len(titles) == 4 else min(len(titles), _PANELS_ACROSS)
-    rows = math.ceil(len(titles) / columns)
-    with journal_figure(rows, columns, wide=columns > 1, sharex=True, sharey=True) as (figure, grid):
-        for index, axes in enumerate(grid):
-            if index >= len(titles):
-                axes.remove()
-                continue
-            axes.set_title(titles[index])
-            if index + columns >= len(titles):
-                axes.set_xlabel(x_label)
-                axes.tick_params(labelbottom=True)
-            if index % columns == 0:
-                axes.set_ylabel(y_label)
-        yield figure, grid[: len(titles)]
-        legend_above(figure)
 
 
 def _as_shares(axes: Axes) -> None:
@@ -76,7 +56,8 @@ def residual_plot(cases: Sequence[Case], residuals: Mapping[Key, Floats]) -> Plo
                 rounds, style = np.arange(1, len(median) + 1), restyled(case.algorithm, marker="")
                 axes.fill_between(rounds, low, high, color=style["color"], alpha=0.18, linewidth=0)
                 axes.plot(rounds, median, **style)
-            axes.axhline(members[0].scenario.solver.tolerance, color="black", lw=0.7, ls=":", label="Tolerance")
+            for tolerance in {case.scenario.solver.tolerance for case in members}:
+                axes.axhline(tolerance, color="black", lw=0.7, ls=":", label="Tolerance")
             axes.set_yscale("log")
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     caption = (
@@ -110,8 +91,8 @@ def share_plot(cases: Sequence[Case], key: str) -> Plot:
     groups = dict(list(every.items())[:MOST_PANELS])
     with panels(list(groups), key_label(key), "Drops converged") as (figure, grid):
         for axes, members in zip(grid, groups.values(), strict=True):
-            for algorithm in dict.fromkeys(case.algorithm for case in members):
-                line = sorted((c for c in members if c.algorithm == algorithm), key=lambda case: case.values[key])
+            for algorithm, line in grouped(members, lambda case: case.algorithm).items():
+                line.sort(key=lambda case: case.values[key])
                 tests = [binomtest(int(case.converged.sum()), len(case.rounds)) for case in line]
                 low, high = np.array([test.proportion_ci(method="wilson") for test in tests]).T
                 x, style = [case.values[key] for case in line], line_style(algorithm)
@@ -170,7 +151,7 @@ def signalling_plot(cases: Sequence[Case]) -> Plot:
 def time_plot(cases: Sequence[Case], latencies: Latencies) -> Plot:
     with _rows(cases, "Time to decide (ms)") as (figure, axes):
         for row, case in enumerate(cases):
-            low, median, high = np.percentile(decision_ms(case, latencies), PERCENTILES, method="inverted_cdf")
+            low, median, high = np.percentile(latencies.decision_ms(case), PERCENTILES, method="inverted_cdf")
             style = restyled(case.algorithm, linestyle="", label=None)
             axes.errorbar(median, row, xerr=[[median - low], [high - median]], capsize=2, **style)
         rows, deadlines_ms = np.arange(len(cases)), [case.deadline_ms for case in cases]

@@ -1,34 +1,16 @@
 """The report's sections on convergence, for any campaign with traces."""
 
-import dataclasses
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from edgepad.experiments.reports.curves import evenly
-from edgepad.experiments.reports.page import Block, Paragraph, Section, Table, write_page
+from edgepad.experiments.reports.curves import evenly, on_a_scale
+from edgepad.experiments.reports.page import Block, Paragraph, Section, write_page
 from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.studies.convergence import plots, tables
 from edgepad.experiments.studies.convergence.cases import Case, read_cases, read_residuals
 from edgepad.experiments.studies.convergence.latencies import Latencies
-
-_MOST_OPEN_ROWS = 40
-
-
-def _folded(table: Table, *, always: bool = False) -> Table:
-    return dataclasses.replace(table, folded=always or len(table.rows) > _MOST_OPEN_ROWS)
-
-
-def _axes(cases: Sequence[Case]) -> list[str]:
-    """The swept keys that make a numeric axis."""
-    values = {key: {case.values[key] for case in cases} for key in cases[0].values}
-    return [
-        key
-        for key, found in values.items()
-        if len(found) > 1 and all(type(value) in (int, float) and math.isfinite(value) for value in found)
-    ]
 
 
 def _time_blocks(cases: Sequence[Case], shown: Sequence[Case], latencies: Latencies | None) -> list[Block]:
@@ -39,7 +21,7 @@ def _time_blocks(cases: Sequence[Case], shown: Sequence[Case], latencies: Latenc
         "round crosses the backhaul twice. The users' first message and the final order add one access latency "
         "each. Computing takes no time here, and the time to decide is not taken off the time left to upload."
     )
-    return [explanation, plots.time_plot(shown, latencies), _folded(tables.time_table(cases, latencies))]
+    return [explanation, plots.time_plot(shown, latencies), tables.time_table(cases, latencies)]
 
 
 def convergence_sections(results: Results) -> list[Section]:
@@ -61,10 +43,10 @@ def convergence_sections(results: Results) -> list[Section]:
         introduction += f" Figures by point show {len(points)} of the {len(every_point):,} points; tables show all."
     convergence: list[Block] = [
         Paragraph(introduction),
-        _folded(tables.outcome_table(cases)),
+        tables.outcome_table(cases),
         plots.residual_plot(shown, read_residuals(results.folder, shown)),
         plots.rounds_plot(shown),
-        *(plots.share_plot(cases, key) for key in _axes(cases)),
+        *(plots.share_plot(cases, key) for key in cases[0].values if on_a_scale({case.values[key] for case in cases})),
         plots.outcome_plot(shown),
     ]
     settling = Paragraph(
@@ -74,8 +56,8 @@ def convergence_sections(results: Results) -> list[Section]:
     )
     return [
         Section("Convergence", convergence),
-        Section("Signalling", [plots.signalling_plot(shown), _folded(tables.signalling_table(cases), always=True)]),
-        Section("Settling", [settling, _folded(tables.settling_table(cases))]),
+        Section("Signalling", [plots.signalling_plot(shown), tables.signalling_table(cases)._replace(folded=True)]),
+        Section("Settling", [settling, tables.settling_table(cases)]),
         Section("Time to decide", _time_blocks(cases, shown, Latencies.kept_in(results.folder))),
     ]
 

@@ -1,29 +1,24 @@
 """A study's tables, the same in the terminal and in the report."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from edgepad.actors.messages import LINKS
-from edgepad.experiments.reports.columns import LOOP_NOTE
 from edgepad.experiments.reports.page import Table
+from edgepad.experiments.reports.tables import LOOP_NOTE, key_cells
 from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.experiments.statistics.formatting import figures, kilobytes, percent, tenths, with_interval
 from edgepad.experiments.studies.convergence.cases import OUTCOMES, Case
 from edgepad.experiments.studies.convergence.latencies import Latencies
-from edgepad.network.scenario.loading import value_text
-from edgepad.support.arrays import Floats
 
 LINK_LABELS = tuple(link.replace("_", " ") for link in LINKS)
 
 
-def _table(cases: Sequence[Case], columns: Mapping[str, Callable[[Case], str]], caption: str) -> Table:
-    keys = [*cases[0].values, "algorithm"]
-    rows = [
-        [*map(value_text, case.values.values()), case.algorithm, *(text(case) for text in columns.values())]
-        for case in cases
-    ]
-    return Table([*keys, *columns], rows, len(keys), caption)
+def _table(cases: Sequence[Case], cells: Callable[[Case], dict[str, str]], caption: str) -> Table:
+    swept = list(cases[0].values)
+    rows = [key_cells(case.values, swept) | {"algorithm": case.algorithm} | cells(case) for case in cases]
+    return Table.of(rows, len(swept) + 1, caption)
 
 
 def _rounds(case: Case, percentile: int) -> str:
@@ -35,64 +30,63 @@ def _rounds(case: Case, percentile: int) -> str:
 
 
 def outcome_table(cases: Sequence[Case]) -> Table:
-    def share(outcome: str) -> Callable[[Case], str]:
-        return lambda case: percent(case.outcome_shares[OUTCOMES.index(outcome)])
+    def cells(case: Case) -> dict[str, str]:
+        shares = dict(zip(OUTCOMES, case.outcome_shares, strict=True))
+        return {
+            "drops": f"{len(case.rounds):,}",
+            **{outcome: percent(shares[outcome]) for outcome in ("converged", "cycling", "stalled")},
+            "to converge, median": _rounds(case, 50),
+            "90%": _rounds(case, 90),
+            "power, W (95%)": with_interval(*mean_of(case.total_power_w)),
+            "rounds": tenths(case.total_rounds.mean()),
+            "kB": kilobytes(case.link_bytes.sum() + case.settling_bytes),
+            "short": percent(case.short_share),
+            "missed": percent(case.missed_share),
+            "feasible": percent(case.feasible.mean()),
+        }
 
-    columns: dict[str, Callable[[Case], str]] = {
-        "drops": lambda case: f"{len(case.rounds):,}",
-        **{outcome: share(outcome) for outcome in ("converged", "cycling", "stalled")},
-        "to converge, median": lambda case: _rounds(case, 50),
-        "90%": lambda case: _rounds(case, 90),
-        "power, W (95%)": lambda case: with_interval(*mean_of(case.total_power_w)),
-        "rounds": lambda case: tenths(case.total_rounds.mean()),
-        "kB": lambda case: kilobytes(case.link_bytes.sum() + case.settling_bytes),
-        "short": lambda case: percent(case.short_share),
-        "missed": lambda case: percent(case.missed_share),
-        "feasible": lambda case: percent(case.feasible.mean()),
-    }
     caption = f"The rounds to converge are percentiles over all drops, if so many converged.\n{LOOP_NOTE}"
-    return _table(cases, columns, caption)
+    return _table(cases, cells, caption)
 
 
 def signalling_table(cases: Sequence[Case]) -> Table:
-    def on(link: int) -> Callable[[Case], str]:
-        return lambda case: kilobytes(case.link_bytes[link])
+    def cells(case: Case) -> dict[str, str]:
+        return {
+            **{f"{label}, kB": kilobytes(sent) for label, sent in zip(LINK_LABELS, case.link_bytes, strict=True)},
+            "those, kB a round": kilobytes(case.link_bytes.sum() / case.rounds.mean()),
+            "settling, kB": kilobytes(case.settling_bytes),
+        }
 
-    columns = {f"{label}, kB": on(link) for link, label in enumerate(LINK_LABELS)}
-    columns["those, kB a round"] = lambda case: kilobytes(case.link_bytes.sum() / case.rounds.mean())
-    columns["settling, kB"] = lambda case: kilobytes(case.settling_bytes)
-    return _table(cases, columns, "Mean bytes sent in a drop, lost messages included: in the loop, and in settling.")
+    return _table(cases, cells, "Mean bytes sent in a drop, lost messages included: in the loop, and in settling.")
 
 
 def settling_table(cases: Sequence[Case]) -> Table:
-    columns: dict[str, Callable[[Case], str]] = {
-        "users short, mean": lambda case: f"{case.short_before_settling.mean():.2f}",
-        "most": lambda case: f"{case.short_before_settling.max():,}",
-        "drops with any": lambda case: percent((case.short_before_settling > 0).mean()),
-        "settling rounds, mean": lambda case: tenths(case.settling_rounds.mean()),
-        "missed after": lambda case: percent(case.missed_share),
-        "feasible after": lambda case: percent(case.feasible.mean()),
-    }
-    return _table(cases, columns, "Users whose rate, under the true interference, fell short when the rounds ended.")
+    def cells(case: Case) -> dict[str, str]:
+        return {
+            "users short, mean": f"{case.short_before_settling.mean():.2f}",
+            "most": f"{case.short_before_settling.max():,}",
+            "drops with any": percent((case.short_before_settling > 0).mean()),
+            "settling rounds, mean": tenths(case.settling_rounds.mean()),
+            "missed after": percent(case.missed_share),
+            "feasible after": percent(case.feasible.mean()),
+        }
 
-
-def decision_ms(case: Case, latencies: Latencies) -> Floats:
-    return latencies.decision_ms(case.rounds, case.settling_rounds, asks_users=case.asks_users)
+    return _table(cases, cells, "Users whose rate, under the true interference, fell short when the rounds ended.")
 
 
 def time_table(cases: Sequence[Case], latencies: Latencies) -> Table:
-    def time_ms(percentile: int) -> Callable[[Case], str]:
-        return lambda case: figures(np.percentile(decision_ms(case, latencies), percentile, method="inverted_cdf"))
+    def cells(case: Case) -> dict[str, str]:
+        times_ms = latencies.decision_ms(case)
+        return {
+            "a round, ms": figures(latencies.round_ms(asks_users=case.asks_users)),
+            "to decide, median ms": figures(np.percentile(times_ms, 50, method="inverted_cdf")),
+            "90%": figures(np.percentile(times_ms, 90, method="inverted_cdf")),
+            "deadline, ms": figures(case.deadline_ms),
+            "decided by then": percent((times_ms <= case.deadline_ms).mean()),
+        }
 
-    columns: dict[str, Callable[[Case], str]] = {
-        "a round, ms": lambda case: figures(latencies.round_ms(asks_users=case.asks_users)),
-        "to decide, median ms": time_ms(50),
-        "90%": time_ms(90),
-        "deadline, ms": lambda case: figures(case.deadline_ms),
-        "decided by then": lambda case: percent((decision_ms(case, latencies) <= case.deadline_ms).mean()),
-    }
     caption = (
         f"Time to decide, at {latencies.access_ms:g} ms on the access link and {latencies.backhaul_ms:g} ms on the "
         "backhaul, one way. A drop that does not converge takes all its rounds."
     )
-    return _table(cases, columns, caption)
+    return _table(cases, cells, caption)

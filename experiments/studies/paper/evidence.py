@@ -4,6 +4,7 @@ A sample here is an array over drops whose mean is the estimate, and whose scatt
 means takes that form by the delta method, so samples can be subtracted, even between points.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -46,10 +47,7 @@ class Measured:
     def read(cls, out: Path, campaign: Campaign) -> Self:
         folder, axes = out / campaign.folder, campaign.sweep
         manifest, sizes = Manifest.read(folder), [len(values) for values in axes.values()]
-        places = {
-            tuple(values[i] for values, i in zip(axes.values(), index, strict=True)): place
-            for place, index in enumerate(np.ndindex(*sizes))
-        }
+        places = {values: place for place, values in enumerate(itertools.product(*axes.values()))}
         place_of_point = np.array([places.get(tuple(p.values[key] for key in axes), -1) for p in manifest.points])
         shape = (len(campaign.algorithms), 2 if campaign.per_user else 1, len(places), campaign.drops)
         edge_m = EDGE_FROM * manifest.scenario.network.cell_radius_m

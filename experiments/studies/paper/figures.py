@@ -88,9 +88,8 @@ def _regions(regions: Measured, pair: Pair) -> Figure:
 def _gap(sweep: Measured) -> str:
     if INTERFERENCE_FREE not in sweep.algorithms:
         return ""
-    gap = (
-        1 - sweep.proven_w(INTERFERENCE_FREE).sum(axis=1) / sweep.of("total_power_w", INTERFERENCE_FREE).sum(axis=1)
-    ).max()
+    proven_w, found_w = sweep.proven_w(INTERFERENCE_FREE), sweep.of("total_power_w", INTERFERENCE_FREE)
+    gap = (1 - proven_w.sum(axis=1) / found_w.sum(axis=1)).max()
     return f" The true optimum without interference lies in the dark band, at most {100 * gap:.2g}% under its curve."
 
 

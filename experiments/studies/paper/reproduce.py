@@ -63,24 +63,20 @@ class Reproduction:
 
 def _requests(
     planned: list[study.Campaign], seed: int, redo: str | None, on_discarded: Callable[[], None]
-) -> list[CampaignRequest]:
-    """Failed rows are always redone, since they would bias the claims."""
+) -> dict[str, CampaignRequest]:
+    """By folder. Failed rows are always redone, since they would bias the claims."""
     choices = ["failed", *dict.fromkeys(name for plan in planned for name in plan.algorithms)]
     for name in (names := list(names_among(redo or "failed", choices))):
         if name not in choices:
             raise InputError(f"--redo {name} is none of the study's algorithms. {suggest(name, choices)}")
-    requests = [
-        CampaignRequest(
-            plan.preset, plan.algorithms, plan.drops, seed, plan.settings, plan.sweep, "failed", per_user=plan.per_user
-        )
-        for plan in planned
-    ]
-    redone = [[name for name in names if name in plan.algorithms] for plan in planned]
-    places = [place for place, own in enumerate(redone) if own]
-    for place in places:
-        requests[place] = replace(requests[place], redo=["failed", *redone[place]])
-    if places:
-        requests[places[-1]] = replace(requests[places[-1]], on_discarded=on_discarded)
+    requests, last_redone = {}, None
+    for plan in planned:
+        redone = [name for name in names if name in plan.algorithms]
+        request = CampaignRequest(plan.preset, plan.algorithms, plan.drops, seed, plan.settings, plan.sweep)
+        requests[plan.folder] = replace(request, redo=["failed", *redone], per_user=plan.per_user)
+        last_redone = plan.folder if redone else last_redone
+    if last_redone:
+        requests[last_redone] = replace(requests[last_redone], on_discarded=on_discarded)
     return requests
 
 
@@ -148,18 +144,17 @@ def reproduce(
     check_count("--seed", seed, 0)
     if (out / "results").exists():
         raise InputError(f"{out} holds a campaign, whose report this would replace. Give another --out.")
-    planned = {plan.folder: plan for plan in study.campaigns(drops)}
-    requests = dict(zip(planned, _requests(list(planned.values()), seed, redo, on_discarded), strict=True))
+    planned = list(study.campaigns(drops))
+    requests = _requests(planned, seed, redo, on_discarded)
     with locked(out):
         _refuse_earlier_release(out)
         _run_campaigns(out, requests, execution)
-        measured = Measurements(out, list(planned.values()))
+        measured = Measurements(out, planned)
         findings = {preset: judged(measured, preset) for preset in study.PRESETS}
         command = f"edgepad reproduce --out DIR --drops {drops} --seed {seed}"
         claims = (claims_table(findings, preset) for preset in study.PRESETS)
-        tables = map(
-            markdown, (tally_table(findings, measured), *claims, rules_table(), departures_table(measured.by_drop))
-        )
-        write_bytes(out / "claims.md", "\n".join([f"{summary(findings)}\n", f"From `{command}`:\n", *tables]).encode())
+        tables = [tally_table(findings, measured), *claims, rules_table(), departures_table(measured.by_drop)]
+        text = "\n".join([f"{summary(findings)}\n", f"From `{command}`:\n", *map(markdown, tables)])
+        write_bytes(out / "claims.md", text.encode())
         page = write_page(out, "The paper, reproduced", _sections(command, drops, measured, findings))
     return Reproduction(page, out / "claims.md", verdicts_table(findings))

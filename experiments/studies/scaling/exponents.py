@@ -8,16 +8,17 @@ from scipy import stats
 
 from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.record import Standing
-from edgepad.experiments.reports.curves import Row, grouped
+from edgepad.experiments.reports.curves import Quantity, grouped
+from edgepad.experiments.reports.tables import Row
 from edgepad.experiments.statistics.estimates import Estimate
 
-QUANTITIES = {
-    "time_s": "time",
-    "memory_bytes": "memory",
-    "total_rounds": "rounds",
-    "messages": "messages",
-    "total_bytes": "bytes",
-    "power_per_user_w": "power per user",
+QUANTITIES = {  # by their heading in the table of exponents
+    "time": Quantity("time_s", "Time per drop (ms)", 1e3, may_be_log=True),
+    "memory": Quantity("memory_bytes", "Memory (MiB)", 2.0**-20, may_be_log=True),
+    "rounds": Quantity("total_rounds", "Rounds per drop"),
+    "messages": Quantity("messages", "Loop messages per drop", may_be_log=True),
+    "bytes": Quantity("total_bytes", "Signalling per drop (kB)", 1e-3, may_be_log=True),
+    "power per user": Quantity("power_per_user_w", "Power per user (W)"),
 }
 # The paper's worst case for power allocation: Nc^4 F^3 N^3 (3F + N) for J-PAD, and with (2F + N) for C-PAD.
 _PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "network.subchannels": "3 to 4"}
@@ -47,9 +48,8 @@ def fitted_exponent(x: Sequence[float], y: Sequence[float]) -> Estimate:
 def _text(exponent: Estimate) -> str:
     if math.isnan(exponent.mean):
         return "-"
-    return f"{round(exponent.mean, 2) + 0:.2f}" + (
-        "" if math.isnan(exponent.half_width) else f" ± {exponent.half_width:.2f}"
-    )
+    interval = "" if math.isnan(exponent.half_width) else f" ± {exponent.half_width:.2f}"
+    return f"{round(exponent.mean, 2) + 0:.2f}{interval}"
 
 
 def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
@@ -57,8 +57,8 @@ def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     table = []
     for (axis, algorithm, channel), group in series(rows).items():
         values = [row["value"] for row in group]
-        fits = [_text(fitted_exponent(values, [row[name] for row in group])) for name in QUANTITIES]
+        fits = [_text(fitted_exponent(values, [row[of.column] for row in group])) for of in QUANTITIES.values()]
         paper = _PAPER_EXPONENTS.get(axis, "-") if record_of(algorithm).standing is Standing.PAPERS else "-"
         span = f"{values[0]} to {values[-1]}" + (f", {channel}" if axis == "network.cells" else "")
         table.append([axis.removeprefix("network."), algorithm, span, paper, *fits])
-    return ["against", "algorithm", "range", "paper's time", *QUANTITIES.values()], table
+    return ["against", "algorithm", "range", "paper's time", *QUANTITIES], table

@@ -1,38 +1,25 @@
 """The report on a scaling study."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from edgepad.experiments.reports.curves import Row
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section, Table, write_page
 from edgepad.experiments.reports.style import curve, journal_figure, key_label, legend_above
+from edgepad.experiments.reports.tables import Row
 from edgepad.experiments.statistics.formatting import percent
 from edgepad.experiments.studies.scaling.exponents import QUANTITIES, exponent_table, series
 from edgepad.experiments.studies.scaling.study import WORKERS, read_study
 from edgepad.network.geometry.left_out import LeftOut
 
-# Column -> label, and the factor to its unit.
-_PANELS = {
-    "time_s": ("Time per drop (ms)", 1e3),
-    "memory_bytes": ("Memory (MiB)", 2.0**-20),
-    "total_rounds": ("Rounds per drop", 1.0),
-    "messages": ("Loop messages per drop", 1.0),
-    "total_bytes": ("Signalling per drop (kB)", 1e-3),
-    "power_per_user_w": ("Power per user (W)", 1.0),
-}
-_LINEAR = ("total_rounds", "power_per_user_w")
-
 
 def _plot(axis: str, rows: Sequence[Row]) -> Plot:
     values, groups = sorted({row["value"] for row in rows}), series(rows)
     with journal_figure(2, 3, wide=True, sharex=True) as (figure, panels):
-        for axes, (name, (label, factor)) in zip(panels, _PANELS.items(), strict=True):
+        for axes, quantity in zip(panels, QUANTITIES.values(), strict=True):
             for (_, algorithm, _), group in groups.items():
-                widths = [row.get(f"{name}_ci95", math.nan) for row in group]
-                curve(axes, algorithm, [row["value"] for row in group], [row[name] * factor for row in group], widths)
-            axes.set(xscale="log", ylabel=label)
-            if name in _LINEAR or not any(row[name] > 0 for group in groups.values() for row in group):
+                curve(axes, algorithm, [row["value"] for row in group], quantity.of(group), quantity.of(group, "_ci95"))
+            axes.set(xscale="log", ylabel=quantity.label)
+            if not (quantity.may_be_log and any((quantity.of(group) > 0).any() for group in groups.values())):
                 axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
             else:
                 axes.set_yscale("log")
@@ -49,20 +36,19 @@ def _plot(axis: str, rows: Sequence[Row]) -> Plot:
         caption = "Time is wall-clock, once the workers stand. Memory is their peak resident memory together."
     elif len({row["channel"] for row in rows}) > 1:
         caption += " The curves break where the large-network channel takes over from the dense one."
-    billed = "Rounds and signalling include" if "settling_bytes" in rows[0] else "Rounds, but not signalling, include"
-    caption += f" {billed} settling. The band on power is a 95% interval."
+    caption += " Rounds and signalling include settling. The band on power is a 95% interval."
     return Plot(f"scaling-{axis.removeprefix('network.')}", figure, caption)
 
 
 def _measurements(rows: Sequence[Row]) -> Table:
     cells = [
         [row["algorithm"], row["channel"], f"{row['value']:,}", f"{row['drops']:,}"]
-        + [f"{row[name] * _PANELS[name][1]:.4g}" for name in QUANTITIES]
+        + [f"{row[quantity.column] * quantity.scale:.4g}" for quantity in QUANTITIES.values()]
         + [percent(row.get("short_share"))]
         for group in series(rows).values()
         for row in group
     ]
-    headings = ["Algorithm", "Channel", "Value", "Drops", *(_PANELS[name][0] for name in QUANTITIES), "Users short"]
+    headings = ["Algorithm", "Channel", "Value", "Drops", *(of.label for of in QUANTITIES.values()), "Users short"]
     return Table(headings, cells, text_columns=2, caption="The measurements", folded=True)
 
 

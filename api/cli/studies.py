@@ -1,4 +1,4 @@
-"""The command scaling."""
+"""The commands reproduce and scaling."""
 
 import sys
 from typing import Annotated
@@ -6,6 +6,33 @@ from typing import Annotated
 from typer import Argument, Option
 
 from edgepad.cli import options
+from edgepad.cli.resuming import Redo
+from edgepad.support.errors import InputError
+from edgepad.support.overview import TextTable
+
+
+def reproduce(
+    out: options.Out,
+    quick: Annotated[bool, Option("--quick", help="Run 100 drops a point. A later run can add the rest.")] = False,
+    drops: Annotated[int | None, options.numeric("--drops", "N", "Drops at each point. Default: 1,000.")] = None,
+    seed: options.Seed = 0,
+    redo: options.Redo = None,
+    placement: options.Placement = "worker",
+    workers: options.Workers = None,
+    address: options.Address = None,
+) -> None:
+    """Draw every figure of the paper, and test its claims. The same command resumes it."""
+    from edgepad.experiments.execution.options import Execution
+    from edgepad.experiments.studies.paper import reproduce, study
+
+    if quick and drops is not None:
+        raise InputError(f"--quick means --drops {study.QUICK_DROPS}, so it cannot go with --drops {drops}. Keep one.")
+    if drops is None:
+        drops = study.QUICK_DROPS if quick else study.FULL_DROPS
+    execution = Execution(placement, workers, address=address, progress=True)
+    done = reproduce.reproduce(out, drops, seed, execution, redo, Redo.note_done)
+    print(done.verdicts.as_text())
+    print(f"\nFigures and claims: {done.page}\nThe claims as Markdown: {done.claims_file}")
 
 
 def scaling(
@@ -24,7 +51,6 @@ def scaling(
 ) -> None:
     """Measure time, memory, traffic and power against cells, users, subchannels and workers, one at a time."""
     from edgepad.algorithms.choosing import find_algorithms
-    from edgepad.cli.terminal import print_table
     from edgepad.experiments.studies.scaling.exponents import exponent_table
     from edgepad.experiments.studies.scaling.page import scaling_report
     from edgepad.experiments.studies.scaling.study import measure_scaling, read_study
@@ -43,5 +69,5 @@ def scaling(
         say=lambda text: print(text, file=sys.stderr, flush=True),
     )
     print("Fitted exponents, with 95% intervals:")
-    print_table(*exponent_table(read_study(out)[0]), text_columns=3)
+    print(TextTable(*exponent_table(read_study(out)[0]), text_columns=3).as_text())
     print(f"\n{scaling_report(out)}")
