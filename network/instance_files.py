@@ -48,8 +48,7 @@ def write_allocation(allocation: Allocation, path: Path) -> None:
 
 
 def _stamped(record: Instance | Allocation) -> dict[str, Any]:
-    values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
-    return {key: value for key, value in values.items() if value is not None} | {"format_version": FORMAT_VERSION}
+    return {key: value for key, value in vars(record).items() if value is not None} | {"format_version": FORMAT_VERSION}
 
 
 def _unchecked(arrays: dict[str, Any]) -> Instance:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgepad.algorithms.station import Cells, Circumstances, Settling, StationAlgorithm, Terms
 from edgepad.algorithms.steps.hurrying import hurry
-from edgepad.algorithms.steps.offloading import commit, savings_at_station_w
+from edgepad.algorithms.steps.offloading import commit, savings_w
 from edgepad.algorithms.steps.stabilisers import with_hysteresis
 from edgepad.algorithms.steps.thinning import thinned_offer
 from edgepad.support.arrays import Bools
@@ -30,9 +30,9 @@ class AllOffload(StationAlgorithm):
     @with_hysteresis
     def decide(self, cells: Cells) -> None:
         willing = self.willing(cells) & (cells.ongoing.task > 0 if cells.ongoing else True)
-        local_cost_w = np.where(willing, np.inf, 0.0)
-        offered = thinned_offer(cells, tolled=False, local_cost_w=local_cost_w)
-        servable = savings_at_station_w(cells, offered, local_power_w=local_cost_w) > 0
+        at_any_cost = replace(cells, demand=cells.demand._replace(local_power_w=np.where(willing, np.inf, 0.0)))
+        offered = thinned_offer(at_any_cost, tolled=False)
+        servable = savings_w(at_any_cost.phones(), offered, cells.demand.impairment_w, water_fill=True) > 0
         commit(cells, offered, np.where(servable, np.maximum(cells.demand.local_power_w, _LEAST_WORTH_W), 0.0))
         hurry(cells)
 

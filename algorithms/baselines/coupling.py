@@ -13,8 +13,6 @@ import numpy as np
 
 from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
 
-_CAP_WEIGHTS = (0.0, 1.0, 10.0, 1e6)  # multipliers on C1, tried in turn
-
 
 class Links(NamedTuple):
     """An allocation of the whole network."""
@@ -100,7 +98,7 @@ def power_for(costs: Costs, user: int, n: int, sinr: float) -> float:
 
 
 @large_inner_kernel
-def _level_w(costs: Costs, owner: Ints, user: int, rate_nats: float, cap_weight: float, most_w: float) -> float:
+def water_level_w(costs: Costs, owner: Ints, user: int, rate_nats: float, cap_weight: float, most_w: float) -> float:
     """The water level mu that carries the rate, by Newton's method on ln mu within a bracket; inf above `most_w`."""
     low_w = np.inf
     for n in range(len(owner)):
@@ -124,28 +122,3 @@ def _level_w(costs: Costs, owner: Ints, user: int, rate_nats: float, cap_weight:
         if not low_w < level_w < high_w:
             level_w = math.sqrt(low_w * high_w)
     return level_w
-
-
-@large_inner_kernel
-def split(
-    costs: Costs, owner: Ints, user: int, rate_nats: float, cap_w: float, worth_w: float, sinr: Floats
-) -> tuple[float, float]:
-    """Share a user's rate among its subchannels in `owner` at the least cost, and write their `sinr` [subchannel].
-
-    Returns the cost and the water level. The cost is inf if C1 forbids it, or it is far above `worth_w`.
-    """
-    for cap_weight in _CAP_WEIGHTS:
-        most_w = 1e3 * (1 + cap_weight) * worth_w / min(1.0, rate_nats)
-        level_w, cost_w, sent_w = _level_w(costs, owner, user, rate_nats, cap_weight, most_w), 0.0, 0.0
-        if not level_w < np.inf:
-            break
-        for n in range(len(owner)):
-            if owner[n] == user:
-                sinr[n] = sinr_at(costs, user, n, level_w, cap_weight)
-                sent_w += power_for(costs, user, n, sinr[n])
-                cost_w += power_for(costs, user, n, sinr[n]) * costs.weight[user, n]
-        if sent_w <= cap_w:
-            return cost_w, level_w
-        if cost_w > worth_w:
-            break
-    return np.inf, np.inf

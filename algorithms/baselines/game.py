@@ -14,9 +14,9 @@ from edgepad.algorithms.station import SETTLINGS, Cells, Demand, Offered, Plan, 
 from edgepad.algorithms.steps.answering import weigh_offer
 from edgepad.algorithms.steps.hurrying import hurry
 from edgepad.algorithms.steps.offloading import OPEN, offer_subchannels, send_local
-from edgepad.algorithms.steps.power_control import cap_powers, least_power
+from edgepad.algorithms.steps.power_control import cap_powers, meet_rate
 from edgepad.algorithms.steps.stabilisers import with_hysteresis
-from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.network.channel.radio import offloading_power_w
 from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
 
 LEAST_GAIN = 0.01  # of the user's own power
@@ -41,17 +41,14 @@ def _may_enter(demand: Demand, offload: Bools, uploading: Bools, due: Bools) -> 
 @kernel
 def _open_unless_entering(demand: Demand, owner: Owners, due: Bools, may_enter: Bools, offered: Owners) -> None:
     """In due cells where no user would enter on the share that `offered` gives it, open the free subchannels to all."""
-    first_user, _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
+    local_power_w, radio = demand.local_power_w, demand.radio
     scratch, power_w = np.empty(owner.shape[2]), np.zeros(owner.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
-            entering = False
-            for user in range(first_user[c], first_user[c + 1]):
+            a, b, entering = demand.first_user[c], demand.first_user[c + 1], False
+            for user in range(a, b):
                 if may_enter[d, user] and not entering:
-                    index, rate_nats, heard_w = user - first_user[c], nats(rate_bps[d, user], radio), impairment_w[d, c]
-                    tx_w = least_power(
-                        gain[d, user], heard_w, offered[d, c], index, rate_nats, scratch, power_w, water_fill=True
-                    )
+                    tx_w = meet_rate(demand, d, c, user - a, offered[d, c], scratch, power_w, water_fill=True)
                     pays = offloading_power_w(tx_w, radio) < local_power_w[d, user] * (1 - LEAST_GAIN)
                     entering = pays and tx_w <= radio.max_tx_power_w
             for n in range(0 if entering else owner.shape[2]):
@@ -61,11 +58,8 @@ def _open_unless_entering(demand: Demand, owner: Owners, due: Bools, may_enter: 
 @inner_kernel
 def _hold_rate(demand: Demand, plan: Plan, d: int, c: int, index: int, scratch: Floats) -> float:
     """Scale an offloading user's powers to its rate, as far as C1 allows. Returns what it consumes; inf if short."""
-    user, radio, owner, power_w = demand.first_user[c] + index, demand.radio, plan.owner[d, c], plan.power_w[d, c]
-    rate_nats = nats(demand.rate_bps[d, user], radio)
-    tx_w = least_power(
-        demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, scratch, power_w, water_fill=False
-    )
+    radio, owner, power_w = demand.radio, plan.owner[d, c], plan.power_w[d, c]
+    tx_w = meet_rate(demand, d, c, index, owner, scratch, power_w, water_fill=False)
     if tx_w <= radio.max_tx_power_w:
         return offloading_power_w(tx_w, radio)
     cap_powers(owner, index, tx_w, radio, power_w)
@@ -78,10 +72,7 @@ def _move(demand: Demand, plan: Plan, d: int, c: int, index: int, offered: Owner
     user, radio, owner, power_w = demand.first_user[c] + index, demand.radio, plan.owner[d, c], plan.power_w[d, c]
     for n in range(len(owner)):
         owner[n] = index if offered[n] == index or offered[n] == OPEN else owner[n]
-    rate_nats = nats(demand.rate_bps[d, user], radio)
-    tx_w = least_power(
-        demand.gain[d, user], demand.impairment_w[d, c], owner, index, rate_nats, scratch, power_w, water_fill=True
-    )
+    tx_w = meet_rate(demand, d, c, index, owner, scratch, power_w, water_fill=True)
     plan.offload[d, user] = 0 < tx_w <= radio.max_tx_power_w  # over a poor link, its request may be stale
     for n in range(len(owner)):
         if owner[n] == index and not (plan.offload[d, user] and power_w[n] > 0):
@@ -136,19 +127,10 @@ class Game(StationAlgorithm):
     def decide(self, cells: Cells) -> None:
         assert cells.offered is not None
         assert cells.saving_w is not None
-        _play(
-            cells.demand,
-            cells.plan,
-            cells.due,
-            cells.offered,
-            cells.saving_w,
-            cells.uploading(),
-            cells.uniforms_by_cell(1),
-        )
+        demand, plan, uploading = cells.demand, cells.plan, cells.uploading()
+        _play(demand, plan, cells.due, cells.offered, cells.saving_w, uploading, cells.uniforms_by_cell(1))
         hurry(cells)
         if cells.ongoing:  # a task that would enter, and has not won yet, waits for the next turn
             willing = cells.ongoing.waiting & (cells.saving_w > 0)
-            drops, users = np.nonzero(
-                willing & _may_enter(cells.demand, cells.plan.offload, cells.uploading(), cells.due)
-            )
+            drops, users = np.nonzero(willing & _may_enter(demand, plan.offload, uploading, cells.due))
             cells.unfinished[drops, cells.places()[0][users]] = True

@@ -98,8 +98,9 @@ class InterferenceFree(CentralAlgorithm):
         rate_bps, server_rate_bps, grid = tasks.rate_bps, batch.source.server_rate_bps, batch.grid(batch.cells)
         hidden = unservable(gain, rate_bps, server_rate_bps[cell_of_user], np.ones(rate_bps.shape, bool), radio)
         seating, movable_w = Seating(batch.first_user, cell_of_user, ~hidden), tasks.local_power_w * ~hidden
-        drops = zip(gain, rate_bps, movable_w, strict=True)
-        lower_w = np.array([cell_bounds_w(batch.first_user, *drop, server_rate_bps, radio) for drop in drops])
+        lower_w = np.array(
+            [cell_bounds_w(batch.first_user, gain[d], rate_bps[d], movable_w[d], server_rate_bps, radio) for d in rows]
+        )
         servable = Demand(
             first_user=batch.first_user,
             headcount=seating.headcount,

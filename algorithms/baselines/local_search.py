@@ -114,33 +114,6 @@ def _better_after_a_removal(network: _Network, links: Links) -> Links | None:
     return None
 
 
-def local_search(instance: Instance) -> Allocation:
-    """A feasible allocation. `rounds` counts sweeps over the cells; it has converged if the last found no move."""
-    drop = WholeDrop(instance)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        load = drop.rate_bps / drop.server_rate_bps[drop.cell]
-    worth_w = np.where(drop.could_gain(), drop.most_saving_w * drop.efficiency, 0.0)
-    network = _Network(
-        drop.first_user,
-        drop.own_per_w,
-        np.ascontiguousarray(drop.cross_per_w.transpose(0, 2, 1)),
-        drop.rate_nats,
-        worth_w,
-        np.where(worth_w > 0, np.nan_to_num(load), 0.0),
-        drop.max_tx_power_w * (1 - _CAP_MARGIN),
-        _LEAST_GAIN * np.minimum(worth_w, drop.max_tx_power_w).sum() / max(1, np.count_nonzero(worth_w)),
-    )
-    grid = (drop.cells, drop.subchannels)
-    links = Links(np.full(grid, -1), np.zeros(grid), np.empty((drop.subchannels, drop.cells, drop.cells)))
-    sweeps = _descend(network, links)
-    tiny = np.count_nonzero(worth_w) * drop.subchannels <= _FEW_CHOICES
-    while tiny and (better := _better_after_a_removal(network, links)):
-        links = better
-    power_w = (links.owner[drop.cell] == np.arange(drop.users)[:, None]) * powers_w(links)[drop.cell]
-    plan = drop.make_feasible(np.asarray(power_w.any(axis=1)), power_w)
-    return drop.allocation(plan, rounds=sweeps, converged=sweeps < _MAX_SWEEPS)
-
-
 class LocalSearch(DropByDrop):
     def check_fits(self, size: Extent) -> None:
         if size.cells > _MAX_CELLS:
@@ -150,4 +123,27 @@ class LocalSearch(DropByDrop):
             )
 
     def allocate(self, instance: Instance, solver: SolverSettings) -> Allocation:
-        return local_search(instance)
+        """A feasible allocation. `rounds` counts sweeps over the cells; it has converged if the last found no move."""
+        drop = WholeDrop(instance)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            load = drop.rate_bps / drop.server_rate_bps[drop.cell]
+        worth_w = np.where(drop.could_gain(), drop.worth_w, 0.0)
+        network = _Network(
+            drop.first_user,
+            drop.own_per_w,
+            np.ascontiguousarray(drop.cross_per_w.transpose(0, 2, 1)),
+            drop.rate_nats,
+            worth_w,
+            np.where(worth_w > 0, np.nan_to_num(load), 0.0),
+            drop.max_tx_power_w * (1 - _CAP_MARGIN),
+            _LEAST_GAIN * np.minimum(worth_w, drop.max_tx_power_w).sum() / max(1, np.count_nonzero(worth_w)),
+        )
+        grid = (drop.cells, drop.subchannels)
+        links = Links(np.full(grid, -1), np.zeros(grid), np.empty((drop.subchannels, drop.cells, drop.cells)))
+        sweeps = _descend(network, links)
+        tiny = np.count_nonzero(worth_w) * drop.subchannels <= _FEW_CHOICES
+        while tiny and (better := _better_after_a_removal(network, links)):
+            links = better
+        power_w = (links.owner[drop.cell] == np.arange(drop.users)[:, None]) * powers_w(links)[drop.cell]
+        plan = drop.make_feasible(np.asarray(power_w.any(axis=1)), power_w)
+        return drop.allocation(plan, rounds=sweeps, converged=sweeps < _MAX_SWEEPS)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.algorithms.baselines.coupling import Costs, power_for, sinr_at, split
+from edgepad.algorithms.baselines.coupling import Costs, power_for, sinr_at, water_level_w
 from edgepad.algorithms.priced.admission import FULL_LOAD
 from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel, large_inner_kernel
+
+_CAP_WEIGHTS = (0.0, 1.0, 10.0, 1e6)  # multipliers on C1, tried in turn
 
 
 class Cell(NamedTuple):
@@ -47,9 +49,26 @@ def _value_w(cell: Cell, user: int, n: int, level_w: float) -> float:
 
 @large_inner_kernel
 def _solve(cell: Cell, owner: Ints, user: int, sinr: Floats) -> tuple[float, float]:
-    """A user's saving, which may be negative, and its water level."""
-    cost_w, level_w = split(cell.costs, owner, user, cell.rate_nats[user], cell.cap_w, cell.worth_w[user], sinr)
-    return cell.worth_w[user] - cost_w, level_w
+    """Share a user's rate among its subchannels in `owner` at the least cost, and write their `sinr` [subchannel].
+
+    Returns its saving and its water level. The saving is -inf if C1 forbids it, or the cost is far above its worth.
+    """
+    costs, rate_nats, worth_w = cell.costs, cell.rate_nats[user], cell.worth_w[user]
+    for cap_weight in _CAP_WEIGHTS:
+        most_w = 1e3 * (1 + cap_weight) * worth_w / min(1.0, rate_nats)
+        level_w, cost_w, sent_w = water_level_w(costs, owner, user, rate_nats, cap_weight, most_w), 0.0, 0.0
+        if not level_w < np.inf:
+            break
+        for n in range(len(owner)):
+            if owner[n] == user:
+                sinr[n] = sinr_at(costs, user, n, level_w, cap_weight)
+                sent_w += power_for(costs, user, n, sinr[n])
+                cost_w += power_for(costs, user, n, sinr[n]) * costs.weight[user, n]
+        if sent_w <= cell.cap_w:
+            return worth_w - cost_w, level_w
+        if cost_w > worth_w:
+            break
+    return -np.inf, np.inf
 
 
 @large_inner_kernel

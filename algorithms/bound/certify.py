@@ -81,11 +81,12 @@ def _cluster(drop: WholeDrop, users: Ints) -> Cluster:
         most_w=most_w,
         coupling_per_w=np.ascontiguousarray(harm_per_w + harm_per_w.transpose(0, 2, 1)),
         rate_nats=rate_nats,
-        worth_w=drop.most_saving_w[users] * drop.efficiency,
+        worth_w=drop.worth_w[users],
         start_level_w=even_split / drop.own_per_w[users].mean(axis=1),
     )
 
 
+@kernel
 def cell_bounds_w(
     first_user: Ints, own_gain: Gains, rate_bps: Floats, local_power_w: Floats, server_rate_bps: Floats, radio: Radio
 ) -> Floats:
@@ -93,74 +94,51 @@ def cell_bounds_w(
 
     Cell c has users first_user[c] to first_user[c + 1] - 1. `own_gain` is [user, subchannel], towards the serving
     cell; `rate_bps` and `local_power_w` are [user], and `server_rate_bps` is [cell].
+    Users who would not offload even with the cell to themselves are left out of its dual.
     """
-    cells = len(server_rate_bps)
-    savings_w = _greatest_savings_w(
-        np.ascontiguousarray(own_gain),
-        np.ascontiguousarray(first_user, np.int64),
-        np.ascontiguousarray(rate_bps, np.float64),
-        (np.asarray(local_power_w, np.float64) - radio.circuit_power_w) * radio.amplifier_efficiency,
-        np.asarray(server_rate_bps, np.float64) * (1 + SLACK),
-        radio.noise_w,
-        math.log(2) / radio.bandwidth_hz * (1 - SLACK),
-        radio.max_tx_power_w * (1 + SLACK),
-    )
-    all_local_w = np.bincount(np.repeat(np.arange(cells), np.diff(first_user)), local_power_w, cells)
-    bounds_w: Floats = np.maximum(0.0, all_local_w * (1 - ROUNDING) - savings_w / radio.amplifier_efficiency)
-    return bounds_w
-
-
-@kernel
-def _greatest_savings_w(
-    gain: Gains,
-    first_user: Ints,
-    rate_bps: Floats,
-    worth_w: Floats,
-    server_rate_bps: Floats,
-    noise_w: float,
-    nats_per_bps: float,
-    cap_w: float,
-) -> Floats:
-    """[cell], in radiated watts. Users who would not offload even with the cell to themselves are left out."""
-    subchannels = gain.shape[1]
-    savings_w = np.zeros(len(server_rate_bps))
-    for c in range(len(server_rate_bps)):
-        users = first_user[c + 1] - first_user[c]
+    nats_per_bps, cap_w = math.log(2) / radio.bandwidth_hz * (1 - SLACK), radio.max_tx_power_w * (1 + SLACK)
+    bounds_w = np.empty(len(server_rate_bps))
+    for c in range(len(bounds_w)):
+        users, subchannels = first_user[c + 1] - first_user[c], own_gain.shape[1]
         floor_w, log_floor = np.empty((users, subchannels)), np.empty((users, subchannels))
         most_nats, most_w = np.empty((users, subchannels)), np.empty((users, subchannels))
-        kept, log_lone_level, count = np.empty(users, np.int64), np.empty(users), 0
+        kept_nats, kept_bps, worth_w, log_level = np.empty(users), np.empty(users), np.empty(users), np.empty(users)
+        server_bps, all_local_w, saving_w, count = server_rate_bps[c] * (1 + SLACK), 0.0, 0.0, 0
         for user in range(first_user[c], first_user[c + 1]):
-            if worth_w[user] <= 0 or rate_bps[user] > server_rate_bps[c]:
+            all_local_w += local_power_w[user]
+            worth_w[count] = (local_power_w[user] - radio.circuit_power_w) * radio.amplifier_efficiency
+            if worth_w[count] <= 0 or rate_bps[user] > server_bps:
                 continue
             if rate_bps[user] == 0:
-                savings_w[c] += worth_w[user]
+                saving_w += worth_w[count]
                 continue
             rate_nats, heard = rate_bps[user] * nats_per_bps, 0
             whole_sinr = math.expm1(rate_nats)
             for n in range(subchannels):
-                floor = noise_w / np.float64(gain[user, n]) if gain[user, n] > 0 else np.inf
-                heard += gain[user, n] > 0
+                floor = radio.noise_w / np.float64(own_gain[user, n]) if own_gain[user, n] > 0 else np.inf
+                heard += own_gain[user, n] > 0
                 floor_w[count, n], log_floor[count, n] = floor, math.log(floor)
                 most_w[count, n] = min(floor * whole_sinr, cap_w)
                 most_nats[count, n] = rate_nats if floor * whole_sinr <= cap_w else math.log1p(cap_w / floor)
             floors_w = np.sort(floor_w[count])
             depth_w, lone_w = fill(floors_w, heard, rate_nats)
-            if lone_w <= min(cap_w, worth_w[user]):
-                kept[count], log_lone_level[count] = user, math.log(floors_w[0] + depth_w)
+            if lone_w <= min(cap_w, worth_w[count]):
+                kept_nats[count], kept_bps[count] = rate_nats, rate_bps[user]
+                log_level[count] = math.log(floors_w[0] + depth_w)
                 count += 1
         if count:
-            kept = kept[:count]
             cell = Cell(
                 floor_w[:count],
                 log_floor[:count],
                 most_nats[:count],
                 most_w[:count],
-                rate_bps[kept] * nats_per_bps,
-                rate_bps[kept],
-                worth_w[kept],
-                log_lone_level[:count],
-                server_rate_bps[c],
+                kept_nats[:count],
+                kept_bps[:count],
+                worth_w[:count],
+                log_level[:count],
+                server_bps,
                 cap_w,
             )
-            savings_w[c] += greatest_saving_w(cell)
-    return savings_w
+            saving_w += greatest_saving_w(cell)
+        bounds_w[c] = max(0.0, all_local_w * (1 - ROUNDING) - saving_w / radio.amplifier_efficiency)
+    return bounds_w

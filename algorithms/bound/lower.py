@@ -26,16 +26,18 @@ class LowerBound(CentralAlgorithm):
         tasks, bounds_w = batch.tasks(users), np.empty(len(batch.drops))
         own_gain = batch.own_gains(users) if source.topology.large else None
         near_gain = batch.near_gains(users) if solver.bound_effort == "thorough" else None
+        server_bps, radio, near = source.server_rate_bps, source.radio, source.topology.near
         for row, drop in enumerate(each_drop(batch)):
-            needs = (tasks.rate_bps[row], tasks.local_power_w[row], source.server_rate_bps, source.radio)
+            rate_bps, local_w = tasks.rate_bps[row], tasks.local_power_w[row]
             if own_gain is None:
                 bounds_w[row] = lower_bound(source.instance(drop)).total_power_w
             else:
-                bounds_w[row] = cell_bounds_w(batch.first_user, own_gain[row], *needs).sum()
+                by_cell_w = cell_bounds_w(batch.first_user, own_gain[row], rate_bps, local_w, server_bps, radio)
+                bounds_w[row] = by_cell_w.sum()
             if near_gain is not None:
                 from edgepad.algorithms.bound.thorough.bound import thorough_bound_w
                 from edgepad.algorithms.bound.thorough.problem import Drop
 
-                whole = Drop(batch.serving_cell, source.topology.near, near_gain[row], *needs)
+                whole = Drop(batch.serving_cell, near, near_gain[row], rate_bps, local_w, server_bps, radio)
                 bounds_w[row] = max(bounds_w[row], thorough_bound_w(whole))
         return bounds_w

@@ -50,7 +50,7 @@ class ExactModel:
         self._start_values: list[tuple[Any, float]] = []
         able = drop.could_gain()
         # At an optimum nobody spends more on the radio than offloading saves.
-        self._cap_w = np.minimum(drop.max_tx_power_w, drop.most_saving_w * drop.efficiency) * able
+        self._cap_w = np.minimum(drop.max_tx_power_w, drop.worth_w) * able
         self._offloads = {int(user): self._binary(start.share[user] > 0, priority=2) for user in np.flatnonzero(able)}
         self._links = [link for user in self._offloads for link in self._add_user(user)]
         for cell in range(drop.cells):

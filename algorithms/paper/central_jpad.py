@@ -102,7 +102,10 @@ def _solve_assignment(drop: WholeDrop, owned: Bools, rule: int) -> Descent:
     while True:
         offload = plan.share > 0
         owned = assign_free(drop, owned & offload[:, None], offload, plan.power_w, rule)
-        final = descend_powers(drop, owned, plan)
+        final = Descent(plan, 0, converged=True)
+        if owned.any():  # lower the powers, with the decisions fixed
+            programme = ConvexStep(drop, owned, relaxed=False)
+            final = descend(drop, programme, plan, np.zeros(drop.users), FINAL_STEPS, FINAL_TOLERANCE)
         plan, steps = drop.make_feasible(offload, final.plan.power_w), steps + final.steps
         if (plan.share == final.plan.share).all():
             return Descent(plan, steps, decided.converged and final.converged)
@@ -137,14 +140,6 @@ def feasible_start(drop: WholeDrop, owned: Bools) -> RelaxedPlan:
         # Rate is concave in power, so less power carries more for each watt.
         power_w[over_cap] *= 0.5 if halvings < 20 else 0.0
         halvings += 1
-
-
-def descend_powers(drop: WholeDrop, owned: Bools, plan: RelaxedPlan) -> Descent:
-    """Lower the powers of a feasible plan, in which just the owners of subchannels offload."""
-    if not owned.any():
-        return Descent(plan, 0, converged=True)
-    programme = ConvexStep(drop, owned, relaxed=False)
-    return descend(drop, programme, plan, np.zeros(drop.users), FINAL_STEPS, FINAL_TOLERANCE)
 
 
 def descend(

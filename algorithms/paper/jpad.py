@@ -10,7 +10,7 @@ import numpy as np
 
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
 from edgepad.algorithms.paper.repaired import Repaired
-from edgepad.algorithms.record import Extent, Search
+from edgepad.algorithms.record import Extent, Implementation, Search
 from edgepad.algorithms.station import Cells, Demand, span
 from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.network.scenario.keys import SolverSettings
@@ -74,23 +74,22 @@ def decisions(demand: Demand, due: Bools, step: Step, uploading: Bools) -> Bools
     return share >= 1 - NEARLY
 
 
-def convex_step(cells: Cells, offered: Owners) -> Step:
-    if cells.solver.jpad_step == "cvxpy":
-        from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep
+class TakesConvexSteps(Implementation):
+    """In closed form, or by CVXPY, as solver.jpad_step says."""
 
-        return CvxpyStep(cells.demand, cells.due, offered)
-    return ClosedFormStep(cells.demand, cells.due, offered)
-
-
-def search_by_cvxpy(solver: SolverSettings) -> Search | None:
-    return Search() if solver.jpad_step == "cvxpy" else None
-
-
-class JPad(Repaired):
     def search(self, solver: SolverSettings, size: Extent) -> Search | None:
-        return search_by_cvxpy(solver)
+        return Search() if solver.jpad_step == "cvxpy" else None
 
+    def convex_step(self, cells: Cells, offered: Owners) -> Step:
+        if cells.solver.jpad_step == "cvxpy":
+            from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep
+
+            return CvxpyStep(cells.demand, cells.due, offered)
+        return ClosedFormStep(cells.demand, cells.due, offered)
+
+
+class JPad(TakesConvexSteps, Repaired):
     def weigh(self, cells: Cells, offered: Owners) -> Floats:
         demand = demand_with_haste(cells, offered)
         most_saving_w = demand.local_power_w - demand.radio.circuit_power_w
-        return decisions(demand, cells.due, convex_step(cells, offered), cells.uploading()) * most_saving_w
+        return decisions(demand, cells.due, self.convex_step(cells, offered), cells.uploading()) * most_saving_w

@@ -88,12 +88,9 @@ class CvxpyStep:
         self._demand, self._owner = demand, owner
 
     def __call__(self, pending: Bools, slope_w: Floats, allowed: Bools) -> Floats:
-        first_user, share = self._demand.first_user, np.zeros(slope_w.shape)
-        headcount = self._demand.headcount
-        for d, c in np.argwhere(pending & (headcount > 0)):
-            users = slice(first_user[c], first_user[c] + headcount[d, c])
-            problem = cell_problem(int(users.stop - users.start), self._owner.shape[2])
-            share[d, users] = problem.solve(
-                self._demand, d, c, self._owner[d, c], slope_w[d, users], allowed[d, users]
-            )[0]
+        demand, owner, share = self._demand, self._owner, np.zeros(slope_w.shape)
+        for d, c in np.argwhere(pending & (demand.headcount > 0)):
+            users = slice(demand.first_user[c], demand.first_user[c] + demand.headcount[d, c])
+            problem = cell_problem(int(demand.headcount[d, c]), owner.shape[2])
+            share[d, users] = problem.solve(demand, d, c, owner[d, c], slope_w[d, users], allowed[d, users])[0]
         return share

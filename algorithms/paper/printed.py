@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, convex_step, decisions, search_by_cvxpy
-from edgepad.algorithms.record import Extent, Search
+from edgepad.algorithms.paper.jpad import NEARLY, PENALTY_GROWTH, TakesConvexSteps, decisions
 from edgepad.algorithms.station import (
     SETTLINGS,
     USUAL_TURNS,
@@ -22,13 +21,12 @@ from edgepad.algorithms.station import (
     span,
 )
 from edgepad.algorithms.steps.answering import weigh_last_power, weigh_offer
-from edgepad.algorithms.steps.assignment import holds_any
-from edgepad.algorithms.steps.offloading import admit, commit, offer_subchannels
+from edgepad.algorithms.steps.offloading import admit, commit, holders, offer_subchannels
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
+from edgepad.algorithms.steps.seating import renumbered
 from edgepad.algorithms.steps.stabilisers import with_hysteresis
 from edgepad.network.channel.radio import nats
-from edgepad.network.scenario.keys import SolverSettings
-from edgepad.support.arrays import Bools, Floats, Ints, Owners, kernel
+from edgepad.support.arrays import Bools, Floats, Owners, kernel
 
 # The paper gives lambda no unit. Every power in its table is in mW or dBm, and it means the first lambda to be weak.
 _PENALTY_UNIT_W = 1e-3
@@ -85,14 +83,8 @@ def _send_shares(
             if not due[d, c]:
                 continue
             a, b = span(demand, d, c)
-            owner, power_w = plan.owner[d, c], plan.power_w[d, c]
-            admit(
-                1.0 * (share[d, a:b] == 1),
-                rate_bps[d, a:b],
-                server_rate_bps[d, c],
-                uploading[d, a:b],
-                plan.offload[d, a:b],
-            )
+            offload, owner, power_w = plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c]
+            admit(1.0 * (share[d, a:b] == 1), rate_bps[d, a:b], server_rate_bps[d, c], uploading[d, a:b], offload)
             for n in range(len(owner)):
                 owner[n], power_w[n] = held[d, c, n], 0.0
             for user in range(a, b):
@@ -105,20 +97,17 @@ def _send_shares(
                         cap_powers(owner, user - a, tx_w, radio, power_w)
 
 
-class JPadPrinted(_Printed):
+class JPadPrinted(TakesConvexSteps, _Printed):
     """Algorithm 1: one convex step a round, from the last round's s, with a lambda that grows from round to round."""
-
-    def search(self, solver: SolverSettings, size: Extent) -> Search | None:
-        return search_by_cvxpy(solver)
 
     @with_hysteresis
     def decide(self, cells: Cells) -> None:
         share, penalty = self._recall(cells)
-        cells, cell_of_user = self._begin(cells, relaxed=True), cells.places()[0]
+        cells, (cell_of_user, index) = self._begin(cells, relaxed=True), cells.places()
         offered, due = offer_subchannels(cells), cells.due[:, cell_of_user]
         np.copyto(share, self._solve(cells, offered, share, penalty), where=due)
         share[uploading := cells.uploading()] = 1.0
-        held = _of_those(cells.demand.first_user, offered, share > 0)
+        held = renumbered(offered, cells.demand.first_user, np.where(share > 0, index, -1))  # the rest give theirs up
         if "release" in self._changes:
             held = offer_subchannels(cells, share > 0, held)
         _send_shares(cells.demand, cells.plan, cells.due, held, share, uploading, capped=cells.ongoing is not None)
@@ -138,37 +127,13 @@ class JPadPrinted(_Printed):
 
     def _solve(self, cells: Cells, offered: Owners, share: Floats, penalty: Floats) -> Floats:
         """The next s [drop, user], with lambda (s - s^2) linearised at `share`."""
-        demand, step = cells.demand, convex_step(cells, offered)
+        demand, step = cells.demand, self.convex_step(cells, offered)
         if "penalty" in self._changes:
             return decisions(demand, cells.due, step, cells.uploading()).astype(np.float64)
         penalty_w = penalty * (1.0 if "watts" in self._changes else _PENALTY_UNIT_W)
         slope_w = demand.radio.circuit_power_w - demand.local_power_w + penalty_w * (1 - 2 * share)
         solved = step(cells.due, slope_w, slope_w < 0)
         return np.where(np.minimum(solved, 1 - solved) <= NEARLY, solved.round(), solved)
-
-
-@kernel
-def _of_those(first_user: Ints, offered: Owners, users: Bools) -> Owners:
-    """`offered` [drop, cell, subchannel], without the subchannels of all but `users` [drop, user]."""
-    kept = offered.copy()
-    for d in range(len(kept)):
-        for c in range(kept.shape[1]):
-            for n in range(kept.shape[2]):
-                if kept[d, c, n] >= 0 and not users[d, first_user[c] + kept[d, c, n]]:
-                    kept[d, c, n] = -1
-    return kept
-
-
-@kernel
-def _priorities(demand: Demand, offered: Owners, saving_w: Floats, *, by_arrival: bool) -> Floats:
-    """[drop, user], for `admit`, which divides by the rate. Zero for a user who did not ask, or has no subchannel."""
-    priority = np.zeros(saving_w.shape)
-    for d in range(len(offered)):
-        for c in range(offered.shape[1]):
-            for index, user in enumerate(range(demand.first_user[c], demand.first_user[c + 1])):
-                if saving_w[d, user] > 0 and holds_any(offered[d, c], index):
-                    priority[d, user] = demand.rate_bps[d, user] / (1 + index) if by_arrival else saving_w[d, user]
-    return priority
 
 
 class CPadPrinted(_Printed):
@@ -188,5 +153,8 @@ class CPadPrinted(_Printed):
     def decide(self, cells: Cells) -> None:
         assert cells.offered is not None
         assert cells.saving_w is not None
-        priority = _priorities(cells.demand, cells.offered, cells.saving_w, by_arrival="admission" not in self._changes)
+        cell, index = cells.places()
+        asks = (cells.saving_w > 0) & holders(cell, index, cells.offered)
+        by_arrival = cells.demand.rate_bps / (1 + index)  # `admit` divides by the rate
+        priority = np.where(asks, cells.saving_w if "admission" in self._changes else by_arrival, 0.0)
         commit(self._begin(cells, relaxed=False), cells.offered, priority)

@@ -22,7 +22,7 @@ from edgepad.algorithms.station import (
 )
 from edgepad.algorithms.steps.holding import hold_rates
 from edgepad.algorithms.steps.hurrying import demand_with_haste, hurry, toll_of
-from edgepad.algorithms.steps.offloading import commit, savings_at_station_w
+from edgepad.algorithms.steps.offloading import commit, savings_w
 from edgepad.algorithms.steps.stabilisers import keep_unless_better
 from edgepad.algorithms.steps.thinning import thinned_offer
 from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel
@@ -88,8 +88,8 @@ class Repaired(StationAlgorithm):
 
     def weigh(self, cells: Cells, offered: Owners) -> Floats:
         """[drop, user]: what each saves by offloading, or zero if it is to compute locally."""
-        local_cost_w = demand_with_haste(cells, offered).local_power_w
-        return savings_at_station_w(cells, offered, water_fill=self.water_fills, local_power_w=local_cost_w)
+        phones = cells.phones()._replace(local_power_w=demand_with_haste(cells, offered).local_power_w)
+        return savings_w(phones, offered, cells.demand.impairment_w, water_fill=self.water_fills)
 
     def _allocate(self, cells: Cells) -> None:
         offered = self.offer(cells).owner if cells.offered is None else cells.offered

@@ -103,17 +103,11 @@ def penalised_w(fill: Fill) -> float:
 
 
 @inner_kernel
-def filled_power_w(cell: PricedCell, fill: Fill, user: int, n: int) -> float:
-    """The power on subchannel `n`, if it is one of those filled."""
-    rate_nats = fill.depth - (cell.log_floor[user, n] - fill.lowest)
-    return float(cell.floor_w[user, n] / cell.weight[user, n]) * math.expm1(rate_nats) if rate_nats > 0 else 0.0
-
-
-@inner_kernel
 def set_user_powers(cell: PricedCell, fill: Fill, owner: Owners, user: int, power_w: Floats) -> None:
     for n in range(len(owner)):
         if owner[n] == user:
-            power_w[n] = filled_power_w(cell, fill, user, n)
+            rate_nats = fill.depth - (cell.log_floor[user, n] - fill.lowest)
+            power_w[n] = cell.floor_w[user, n] / cell.weight[user, n] * math.expm1(rate_nats) if rate_nats > 0 else 0.0
 
 
 @large_inner_kernel

@@ -11,11 +11,12 @@ import numpy as np
 from edgepad.algorithms.priced.cell import PricedCell, adopt, priced_cell, set_weighted_powers
 from edgepad.algorithms.priced.publishing import Prices, note_weights
 from edgepad.algorithms.priced.search import search
+from edgepad.algorithms.priced.timetable import Moment
 from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import worth_w
 from edgepad.network.channel.radio import nats
 from edgepad.network.channel.randomness import child, uniform
-from edgepad.support.arrays import Bools, Floats, Ints, Keys, Owners, kernel
+from edgepad.support.arrays import Bools, Ints, Keys, Owners, kernel
 
 # Tuned on generated drops.
 _LIGHT_LOAD_NATS = 0.25  # per subchannel: a cell that asks for less does not explore
@@ -55,27 +56,18 @@ def misheard(cell: PricedCell, owner: Owners, heat: float, key: np.uint64) -> Pr
 
 @kernel
 def explore(
-    demand: Demand,
-    plan: Plan,
-    due: Bools,
-    prices: Prices,
-    heat: float,
-    rate_share: float,
-    keys: Keys,
-    numbers: Ints,
-    round_number: int,
-    weight: Floats,
+    demand: Demand, plan: Plan, due: Bools, prices: Prices, moment: Moment, keys: Keys, numbers: Ints, round_number: int
 ) -> None:
-    """`weight` [drop, cell, subchannel] is updated."""
+    """Updates `plan` and `prices.weight` in the due cells."""
     owner, power_w = np.empty(prices.heard.shape[3], np.int16), np.empty(prices.heard.shape[3])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
             if a < b and due[d, c]:
-                cell = priced_cell(demand, d, c, prices.near_gain[d, a:b], prices.heard[d, c], rate_share)
+                cell = priced_cell(demand, d, c, prices.near_gain[d, a:b], prices.heard[d, c], moment.rate_share)
                 for n in range(len(owner)):
                     owner[n] = plan.owner[d, c, n]
-                search(misheard(cell, owner, heat, child(child(keys[d], numbers[c]), round_number)), owner)
+                search(misheard(cell, owner, moment.heat, child(child(keys[d], numbers[c]), round_number)), owner)
                 set_weighted_powers(cell, owner, power_w)
                 adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
-                note_weights(cell, owner, weight[d, c])
+                note_weights(cell, owner, prices.weight[d, c])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.algorithms.priced.cell import PricedCell, weighted_fill
-from edgepad.algorithms.priced.trades import Assignment, dismiss, holder, nobody_assigned, record
+from edgepad.algorithms.priced.trades import Assignment, dismiss, holder, record, unrecorded
 from edgepad.algorithms.steps.hurrying import thrifty_nats
 from edgepad.algorithms.steps.waterfilling import sorted_floors
 from edgepad.network.channel.radio import Radio
@@ -42,10 +42,8 @@ def pace(cell: PricedCell, radio: Radio, least_gain_w: float, owner: Owners) -> 
     A subchannel moves only if its taker values it more than its holder by `least_gain_w`.
     """
     users, subchannels = cell.weight.shape
-    trial = nobody_assigned(users, subchannels)
+    trial = unrecorded(cell, owner)
     pacing = _Pacing(cell.rate_nats.copy(), radio, np.ones(subchannels, np.float32), np.empty(subchannels))
-    for n in range(subchannels):
-        trial.owner[n] = owner[n]
     for user in range(users):
         if not _set_pace(cell, trial, pacing, user):
             dismiss(trial, user)
@@ -54,11 +52,10 @@ def pace(cell: PricedCell, radio: Radio, least_gain_w: float, owner: Owners) -> 
         taker, giver = int(value_w[:, n].argmax()), holder(trial, n)
         taken_w, given_w = value_w[taker, n], value_w[giver, n] if giver >= 0 else 0.0
         if taken_w > given_w + least_gain_w:
-            trial.owner[n] = taker
+            owner[n] = taker
             _set_pace(cell, trial, pacing, taker)
             spared = giver < 0 or _set_pace(cell, trial, pacing, giver)
             if giver >= 0 and not (spared and taken_w * value_w[taker, n] > given_w * value_w[giver, n]):
-                trial.owner[n] = giver
+                owner[n] = giver
                 _set_pace(cell, trial, pacing, taker)
                 _set_pace(cell, trial, pacing, giver)
-        owner[n] = trial.owner[n]

@@ -24,7 +24,6 @@ class _Memory(NamedTuple):
     explored: Bools  # [drop, cell]: it has had a turn at that, which an outage can prevent
     reluctance: Floats  # [drop, cell]
     averaged_w: Floats  # [drop, cell, subchannel], noise plus interference
-    weight: Floats  # [drop, cell, subchannel], as of the cell's last turn: weighing in every round is slow
 
 
 def _recall(cells: Cells) -> _Memory:
@@ -34,7 +33,6 @@ def _recall(cells: Cells) -> _Memory:
             explored=np.zeros_like(cells.due),
             reluctance=np.full(cells.due.shape, FIRST_RELUCTANCE),
             averaged_w=cells.demand.impairment_w.copy(),
-            weight=np.ones_like(cells.plan.power_w),
         )
         cells.memory.update(fresh._asdict())
     return _Memory(*(cells.memory[name] for name in _Memory._fields))
@@ -48,7 +46,7 @@ def _compare_tries(cells: Cells, prices: Prices, memory: _Memory, moment: Moment
     better = cells.awake & (network_cost_w < best_cost_w) & moment.try_ended
     best_cost_w[better] = network_cost_w[better]
     going_back = cells.awake & (best_cost_w < np.inf) & moment.going_back
-    state = cells.plan._asdict() | {"price": prices.published, "reluctance": memory.reluctance, "weight": memory.weight}
+    state = cells.plan._asdict() | {"price": prices.published, "reluctance": memory.reluctance, "weight": prices.weight}
     for name, now in state.items():
         best = cells.memory.setdefault(f"best_{name}", now.copy())
         columns = cells.places()[0] if name == "offload" else slice(None)
@@ -62,15 +60,15 @@ def _move(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None
     if moment.exploring:
         memory.averaged_w[:] += _STEP / slow * (demand.impairment_w - memory.averaged_w)
         demand = demand._replace(impairment_w=np.where(exploring[..., None], memory.averaged_w, demand.impairment_w))
-        due, heat, rate_share = cells.due & exploring, moment.heat, moment.rate_share
-        explore(demand, plan, due, prices, heat, rate_share, cells.keys, cells.numbers, cells.round, memory.weight)
+        due = cells.due & exploring
+        explore(demand, plan, due, prices, moment, cells.keys, cells.numbers, cells.round)
         memory.explored[due] = True
     if moment.cooled:  # lightly loaded cells have grown reluctant while they followed their exploring neighbours
         memory.reluctance[:] = FIRST_RELUCTANCE
     may_search = ~(memory.explored & moment.compares_tries)  # prices must not overrule a try's true cost
     resting, growth, hysteresis = cells.awake & ~exploring, GROWTH ** (1 / slow), cells.solver.hysteresis or 0.0
-    rest(demand, plan, resting, cells.due, may_search, prices, memory.reluctance, growth, hysteresis, memory.weight)
-    publish_prices(demand, plan, cells.awake, memory.weight, _STEP / slow, prices.published)
+    rest(demand, plan, resting, cells.due, may_search, prices, memory.reluctance, growth, hysteresis)
+    publish_prices(demand, plan, cells.awake, prices, _STEP / slow)
 
 
 class Priced(StationAlgorithm):
@@ -88,9 +86,9 @@ class Priced(StationAlgorithm):
         assert cells.cross_gain is not None
         assert post.bulletins is not None
         if "price" not in cells.memory:
-            cells.memory["price"] = np.zeros_like(cells.plan.power_w)
+            cells.memory.update(price=np.zeros_like(cells.plan.power_w), weight=np.ones_like(cells.plan.power_w))
         post.bulletin = cells.memory["price"]
-        prices = Prices(cells.cross_gain, post.bulletins, post.bulletin)
+        prices = Prices(cells.cross_gain, post.bulletins, post.bulletin, cells.memory["weight"])
         if cells.ongoing:
             track_and_publish(cells, prices)
             return
@@ -100,6 +98,6 @@ class Priced(StationAlgorithm):
             _compare_tries(cells, prices, memory, moment)
         if post.total is not None:  # before it moves, since others have yet to feel that
             idle_w = np.zeros(cells.due.shape)
-            post.addend = idle_w if moment.exploring else costs_w(cells.demand, cells.plan, memory.weight)
+            post.addend = idle_w if moment.exploring else costs_w(cells.demand, cells.plan, prices.weight)
         if not moment.going_back:
             _move(cells, prices, memory, moment)

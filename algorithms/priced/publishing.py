@@ -7,8 +7,7 @@ import numpy as np
 from edgepad.algorithms.priced.cell import PricedCell
 from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.holding import worth_w
-from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.channel.radio import nats
+from edgepad.algorithms.steps.power_control import meet_rate
 from edgepad.support.arrays import Bools, Floats, Gains, Owners, inner_kernel, kernel
 
 
@@ -18,6 +17,7 @@ class Prices(NamedTuple):
     near_gain: Gains  # [drop, user, near, subchannel]
     heard: Floats  # [drop, cell, near, subchannel], the prices that those cells published; zero for the cell itself
     published: Floats  # [drop, cell, subchannel], this cell's own: update in place
+    weight: Floats  # [drop, cell, subchannel], of those who send, as of its last turn: weighing in every round is slow
 
 
 @inner_kernel
@@ -28,8 +28,9 @@ def note_weights(cell: PricedCell, owner: Owners, weight: Floats) -> None:
 
 
 @kernel
-def publish_prices(demand: Demand, plan: Plan, awake: Bools, weight: Floats, step: float, published: Floats) -> None:
+def publish_prices(demand: Demand, plan: Plan, awake: Bools, prices: Prices, step: float) -> None:
     """Move each price by `step` towards w p / (noise + I), the derivative of the weighted cost by I."""
+    published, weight = prices.published, prices.weight
     for d in range(len(awake)):
         for c in range(awake.shape[1]):
             if not awake[d, c]:
@@ -58,9 +59,7 @@ def costs_w(demand: Demand, plan: Plan, weight: Floats) -> Floats:
             for n in range(len(owner)):
                 needed_w[n] = power_w[n]
             for user in range(a, b):
-                gain, heard_w = demand.gain[d, user], demand.impairment_w[d, c]
-                rate_nats = nats(demand.rate_bps[d, user], demand.radio)
-                need_w = least_power(gain, heard_w, owner, user - a, rate_nats, scratch, needed_w, water_fill=False)
+                need_w = meet_rate(demand, d, c, user - a, owner, scratch, needed_w, water_fill=False)
                 if need_w <= demand.radio.max_tx_power_w:
                     for n in range(len(owner)):
                         if owner[n] == user - a and needed_w[n] > power_w[n]:

@@ -35,9 +35,8 @@ def rest(
     reluctance: Floats,
     growth: float,
     hysteresis: float,
-    weight: Floats,
 ) -> None:
-    """One round. Cells that are due also shed users and search. Updates `reluctance` [drop, cell] and `weight`."""
+    """One round. Cells that are due also shed users and search. Updates `reluctance` [drop, cell] and the weights."""
     subchannels = prices.heard.shape[3]
     owner, power_w, needed_w = np.empty(subchannels, np.int16), np.empty(subchannels), np.empty(subchannels)
     for d in range(len(due)):
@@ -59,5 +58,5 @@ def rest(
                     if saves_enough(cell, plan.owner[d, c], needed_w, owner, power_w, share):
                         adopt(owner, power_w, plan.offload[d, a:b], plan.owner[d, c], plan.power_w[d, c])
                         moved = True
-                note_weights(cell, plan.owner[d, c], weight[d, c])
+                note_weights(cell, plan.owner[d, c], prices.weight[d, c])
             reluctance[d, c] *= growth if moved else 1.0

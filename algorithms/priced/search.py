@@ -12,9 +12,9 @@ from edgepad.algorithms.priced.trades import (
     dismiss,
     enter,
     net_cost_w,
-    nobody_assigned,
     rearrange,
     record,
+    unrecorded,
 )
 from edgepad.support.arrays import Bools, Floats, Owners, inner_kernel, kernel, large_inner_kernel
 
@@ -149,9 +149,7 @@ def _admit(cell: PricedCell, current: Assignment, trial: Assignment, hope_w: Flo
 def search(cell: PricedCell, owner: Owners) -> None:
     """Improve `owner` [subchannel] in place. It must meet C3, and will."""
     users, subchannels = cell.weight.shape
-    current, trial = nobody_assigned(users, subchannels), nobody_assigned(users, subchannels)
-    for n in range(subchannels):
-        current.owner[n] = owner[n]
+    current, trial = unrecorded(cell, owner), unrecorded(cell, owner.copy())
     for user in range(users):
         fill = weighted_fill(cell, owner, user)
         if fill.cost_w < np.inf:
@@ -168,5 +166,3 @@ def search(cell: PricedCell, owner: Owners) -> None:
         if cell.load.sum() > FULL_LOAD:
             _readmit(cell, current, trial, best_admission(hope_w, cell.load, subchannels))
         _admit(cell, current, trial, hope_w)
-    for n in range(subchannels):
-        owner[n] = current.owner[n]

@@ -23,7 +23,7 @@ from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.algorithms.steps.offloading import offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.channel.radio import offloading_power_w
-from edgepad.support.arrays import Bools, Floats, Owners, kernel
+from edgepad.support.arrays import Bools, Owners, kernel
 
 _PRICE_STEP = 0.5  # in a round trip; tuned on generated drops
 
@@ -51,12 +51,9 @@ def _reassign(cell: PricedCell, uploading: Bools, hysteresis: float, owner: Owne
 @kernel
 def _track(
     demand: Demand, plan: Plan, due: Bools, awake: Bools, uploading: Bools, prices: Prices, hysteresis: float
-) -> Floats:
-    """Returns the weights [drop, cell, subchannel] of those who send.
-
-    An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows.
-    """
-    scratch, weight = np.empty(prices.heard.shape[3]), np.ones_like(plan.power_w)
+) -> None:
+    """An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows."""
+    scratch = np.empty(prices.heard.shape[3])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
@@ -76,15 +73,12 @@ def _track(
                 if fill.cost_w < np.inf and fill.excess_w == 0:
                     set_user_powers(cell, fill, owner, user, power_w)
                 elif fill.cost_w < np.inf and uploading[d, a + user]:
-                    gain, heard_w = demand.gain[d, a + user], demand.impairment_w[d, c]
-                    tx_w = least_power(
-                        gain, heard_w, owner, user, cell.rate_nats[user], scratch, power_w, water_fill=True
-                    )
+                    gain, heard_w, rate_nats = demand.gain[d, a + user], demand.impairment_w[d, c], cell.rate_nats[user]
+                    tx_w = least_power(gain, heard_w, owner, user, rate_nats, scratch, power_w, water_fill=True)
                     cap_powers(owner, user, tx_w, demand.radio, power_w)
                 else:
                     send_local(user, offload, owner, power_w)
-            note_weights(cell, owner, weight[d, c])
-    return weight
+            note_weights(cell, owner, prices.weight[d, c])
 
 
 def track_and_publish(cells: Cells, prices: Prices) -> None:
@@ -92,7 +86,7 @@ def track_and_publish(cells: Cells, prices: Prices) -> None:
     demand, plan = cells.demand, cells.plan
     assert cells.ongoing is not None
     with_haste = demand_with_haste(cells, offer_subchannels(cells, cells.ongoing.task > 0))
-    weight = _track(with_haste, plan, cells.due, cells.awake, cells.uploading(), prices, cells.solver.hysteresis or 0.0)
+    _track(with_haste, plan, cells.due, cells.awake, cells.uploading(), prices, cells.solver.hysteresis or 0.0)
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
-    publish_prices(modest, plan, cells.awake, weight, _PRICE_STEP / cells.round_trip, prices.published)
+    publish_prices(modest, plan, cells.awake, prices, _PRICE_STEP / cells.round_trip)

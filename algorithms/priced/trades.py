@@ -25,8 +25,9 @@ class Assignment(NamedTuple):
 
 
 @kernel
-def nobody_assigned(users: int, subchannels: int) -> Assignment:
-    owner = np.full(subchannels, -1, np.int16)
+def unrecorded(cell: PricedCell, owner: Owners) -> Assignment:
+    """It revises `owner` in place, and has yet to `record` or `dismiss` its users."""
+    users, subchannels = cell.weight.shape
     return Assignment(owner, np.zeros(users, np.bool_), np.zeros(users), np.zeros((users, subchannels)))
 
 

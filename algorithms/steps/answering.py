@@ -5,6 +5,7 @@ import numpy as np
 from edgepad.algorithms.station import Offered, Phones
 from edgepad.algorithms.steps.hurrying import local_costs_with_haste_w
 from edgepad.algorithms.steps.offloading import holders, savings_w
+from edgepad.algorithms.steps.power_control import sent_power_w
 from edgepad.network.channel.radio import offloading_power_w
 from edgepad.support.arrays import Floats, Owners, kernel
 
@@ -26,9 +27,8 @@ def _savings_on(phones: Phones, owner: Owners, power_w: Floats) -> Floats:
     saving_w = np.zeros_like(phones.local_power_w)
     for d in range(len(saving_w)):
         for user in range(saving_w.shape[1]):
-            c, sent_w = phones.cell[user], 0.0
-            for n in range(owner.shape[2]):
-                sent_w += power_w[d, c, n] * (owner[d, c, n] == phones.index_in_cell[user])
+            c = phones.cell[user]
+            sent_w = sent_power_w(owner[d, c], phones.index_in_cell[user], power_w[d, c])
             saving_w[d, user] = max(0.0, phones.local_power_w[d, user] - offloading_power_w(sent_w, phones.radio))
     return saving_w
 

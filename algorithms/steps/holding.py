@@ -6,8 +6,7 @@ margin. Without the margin, powers in a crowded network creep for hundreds of ro
 
 from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.offloading import send_local
-from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.channel.radio import nats
+from edgepad.algorithms.steps.power_control import meet_rate, scale_powers, sent_power_w
 from edgepad.support.arrays import Floats, inner_kernel
 
 
@@ -42,16 +41,12 @@ def hold_rates(
     for user in range(b - a):
         if not offload[user]:
             continue
-        rate_nats, sent_w = nats(demand.rate_bps[d, a + user], demand.radio), 0.0
-        gain, heard_w = demand.gain[d, a + user], demand.impairment_w[d, c]
-        need_w = least_power(gain, heard_w, owner, user, rate_nats, scratch, needed_w, water_fill=False)
-        for n in range(len(owner)):
-            sent_w += power_w[n] * (owner[n] == user)
+        need_w = meet_rate(demand, d, c, user, owner, scratch, needed_w, water_fill=False)
+        sent_w = sent_power_w(owner, user, power_w)
         if may_shed and not need_w <= min(cap_w, worth_w(demand, d, a + user)):
             send_local(user, offload, owner, power_w)
             moved = True
         elif not need_w <= sent_w <= need_w * (1 + most_excess):
-            factor, moved = min(need_w * (1 + margin), cap_w) / sent_w, True
-            for n in range(len(owner)):
-                power_w[n] *= factor if owner[n] == user else 1.0
+            scale_powers(owner, user, min(need_w * (1 + margin), cap_w) / sent_w, power_w)
+            moved = True
     return moved

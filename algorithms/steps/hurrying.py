@@ -34,10 +34,8 @@ def toll_of(impairment_w: Floats, radio: Radio) -> float:
 @large_inner_kernel
 def thrifty_nats(floors_w: Floats, count: int, toll: float, radio: Radio) -> float:
     """The rate of least energy per bit within C1, over the first `count` sorted floors. Dinkelbach's iteration."""
-    overhead_w, cap_w = (
-        radio.amplifier_efficiency * radio.circuit_power_w / toll,
-        radio.max_tx_power_w * (1 - _ROUNDING),
-    )
+    overhead_w = radio.amplifier_efficiency * radio.circuit_power_w / toll
+    cap_w = radio.max_tx_power_w * (1 - _ROUNDING)
     if count == 0 or overhead_w == 0:
         return 0.0
     used, sum_w, log_sum = 1, floors_w[0], math.log(floors_w[0])
@@ -101,17 +99,14 @@ def _hurry(demand: Demand, plan: Plan, due: Bools, *, water_fill: bool) -> None:
             (a, b), owner, power_w = span(demand, d, c), plan.owner[d, c], plan.power_w[d, c]
             heard_w = demand.impairment_w[d, c]
             toll = toll_of(heard_w, radio)
-            for user in range(a, b if due[d, c] else 0):
-                if plan.offload[d, user]:
-                    gain = demand.gain[d, user]
-                    rate_nats = thrifty_nats(
-                        scratch, sorted_floors(gain, heard_w, owner, user - a, scratch), toll, radio
-                    )
-                    if rate_nats > nats(demand.rate_bps[d, user], radio):
-                        tx_w = least_power(
-                            gain, heard_w, owner, user - a, rate_nats, scratch, power_w, water_fill=water_fill
-                        )
-                        cap_powers(owner, user - a, tx_w, radio, power_w)
+            for user in range(b - a if due[d, c] else 0):
+                if not plan.offload[d, a + user]:
+                    continue
+                gain = demand.gain[d, a + user]
+                rate_nats = thrifty_nats(scratch, sorted_floors(gain, heard_w, owner, user, scratch), toll, radio)
+                if rate_nats > nats(demand.rate_bps[d, a + user], radio):
+                    tx_w = least_power(gain, heard_w, owner, user, rate_nats, scratch, power_w, water_fill=water_fill)
+                    cap_powers(owner, user, tx_w, radio, power_w)
 
 
 def hurry(cells: Cells, *, water_fill: bool = True) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgepad.algorithms.station import Cells, Demand, Phones, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, holds_any, weakest_first
-from edgepad.algorithms.steps.power_control import cap_powers, least_power
+from edgepad.algorithms.steps.power_control import cap_powers, least_power, meet_rate
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.support.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
 
@@ -89,14 +89,6 @@ def savings_w(phones: Phones, offered: Owners, impairment_w: Floats, *, water_fi
     return saving_w
 
 
-def savings_at_station_w(
-    cells: Cells, offered: Owners, *, water_fill: bool = True, local_power_w: Floats | None = None
-) -> Floats:
-    """[drop, user]: `savings_w` as the base station works it out on its users' behalf."""
-    phones = cells.phones() if local_power_w is None else cells.phones()._replace(local_power_w=local_power_w)
-    return savings_w(phones, offered, cells.demand.impairment_w, water_fill=water_fill)
-
-
 @inner_kernel
 def admit(saving_w: Floats, rate_bps: Floats, server_rate_bps: float, uploading: Bools, admitted: Bools) -> None:
     """Admit a cell's users under C3, greedily by saving per bit/s, passing over those who no longer fit.
@@ -169,17 +161,7 @@ def _commit(
                 power_w[n] = 1.0 if owner[n] >= 0 else 0.0
             for user in range(b - a):
                 if offload[user]:
-                    rate_nats = nats(rate_bps[d, a + user], radio)
-                    tx_w = least_power(
-                        gain[d, a + user],
-                        impairment_w[d, c],
-                        owner,
-                        user,
-                        rate_nats,
-                        scratch,
-                        power_w,
-                        water_fill=water_fill,
-                    )
+                    tx_w = meet_rate(demand, d, c, user, owner, scratch, power_w, water_fill=water_fill)
                     if uploading[d, a + user] and tx_w < np.inf:
                         cap_powers(owner, user, tx_w, radio, power_w)
                     elif tx_w > radio.max_tx_power_w:  # a stale request, or equal power suits more subchannels ill
@@ -192,15 +174,5 @@ def commit(cells: Cells, offered: Owners, saving_w: Floats, *, water_fill: bool 
     They keep what they were offered, so with water-filling the release can only lower the power that they weighed.
     An episode's uploads cannot go local: they stay admitted, and one whose rate is out of reach sends at the cap.
     """
-    rule, uploading = RULES[cells.solver.assignment], cells.uploading()
-    _commit(
-        cells.demand,
-        cells.plan,
-        cells.due,
-        turn_order(cells),
-        offered,
-        saving_w,
-        uploading,
-        rule,
-        water_fill=water_fill,
-    )
+    order, rule, uploading = turn_order(cells), RULES[cells.solver.assignment], cells.uploading()
+    _commit(cells.demand, cells.plan, cells.due, order, offered, saving_w, uploading, rule, water_fill=water_fill)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.steps.waterfilling import fill, fill_to_level, sorted_floors
+from edgepad.algorithms.station import Demand
+from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
 from edgepad.network.channel.radio import Radio, nats
 from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 
@@ -34,6 +35,14 @@ def scale_for_rate(sinr: Floats, count: int, rate_nats: float) -> float:
 
 
 @inner_kernel
+def sent_power_w(owner: Owners, user: int, power_w: Floats) -> float:
+    sent_w = 0.0
+    for n in range(len(owner)):
+        sent_w += power_w[n] * (owner[n] == user)
+    return sent_w
+
+
+@inner_kernel
 def scale_powers(owner: Owners, user: int, factor: float, power_w: Floats) -> None:
     for n in range(len(owner)):
         if owner[n] == user:
@@ -60,7 +69,10 @@ def least_power(
         depth_w, total_w = fill(scratch, sorted_floors(gain, impairment_w, owner, user, scratch), rate_nats)
         if not total_w < np.inf:
             return np.inf
-        fill_to_level(gain, impairment_w, owner, user, scratch[0], depth_w, power_w)
+        lowest_w = scratch[0]
+        for n in range(len(owner)):  # p_n = max(0, mu - f_n)
+            filled_w = max(0.0, depth_w - (impairment_w[n] / gain[n] - lowest_w))
+            power_w[n] = filled_w if owner[n] == user else power_w[n]
         return total_w
     count, total_w = 0, 0.0
     for n in range(len(owner)):
@@ -73,6 +85,16 @@ def least_power(
         return np.inf
     scale_powers(owner, user, factor, power_w)
     return factor * total_w
+
+
+@inner_kernel
+def meet_rate(
+    demand: Demand, d: int, c: int, user: int, owner: Owners, scratch: Floats, power_w: Floats, *, water_fill: bool
+) -> float:
+    """`least_power` for the rate of `user`, an index in cell `c` of drop `d`, under what that cell has heard."""
+    place, heard_w = demand.first_user[c] + user, demand.impairment_w[d, c]
+    rate_nats = nats(demand.rate_bps[d, place], demand.radio)
+    return least_power(demand.gain[d, place], heard_w, owner, user, rate_nats, scratch, power_w, water_fill=water_fill)
 
 
 @inner_kernel
@@ -109,9 +131,8 @@ def rates_and_powers(
     rate_bps, tx_power_w = np.zeros(gain.shape[:2]), np.zeros(gain.shape[:2])
     for d in range(len(gain)):
         for user in range(gain.shape[1]):
-            c, index, sent_w = cell_of_user[user], index_in_cell[user], 0.0
-            for n in range(gain.shape[2]):
-                sent_w += power_w[d, c, n] * (owner[d, c, n] == index)
+            c, index = cell_of_user[user], index_in_cell[user]
+            sent_w = sent_power_w(owner[d, c], index, power_w[d, c])
             if sent_w > 0:
                 rate_nats = achieved_nats(gain[d, user], impairment_w[d, c], owner[d, c], index, power_w[d, c])
                 rate_bps[d, user], tx_power_w[d, user] = rate_nats / nats(1.0, radio), sent_w

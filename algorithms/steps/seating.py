@@ -34,14 +34,15 @@ def unservable(gain: Gains, rate_bps: Floats, server_rate_bps: Floats, asking: B
 
 
 @kernel
-def _renumbered(owner: Owners, first_user: Ints, user_at: Ints) -> Owners:
-    renumbered = owner.copy()
+def renumbered(owner: Owners, first_user: Ints, new_index: Ints) -> Owners:
+    """`owner` [drop, cell, subchannel], with each user called by its `new_index` [drop, user] in its cell."""
+    new_owner = owner.copy()
     for d in range(len(owner)):
         for c in range(owner.shape[1]):
             for n in range(owner.shape[2]):
                 if owner[d, c, n] >= 0:
-                    renumbered[d, c, n] = user_at[d, first_user[c] + owner[d, c, n]] - first_user[c]
-    return renumbered
+                    new_owner[d, c, n] = new_index[d, first_user[c] + owner[d, c, n]]
+    return new_owner
 
 
 class Seating:
@@ -50,6 +51,7 @@ class Seating:
     def __init__(self, first_user: Ints, cell_of_user: Ints, shown: Bools) -> None:
         self._first_user, rank = first_user, 2 * cell_of_user + ~shown
         self._user_at = np.argsort(rank, axis=1, kind="stable") if (np.diff(rank) < 0).any() else None
+        self._index_at = None if self._user_at is None else self._user_at - first_user[cell_of_user]
         so_far = np.pad(np.cumsum(shown, axis=1), ((0, 0), (1, 0)))
         self.headcount: Ints = np.diff(so_far.take(first_user, axis=1), axis=1)  # [drop, cell], of those shown
 
@@ -61,4 +63,4 @@ class Seating:
 
     def announced(self, owner: Owners, rows: Ints) -> Owners:
         """[row, cell, subchannel], from the station's order to the users'."""
-        return owner if self._user_at is None else _renumbered(owner, self._first_user, take(self._user_at, rows))
+        return owner if self._index_at is None else renumbered(owner, self._first_user, take(self._index_at, rows))

@@ -9,7 +9,7 @@ import numpy as np
 
 from edgepad.algorithms.station import Demand, Plan, Settling, span
 from edgepad.algorithms.steps.offloading import send_local
-from edgepad.algorithms.steps.power_control import achieved_nats, least_power
+from edgepad.algorithms.steps.power_control import achieved_nats, meet_rate, sent_power_w
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.support.arrays import Bools, Floats, kernel
 
@@ -32,10 +32,7 @@ def leaves_short(demand: Demand, plan: Plan, tolerance: float) -> Bools:
         for c in range(plan.owner.shape[1]):
             (a, b), owner, power_w = span(demand, d, c), plan.owner[d, c], plan.power_w[d, c]
             for user in range(a, b):
-                sends = False
-                for n in range(len(owner)):
-                    sends |= (owner[n] == user - a) & (power_w[n] > 0)
-                if sends and not short[d]:
+                if not short[d] and sent_power_w(owner, user - a, power_w) > 0:
                     rate_nats = achieved_nats(demand.gain[d, user], demand.impairment_w[d, c], owner, user - a, power_w)
                     short[d] = rate_nats < nats(demand.rate_bps[d, user], demand.radio) * (1 - tolerance)
     return short
@@ -69,18 +66,14 @@ def settle(
             for user in range(b - a):
                 if not offload[user]:
                     continue
-                own_gain, rate_nats, sent_w = gain[d, a + user], nats(rate_bps[d, a + user], radio), 0.0
-                for n in range(subchannels):
-                    sent_w += power_w[n] * (owner[n] == user)
-                short = achieved_nats(own_gain, heard_w, owner, user, power_w) < rate_nats * (1 - 1e-9)
+                rate_nats, sent_w = nats(rate_bps[d, a + user], radio), sent_power_w(owner, user, power_w)
+                short = achieved_nats(gain[d, a + user], heard_w, owner, user, power_w) < rate_nats * (1 - 1e-9)
                 short |= sent_w > radio.max_tx_power_w * (1 + 1e-9)
                 if step == MAX_STEPS:
                     if short:
                         send_local(user, offload, owner, power_w)
                     continue
-                need_w = least_power(
-                    own_gain, heard_w, owner, user, rate_nats, scratch, wanted_w, water_fill=water_fill
-                )
+                need_w = meet_rate(demand, d, c, user, owner, scratch, wanted_w, water_fill=water_fill)
                 ratio = need_w / radio.max_tx_power_w
                 if manner.sheds_losers:
                     ratio = max(ratio, offloading_power_w(need_w, radio) / local_power_w[d, a + user])

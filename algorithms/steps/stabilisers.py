@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from edgepad.algorithms.station import Cells, Demand, Plan, span
-from edgepad.algorithms.steps.power_control import least_power
-from edgepad.network.channel.radio import nats, offloading_power_w
+from edgepad.algorithms.steps.power_control import meet_rate
+from edgepad.network.channel.radio import offloading_power_w
 from edgepad.support.arrays import Bools, Floats, Ints, kernel
 
 _GROWTH = 1.3  # of a cell's threshold with each change, which ends cycles of changes that all seem to pay
@@ -26,8 +26,8 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
     Enough is the share `threshold` [drop, cell] of the cell's power, and it is raised in place at each change.
     `before` is given up in any case if it is idle, or if one of its users now breaks C1 or would do better locally.
     """
-    _, _, gain, rate_bps, local_power_w, _, impairment_w, radio = demand
-    scratch = np.empty(gain.shape[2])
+    local_power_w, radio = demand.local_power_w, demand.radio
+    scratch = np.empty(plan.owner.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             a, b = span(demand, d, c)
@@ -38,17 +38,7 @@ def keep_unless_better(demand: Demand, plan: Plan, before: Plan, due: Bools, thr
             for user in range(a, b):
                 new_w += radio.circuit_power_w if plan.offload[d, user] else local_power_w[d, user]
                 if before.offload[d, user]:
-                    rate_nats = nats(rate_bps[d, user], radio)
-                    tx_w = least_power(
-                        gain[d, user],
-                        impairment_w[d, c],
-                        owner,
-                        user - a,
-                        rate_nats,
-                        scratch,
-                        power_w,
-                        water_fill=False,
-                    )
+                    tx_w = meet_rate(demand, d, c, user - a, owner, scratch, power_w, water_fill=False)
                     pays = tx_w <= radio.max_tx_power_w and offloading_power_w(tx_w, radio) < local_power_w[d, user]
                     kept_w += offloading_power_w(tx_w, radio) if pays else np.inf
                 else:

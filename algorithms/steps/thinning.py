@@ -50,14 +50,13 @@ def thin(
                         freed = count > 0 and not takers[d, user]
 
 
-def thinned_offer(cells: Cells, *, tolled: bool, local_cost_w: Floats | None = None) -> Owners:
+def thinned_offer(cells: Cells, *, tolled: bool) -> Owners:
     """[drop, cell, subchannel]: each due cell's subchannels, shared among users who all gain by their shares.
 
     The weakest who cannot gain leaves the sharing, again and again. To gain is to meet C1 and to consume less than
-    `local_cost_w` [drop, user], or else than the local power. An episode's uploads always stay.
+    the local power. An episode's uploads always stay.
     """
-    demand = cells.demand if local_cost_w is None else cells.demand._replace(local_power_w=local_cost_w)
     owner, hurries = np.full_like(cells.plan.owner, -1), cells.ongoing is not None
     order, rule = turn_order(cells, afresh=hurries), RULES[cells.solver.assignment]
-    thin(demand, cells.due, order, cells.uploading(), rule, owner, tolled=tolled, hurries=hurries)
+    thin(cells.demand, cells.due, order, cells.uploading(), rule, owner, tolled=tolled, hurries=hurries)
     return owner

@@ -51,13 +51,3 @@ def fill(floors_w: Floats, count: int, rate_nats: float) -> tuple[float, float]:
         used += 1
     depth_w = lowest_w * math.expm1(log_sum / used)
     return depth_w, used * depth_w - steps_w
-
-
-@inner_kernel
-def fill_to_level(
-    gain: Gains, impairment_w: Floats, owner: Owners, user: int, lowest_w: float, depth_w: float, power_w: Floats
-) -> None:
-    """Write p_n = max(0, mu - f_n) on `user`'s subchannels, for mu = `lowest_w` + `depth_w`. All are [subchannel]."""
-    for n in range(len(owner)):
-        level_w = max(0.0, depth_w - (impairment_w[n] / gain[n] - lowest_w))
-        power_w[n] = level_w if owner[n] == user else power_w[n]

@@ -41,6 +41,7 @@ class WholeDrop:
         self.max_tx_power_w = instance.max_tx_power_w
         self.circuit_power_w = instance.circuit_power_w
         self.efficiency = instance.amplifier_efficiency
+        self.worth_w: Floats = self.most_saving_w * self.efficiency
 
     def members(self, cell: int) -> slice:
         """The users of a cell."""
@@ -78,7 +79,7 @@ class WholeDrop:
         """[user]: whether offloading would be possible and pay if the user had the network to itself."""
         alone_w = self.water_fill(self.own_per_w > 0, self.rate_nats).sum(axis=1)
         fits = self.rate_bps <= self.server_rate_bps[self.cell] * (1 + ROUNDING)
-        pays = (alone_w <= self.max_tx_power_w) & (alone_w < self.most_saving_w * self.efficiency)
+        pays = (alone_w <= self.max_tx_power_w) & (alone_w < self.worth_w)
         result: Bools = self.own_per_w.any(axis=1) & fits & pays
         return result
 
@@ -122,9 +123,7 @@ class WholeDrop:
                 blame = -np.log1p(self.sinr(power_w)).sum(axis=1) / np.where(offload, self.rate_nats, 1.0)
             else:
                 # Past the second limit a user spends more than it would locally.
-                blame = met_w.sum(axis=1) - np.minimum(
-                    self.max_tx_power_w * (1 + ROUNDING), self.most_saving_w * self.efficiency
-                )
+                blame = met_w.sum(axis=1) - np.minimum(self.max_tx_power_w * (1 + ROUNDING), self.worth_w)
                 if not (blame[offload] > 0).any():
                     return RelaxedPlan(offload.astype(np.float64), met_w)
             offload[np.argmax(np.where(offload, blame, -np.inf))] = False

@@ -37,8 +37,10 @@ class FadingLinks(NamedTuple):
     keys: Keys  # [drop, link]
 
 
+@functools.lru_cache(maxsize=2)
 @kernel
-def _waves(doppler_periods: float) -> Waves:
+def waves_at(doppler_periods: float) -> Waves:
+    """At the time t, given as f_D t."""
     angles = 2 * math.pi * doppler_periods * np.cos(math.pi * (np.arange(_SINUSOIDS) + 0.5) / _SINUSOIDS)
     rho, sums = float(np.cos(angles).mean()), np.zeros((_SINUSOIDS // 4, 256), np.int64)
     for m in range(_SINUSOIDS):
@@ -51,12 +53,6 @@ def _waves(doppler_periods: float) -> Waves:
             for value in range(known):
                 sums[m // 4, symbol * known + value] = sums[m // 4, value] + packed
     return Waves(sums.ravel(), rho)
-
-
-@functools.lru_cache(maxsize=2)
-def waves_at(doppler_periods: float) -> Waves:
-    """At the time t, given as f_D t."""
-    return _waves(doppler_periods)
 
 
 @kernel

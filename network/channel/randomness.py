@@ -76,9 +76,10 @@ def drop_keys(seed: int, drops: Ints, purpose: Purpose) -> Keys:
 
 
 @kernel
-def _uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
+def _uniforms(keys: Keys, nodes: Ints, steps: Ints, count: int) -> Floats:
     numbers = np.empty((len(keys), nodes.shape[1], count))
     for d in range(len(keys)):
+        step = steps[d if len(steps) > 1 else 0]
         for node in range(nodes.shape[1]):
             key = child(child(keys[d], nodes[d % len(nodes), node]), step)
             for index in range(count):
@@ -86,6 +87,6 @@ def _uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
     return numbers
 
 
-def uniforms(keys: Keys, nodes: Ints, step: int, count: int) -> Floats:
-    """[drop, node, count] numbers for one step, such as a round. `nodes` [node] or [drop, node] are cells or users."""
-    return _uniforms(keys, np.ascontiguousarray(np.atleast_2d(nodes)), step, count)
+def uniforms(keys: Keys, nodes: Ints, step: int | Ints, count: int) -> Floats:
+    """[drop, node, count] numbers for a step, such as a round. `nodes` [node] or [drop, node] are cells or users."""
+    return _uniforms(keys, np.ascontiguousarray(np.atleast_2d(nodes)), np.array(step, np.int64, ndmin=1), count)

@@ -8,20 +8,11 @@ import functools
 
 import numpy as np
 
-from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
+from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
 from edgepad.network.drops.attachment import VACANT
 from edgepad.network.drops.tasks import Tasks, tasks_of
 from edgepad.network.scenario.keys import Scenario
-from edgepad.support.arrays import Floats, Ints, Keys, kernel
-
-
-@kernel
-def _uniforms_of_tasks(keys: Keys, user_ids: Ints, numbers: Ints) -> Floats:
-    draws = np.empty((len(keys), 3))
-    for task in range(len(keys)):
-        for index in range(3):
-            draws[task, index] = uniform(child(child(keys[task], user_ids[task]), numbers[task]), index)
-    return draws
+from edgepad.support.arrays import Floats, Ints
 
 
 class Arrivals:
@@ -39,7 +30,7 @@ class Arrivals:
 
     def draw(self, rows: Ints, users: Ints, numbers: Ints) -> tuple[Tasks, Floats]:
         """Some tasks, and the gap in seconds before each. All arrays are [task]."""
-        draws = _uniforms_of_tasks(self._keys[rows], self._ids[rows % len(self._ids), users], numbers)
+        draws = uniforms(self._keys[rows], self._ids[rows % len(self._ids), users, None], numbers, 3)[:, 0]
         gap = -np.log(draws[:, 2]) * (1 / self._activity - 1)
         draws[:, 2] = self._class_draws[rows, users]
         tasks = self._tasks_of(draws)

@@ -10,6 +10,7 @@ as it leaves the building, and mean gains are those from outside it.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +23,20 @@ from edgepad.support.arrays import Floats, Ints, inner_kernel, kernel
 _SEPARATION = 9.0  # a node is taken whole when distance^2 exceeds this many times its mean squared radius
 
 
-@dataclass(frozen=True, eq=False)
-class FarField:
+class FarField(NamedTuple):
     """A sparse matrix of mean gains, a row for each receiving cell."""
 
     first_term: Ints  # [receiver + 1]
     source: Ints  # [term]: a cell, or the number of cells plus a node
     mean_gain: Floats  # [term]
+
+
+class _Tree(NamedTuple):
+    items: Floats  # each cell and then each node, as one patch
+    first_patch: Ints  # [item + 1]
+    patches: Floats  # the items again, cut finer, for their gains
+    ranges: Ints
+    children: Ints
 
 
 def node_ranges(cells: int) -> tuple[Ints, Ints]:
@@ -80,24 +88,10 @@ def _mean_gain(cell: int, patches: Floats, channel: MeanChannel) -> float:
 
 
 @kernel
-def _terms(
-    receivers: Ints,
-    first_exact: Ints,
-    exact: Ints,
-    items: Floats,
-    first_patch: Ints,
-    patches: Floats,
-    ranges: Ints,
-    children: Ints,
-    channel: MeanChannel,
-    first_term: Ints,
-    source: Ints,
-    mean_gain: Floats,
-) -> None:
-    """Walk the tree for each receiver. With empty `source`, only count, into `first_term`.
-
-    `items` holds each cell and then each node as one patch; `patches` holds them again, cut finer, for their gains.
-    """
+def _terms(receivers: Ints, first_exact: Ints, exact: Ints, tree: _Tree, channel: MeanChannel, field: FarField) -> None:
+    """Walk the tree for each receiver. If `field` has no room for terms, only count them, into `first_term`."""
+    items, first_patch, patches, ranges, children = tree
+    first_term, source, mean_gain = field
     cells = len(items) - len(ranges)
     stack = np.empty(64 + BLOCK_CELLS, np.int64)
     term = 0
@@ -157,12 +151,11 @@ class FarChannel:
         sender, rank = np.nonzero((near >= receivers.start) & (near < receivers.stop))
         order = np.argsort(near[sender, rank], kind="stable")
         first_exact = np.searchsorted(near[sender, rank][order], np.arange(receivers.start, receivers.stop + 1))
-        tree = (items, first_patch, np.vstack([singles, *finer]), ranges, children)
-        given = (np.array(receivers), first_exact, sender[order], *tree, self.model.mean_channel())
-        first_term = np.zeros(len(receivers) + 1, np.int64)
-        _terms(*given, first_term, np.empty(0, np.int64), np.empty(0))
-        field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))
-        _terms(*given, field.first_term, field.source, field.mean_gain)
+        tree = _Tree(items, first_patch, np.vstack([singles, *finer]), ranges, children)
+        first_term, channel = np.zeros(len(receivers) + 1, np.int64), self.model.mean_channel()
+        for _ in range(2):  # count the terms, and then fill them in
+            field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))
+            _terms(np.array(receivers), first_exact, sender[order], tree, channel, field)
         return field
 
     def matrix(self) -> Floats:

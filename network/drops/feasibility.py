@@ -48,7 +48,7 @@ def joined(parts: Sequence[CheckedAllocation], axis: int) -> CheckedAllocation:
 @kernel
 def _check(
     users: TrueUsers, server_rate_bps: Floats, offload: Bools, power_w: Floats, interference_w: Floats
-) -> tuple[Bools, Floats, Floats, Floats, Bools]:
+) -> CheckedAllocation:
     first_user, gain, needed_bps, local_power_w, radio = users
     drops, cells, subchannels = interference_w.shape
     feasible, missed = np.empty((drops, cells), np.bool_), np.zeros(offload.shape, np.bool_)
@@ -76,13 +76,12 @@ def _check(
                     load_bps += needed_bps[d, user]
                     consumed_w[d, user] = offloading_power_w(sent_w, radio)
             feasible[d, cell] = holds and load_bps <= server_rate_bps[cell] * (1 + TOLERANCE)  # C3
-    return feasible, consumed_w, tx_power_w, rate_bps, missed
+    return CheckedAllocation(feasible, consumed_w, tx_power_w, rate_bps, missed, offload, local_power_w, power_w)
 
 
 @kernel
-def _check_slot(
-    first_user: Ints, server_rate_bps: Floats, radio: Radio, owner: Owners, power_w: Floats, load_bps: Floats
-) -> Bools:
+def _check_slot(users: TrueUsers, server_rate_bps: Floats, owner: Owners, power_w: Floats, load_bps: Floats) -> Bools:
+    first_user, radio = users.first_user, users.radio
     feasible, sent_w = np.ones(len(owner), np.bool_), np.empty(first_user[-1])
     for d in range(len(owner)):
         sent_w[:] = 0.0
@@ -112,12 +111,11 @@ class FeasibilityCheck:
 
     def check(self, offload: Bools, power_w: Floats, interference_w: Floats) -> CheckedAllocation:
         """For `offload` [drop, user], `power_w` [drop, user, subchannel], `interference_w` [drop, cell, subchannel]."""
-        found = _check(self.users, self._server_rate_bps, offload, power_w, interference_w)
-        return CheckedAllocation(*found, offload, self.users.local_power_w, power_w)
+        return _check(self.users, self._server_rate_bps, offload, power_w, interference_w)
 
     def check_slot(self, owner: Owners, power_w: Floats, load_bps: Floats) -> Bools:
         """[drop]: C1, C3 and C4 in a slot of an episode, where C2 has no meaning.
 
         `owner` and `power_w` are [drop, cell, subchannel]. `load_bps` [drop, user] is what each holds of its server.
         """
-        return _check_slot(self.users.first_user, self._server_rate_bps, self.users.radio, owner, power_w, load_bps)
+        return _check_slot(self.users, self._server_rate_bps, owner, power_w, load_bps)

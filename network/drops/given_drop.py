@@ -36,8 +36,7 @@ class GivenDrop:
 
     def tasks(self, drops: Ints, ids: Ints) -> Tasks:
         given = self._given
-        columns = (given.bits, given.deadline_s, given.deadline_s, given.local_power_w)
-        return Tasks(*(column[ids] for column in columns))
+        return Tasks(given.bits[ids], given.deadline_s[ids], given.deadline_s[ids], given.local_power_w[ids])
 
     def gains(self, drops: Ints, links: Links) -> Gains:
         return np.asarray(self._given.gain[links.user_ids[0, links.user], links.cell][None])

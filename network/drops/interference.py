@@ -6,7 +6,7 @@ import numpy as np
 
 from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_at
 from edgepad.network.drops.batch import Batch
-from edgepad.network.drops.far_field import node_ranges
+from edgepad.network.drops.far_field import FarField, node_ranges
 from edgepad.network.geometry.layout import BLOCK_CELLS
 from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
 
@@ -71,9 +71,7 @@ def _age_gains_in_use(
 
 
 @inner_kernel
-def _far_interference(
-    sent_w: Floats, children: Ints, first_term: Ints, column: Ints, mean_gain: Floats, interference_w: Floats
-) -> None:
+def _far_interference(sent_w: Floats, children: Ints, far: FarField, interference_w: Floats) -> None:
     """`sent_w` [sender or node, subchannel] has room for the tree's upper nodes; the sum goes to [cell, subchannel]."""
     first_node = len(sent_w) - len(children)
     subchannels = sent_w.shape[1]
@@ -84,8 +82,8 @@ def _far_interference(
                 sent_w[first_node + node, n] = sent_w[left, n] + sent_w[right, n]
     for cell in range(len(interference_w)):
         total_w = interference_w[cell]
-        for term in range(first_term[cell], first_term[cell + 1]):
-            source_w, gain = sent_w[column[term]], mean_gain[term]
+        for term in range(far.first_term[cell], far.first_term[cell + 1]):
+            source_w, gain = sent_w[far.source[term]], far.mean_gain[term]
             for n in range(subchannels):
                 total_w[n] += gain * source_w[n]
 
@@ -117,7 +115,7 @@ class CrossGains:
             matters[self._far.source[self._far.source < topology.cells]] = True
             self._children = node_ranges(topology.cells)[1]
             columns = np.concatenate([np.cumsum(matters) - 1, matters.sum() + np.arange(len(self._children))])
-            self._column = columns[self._far.source]
+            self._far = self._far._replace(source=columns[self._far.source])  # as `sent_w` has them
         self.senders = np.flatnonzero(matters)  # the region's cells, and those around it that it must hear of
         self.blocks = -(-topology.cells // BLOCK_CELLS) if self._far else 0
         self._building_gain, self._region = None, region
@@ -166,6 +164,5 @@ class CrossGains:
             for d, row in enumerate(rows):
                 outdoors_w = self._outdoors_w(rows[d : d + 1], slice(None), owner[row, None], power_w[row, None])
                 sent_w = np.concatenate([outdoors_w[0], blocks_w[row], upper_nodes_w])
-                first_term, mean_gain = self._far.first_term, self._far.mean_gain
-                _far_interference(sent_w, self._children, first_term, self._column, mean_gain, interference_w[d])
+                _far_interference(sent_w, self._children, self._far, interference_w[d])
         return interference_w

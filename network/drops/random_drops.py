@@ -6,19 +6,57 @@ from edgepad.network.channel.fading import FadingLinks, link_keys
 from edgepad.network.channel.gains import Links, faded
 from edgepad.network.channel.propagation import channel_model
 from edgepad.network.channel.radio import Radio
-from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
 from edgepad.network.drops.arrivals import Arrivals
 from edgepad.network.drops.attachment import VACANT, first_users, headcounts, runs_of_drops, seated
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.far_field import FarChannel
-from edgepad.network.drops.positions import draw_positions
 from edgepad.network.drops.tasks import Tasks, local_coefficient, tasks_of
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
-from edgepad.support.arrays import Floats, Gains, Ints
+from edgepad.support.arrays import Floats, Gains, Ints, Keys, kernel
+
+_ATTEMPTS = 32  # at a position; a real site's whole area may be too near
+
+
+@kernel
+def _draw_positions(
+    keys: Keys,
+    user_ids: Ints,
+    home: Ints,
+    site_xy_m: Floats,
+    corners_xy_m: Floats,
+    triangle_shares: Floats,
+    keep_clear_m: float,
+) -> Floats:
+    """[drop, user, 2], uniform in the area of each user's `home` cell: a triangle by its share, then a point in it.
+
+    `user_ids` and `home` are [drop or 1, user]. A point within `keep_clear_m` of the site is drawn again.
+    """
+    xy_m = np.empty((len(keys), user_ids.shape[1], 2))
+    corners = corners_xy_m.shape[1]
+    for d in range(len(keys)):
+        for user in range(user_ids.shape[1]):
+            key, cell = child(keys[d], user_ids[d % len(home), user]), home[d % len(home), user]
+            area = cell % len(corners_xy_m)
+            for first in range(0, 3 * _ATTEMPTS, 3):
+                pick, a, b = uniform(key, first), uniform(key, first + 1), uniform(key, first + 2)
+                corner, distance_m2 = 0, 0.0
+                while triangle_shares[area, corner] < pick:
+                    corner += 1
+                if a + b > 1:
+                    a, b = 1 - a, 1 - b
+                after = (corner + 1) % corners
+                for axis in range(2):
+                    offset_m = a * corners_xy_m[area, corner, axis] + b * corners_xy_m[area, after, axis]
+                    xy_m[d, user, axis] = site_xy_m[cell, axis] + offset_m
+                    distance_m2 += offset_m**2
+                if distance_m2 >= keep_clear_m**2:
+                    break
+    return xy_m
 
 
 class RandomDrops:
@@ -99,7 +137,7 @@ class RandomDrops:
             return geometry.user_xy_m.take(np.broadcast_to(rows, (len(drops), ids.shape[1])), axis=0)
         keys = drop_keys(self.seed, drops, Purpose.POSITION)
         sites_m, corners_m, clear_m = geometry.site_xy_m, geometry.corners_xy_m, self.propagation.keep_clear_m
-        return draw_positions(keys, ids, home, sites_m, corners_m, self._triangle_shares, clear_m)
+        return _draw_positions(keys, ids, home, sites_m, corners_m, self._triangle_shares, clear_m)
 
     def _slow_gains(self, drops: Ints, links: Links) -> Floats:
         return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))

@@ -112,16 +112,12 @@ def _borders_by_gain(gain: Gains, serving_cell: Ints) -> Ints:
 
 def _can_be_served(instance: Instance) -> Bools:
     """[user]: alone, by water-filling the power cap over all subchannels. The others must change nobody's result."""
-    own_gain, rate_bps = (
-        instance.gain[np.arange(len(instance.gain)), instance.serving_cell],
-        instance.bits / instance.deadline_s,
-    )
+    own_gain = instance.gain[np.arange(len(instance.gain)), instance.serving_cell]
     floors_w = np.sort(instance.noise_w / np.maximum(own_gain, 1e-100, dtype=np.float64), axis=1)
     levels_w = (instance.max_tx_power_w + floors_w.cumsum(axis=1)) / np.arange(1, floors_w.shape[1] + 1)
-    most_bps = instance.bandwidth_hz * np.log2(np.maximum(levels_w.min(axis=1, keepdims=True) / floors_w, 1)).sum(
-        axis=1
-    )
-    return np.asarray(rate_bps <= np.minimum(most_bps, instance.server_rate_bps[instance.serving_cell]))
+    bps_per_hz = np.log2(np.maximum(levels_w.min(axis=1, keepdims=True) / floors_w, 1)).sum(axis=1)
+    most_bps = np.minimum(instance.bandwidth_hz * bps_per_hz, instance.server_rate_bps[instance.serving_cell])
+    return np.asarray(instance.bits / instance.deadline_s <= most_bps)
 
 
 def topology_of_instance(instance: Instance) -> Topology:

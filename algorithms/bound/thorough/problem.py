@@ -47,8 +47,7 @@ class Problem(NamedTuple):
 
 def _lone_power_w(floor_w: Floats, rate_nats: float) -> float:
     """What a user with floors [subchannel] would radiate with the network to itself."""
-    heard = int(np.isfinite(floor_w).sum())
-    return fill(np.sort(floor_w), heard, rate_nats)[1] if heard else math.inf
+    return fill(np.sort(floor_w), int(np.isfinite(floor_w).sum()), rate_nats)[1]
 
 
 def _strongest_victims(drop: Drop, users: Ints, own_gain: Floats) -> tuple[Ints, Floats]:
