@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from edgepad.algorithms.catalogue import BUILT_IN, CATALOGUE
@@ -24,29 +24,33 @@ class _Swept:
     """One point's values of arguments, by keys such as cpad.hysteresis, as one algorithm finds them."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values, self.head, self.taken = values, "", list[str]()
+        self._values, self.heads, self.taken = values, list[str](), list[str]()
 
-    def of(self, call: Call, *aliases: str) -> dict[str, Any]:
-        """Those for `call`. An argument that it gives itself stays fixed, as a line to compare the others with."""
-        self.head, heads = call.head, (call.head, *aliases)
-        parts = {key: key.rpartition(".") for key in self._values}
-        mine = [key for key, (head, _, _) in parts.items() if spelt(head, heads) in heads]
-        self.taken = [key for key in mine if parts[key][2] not in call.named]
-        return {parts[key][2]: self._values[key] for key in self.taken}
+    def take(self, heads: Sequence[str], fixed: Collection[str]) -> dict[str, Any]:
+        """Those under one of its names. The arguments that it has already stay, as a line to compare others with."""
+        self.heads, found = list(heads), {}
+        for key, value in self._values.items():
+            head, _, name = key.rpartition(".")
+            if spelt(head, heads) in heads and name not in fixed:
+                if name in found:
+                    raise InputError(f"{key} is swept twice, under two spellings. Keep one.")
+                found[name] = value
+                self.taken.append(key)
+        return found
 
 
 def _built_in(call: Call, swept: _Swept) -> Algorithm:
     if call.positional:
         raise InputError(f"{call} has a setting without its name. Write it as in {call.head}(hysteresis=0.1).")
-    whole, record = call.given(swept.of(call)), CATALOGUE[call.head]
-    settings = checked_settings(call.head, whole.named)
-    return dataclasses.replace(record, name=str(call), argument=str(whole), settings=settings)
+    more = swept.take([call.head], call.named)
+    settings = checked_settings(call.head, {**call.named, **more})
+    call = call.given({key: settings[key] for key, value in call.named.items() if isinstance(value, str)})
+    return dataclasses.replace(CATALOGUE[call.head], name=str(call), argument=str(call.given(more)), settings=settings)
 
 
 def _find(given: object, swept: _Swept) -> Algorithm:
     if isinstance(given, Policy) or (inspect.isclass(given) and issubclass(given, Policy)):
-        kind = given if isinstance(given, type) else type(given)
-        return loading.from_python(given, swept.of(Call(kind.__name__), str(getattr(given, "name", kind.__name__))))
+        return loading.from_python(given, swept.take)
     if not isinstance(given, str):
         raise InputError(f"{given!r} is no algorithm. Give a name, or a subclass of edgepad.Policy.")
     text = given.strip()
@@ -58,7 +62,7 @@ def _find(given: object, swept: _Swept) -> Algorithm:
         )
     if not (parts := at_existing_file(text) or re.split(r"(?<=\.py):", text, maxsplit=1))[1:]:
         raise InputError(f"--algorithms {text}: name a policy as FILE.py:ClassName.")
-    return loading.from_file(parts[0], call := Call.of(parts[1]), swept.of(call))
+    return loading.from_file(parts[0], Call.of(parts[1]), swept.take)
 
 
 def _check_names(found: Sequence[Algorithm]) -> None:
@@ -74,7 +78,7 @@ def _check_names(found: Sequence[Algorithm]) -> None:
 def _unclaimed(key: str, heads: Sequence[str]) -> InputError:
     head, _, name = key.rpartition(".")
     if spelt(head, heads) in heads:
-        return InputError(f"{key} is both given in --algorithms and swept. Keep one of the two.")
+        return InputError(f"{key} is both given in --algorithms and swept. Give the class or the name without it.")
     close = difflib.get_close_matches(key, [*known_keys(), *(f"{other}.{name}" for other in heads)], 1, 0.8)
     remedy = f"Did you mean {close[0]}?" if close and head not in CATALOGUE else "Add it to --algorithms."
     return InputError(f"Unknown key {key}: {head} is none of this run's algorithms, nor a scenario's table. {remedy}")
@@ -83,17 +87,23 @@ def _unclaimed(key: str, heads: Sequence[str]) -> InputError:
 class Choice:
     """A run's algorithms: names, FILE.py:ClassName and policies. One string may list several, with commas.
 
-    `algorithms` are those at a sweep's first point. At the others they have the same names and editions.
+    `algorithms` are those at a sweep's first point. At the others they have the same names and editions. A key
+    that none of them takes is refused, unless it is among the `stored_keys` of the folder that they are to join.
     """
 
-    def __init__(self, given: AlgorithmLike | Sequence[AlgorithmLike], first_values: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        given: AlgorithmLike | Sequence[AlgorithmLike],
+        first_values: Mapping[str, Any],
+        stored_keys: Collection[str] = (),
+    ) -> None:
         items = split_list(given) if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
         self._items = [(item, _Swept(first_values)) for item in items]
         self.algorithms = tuple(_find(item, swept) for item, swept in self._items)
         _check_names(self.algorithms)
         for key in first_values:
-            if not any(key in swept.taken for _, swept in self._items):
-                raise _unclaimed(key, [swept.head for _, swept in self._items])
+            if key not in stored_keys and not any(key in swept.taken for _, swept in self._items):
+                raise _unclaimed(key, [head for _, swept in self._items for head in swept.heads])
         self._found = {tuple(first_values.items()): self.algorithms}
 
     def at(self, values: Mapping[str, Any]) -> tuple[Algorithm, ...]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import functools
 import hashlib
 import re
 from collections.abc import Callable, Mapping
@@ -87,6 +88,7 @@ class Algorithm:
     settings: Mapping[str, Any] = field(default_factory=dict)  # these override the scenario's
     argument: str = ""  # how --algorithms names it, with any swept values
     fingerprint: str = ""  # of a user's code and its attributes
+    variant: str = ""  # of its object at one point, if its class's arguments are swept
     pack: Callable[[], Callable[[], Any]] | None = None  # gives a `make` for other processes, if this one is not
 
     @property
@@ -111,12 +113,18 @@ class Algorithm:
 
     def solver_in(self, scenario: "Scenario") -> "SolverSettings":
         own = {key: value for key, value in self.settings.items() if key != GUARD}
+        if own.get("max_rounds"):  # exact, as a limit that is set for all would be
+            own.setdefault("drawn_limit", None)
         solver, defaults = scenario.solver.model_copy(update=own), {} if scenario.time.duration_s else self.defaults
         return solver.model_copy(update={key: value for key, value in defaults.items() if getattr(solver, key) is None})
 
     def guard_in(self, scenario: "Scenario") -> float:
         return float(self.settings.get(GUARD, scenario.time.guard))
 
-    def portable(self) -> "Algorithm":
-        """In a form that can travel to nodes that lack the user's files."""
-        return dataclasses.replace(self, make=self.pack(), pack=None) if self.pack else self
+    @functools.cached_property
+    def _packed_make(self) -> Callable[..., Any]:
+        return self.pack() if self.pack else self.make
+
+    def __getstate__(self) -> dict[str, Any]:
+        """It can travel to nodes that lack the user's files."""
+        return vars(dataclasses.replace(self, make=self._packed_make, pack=None))

@@ -97,7 +97,7 @@ def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | Run
             TIMEOUT_S + job_drops * (search_of([algorithm], point.source.scenario, point.size) or Search()).timeout_s
         )
         with execution.open_pool(functools.partial(attempt, _label), plan.shape, warm_up, warnings.warn) as pool:
-            jobs = [_Job(point.source, pool.portable(algorithm), drops) for drops in waiting]
+            jobs = [_Job(point.source, algorithm, drops) for drops in waiting]
             for job, answer in run_each(pool, jobs, timeout_s, attempts=ATTEMPTS):
                 yield job.failure(answer.cause) if isinstance(answer, Lost) else answer
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from edgepad.actors.placements.failures import in_words
 from edgepad.actors.placements.host import Host
+from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.separate import cells_apart
 from edgepad.actors.protocol.outcome import Outcome, Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.choosing import AlgorithmLike, find_algorithms
 from edgepad.algorithms.plugins.state_watch import REMEDY as _STATE
 from edgepad.algorithms.record import Algorithm
+from edgepad.algorithms.settings import refuse_idle_guard
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Size, check_algorithms_fit
 from edgepad.experiments.execution.sources import drops_of
@@ -65,7 +67,7 @@ def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
     _check_feasible(algorithm.name, first, where)
     trials = (
         ("when it is run again", algorithm, Host(), True, _STATE),
-        ("once it has been sent to a worker", algorithm.portable(), Host(), True, _STATE),
+        ("once it has been sent to a worker", unpack(pack(algorithm)), Host(), True, _STATE),
         ("when each cell runs apart", algorithm, Host(cells_apart), False, f"{_COMPANY} {_STATE}"),
     )
     for when, form, team, together, remedy in trials:
@@ -92,6 +94,7 @@ def check_policy(
         raise InputError(f"{algorithm.name} is no policy. Give a subclass of edgepad.Policy, or FILE.py:ClassName.")
     if (time := loaded.time).duration_s > _MOST_EPISODE_SLOTS * time.slot_s:
         loaded = load_scenario(loaded, {"time.duration_s": _MOST_EPISODE_SLOTS * time.slot_s})
+    refuse_idle_guard([algorithm], [loaded])
     source = drops_of(loaded, 0)
     check_algorithms_fit([algorithm], size := Size.of_source(source))
     _check_on(algorithm, source, f"of {loaded.name}")

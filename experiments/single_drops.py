@@ -4,7 +4,7 @@ import functools
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +110,7 @@ def answer_each(
     algorithms = list({problem.algorithm.name: problem.algorithm for problem in problems}.values())
     warm_up = WarmUp(algorithms, problems[0].scenario, large=problems[0].source.topology.large)
     with execution.open_pool(functools.partial(attempt, work), team_for(problems, execution), warm_up, warn) as pool:
-        portable = [replace(problem, algorithm=pool.portable(problem.algorithm)) for problem in problems]
-        for problem, answer in run_each(pool, portable, timeout_s, attempts=ATTEMPTS):
+        for problem, answer in run_each(pool, problems, timeout_s, attempts=ATTEMPTS):
             if isinstance(answer, Lost):
                 where = f"{ATTEMPTS} times on drop {problem.drop}"
                 answer = RunError(f"{problem.algorithm.name} lost its team {where}: {answer.cause}")

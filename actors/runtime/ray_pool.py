@@ -11,7 +11,6 @@ from edgepad.actors.runtime.pooling.pool import AnyJob, Demand, Done, Lost, News
 from edgepad.actors.runtime.ray_session import RaySession, ray_session
 from edgepad.actors.runtime.starting.addresses import Address
 from edgepad.actors.runtime.starting.child import RayLostError
-from edgepad.algorithms.record import Algorithm
 from edgepad.support import phases
 from edgepad.support.errors import RunError
 from edgepad.support.machine import limits_in_force, usable_cpus
@@ -23,17 +22,11 @@ _CLOSE_S = 10.0
 class RayPool(Generic[AnyJob, Done]):
     def __init__(self, session: RaySession, plan: TeamPlan) -> None:
         self._session, self._plan = session, plan
-        self._portable: dict[Algorithm, Algorithm] = {}
         self._numbers, self._jobs = itertools.count(), dict[int, AnyJob]()  # those that have not come back
         self._unsent: list[Submission] = []
         self._opened, self._fruitless_starts = False, 0
         self.teams = self._room = 0
         self.headway: list[tuple[AnyJob, phases.Step]] = []
-
-    def portable(self, algorithm: Algorithm) -> Algorithm:
-        if algorithm.pack and algorithm not in self._portable:
-            self._portable[algorithm] = algorithm.portable()
-        return self._portable.get(algorithm, algorithm)
 
     def has_room(self) -> bool:
         return len(self._unsent) < self._room

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,7 @@ from edgepad.algorithms.station import SETTLINGS, StationAlgorithm
 from edgepad.support.errors import InputError, suggest
 from edgepad.support.paths import user_path
 
+TakeSwept = Callable[[Sequence[str], Collection[str]], dict[str, Any]]  # given its names, and its fixed arguments
 _CHOICES = {"settling": tuple(SETTLINGS), "schedule": ("simultaneous", "sequential", "random", "colouring")}
 
 
@@ -50,17 +51,12 @@ def _check(policy: Policy, where: str) -> None:
             raise InputError(f"{where} has {attribute} = {value!r}. {suggest(str(value), allowed)}")
 
 
-def _divided(kind: type[Policy], call: Call, swept: Mapping[str, Any]) -> tuple[Call, dict[str, Any]]:
+def _divided(kind: type[Policy], call: Call) -> tuple[Call, dict[str, Any]]:
     """The class's own arguments, and the settings that any algorithm may have. The class has the first claim."""
-    parameters, named = inspect.signature(kind).parameters, call.given(swept).named
+    parameters = inspect.signature(kind).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    settings = {k: v for k, v in named.items() if k in SCENARIO_KEYS and k not in parameters and not takes_any}
-    if issubclass(kind, ModelPolicy) and (own := swept.keys() - settings.keys()):
-        raise InputError(
-            f"{call.head}.{min(own)} cannot be swept, since a folder keeps one model's weights under each name. "
-            "List each as an algorithm of its own."
-        )
-    arguments = {key: value for key, value in named.items() if key not in settings}
+    settings = {k: v for k, v in call.named.items() if k in SCENARIO_KEYS and k not in parameters and not takes_any}
+    arguments = {key: value for key, value in call.named.items() if key not in settings}
     return call._replace(named=arguments), checked_settings(call.head, settings)
 
 
@@ -89,20 +85,24 @@ def _made(files: PolicyFiles, call: Call) -> Policy:
     return policy
 
 
-def from_file(path_text: str, call: Call, swept: Mapping[str, Any]) -> Algorithm:
-    argument, path = f"{path_text}:{call.given(swept)}", user_path(path_text)
+def from_file(path_text: str, call: Call, take_swept: TakeSwept) -> Algorithm:
+    argument, path = f"{path_text}:{call}", user_path(path_text)
     with _loading(argument):
         found = vars((files := PolicyFiles.read(path)).load()).items()
     classes = {n: c for n, c in found if isinstance(c, type) and issubclass(c, Policy) and c is not Policy}
     if call.head not in classes:
         remedy = suggest(call.head, classes) if classes else f"Write class {call.head}(edgepad.Policy)."
         raise InputError(f"{path} has no subclass of edgepad.Policy named {call.head}. {remedy}")
-    own, settings = _divided(classes[call.head], call, swept)
-    with _loading(argument, _remedy(classes[call.head])):
+    kind = classes[call.head]
+    swept = take_swept([call.head], [*list(inspect.signature(kind).parameters)[: len(call.positional)], *call.named])
+    own, settings = _divided(kind, call.given(swept))
+    with _loading(argument := f"{path_text}:{call.given(swept)}", _remedy(kind)):
         policy = _made(files, own)
     _check(policy, argument)
     if isinstance(policy, ModelPolicy):
         record = _of_object(str(call), policy, files.fingerprint, files)
+        if swept.keys() - settings.keys():
+            record = dataclasses.replace(record, fingerprint=files.fingerprint, variant=record.fingerprint)
     else:
         make = functools.partial(_adapted, functools.partial(_made, files, own))
         record = Algorithm(str(call), make, warms_up=False, fingerprint=files.fingerprint)
@@ -116,18 +116,22 @@ def _fingerprint(given: Policy | type[Policy]) -> str:
     return hidden if hidden.startswith(UNDESCRIBED) else short_hash(describe(given) + hidden)
 
 
-def from_python(given: Policy | type[Policy], swept: Mapping[str, Any]) -> Algorithm:
+def _name_of(given: Policy | type[Policy], kind: type[Policy]) -> str:
+    name = getattr(given, "name", kind.__name__)
+    return kind.__name__ if isinstance(name, property) else str(name)
+
+
+def from_python(given: Policy | type[Policy], take_swept: TakeSwept) -> Algorithm:
     kind = given if isinstance(given, type) else type(given)
-    own, settings = _divided(kind, Call(kind.__name__), swept)
-    if own.named and not isinstance(given, type):
-        raise InputError(
-            f"{own.head}.{min(own.named)} cannot be swept in an object that is made already. "
-            f"Give the class: algorithms=[{own.head}]."
-        )
+    fixed = () if given is kind else inspect.signature(kind).parameters  # an object is made already
+    swept = take_swept([kind.__name__, _name_of(given, kind)], fixed)
+    own, settings = _divided(kind, Call(kind.__name__, named=swept))
+    if own.named and given is not kind:
+        raise InputError(f"{own.head}.{min(own.named)} is no setting. {suggest(min(own.named), SCENARIO_KEYS)}")
     with _loading(str(own), _remedy(kind)):
         policy = given(**own.named) if isinstance(given, type) else given
-    common = kind if own.named else policy  # to all points of the sweep
-    name = getattr(common, "name", kind.__name__)
-    _check(policy, name := kind.__name__ if isinstance(name, property) else str(name))
-    record = _of_object(name, policy, _fingerprint(common))
-    return dataclasses.replace(record, argument=f"FILE.py:{Call(name).given(swept)}", settings=settings)
+    _check(policy, name := _name_of(kind if own.named else policy, kind))
+    record = _of_object(name, policy, _fingerprint(policy))
+    if own.named:  # all points have the class in common
+        record = dataclasses.replace(record, fingerprint=_fingerprint(kind), variant=record.fingerprint)
+    return dataclasses.replace(record, argument=f"FILE.py:{Call(name, named=swept)}", settings=settings)

@@ -9,7 +9,7 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.algorithms.choosing import Choice
 from edgepad.algorithms.naming import names_among
 from edgepad.algorithms.record import Algorithm, Search
-from edgepad.algorithms.settings import refuse_idle_guard
+from edgepad.algorithms.settings import SCENARIO_KEYS, refuse_idle_guard
 from edgepad.experiments.campaign.backlog import Backlog, JobLimits
 from edgepad.experiments.campaign.jobs import Job
 from edgepad.experiments.campaign.request import (
@@ -49,6 +49,13 @@ class PlannedPoint(NamedTuple):
     batch_drops: int
     batch_bytes: int
 
+    def as_stored(self) -> Point:
+        own = {a.name: {SCENARIO_KEYS[key]: v for key, v in a.settings.items()} for a in self.algorithms if a.settings}
+        variants = {algorithm.name: algorithm.variant for algorithm in self.algorithms if algorithm.variant}
+        return Point(
+            values=self.values, channel=self.source.topology.channel, drops={}, settings=own, variants=variants
+        )
+
 
 class CampaignPlan:
     """A request, checked and sized. Bad input raises InputError here."""
@@ -56,7 +63,7 @@ class CampaignPlan:
     def __init__(self, request: CampaignRequest, execution: Execution) -> None:
         self.request, self.execution = request, execution
         self._given = given_points(request.sweep)  # once, since the values may come from a generator
-        self._choice = Choice(request.algorithms, arguments_at(self._given[0]))
+        self._choice = Choice(request.algorithms, arguments_at(self._given[0]), request.stored_keys)
         self.algorithms, self.precision = self._choice.algorithms, parse_precision(request.precision)
         if self.precision and request.shard is not None:
             raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
@@ -76,7 +83,7 @@ class CampaignPlan:
             seed=first.seed,
             files=file_hashes(first.scenario.network),
             left_out=tuple(dict.fromkeys(rows for p in self.points for rows in p.source.geometry.left_out)),
-            points=[Point(values=p.values, channel=p.source.topology.channel, drops={}) for p in self.points],
+            points=[point.as_stored() for point in self.points],
             algorithms={algorithm.name: algorithm.edition for algorithm in self.algorithms},
             trace=request.trace,
             per_user=request.per_user,

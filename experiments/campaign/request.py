@@ -34,6 +34,7 @@ class CampaignRequest:
     shard: str | None = None
     trace: bool = False
     per_user: bool = False
+    stored_keys: Sequence[str] = ()  # that the folder sweeps already
     resumable: bool = True  # its folder is kept
     on_discarded: Callable[[], None] = lambda: None  # called once the rows that `redo` names are gone
 

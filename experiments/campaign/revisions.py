@@ -8,7 +8,7 @@ from pathlib import Path
 
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.storage.identity import bounds_among, is_revised
+from edgepad.experiments.storage.identity import bounds_at_the_scenarios_effort, is_revised
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import holds_rows, parts, read_part
 from edgepad.experiments.storage.row_index import RowIndex
@@ -41,17 +41,17 @@ def allow_another_bound(folder: Path, manifest: Manifest, plan: CampaignPlan) ->
     effort, solver = plan.manifest.scenario.solver.bound_effort, manifest.scenario.solver
     if effort == solver.bound_effort or "solver.bound_effort" in manifest.swept_keys:
         return
-    if not any(map(RowIndex(folder).holds, set(bounds_among(manifest.algorithms)) - set(plan.redo))):
+    if not any(map(RowIndex(folder).holds, set(bounds_at_the_scenarios_effort(manifest.algorithms)) - set(plan.redo))):
         solver = solver.model_copy(update={"bound_effort": effort})
         manifest.scenario = manifest.scenario.model_copy(update={"solver": solver})
 
 
-def with_stored_limit(request: CampaignRequest, folder: Path) -> CampaignRequest:
-    """A folder keeps the kind of round limit that it was made with, unless the request names another."""
-    key = "solver.drawn_limit"
-    if key in request.sweep or not (Manifest.is_in(folder) and holds_rows(folder)):
+def fitted_to(folder: Path, request: CampaignRequest) -> CampaignRequest:
+    """A folder keeps its swept keys, and the kind of round limit that it was made with unless another is named."""
+    if not (Manifest.is_in(folder) and holds_rows(folder)):
         return request
-    drawn = Manifest.read(folder).scenario.solver.drawn_limit
-    if drawn is None or load_scenario(request.scenario).solver.drawn_limit is not None:
+    stored, key = Manifest.read(folder), "solver.drawn_limit"
+    request, drawn = replace(request, stored_keys=stored.swept_keys), stored.scenario.solver.drawn_limit
+    if key in request.sweep or drawn is None or load_scenario(request.scenario).solver.drawn_limit is not None:
         return request
     return replace(request, settings={key: drawn, **request.settings})

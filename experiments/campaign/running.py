@@ -15,7 +15,7 @@ from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.jobs import run_job
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.campaign.revisions import allow_another_bound, allow_unmixed_revisions, with_stored_limit
+from edgepad.experiments.campaign.revisions import allow_another_bound, allow_unmixed_revisions, fitted_to
 from edgepad.experiments.campaign.scheduler import Scheduler
 from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.options import Execution
@@ -48,7 +48,7 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
         raise InputError(f"{folder} holds results but no manifest. Restore it, or give another --out.")
     else:
         wanted.trace, wanted.per_user = wanted.trace or manifest.trace, wanted.per_user or manifest.per_user
-        manifest.algorithms |= {name: wanted.algorithms[name] for name in redo if name in manifest.algorithms}
+        manifest.forget_editions(redo, wanted)
         allow_unmixed_revisions(folder, manifest, plan)
         allow_another_bound(folder, manifest, plan)
         differences = manifest.differences(wanted)
@@ -102,7 +102,7 @@ def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
 
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
     with Progress(shown=execution.progress) as display:
-        plan = CampaignPlan(with_stored_limit(request, folder), execution)
+        plan = CampaignPlan(fitted_to(folder, request), execution)
         with locked(folder):
             _run(plan, folder, display)
     return Results(folder)
@@ -111,12 +111,13 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
 def _run(plan: CampaignPlan, folder: Path, display: Progress) -> None:
     execution = plan.execution
     manifest, store = _open(folder, plan)
-    for name, mark in plan.manifest.algorithms.items():
-        if plan.request.resumable and (part := undescribed_part(mark)):
-            display.note(f"This run cannot be resumed: the policy {name} holds {part}.")
+    for algorithm in plan.algorithms:
+        if plan.request.resumable and (part := undescribed_part(algorithm.variant or algorithm.fingerprint)):
+            display.note(f"This run cannot be resumed: the policy {algorithm.name} holds {part}.")
     for note in _notes_on_sites(plan.points[0].source):
         display.note(note)
-    for doubt in doubts([point.source.scenario for point in plan.points]):
+    tuned = (plan.manifest.scenario_at(0, name) for name in plan.manifest.points[0].settings)
+    for doubt in doubts([*tuned, *(point.source.scenario for point in plan.points)]):
         display.note(doubt)
     stored = RowIndex(folder, with_totals=plan.precision is not None)
     backlogs = list(plan.backlogs(manifest, stored))

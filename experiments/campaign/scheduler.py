@@ -68,7 +68,6 @@ class Scheduler:
             if pool.teams:
                 self._show(pool.headway)
             while pool.has_room() and (job := self._next_job(pool)):
-                job = dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms)))
                 if trial and self._missing_rows > 1:  # even one drop is given up, so that others may run beside it
                     job = dataclasses.replace(job, patience=Patience(REPAYS_RAY_S, REPAYS_RAY_S, least_drops=1))
                 pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
@@ -18,12 +19,13 @@ from numpy.typing import ArrayLike
 
 from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.record import Look, Standing
+from edgepad.algorithms.settings import SCENARIO_KEYS
 from edgepad.network.scenario.sweeps import is_argument
 from edgepad.support import phases
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths of one column and of two
 _MOST_MARKERS = 12  # on one curve
-_LONGEST_LABEL = 32
+_LONGEST_LABEL, _LONGEST_WITH_SETTINGS = 32, 48
 _RC: dict[str, Any] = {
     "text.parse_math": False,  # a name such as $x^$ is text
     "font.family": ["STIXGeneral", "DejaVu Serif", "DejaVu Sans"],  # all three come with Matplotlib
@@ -99,13 +101,23 @@ def shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 11]}…{text[-10:]}"
 
 
+def _short_name(algorithm: str) -> str:
+    """No two are alike, or a legend would show one entry for both. Settings keep their values for longest."""
+    if shortened(algorithm) == algorithm:
+        return algorithm
+    compact = re.sub(rf"(?<=[( ])({'|'.join(SCENARIO_KEYS)})=", lambda key: f"{key[1][:4]}=", algorithm)
+    if compact != algorithm and len(compact) <= _LONGEST_WITH_SETTINGS and compact.isprintable():
+        return compact
+    return f"{shortened(algorithm)} #{zlib.crc32(algorithm.encode(errors='replace')) % 16**3:03x}"
+
+
 def look_of(algorithm: str) -> Look:
     """A user's policy, or an algorithm with settings of its own, gets a look that depends on its name alone."""
     if (record := record_of(algorithm)).look and record.name == algorithm:
         return record.look
     rest, colour = divmod(zlib.crc32(algorithm.encode(errors="replace")), len(_OTHER_COLOURS))
     rest, marker = divmod(rest, len(_OTHER_MARKERS))
-    label = " " * algorithm.startswith("_") + shortened(algorithm)  # legends skip a label that starts with _
+    label = " " * algorithm.startswith("_") + _short_name(algorithm)  # legends skip a label that starts with _
     return Look(label, _OTHER_COLOURS[colour], _OTHER_MARKERS[marker], _OTHER_DASHES[rest % len(_OTHER_DASHES)])
 
 

@@ -1,7 +1,7 @@
 """What decides the numbers in a folder, and so whether more may be added to it. Budgets are no part of that."""
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.plugins.hidden_state import UNDESCRIBED
 from edgepad.algorithms.record import Kind
 from edgepad.experiments.storage.migration import is_same_policy, settled_otherwise
+from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import FILE_KEYS, flattened, value_text
 from edgepad.support.errors import InputError
@@ -17,6 +18,10 @@ from edgepad.support.errors import InputError
 
 def bounds_among(names: Iterable[str]) -> list[str]:
     return [name for name in names if record_of(name).kind is Kind.BOUND]
+
+
+def bounds_at_the_scenarios_effort(names: Iterable[str]) -> list[str]:
+    return [name for name in bounds_among(names) if "bound_effort=" not in name]
 
 
 def is_revised(one: str, other: str) -> bool:
@@ -48,12 +53,15 @@ class Identity:
     files: Mapping[str, str]  # SHA-256 by key: a file may move, but not change
     algorithms: Mapping[str, str]  # fingerprints or revisions, by name
     terms: Mapping[str, Any] = field(default_factory=dict)  # the seed and the like; these override scenario keys
+    left_out: Sequence[LeftOut] = ()  # another release may read another network from the same file
 
     def _values(self) -> dict[str, Any]:
         settings = {key: value for key, value in flattened(self.scenario).items() if key not in ("name", *FILE_KEYS)}
         settings = {key: value for key, value in settings.items() if value is not None}
         contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
-        return settings | contents | dict(self.terms)
+        sites = [file for file in self.left_out if file.key == "network.sites"]
+        strays = max((file.without_position + file.far for file in sites), default=0)
+        return settings | contents | {"the number of sites left out": strays} | dict(self.terms)
 
     def differences(self, new: "Identity", remedy_for_edits: str = "") -> list[str]:
         """Each as "key is this one's there, the new one's here". The remedy may hold {names}."""
@@ -62,7 +70,7 @@ class Identity:
             if there.get(key) != here.get(key):
                 values = (there.get(key, "unset"), here.get(key, "unset"))
                 if key == "solver.bound_effort" and "swept" not in values:
-                    redoable += bounds_among(self.algorithms)
+                    redoable += bounds_at_the_scenarios_effort(self.algorithms)
                 found.append(f"{key} is {value_text(values[0])} there, {value_text(values[1])} here")
         for name, now in new.algorithms.items():
             if difference := _difference(name, self.algorithms.get(name, now), now):

@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import platform
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from edgepad.actors.runtime.pooling.installation import make_probe
 from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.migration import fuller
 from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
@@ -33,6 +35,8 @@ class Point(BaseModel):
     values: dict[str, Any]  # of the swept keys
     channel: Literal["dense", "large"]
     drops: dict[str, int]  # asked for, by algorithm, over all shards
+    settings: dict[str, dict[str, Any]] = {}  # of the algorithms that have their own, by scenario key
+    variants: dict[str, str] = {}  # the fingerprints of policies' objects that were made for this point
 
 
 class Manifest(Stamped):
@@ -68,8 +72,11 @@ class Manifest(Stamped):
         episodes = any(point.values.get("time.duration_s", self.scenario.time.duration_s) for point in self.points)
         return ["results", "maps", *["timelines"] * episodes, *["traces"] * self.trace, *["users"] * self.per_user]
 
-    def scenario_at(self, point: int) -> Scenario:
-        return load_scenario(self.scenario, {k: v for k, v in self.points[point].values.items() if not is_argument(k)})
+    def scenario_at(self, point: int, algorithm: str = "") -> Scenario:
+        """With that algorithm's own settings of the solver, if one is named."""
+        at = self.points[point]
+        own = {key: value for key, value in at.settings.get(algorithm, {}).items() if key.startswith("solver.")}
+        return load_scenario(self.scenario, {key: v for key, v in at.values.items() if not is_argument(key)} | own)
 
     @property
     def mixed_code_note(self) -> str | None:
@@ -85,14 +92,25 @@ class Manifest(Stamped):
         """How many of the first `drops` belong in this folder."""
         return len(range(self.shard[0], drops, self.shard[1]))
 
-    def _identity(self) -> Identity:
+    def _identity(self, variants: Mapping[str, str]) -> Identity:
         terms = {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
         swept = {key: "swept" + _OVER[type(v)] * is_argument(key) for key, v in self.points[0].values.items()}
-        return Identity(self.scenario, self.files, self.algorithms, swept | terms)
+        return Identity(self.scenario, self.files, self.algorithms | dict(variants), swept | terms, self.left_out)
 
     def differences(self, other: "Manifest") -> list[str]:
         """Why rows of `other` cannot join these."""
-        return self._identity().differences(other._identity(), " (--redo {names} discards the old rows)")
+        stored, there, here = {frozenset(point.values.items()): point.variants for point in self.points}, {}, {}
+        for point in other.points:
+            for name, before in stored.get(frozenset(point.values.items()), {}).items():
+                if point.variants.get(name, before) != before:
+                    there[name], here[name] = before, point.variants[name]
+        return self._identity(there).differences(other._identity(here), " (--redo {names} discards the old rows)")
+
+    def forget_editions(self, names: Collection[str], new: "Manifest") -> None:
+        """Of algorithms whose rows are about to be discarded."""
+        self.algorithms |= {name: new.algorithms[name] for name in names if name in self.algorithms}
+        for point in self.points:
+            point.variants = {name: mark for name, mark in point.variants.items() if name not in names}
 
     def absorb(self, other: "Manifest") -> list[int]:
         """Add what `other` asks for. Returns the index here of each of its points."""
@@ -103,11 +121,12 @@ class Manifest(Stamped):
             indices.append(index_of.setdefault(tuple(values.values()), len(self.points)))
             if indices[-1] == len(self.points):
                 self.points.append(Point(values=values, channel=point.channel, drops={}))
-            asked = self.points[indices[-1]].drops
-            asked |= {name: max(drops, asked.get(name, 0)) for name, drops in point.drops.items()}
-        for name, fingerprint in other.algorithms.items():  # the fuller of two, if `is_same_policy`
-            if not self.algorithms.get(name, "").startswith(f"{fingerprint}+"):
-                self.algorithms[name] = fingerprint
+            mine = self.points[indices[-1]]
+            mine.drops |= {name: max(drops, mine.drops.get(name, 0)) for name, drops in point.drops.items()}
+            mine.settings |= point.settings
+            mine.variants |= point.variants
+        for name, mark in other.algorithms.items():
+            self.algorithms[name] = fuller(self.algorithms.get(name, ""), mark)
         self.left_out = tuple(dict.fromkeys(self.left_out + other.left_out))
         self.versions += [versions for versions in other.versions if versions not in self.versions]
         return indices

@@ -47,9 +47,13 @@ def settled_otherwise(mark: str, other: str) -> bool:
     return mark.startswith(_SETTLED_FOR_FREE) != other.startswith(_SETTLED_FOR_FREE)
 
 
-def is_same_policy(mark: str, other: str) -> bool:
+def fuller(old: str, new: str) -> str:
     """After a + comes the fingerprint of the files that a policy imports, which format 1 does not have."""
-    return mark in (other, other.partition("+")[0]) or other == mark.partition("+")[0]
+    return old if old.startswith(f"{new}+") else new
+
+
+def is_same_policy(mark: str, other: str) -> bool:
+    return fuller(mark, other) == fuller(other, mark)
 
 
 def with_later_columns(rows: pa.Table, table: str, wanted: Sequence[str]) -> pa.Table:

@@ -13,7 +13,7 @@ from edgepad.support.errors import InputError
 from edgepad.support.quantities import COUNT, Quantity, Unit, plain_number, quantity, unit_of
 
 MAX_POINTS = 20_000
-_TRUTHS = {"True": True, "False": False}
+_AS_IN_PYTHON = {"True": True, "False": False, "None": None}
 _FORMS = "Write START:STEP:END as in MATLAB (1e5:5e4:3e5), or FIRST..LAST for whole numbers (2..6); the end is included"
 
 
@@ -82,7 +82,7 @@ def _arguments(key: str, text: str) -> Iterable[Any]:
         if re.match(r"[-+]?\.?\d[^/]*(:|\.\.)", word):
             yield from _range(key, word, unit)
         else:
-            yield plain_number(number.value) if number else _TRUTHS.get(word, parse_value(key, word))
+            yield plain_number(number.value) if number else _AS_IN_PYTHON.get(word, parse_value(key, word))
 
 
 def sweep_values(key: str, given: object) -> list[Any]:

@@ -9,7 +9,6 @@ from edgepad.actors.placements.failures import Blame, in_words
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.shapes import TeamShape
 from edgepad.actors.protocol.team import Team
-from edgepad.algorithms.record import Algorithm
 from edgepad.support import phases
 from edgepad.support.out_of_memory import memory_shortage
 
@@ -62,9 +61,6 @@ class Pool(Protocol[AnyJob, Done]):
     def headway(self) -> Sequence[tuple[AnyJob, phases.Step]]:
         """How far those running jobs are that have said so."""
 
-    def portable(self, algorithm: Algorithm) -> Algorithm:
-        """The algorithm, in a form that this pool's teams can run."""
-
     def has_room(self) -> bool: ...
 
     def submit(self, job: AnyJob, timeout_s: float) -> None: ...
@@ -81,9 +77,6 @@ class InlinePool(Generic[AnyJob, Done]):
     def __init__(self, work: Callable[[Team, AnyJob], Done]) -> None:
         self._work, self._team, self._waiting = work, Host(), list[AnyJob]()
         self.headway: list[tuple[AnyJob, phases.Step]] = []
-
-    def portable(self, algorithm: Algorithm) -> Algorithm:
-        return algorithm
 
     def has_room(self) -> bool:
         return not self._waiting

@@ -30,7 +30,7 @@ class Case:
 
     point: int
     values: dict[str, Any]  # of the swept keys
-    scenario: Scenario
+    scenario: Scenario  # with the algorithm's own settings
     algorithm: str
     rounds: Ints
     settling_rounds: Ints
@@ -100,7 +100,7 @@ def read_cases(folder: Path) -> list[Case]:
                 columns["outcome"] = (columns["outcome"][:, None] == np.array(OUTCOMES)).argmax(axis=1)
                 columns |= {name: mean_if_stored(rows[name]) for name in _NOT_IN_OLDER_FORMATS}
                 link_bytes = totals[key][1:] / totals[key][0]
-                scenario = manifest.scenario_at(point)
+                scenario = manifest.scenario_at(point, algorithm)
                 cases.append(Case(point, swept.values, scenario, algorithm, link_bytes=link_bytes, **columns))
     return sorted(cases, key=lambda case: list(case.values.values()))
 

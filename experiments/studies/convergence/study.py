@@ -59,13 +59,15 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
 
     A campaign that has rows in `out` already keeps its round limit, and gets no grid if it has no sweep.
     """
-    choice = Choice(request.algorithms, arguments_at(given_points(request.sweep)[0]))
+    stored = Manifest.read(out) if Manifest.is_in(out) and holds_rows(out) else None
+    choice = Choice(
+        request.algorithms, arguments_at(given_points(request.sweep)[0]), stored.swept_keys if stored else ()
+    )
     refuse_undistributed(choice.algorithms)
     if holds_runs(out):
         raise InputError(f"{out} holds free runs, which a campaign in rounds cannot join. Give another --out.")
     assert isinstance(request.sweep, Mapping)  # only the command asks for this study
     settings, axes = dict(request.settings), {key: list(values) for key, values in request.sweep.items()}
-    stored = Manifest.read(out) if Manifest.is_in(out) and holds_rows(out) else None
     if not axes and (stored is None or stored.swept_keys):
         values = flattened(load_scenario(request.scenario, settings))
         axes = {key: grid for key, grid in DEFAULT_GRID.items() if key not in settings and not values[key]}
