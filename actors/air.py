@@ -3,8 +3,6 @@
 It is cut up as the roles are: `Uplinks` lies with some users, and `Air` with a region. Measurements are exact.
 """
 
-from dataclasses import dataclass
-
 from edgepad.actors.messages import Order
 from edgepad.actors.power_map import PowerMap
 from edgepad.algorithms.steps.power_control import rates_and_powers
@@ -14,7 +12,6 @@ from edgepad.network.drops.interference import CrossGains
 from edgepad.support.arrays import Floats, Gains, Ints
 
 
-@dataclass(frozen=True, eq=False)
 class Slot(Order):
     """As it really was: the allocation that users obeyed, and what their stations heard meanwhile."""
 

@@ -7,8 +7,7 @@ One object stands for many messages: every array is [drop, node, ...], for the d
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +21,13 @@ _ADDRESSES = ("rows", "copy_of_user")  # they say whom the arrays are for, and a
 _HEADER_BYTES = 4  # the round number
 
 
-@dataclass(frozen=True, eq=False)
-class Message:
+@dataclass_transform(eq_default=False, frozen_default=True)
+class _Frozen:
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False)(cls)
+
+
+class Message(_Frozen):
     link: ClassVar[str | None] = None  # the one of `LINKS` that it is billed on
     packets: ClassVar[int] = 1  # 0 if it travels in the last message's
     round: int
@@ -36,13 +40,10 @@ class Message:
         return dataclasses.replace(self, **{name: change(array) for name, array in self.arrays().items()} | others)
 
     def for_node(self, node: int) -> Self:
-        return self.for_nodes(slice(node, node + 1))
-
-    def for_nodes(self, nodes: slice) -> Self:
-        return self.mapped(lambda array: array[:, nodes])
+        return self.mapped(lambda array: array[:, node : node + 1])
 
     def for_users(self, users: slice) -> Self:
-        return self.for_nodes(users)
+        return self.mapped(lambda array: array[:, users])
 
     def size_bytes(self) -> int:
         """Of one node's message in one drop."""
@@ -50,7 +51,6 @@ class Message:
         return _HEADER_BYTES + sum(value.itemsize * math.prod(value.shape[2:]) for value in payload)
 
 
-@dataclass(frozen=True, eq=False)
 class RoundMessage(Message):
     """Only these cross imperfect links."""
 
@@ -64,7 +64,6 @@ class RoundMessage(Message):
         return self.mapped(np.zeros_like, **nothing)
 
 
-@dataclass(frozen=True, eq=False)
 class Broadcast(Message):
     """From stations to their users. A cell's users share one copy, until a link or an actor takes them apart."""
 
@@ -74,9 +73,9 @@ class Broadcast(Message):
         copies = self.copy_of_user[users]
         return self.mapped(lambda array: array.take(copies, axis=1), copy_of_user=np.arange(len(copies)))
 
-    def for_cell(self, cell: int) -> Self:
-        copy_of_user = np.zeros(np.count_nonzero(self.copy_of_user == cell), np.int64)
-        return self.mapped(lambda array: array[:, cell : cell + 1], copy_of_user=copy_of_user)
+    def for_node(self, node: int) -> Self:
+        copy_of_user = np.zeros(np.count_nonzero(self.copy_of_user == node), np.int64)
+        return dataclasses.replace(super().for_node(node), copy_of_user=copy_of_user)
 
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
@@ -89,7 +88,6 @@ def join(messages: Sequence[AnyMessage]) -> AnyMessage:
     return dataclasses.replace(messages[0], **changes)
 
 
-@dataclass(frozen=True, eq=False)
 class Hello(Message):
     link = "user_to_station"
     gain: Gains  # [drop, user, subchannel]
@@ -98,8 +96,8 @@ class Hello(Message):
     cross_gain: Gains | None  # [drop, user, near, subchannel], if the algorithm asks for it
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class InterferenceMessage(Message):
+    _: dataclasses.KW_ONLY
     interference_w: Floats  # [drop, cell, subchannel]
     quantiser_bits: int = 0
 
@@ -109,7 +107,6 @@ class InterferenceMessage(Message):
         return super().size_bytes() - 8 * subchannels + coded_bytes
 
 
-@dataclass(frozen=True, eq=False)
 class Notice(InterferenceMessage, RoundMessage):
     link = "coordinator_to_station"
     heard_in_outage = False
@@ -117,7 +114,6 @@ class Notice(InterferenceMessage, RoundMessage):
     total: Floats | None
 
 
-@dataclass(frozen=True, eq=False)
 class Offer(Broadcast, RoundMessage):
     """Its fields are those of `station.Offered`."""
 
@@ -128,14 +124,12 @@ class Offer(Broadcast, RoundMessage):
     last_power_w: Floats | None
 
 
-@dataclass(frozen=True, eq=False)
 class Request(RoundMessage):
     link = "user_to_station"
     heard_in_outage = False
     saving_w: Floats  # [drop, user]; zero is the decision to compute locally
 
 
-@dataclass(frozen=True, eq=False)
 class Report(RoundMessage):
     link = "station_to_coordinator"
     owner: Owners
@@ -145,14 +139,12 @@ class Report(RoundMessage):
     addend: Floats | None
 
 
-@dataclass(frozen=True, eq=False)
 class SettlingNotice(InterferenceMessage):
     """Its `round` counts the steps of settling, however many rounds each takes."""
 
     may_shed: Bools  # [drop, cell]: no neighbour is in more distress
 
 
-@dataclass(frozen=True, eq=False)
 class SettlingReport(Message):
     owner: Owners
     power_w: Floats
@@ -160,13 +152,11 @@ class SettlingReport(Message):
     distress: Floats
 
 
-@dataclass(frozen=True, eq=False)
 class Order(Broadcast):
     owner: Owners  # of the final allocation
     power_w: Floats
 
 
-@dataclass(frozen=True, eq=False)
 class Transmission(Message):
     offload: Bools  # [drop, user]
     power_w: Floats  # [drop, user, subchannel]

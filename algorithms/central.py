@@ -10,8 +10,8 @@ from edgepad.algorithms.record import Extent, Implementation, Search
 from edgepad.network.drops.batch import Batch
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.scenario.keys import SolverSettings
+from edgepad.support import phases
 from edgepad.support.arrays import Bools, Floats, Ints
-from edgepad.support.phases import one_by_one
 
 
 class Solution(NamedTuple):
@@ -31,7 +31,9 @@ class CentralAlgorithm(Implementation, ABC):
 
 
 def each_drop(batch: Batch) -> Iterator[int]:
-    return one_by_one(batch.drops.tolist(), "drop", len(batch.drops))
+    for done, drop in enumerate(batch.drops.tolist()):
+        phases.reached(phases.Step(done / len(batch.drops), "drop", done, len(batch.drops)))
+        yield drop
 
 
 class DropByDrop(CentralAlgorithm):

@@ -1,7 +1,7 @@
 """What the program is busy with. Any layer may say so, and whoever shows progress listens."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
@@ -48,12 +48,6 @@ def listening(listener: Callable[[str], object], *, alone: bool = False) -> Iter
 def reached(step: Step) -> None:
     """Call it where the work could be given up, since the follower may raise."""
     _follower.get()(step)
-
-
-def one_by_one(items: Iterable[Item], unit: str, count: int) -> Iterator[Item]:
-    for done, item in enumerate(items):
-        reached(Step(done / count, unit, done, count))
-        yield item
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """What the roles say besides in an episode. It has a round in each slot, and no settling."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,6 @@ from edgepad.actors.messages import Hello, Message, Order, Request, RoundMessage
 from edgepad.support.arrays import Bools, Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
 class Status(Hello, RoundMessage):
     """A Hello, anew in each slot. Its gains, and its `basis`, are those of the slot before."""
 
@@ -22,26 +20,22 @@ class Status(Hello, RoundMessage):
         return self.mapped(np.copy)
 
 
-@dataclass(frozen=True, eq=False)
 class TaskRequest(Request):
     task: Ints  # [drop, user]: the one that was weighed
 
 
-@dataclass(frozen=True, eq=False)
 class Verdict(Message):
     link = "station_to_user"
     task: Ints  # [drop, user]: the one that is now decided, or 0
     offload: Bools
 
 
-@dataclass(frozen=True, eq=False)
 class Presence(Message):
     """It costs nothing: a station sees which uploads it receives."""
 
     uploading: Bools  # [drop, user]
 
 
-@dataclass(frozen=True, eq=False)
 class Grant(Order):
     """The allocation for one slot."""
 
@@ -49,7 +43,6 @@ class Grant(Order):
     packets = 0
 
 
-@dataclass(frozen=True, eq=False)
 class Receipt(Message):
     """What a slot did for each user, for the instruments. All are [drop, user]."""
 

@@ -11,8 +11,8 @@ from edgepad.actors.messages import Message, join
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import RENEW, BaseStationActor, UserActor
 from edgepad.actors.placements.host import Host, MakeCells
-from edgepad.actors.placements.room import Claim
 from edgepad.actors.placements.separate import SeparateCells
+from edgepad.actors.placements.shapes import Claim
 from edgepad.actors.protocol.cell_group import CellGroup, users_here
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.station import MakeAlgorithm

@@ -10,7 +10,7 @@ from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import Actor
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.packing import pack, unpack
-from edgepad.actors.placements.room import Claim
+from edgepad.actors.placements.shapes import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.station import MakeAlgorithm

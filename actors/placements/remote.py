@@ -10,7 +10,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from edgepad.actors.placements.failures import Blame, TeamLostError
 from edgepad.actors.placements.packing import pack, unpack
-from edgepad.actors.placements.room import Claim
+from edgepad.actors.placements.shapes import Claim
 
 
 def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:

@@ -8,7 +8,7 @@ import numpy as np
 
 from edgepad.actors.air import Slot
 from edgepad.actors.episodes.messages import Receipt
-from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport, Transmission, join
+from edgepad.actors.messages import Message, Notice, Report, SettlingNotice, SettlingReport, Transmission, join
 from edgepad.actors.placements.host import MakeCells, cells_here
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.schedules import Rules
@@ -39,11 +39,10 @@ class SeparateCells:
         return join(list[Transmission](self._call("finish", [()] * len(self.stations))))
 
     def elapse(self, slot: Slot) -> Receipt:
-        parts = [(slot.for_cell(cell),) for cell in range(len(self.stations))]
-        return join(list[Receipt](self._call("elapse", parts)))
+        return join(list[Receipt](self._scatter("elapse", slot)))
 
-    def _scatter(self, method: str, notice: Notice | SettlingNotice) -> list[Any]:
-        return self._call(method, [(notice.for_node(cell),) for cell in range(len(self.stations))])
+    def _scatter(self, method: str, message: Message) -> list[Any]:
+        return self._call(method, [(message.for_node(cell),) for cell in range(len(self.stations))])
 
 
 def _call_in_turn(stations: Sequence[Any], method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:

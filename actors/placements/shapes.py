@@ -1,13 +1,28 @@
 """Where the roles live: what a team needs, and how many teams a set of machines can hold."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
-
-from edgepad.actors.placements.room import Claim, Room
+from typing import Literal, NamedTuple
 
 Placement = Literal["node", "packed", "worker", "inline"]
 PLACEMENTS: tuple[Placement, ...] = ("node", "packed", "worker", "inline")
 ACTOR_BYTES = 110 * 2**20  # an actor's private memory, with Ray, NumPy and its Numba kernels loaded
+
+
+class Claim(NamedTuple):
+    node: str  # Ray's id of it
+    cpus: int = 0
+    memory_bytes: int = 0
+
+
+class Room(NamedTuple):
+    cpus: float
+    memory_bytes: float
+    actors: float = math.inf  # under the limits on processes and open files
+    actor_bytes: float = math.inf  # the most data for any one, under the limit on address space
+
+    def less(self, claim: Claim) -> "Room":
+        return Room(self.cpus - claim.cpus, self.memory_bytes - claim.memory_bytes, self.actors - 1, self.actor_bytes)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.node import NodeTeam
 from edgepad.actors.placements.packed import PackedTeam
 from edgepad.actors.placements.packing import Duties, pack, unpack
-from edgepad.actors.placements.room import Claim
-from edgepad.actors.placements.shapes import TeamShape
+from edgepad.actors.placements.shapes import Claim, TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.support import phases
 

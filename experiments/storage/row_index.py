@@ -9,52 +9,57 @@ from numpy.typing import NDArray
 
 from edgepad.experiments.statistics.estimates import Samples
 from edgepad.experiments.storage.parts import groups, parts, read_part
-from edgepad.support.arrays import Bools, Floats, Ints
+from edgepad.support.arrays import Bools, Ints
 
 
-def grown(array: NDArray[Any], size: int, filler: float) -> NDArray[Any]:
-    """At least `size` long, with room to spare."""
-    if len(array) >= size:
-        return array
-    return np.concatenate([array, np.full(max(size - len(array), len(array) // 4), filler, array.dtype)])
+class ByDrop:
+    """Arrays by any key, whose index is the drop's number. They grow as rows come, and hold `filler` elsewhere."""
+
+    def __init__(self, filler: float = np.nan) -> None:
+        self._none, self._filler, self.arrays = np.full(0, filler), filler, dict[Any, NDArray[Any]]()
+
+    def get(self, key: Any, drops: int = 0) -> NDArray[Any]:
+        """At least `drops` long."""
+        if len(array := self.arrays.get(key, self._none)) >= drops:
+            return array
+        return np.concatenate([array, np.full(max(drops - len(array), len(array) // 4), self._filler)])
+
+    def put(self, key: Any, drops: Ints, values: Any) -> None:
+        self.arrays[key] = self.get(key, drops.max(initial=-1) + 1)
+        self.arrays[key][drops] = values
 
 
 class RowIndex:
     """A byte for each stored row; with `with_totals` also its power and misses, which a precision target needs."""
 
     def __init__(self, folder: Path, *, with_totals: bool = False) -> None:
-        self._done: dict[tuple[int, str], Bools] = {}
+        self._done, self._values = ByDrop(filler=False), ByDrop()
         self._sampled = ("total_power_w", "tasks", "missed_share") if with_totals else ()
-        self._values: dict[tuple[int, str, str], Floats] = {}
         for path in parts(folder, "results"):
             self.record(read_part(path, ["point", "drop", "algorithm", *self._sampled]))
 
     def record(self, results: pa.Table) -> None:
         all_drops = results["drop"].to_numpy()
         for point, algorithm, rows in groups(results):
-            key, drops = (point, algorithm), all_drops[rows]
-            self._done[key] = grown(self._done.get(key, np.zeros(0, bool)), drops.max() + 1, False)
-            self._done[key][drops] = True
+            self._done.put((point, algorithm), drops := all_drops[rows], True)
             for name in (name for name in self._sampled if results[name].null_count < results.num_rows):
-                values = grown(self._values.get((*key, name), np.zeros(0)), drops.max() + 1, np.nan)
-                values[drops] = results[name].take(rows).cast(pa.float64()).to_numpy()
-                self._values[(*key, name)] = values
+                self._values.put(
+                    (point, algorithm, name), drops, results[name].take(rows).cast(pa.float64()).to_numpy()
+                )
 
     def holds(self, algorithm: str) -> bool:
-        return any(name == algorithm for _, name in self._done)
+        return any(name == algorithm for _, name in self._done.arrays)
 
     def done(self, point: int, algorithm: str, drops: Ints) -> Bools:
-        known = self._done.get((point, algorithm), np.zeros(1, bool))
+        known = self._done.get((point, algorithm), 1)
         return np.asarray(known.take(drops, mode="clip") & (drops < len(known)))
 
     def count(self, point: int, algorithm: str, drops: range) -> int:
-        known = self._done.get((point, algorithm), np.zeros(0, bool))
-        return int(np.count_nonzero(known[drops.start : drops.stop : drops.step]))
+        return int(np.count_nonzero(self._done.get((point, algorithm))[drops.start : drops.stop : drops.step]))
 
     def samples(self, point: int, algorithm: str, drops: int) -> Samples:
         """Of the first `drops`, in their order, without those that failed."""
-        stored = (self._values.get((point, algorithm, name), np.zeros(0)) for name in self._sampled)
-        totals_w, tasks, missed_share = (grown(values, drops, np.nan)[:drops] for values in stored)
+        totals_w, tasks, missed_share = (self._values.get((point, algorithm, n), drops)[:drops] for n in self._sampled)
         episodes = ~np.isnan(tasks)
         missed = np.rint(np.nan_to_num(missed_share) * tasks)
         return Samples(totals_w[~np.isnan(totals_w)], tasks[episodes], missed[episodes])

@@ -8,7 +8,7 @@ from ray._private import state
 from ray.exceptions import RayError, RayTaskError
 
 from edgepad.actors.placements import remote
-from edgepad.actors.placements.room import Room
+from edgepad.actors.placements.shapes import Room
 from edgepad.actors.runtime.pooling.installation import make_probe
 
 Findings = tuple[str, Room | None, int]  # the installation; if it is the driver's, the limits and the memory kills

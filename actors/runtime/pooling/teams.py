@@ -14,8 +14,7 @@ from edgepad.actors.placements import headway, remote
 from edgepad.actors.placements.actor import RENEW, CoordinatorActor, WorkerActor
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError
 from edgepad.actors.placements.packing import pack
-from edgepad.actors.placements.room import Claim, Room
-from edgepad.actors.placements.shapes import place
+from edgepad.actors.placements.shapes import Claim, Room, place
 from edgepad.actors.runtime.pooling import post_mortem
 from edgepad.actors.runtime.pooling.autoscaling import NodeRequest, may_grow
 from edgepad.actors.runtime.pooling.cluster import Machines

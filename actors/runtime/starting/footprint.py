@@ -1,6 +1,6 @@
 """What Ray's processes take, and so how much room a machine's limits leave for teams. The figures were measured."""
 
-from edgepad.actors.placements.room import Room
+from edgepad.actors.placements.shapes import Room
 from edgepad.support import machine
 from edgepad.support.machine import Limit
 

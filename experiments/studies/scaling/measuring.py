@@ -101,7 +101,6 @@ def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float
             pool.collect(Demand(teams))
             if time.monotonic() > deadline_s:
                 raise RunError(f"Only {pool.teams} of {teams} workers started. Ask for fewer --workers.")
-        jobs = [dataclasses.replace(job, algorithms=tuple(map(pool.portable, job.algorithms))) for job in jobs]
         started_s = time.perf_counter()
         for _, answer in run_each(pool, jobs, _WORKER_TIMEOUT_S, attempts=1):
             if isinstance(answer, Lost):
