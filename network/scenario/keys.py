@@ -75,6 +75,11 @@ Rounds = Annotated[Count, Field(ge=0, le=1_000_000)]
 UserCount = Annotated[int, Field(ge=0, le=MAX_USERS_PER_CELL)]
 
 
+def key(default: Any, description: str, **limits: Any) -> Any:
+    """`edgepad scenario` prints the description beside it, and one of its `examples` if it is unset."""
+    return Field(default, description=description, **limits)
+
+
 class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, ser_json_inf_nan="strings", defer_build=True
@@ -82,22 +87,30 @@ class Section(BaseModel):
 
 
 class NetworkSettings(Section):
-    cells: Count = Field(default=7, ge=1, le=10_000_000)
-    sectors: Count = 1
-    users_per_cell: Annotated[UserCount | tuple[UserCount, ...], BeforeValidator(_counts)] = 5
-    subchannels: Count = Field(default=25, ge=1, le=10_000)
-    cell_radius_m: float = Field(default=500.0, ge=1, le=1e6)
-    wrap_around: bool = False
-    sites: str | None = None
-    users: str | None = None
-    site_columns: Listed = None
-    user_columns: Listed = None
-    centre: Listed = None
-    within_m: float | None = Field(default=None, gt=0, le=1e6)
-    where: Listed = None
-    attach: Literal["nearest", "strongest"] = "nearest"
-    channel: Literal["auto", "dense", "large"] = "auto"
-    near_cells: Count = Field(default=60, ge=6)
+    cells: Count = key(7, "On hexagons; each sector counts", ge=1, le=10_000_000)
+    sectors: Count = key(1, "Of each site: 1 or 3")
+    users_per_cell: Annotated[UserCount | tuple[UserCount, ...], BeforeValidator(_counts)] = key(
+        5, "A count, or a list with one for each cell, which may be 0"
+    )
+    subchannels: Count = key(25, "Every cell uses all of them", ge=1, le=10_000)
+    cell_radius_m: float = key(
+        500.0, "From a site to its corners; with real sites, how far a site's area reaches", ge=1, le=1e6
+    )
+    wrap_around: bool = key(False, "Join opposite edges, so that every cell has six neighbours")
+    sites: str | None = key(None, "A file of base stations' positions, in place of cells", examples=["sites.csv"])
+    users: str | None = key(
+        None, "A file of users' positions, in place of users_per_cell and cell_radius_m", examples=["users.csv"]
+    )
+    site_columns: Listed = key(None, "Latitude, then longitude: by name, or by number from 1", examples=["3,4"])
+    user_columns: Listed = key(None, "The same, for the users' file", examples=["3,4"])
+    centre: Listed = key(None, "Of the region to keep from both files: latitude, longitude", examples=["45.07,7.67"])
+    within_m: float | None = key(None, "That region's radius", gt=0, le=1e6, examples=[5000.0])
+    where: Listed = key(None, "Keep the sites whose column has this value", examples=["operator=North"])
+    attach: Literal["nearest", "strongest"] = key("nearest", "nearest, or strongest by the gain without fading")
+    channel: Literal["auto", "dense", "large"] = key(
+        "auto", "dense (every link), large (far cells in aggregate), or auto"
+    )
+    near_cells: Count = key(60, "With exact links, in the large channel; more with sectors or unusual masts", ge=6)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -113,23 +126,23 @@ class NetworkSettings(Section):
 
 
 class RadioSettings(Section):
-    bandwidth_hz: float = Field(default=200e3, ge=1, le=1e12)
-    noise_dbm_per_hz: float = Field(default=-174.0, ge=-250, le=0)
-    max_tx_power_dbm: float = Field(default=23.0, ge=-100, le=100)
-    circuit_power_w: NonNegative = 0.1
-    amplifier_efficiency: float = Field(default=0.4, gt=0, le=1)
+    bandwidth_hz: float = key(200e3, "Of one subchannel", ge=1, le=1e12)
+    noise_dbm_per_hz: float = key(-174.0, "At a base station", ge=-250, le=0)
+    max_tx_power_dbm: float = key(23.0, "What a user may radiate over all its subchannels", ge=-100, le=100)
+    circuit_power_w: NonNegative = key(0.1, "P_c, which a user spends to offload at all")
+    amplifier_efficiency: float = key(0.4, "Radiated over consumed power", gt=0, le=1)
 
 
 class PropagationSettings(Section):
-    model: Literal[*CHANNEL_MODELS] = "power-law"  # type: ignore[valid-type]
-    loss_at_1km_db: float = Field(default=128.1, ge=0, le=250)
-    exponent: float = Field(default=3.76, gt=0, le=8)
-    min_distance_m: float = Field(default=35.0, ge=0.1)
-    penetration_loss_db: float = Field(default=0.0, ge=0, le=100)
-    shadowing_db: float = Field(default=8.0, ge=0, le=20)
-    fading: Literal["rayleigh", "none"] = "rayleigh"
-    carrier_hz: float = Field(default=2e9, ge=1e6, le=1e12)
-    indoor_share: float = Field(default=0.8, ge=0, le=1)
+    model: Literal[*CHANNEL_MODELS] = key("power-law", " or ".join(CHANNEL_MODELS))  # type: ignore[valid-type]
+    loss_at_1km_db: float = key(128.1, "Path loss", ge=0, le=250)
+    exponent: float = key(3.76, "Of path loss", gt=0, le=8)
+    min_distance_m: float = key(35.0, "A nearer user counts as this far", ge=0.1)
+    penetration_loss_db: float = key(0.0, "On every link", ge=0, le=100)
+    shadowing_db: float = key(8.0, "Standard deviation", ge=0, le=20)
+    fading: Literal["rayleigh", "none"] = key("rayleigh", "rayleigh or none")
+    carrier_hz: float = key(2e9, "For the losses of uma and umi, and for how fast the fading changes", ge=1e6, le=1e12)
+    indoor_share: float = key(0.8, "Of the users of uma and umi", ge=0, le=1)
 
     @property
     def record(self) -> ChannelRecord:
@@ -152,9 +165,9 @@ class TaskClass(Section):
 
 
 class TaskSettings(Section):
-    bits: Positive = 2000.0
-    deadline_s: Positive = 0.1
-    spread: float = Field(default=0.1, ge=0, lt=1)
+    bits: Positive = key(2000.0, "The mean size")
+    deadline_s: Positive = key(0.1, "The mean deadline")
+    spread: float = key(0.1, "Both are uniform within this share of their means", ge=0, lt=1)
     classes: dict[str, TaskClass] = {}
 
     @model_validator(mode="after")
@@ -188,13 +201,15 @@ class TaskSettings(Section):
 
 
 class LocalSettings(Section):
-    exponent: float = Field(default=3.0, ge=1, le=6)
-    coefficient: Positive | None = None
-    power_w: Positive | None = None
-    cycles_per_bit: Positive | None = None
-    cycles_shape: Positive = 4.0
-    completion_probability: float = Field(default=0.995, gt=0, lt=1)
-    capacitance: Positive = 1e-27
+    exponent: float = key(3.0, "m, in local power = M (bits / deadline)^m", ge=1, le=6)
+    coefficient: Positive | None = key(None, "M. Give one of this and the next two", examples=[2.5e-14])
+    power_w: Positive | None = key(None, "The local power of the mean task, at each point of a sweep", examples=[0.2])
+    cycles_per_bit: Positive | None = key(None, "The mean of a gamma distribution", examples=[1000.0])
+    cycles_shape: Positive = key(4.0, "With cycles_per_bit: that distribution's shape")
+    completion_probability: float = key(
+        0.995, "With cycles_per_bit: the chance that a task finishes in time", gt=0, lt=1
+    )
+    capacitance: Positive = key(1e-27, "With cycles_per_bit: the chip's effective capacitance")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -204,51 +219,69 @@ class LocalSettings(Section):
 
 
 class ServerSettings(Section):
-    rate_bps: Limit = Field(default=120e3, ge=0)
-    processing_bps: Limit = Field(default=math.inf, gt=0)
-    downlink_delay_s: NonNegative = 0.0
+    rate_bps: Limit = key(120e3, "The most that a cell's users may upload together; may be inf", ge=0)
+    processing_bps: Limit = key(math.inf, "A task takes its bits over this at the edge", gt=0)
+    downlink_delay_s: NonNegative = key(0.0, "For the answer to come back")
 
 
 class SolverSettings(Section):
-    assignment: Literal["turns", "best-user", "best-subchannel"] = "turns"
-    max_rounds: Count | None = Field(default=None, ge=1, le=1_000_000)
-    drawn_limit: bool | None = None
-    tolerance: float = Field(default=1e-3, gt=0, lt=1)
-    schedule: Literal["default", "simultaneous", "sequential", "random", "colouring"] = "default"
-    update_share: float = Field(default=0.5, ge=0.001, le=1)
-    damping: float = Field(default=0.0, ge=0, lt=1)
-    hysteresis: float | None = Field(default=None, ge=0, le=1)
-    jpad_step: Literal["closed-form", "cvxpy"] = "closed-form"
-    exact_time_limit_s: Positive = 60.0
-    bound_effort: Literal["quick", "thorough"] = "quick"
+    assignment: Literal["turns", "best-user", "best-subchannel"] = key(
+        "turns", "Of subchannels: turns, best-user or best-subchannel"
+    )
+    max_rounds: Count | None = key(
+        None, "Unless set, each algorithm's own: 30 turns for each cell, or more", ge=1, le=1_000_000, examples=[100]
+    )
+    drawn_limit: bool | None = key(
+        None, "Add a few turns to it, drawn for each drop. Unless set, only if no limit is given", examples=[False]
+    )
+    tolerance: float = key(1e-3, "On the relative change of a user's powers", gt=0, lt=1)
+    schedule: Literal["default", "simultaneous", "sequential", "random", "colouring"] = key(
+        "default", "simultaneous, sequential, random, colouring, or the algorithm's default"
+    )
+    update_share: float = key(0.5, "Of the cells in a round, under the random schedule", ge=0.001, le=1)
+    damping: float = key(0.0, "The weight that a station gives to what it heard before", ge=0, lt=1)
+    hysteresis: float | None = key(
+        None,
+        "The share of power that a new assignment must save. Unless set, each algorithm's own",
+        ge=0,
+        le=1,
+        examples=[0.02],
+    )
+    jpad_step: Literal["closed-form", "cvxpy"] = key("closed-form", "closed-form or cvxpy")
+    exact_time_limit_s: Positive = key(60.0, "For each drop of exact")
+    bound_effort: Literal["quick", "thorough"] = key(
+        "quick", "quick, or thorough: a tighter bound, for about a second a cell in each drop"
+    )
 
 
 class LinkSettings(Section):
-    delay_rounds: Count = Field(default=0, ge=0, le=1000)
-    jitter_rounds: Count = Field(default=0, ge=0, le=1000)
-    loss: float = Field(default=0.0, ge=0, le=1)
-    impaired: Literal["all", "backhaul", "access"] = "all"
-    quantiser_bits: Count = Field(default=0, ge=0, le=32)
-    quantiser_range_db: float = Field(default=60.0, gt=0, le=200)
-    noise_db: float = Field(default=0.0, ge=0, le=30)
-    station_outage_rounds: Rounds = 0
-    coordinator_outage_rounds: Rounds = 0
-    outage_start_round: Count = Field(default=2, ge=1)
-    outage_cell: Count = Field(default=0, ge=0)
+    delay_rounds: Count = key(0, "Of every message", ge=0, le=1000)
+    jitter_rounds: Count = key(0, "A further delay, uniform from 0 to this", ge=0, le=1000)
+    loss: float = key(0.0, "The chance that a message is lost", ge=0, le=1)
+    impaired: Literal["all", "backhaul", "access"] = key(
+        "all", "Where delay, jitter and loss apply: all, backhaul or access"
+    )
+    quantiser_bits: Count = key(0, "For each value of interference; 0 is exact", ge=0, le=32)
+    quantiser_range_db: float = key(60.0, "What the quantiser spans", gt=0, le=200)
+    noise_db: float = key(0.0, "The standard deviation of an error on measured interference", ge=0, le=30)
+    station_outage_rounds: Rounds = key(0, "How long one base station is cut off")
+    coordinator_outage_rounds: Rounds = key(0, "How long the coordinator is")
+    outage_start_round: Count = key(2, "When either begins", ge=1)
+    outage_cell: Count = key(0, "That base station's cell, from 0", ge=0)
 
 
 class TimeSettings(Section):
-    duration_s: NonNegative = 0.0
-    slot_s: Positive = 1e-3
-    speed_kmh: float = Field(default=3.0, ge=0, le=30_000)
-    guard: float = Field(default=0.1, ge=0, lt=1)
-    activity: float = Field(default=1.0, ge=1e-6, le=1)
+    duration_s: NonNegative = key(0.0, "Of an episode, after its warm-up; 0 is a snapshot")
+    slot_s: Positive = key(1e-3, "Each slot has one round")
+    speed_kmh: float = key(3.0, "Of every user, for its fading", ge=0, le=30_000)
+    guard: float = key(0.1, "The share of its deadline that an upload aims to leave spare", ge=0, lt=1)
+    activity: float = key(1.0, "The share of the time in which a user has a task", ge=1e-6, le=1)
 
 
 class Scenario(Shown, Section):
     """A network, its tasks, and how the algorithms run on it. Make one with `load_scenario`."""
 
-    name: str = "paper"
+    name: str = key("paper", "A label for reports")
     network: NetworkSettings = Field(default_factory=NetworkSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
     propagation: PropagationSettings = Field(default_factory=PropagationSettings)
