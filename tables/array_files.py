@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from edgepad.support.errors import InputError, RunError
 from edgepad.support.out_of_memory import memory_remedy, memory_shortage
 from edgepad.tables.mat_headers import Header, mat_headers
 from edgepad.tables.text import GZIP_SIGNATURE, opened, refuse_lfs_pointer
-
-if TYPE_CHECKING:
-    from edgepad.tables.mat_hdf5 import Variable
 
 _SAVE_AS_V7 = "Save it again with save('-v7', 'name.mat')."
 _UNREADABLE_MAT = {
@@ -160,7 +157,7 @@ def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str], check: Chec
         return arrays | {name: read(name) for name in large}
 
 
-def _outline_of(header: "Header | Variable") -> Any:
+def _outline_of(header: Header) -> Any:
     """Laid out as SciPy would load it."""
     if not header.fields:
         return _stand_in(header.shape, header.dtype)
@@ -170,9 +167,7 @@ def _outline_of(header: "Header | Variable") -> Any:
     return np.broadcast_to(struct, header.shape)
 
 
-def _wanted_outline(
-    headers: Mapping[str, "Header | Variable"], wanted: Collection[str]
-) -> tuple[str | None, dict[str, Any]]:
+def _wanted_outline(headers: Mapping[str, Header], wanted: Collection[str]) -> tuple[str | None, dict[str, Any]]:
     """As `_holder`, with stand-ins for the wanted arrays and None for the others."""
     struct, held = _holder({name: _outline_of(header) for name, header in headers.items()}, wanted)
     return struct, {name: value if name in wanted else None for name, value in held.items()}
@@ -199,7 +194,7 @@ def _read_hdf5_mat(file: IO[bytes], wanted: Collection[str], check: Check) -> di
         if any(value.size * _WORKING_BYTES >= _SMALL_BYTES for value in outline.values() if value is not None):
             check(outline)
             _check_fits(outline)
-        arrays = (variables[struct].fields or {}) if struct else variables
+        arrays = variables[struct].fields if struct else variables
         return outline | {name: array.read() for name, array in arrays.items() if name in wanted and array.read}
 
 
@@ -215,8 +210,7 @@ def _read_mat(file: IO[bytes], head: bytes, wanted: Collection[str], check: Chec
         if head.startswith(signature):
             raise InputError(f"this is {kind}, which edgepad does not read. {_SAVE_AS_V7}")
     names = _vetted_variables(file, wanted, check)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the rest of a saved workspace; what we use is checked later
+    with warnings.catch_warnings(action="ignore"):  # about the rest of a saved workspace; what we use is checked later
         loaded = scipy.io.loadmat(file, variable_names=names)  # type: ignore[arg-type]  # the stubs lack open files
     _, variables = _holder({name: value for name, value in loaded.items() if not name.startswith("__")}, wanted)
     arrays: dict[str, Any] = dict.fromkeys(variables)

@@ -4,22 +4,17 @@ This uses h5py alone: readers built on it drop axes of length 1, which leaves a 
 cannot give an array's shape without unpacking it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import h5py
 import numpy as np
 import scipy.sparse
 
+from edgepad.tables.mat_headers import Header
+
 _NUMERIC = ("double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
-
-
-class Variable(NamedTuple):
-    shape: tuple[int, ...]  # as MATLAB shows it
-    dtype: np.dtype[Any]
-    read: Callable[[], Any] | None = None  # None if it holds no real numbers
-    fields: dict[str, "Variable"] | None = None  # of a struct
 
 
 def _members(group: h5py.Group) -> Iterator[tuple[str, Any]]:
@@ -37,13 +32,13 @@ def _class_of(item: Any) -> str:
     return name.decode("latin-1") if isinstance(name, bytes) else str(name)
 
 
-def _sparse(group: h5py.Group) -> Variable:
+def _sparse(group: h5py.Group) -> Header:
     parts = dict(_members(group))
     shape = int(group.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
     if "data" not in parts:
-        return Variable(shape, np.dtype(float), lambda: np.zeros(shape))
+        return Header(shape, np.dtype(float), lambda: np.zeros(shape))
     if parts["data"].dtype.names:
-        return Variable(shape, np.dtype(complex))
+        return Header(shape, np.dtype(complex))
     if max(parts["data"].size, parts["ir"].size) > shape[0] * shape[1]:
         raise ValueError("a sparse matrix has more entries than places")
 
@@ -52,10 +47,10 @@ def _sparse(group: h5py.Group) -> Variable:
         matrix.check_format()
         return matrix.toarray()
 
-    return Variable(shape, parts["data"].dtype, read)
+    return Header(shape, parts["data"].dtype, read)
 
 
-def _variable(item: Any, *, with_fields: bool) -> Variable:
+def _variable(item: Any, *, with_fields: bool) -> Header:
     kind = _class_of(item)
     if isinstance(item, h5py.Group):
         if "MATLAB_sparse" in item.attrs:
@@ -66,18 +61,18 @@ def _variable(item: Any, *, with_fields: bool) -> Variable:
             (m.shape[::-1] for m in members.values() if isinstance(m, h5py.Dataset) and not _class_of(m)), (1, 1)
         )
         fields = {name: _variable(member, with_fields=False) for name, member in members.items()}
-        return Variable(shape, np.dtype(object), fields=fields)
+        return Header(shape, np.dtype(object), fields=fields)
     if kind not in _NUMERIC:  # text and objects are stored as integers too
-        return Variable((1, 1), np.dtype("U1" if kind in ("char", "string") else object))
+        return Header((1, 1), np.dtype("U1" if kind in ("char", "string") else object))
     if item.attrs.get("MATLAB_empty"):
-        return Variable((0, 0), np.dtype(float), lambda: np.zeros((0, 0)))
+        return Header((0, 0), np.dtype(float), lambda: np.zeros((0, 0)))
     if item.dtype.names:
-        return Variable(item.shape[::-1], np.dtype(complex))
-    return Variable(item.shape[::-1], item.dtype, lambda: np.asarray(item[()]).T)
+        return Header(item.shape[::-1], np.dtype(complex))
+    return Header(item.shape[::-1], item.dtype, lambda: np.asarray(item[()]).T)
 
 
 @contextmanager
-def hdf5_variables(file: IO[bytes]) -> Iterator[dict[str, Variable]]:
+def hdf5_variables(file: IO[bytes]) -> Iterator[dict[str, Header]]:
     """They can be read while this is open."""
     with h5py.File(file, "r") as root:
         yield {name: _variable(item, with_fields=True) for name, item in _members(root)}

@@ -6,7 +6,7 @@ SciPy's `whosmat` tells neither a struct's fields nor a variable's size once unp
 import io
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,11 @@ _CHUNK_BYTES = 2**20
 
 
 class Header(NamedTuple):
-    shape: tuple[int, ...]
+    shape: tuple[int, ...]  # as MATLAB shows it
     dtype: np.dtype[Any]
-    unpacked_bytes: int
-    fields: dict[str, "Header"]  # of a variable that is a struct; those of its first element
+    read: Callable[[], Any] | None = None  # in version 7.3, if it holds real numbers
+    unpacked_bytes: int = 0  # in the versions before
+    fields: Mapping[str, "Header"] = {}  # of a variable that is a struct; those of its first element
 
 
 class _Variable:
@@ -55,11 +56,11 @@ class _Variable:
         _, size = struct.unpack(f"{self._order}II", self._read(8))
         flags = self._integers()[0] if size else _OPAQUE
         if flags & 0xFF == _OPAQUE:  # a MATLAB object, which has no dimensions; or a field that was never set
-            return "", Header((0, 0), np.dtype(object), size, {})
+            return "", Header((0, 0), np.dtype(object), unpacked_bytes=size)
         shape, name = tuple(self._integers()), self._element().decode("latin-1")
         dtype = np.dtype("c16" if flags & _COMPLEX_FLAG else _DTYPES.get(flags & 0xFF, "O"))
         has_fields = with_fields and flags & 0xFF == _STRUCT and 0 not in shape
-        return name, Header(shape, dtype, size, dict(self._fields()) if has_fields else {})
+        return name, Header(shape, dtype, unpacked_bytes=size, fields=dict(self._fields()) if has_fields else {})
 
     def _fields(self) -> Iterator[tuple[str, Header]]:
         (width,), names, end = self._integers(), self._element(), self._position
