@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.algorithms.plugins.cell_batch import CellBatch, Memory, allocations, powers_by_user, powers_of_shape
+from edgepad.algorithms.plugins.cell_batch import CellBatch, allocations, powers_by_user, powers_of_shape
 from edgepad.algorithms.plugins.policy import Cell, Policy
 from edgepad.algorithms.station import Cells
 from edgepad.support.arrays import Bools, Floats
@@ -51,13 +51,23 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
     drop, cell = np.nonzero(asked)
     chosen = drop, cell
     places = np.arange(np.diff(demand.first_user).max())  # the same in every round, for what is recalled by user
-    present, memory = places < demand.headcount[chosen][:, None], Memory(cells.memory, asked.shape, chosen)
+    present = places < demand.headcount[chosen][:, None]
     users = (drop * demand.gain.shape[1] + demand.first_user[cell])[:, None] + places  # counted through all drops
+    lent: dict[str, Floats] = {}  # the chosen cells' rows of `cells.memory`
 
     def by_user(values: NDArray[Any]) -> Floats:
         taken = values.reshape(-1, *values.shape[2:]).take(users, axis=0, mode="clip").astype(np.float64, copy=False)
         taken[~present] = 0.0
         return np.asarray(taken)
+
+    def recall(name: str, shape: tuple[int, ...]) -> Floats:
+        if name not in cells.memory:
+            cells.memory[name] = np.zeros((*asked.shape, *shape))
+        if (before := cells.memory[name].shape[2:]) != shape:
+            raise ValueError(f"recall({name!r}) had the shape {before}, and now {shape}; keep one shape for each name")
+        if name not in lent:
+            lent[name] = cells.memory[name][chosen]
+        return lent[name]
 
     batch = CellBatch(
         number=cells.numbers[cell],
@@ -69,10 +79,11 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
         local_power_w=by_user(demand.local_power_w),
         power_w=powers_by_user(plan.owner[chosen], plan.power_w[chosen], len(places)),
         server_rate_bps=demand.server_rate_bps[chosen],
-        _recall=memory.recall,
+        _recall=recall,
         **demand.radio._asdict(),
     )
     power_w = powers_of_shape(policy.decide_cells(batch), (*present.shape, demand.gain.shape[2]), who)
     offload, plan.owner[chosen], plan.power_w[chosen] = allocations(power_w, present, cells.numbers[cell], who)
     plan.offload.put(users[present], offload[present])
-    memory.take_back()
+    for name, values in lent.items():
+        cells.memory[name][chosen] = values

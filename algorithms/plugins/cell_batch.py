@@ -42,26 +42,6 @@ class CellBatch:
         return self._recall(name, tuple(np.atleast_1d(shape).tolist()))
 
 
-class Memory:
-    """Lends the rows of the cells `chosen` (drops, cells) from `kept`, whose arrays are [drop, cell, ...] of `grid`."""
-
-    def __init__(self, kept: dict[str, Floats], grid: tuple[int, ...], chosen: tuple[Ints, Ints]) -> None:
-        self._kept, self._grid, self._chosen, self._lent = kept, grid, chosen, dict[str, Floats]()
-
-    def recall(self, name: str, shape: tuple[int, ...]) -> Floats:
-        if name not in self._kept:
-            self._kept[name] = np.zeros((*self._grid, *shape))
-        if (before := self._kept[name].shape[2:]) != shape:
-            raise ValueError(f"recall({name!r}) had the shape {before}, and now {shape}; keep one shape for each name")
-        if name not in self._lent:
-            self._lent[name] = self._kept[name][self._chosen]
-        return self._lent[name]
-
-    def take_back(self) -> None:
-        for name, values in self._lent.items():
-            self._kept[name][self._chosen] = values
-
-
 @kernel
 def powers_by_user(owner: Owners, power_w: Floats, users: int) -> Floats:
     """[cell, user, subchannel], from [cell, subchannel]."""

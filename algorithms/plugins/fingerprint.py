@@ -25,11 +25,11 @@ def is_users_own(module_name: str | None) -> bool:
     return not in_a_library(getattr(sys.modules.get(module_name), "__file__", None) or "")
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def with_nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+            yield from with_nested(constant)
 
 
 def parts_of(value: Any) -> tuple[str, list[Any]]:
@@ -51,7 +51,7 @@ def parts_of(value: Any) -> tuple[str, list[Any]]:
     if hasattr(value, "__wrapped__"):
         return "wrapper", [value.__wrapped__]
     if isinstance(value, types.FunctionType) and is_users_own(value.__module__):
-        used = [value.__globals__.get(name) for name in _names(value.__code__)]
+        used = [value.__globals__.get(name) for code in with_nested(value.__code__) for name in code.co_names]
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
         return "function", [value.__code__, value.__defaults__, value.__kwdefaults__, used, enclosed]
     if isinstance(value, type) and is_users_own(value.__module__):

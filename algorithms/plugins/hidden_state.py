@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from edgepad.algorithms.plugins.fingerprint import is_users_own, parts_of, reachable
+from edgepad.algorithms.plugins.fingerprint import is_users_own, parts_of, reachable, with_nested
 
 UNDESCRIBED = "undescribed "  # begins a fingerprint that equals no other
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, types.CodeType, types.ModuleType, property)
@@ -34,13 +34,6 @@ class _UndescribableError(Exception):
 
 class _Plain:
     pass
-
-
-def _globals_read(code: types.CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _globals_read(constant)
 
 
 def _as_pickle_would(value: Any) -> list[Any]:
@@ -96,7 +89,8 @@ def _parts(value: Any, hiding: list[type]) -> tuple[str, list[Any]]:
         return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}", []
     description, parts = parts_of(value)
     if description == "function":  # `parts_of` also takes the globals that merely share an attribute's name
-        parts[3] = [value.__globals__.get(name) for name in _globals_read(value.__code__)]
+        steps = (step for code in with_nested(value.__code__) for step in dis.get_instructions(code))
+        parts[3] = [value.__globals__.get(step.argval) for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
     if description == "object" and any("__getstate__" in vars(base) for base in type(value).__mro__[:-1]):
         parts[1] = value.__getstate__()
     if hidden := _hidden(value):

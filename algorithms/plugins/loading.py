@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from edgepad.algorithms.naming import Call
-from edgepad.algorithms.plugins.adapter import PolicyAdapter
 from edgepad.algorithms.plugins.fingerprint import describe
 from edgepad.algorithms.plugins.hidden_state import UNDESCRIBED, hidden_state
 from edgepad.algorithms.plugins.model_policy import ModelAdapter, ModelPolicy
 from edgepad.algorithms.plugins.policy import Policy
 from edgepad.algorithms.plugins.policy_files import PolicyFiles
 from edgepad.algorithms.plugins.portable import portable
+from edgepad.algorithms.plugins.state_watch import WatchedPolicy
 from edgepad.algorithms.record import Algorithm, Kind, short_hash
 from edgepad.algorithms.settings import SCENARIO_KEYS, checked_settings
 from edgepad.algorithms.station import SETTLINGS, StationAlgorithm
@@ -62,7 +62,7 @@ def _divided(kind: type[Policy], call: Call) -> tuple[Call, dict[str, Any]]:
 
 def _adapted(make_policy: Callable[[], Policy]) -> StationAlgorithm:
     policy = make_policy()
-    return ModelAdapter(policy) if isinstance(policy, ModelPolicy) else PolicyAdapter(policy)
+    return ModelAdapter(policy) if isinstance(policy, ModelPolicy) else WatchedPolicy(policy)
 
 
 def _of_object(name: str, policy: Policy, fingerprint: str, files: PolicyFiles | None = None) -> Algorithm:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from edgepad.algorithms.plugins.cell_batch import CellBatch
-from edgepad.algorithms.station import SETTLINGS, USUAL_TURNS, Terms
+from edgepad.algorithms.station import USUAL_TURNS
 from edgepad.support.arrays import Floats
 
 
@@ -46,9 +46,3 @@ class Policy:
     def decide_cells(self, cells: CellBatch) -> ArrayLike:
         """In place of `decide`, for many cells in one call. Return powers [cell, user, subchannel] in watts."""
         raise NotImplementedError(f"{type(self).__name__} needs a method decide_cells(self, cells)")
-
-
-def terms_of(policy: Policy) -> Terms:
-    own_turns = any("turns" in vars(holder) for holder in (policy, *type(policy).__mro__) if holder is not Policy)
-    settling = SETTLINGS[policy.settling]
-    return Terms(schedule=policy.schedule, turns=policy.turns, exact_turns=own_turns, settling=settling)

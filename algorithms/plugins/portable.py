@@ -5,8 +5,8 @@ import io
 import pickle
 import sys
 import types
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import cloudpickle
@@ -19,45 +19,35 @@ from edgepad.algorithms.plugins.policy_files import PolicyFiles
 from edgepad.support.errors import InputError
 
 
-@contextmanager
-def _carrying() -> Iterator[Callable[[str | None], None]]:
-    """Gives a function that makes the named module, if it is the user's own, be pickled with its code meanwhile."""
-    carried = []
-
-    def carry(name: str | None) -> None:
-        new = name not in ("__main__", *cloudpickle.list_registry_pickle_by_value())
-        if name and new and name in sys.modules and is_users_own(name):
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-            carried.append(sys.modules[name])
-
-    try:
-        yield carry
-    finally:
-        for module in carried:
-            cloudpickle.unregister_pickle_by_value(module)
+def _carry(name: str | None, meanwhile: ExitStack) -> None:
+    """Have the named module pickled with its code, if it is the user's own."""
+    new = name not in ("__main__", *cloudpickle.list_registry_pickle_by_value())
+    if name and new and name in sys.modules and is_users_own(name):
+        cloudpickle.register_pickle_by_value(sys.modules[name])
+        meanwhile.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
 
 
 class _ModelPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Carries the user's modules as it meets them, even inside a library's objects, as a network is in a trainer."""
 
-    def __init__(self, file: io.BytesIO, carry: Callable[[str], None]) -> None:
+    def __init__(self, file: io.BytesIO, meanwhile: ExitStack) -> None:
         super().__init__(file)
-        self._carry = carry
+        self._meanwhile = meanwhile
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, type | types.FunctionType | types.ModuleType):
             name = value.__name__ if isinstance(value, types.ModuleType) else value.__module__
             if (getattr(sys.modules.get(name), "__file__", None) or "").endswith(".py"):
-                self._carry(name)
+                _carry(name, self._meanwhile)
         return super().reducer_override(value)
 
 
 def _with_own_code(policy: Policy, *, is_model: bool) -> bytes:
-    with _carrying() as carry, io.BytesIO() as file:
+    with ExitStack() as meanwhile, io.BytesIO() as file:
         values = [*(value for value, _ in reachable(policy)), *(() if is_model else all_reachable(policy))]
         for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value in values}:
-            carry(name)
-        (_ModelPickler(file, carry) if is_model else cloudpickle.Pickler(file)).dump(policy)
+            _carry(name, meanwhile)
+        (_ModelPickler(file, meanwhile) if is_model else cloudpickle.Pickler(file)).dump(policy)
         return file.getvalue()
 
 

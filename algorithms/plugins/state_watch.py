@@ -1,4 +1,4 @@
-"""Noticing that a user's policy keeps state on `self`, which would make its rows depend on the batch.
+"""Running a user's policy, and noticing if it keeps state on `self`, which would make its rows depend on the batch.
 
 An object that has not changed is cleared at no cost. One that has may only hold a cache, so it is put to a test: what a
 few cells knew in their first turns is played to a copy of the object as it began, one cell after the other, and to a
@@ -19,8 +19,8 @@ import numpy as np
 
 from edgepad.algorithms.plugins.asking import ask, decides_singly
 from edgepad.algorithms.plugins.policy import Policy
-from edgepad.algorithms.station import Cells, Demand, Plan
-from edgepad.support.arrays import Ints
+from edgepad.algorithms.station import SETTLINGS, Cells, Demand, Plan, StationAlgorithm, Terms
+from edgepad.algorithms.steps.stabilisers import with_hysteresis
 from edgepad.support.errors import UnfitPolicyError
 from edgepad.support.out_of_memory import memory_shortage
 
@@ -44,6 +44,10 @@ def _mark(value: Any) -> bytes | int:
     with suppress(Exception):  # an open file, say
         return hashlib.sha1(cloudpickle.dumps(value)).digest()
     return id(value)
+
+
+def _marks(policy: Policy) -> dict[str, bytes | int]:
+    return {name: _mark(value) for name, value in _state(policy).items()}
 
 
 def _copy_of(policy: Policy) -> Policy:
@@ -99,45 +103,53 @@ def _decide_alike(fresh: Policy, used: Policy, records: Sequence[Sequence[Cells]
     return all(_answer(used, turn, memory) == expected[turn] for turn, memory in mixed)
 
 
-class StateWatch:
-    """Runs one policy object on one batch. Call `check` after its last round."""
+class WatchedPolicy(StationAlgorithm):
+    """A user's `Policy`, as a base station meets it."""
 
     def __init__(self, policy: Policy) -> None:
-        self._policy, self._fresh = policy, _copy_of(policy)
-        self._marks = {name: _mark(value) for name, value in _state(policy).items()}
+        own_turns = any("turns" in vars(holder) for holder in (policy, *type(policy).__mro__) if holder is not Policy)
+        settling = SETTLINGS[policy.settling]
+        self.terms = Terms(schedule=policy.schedule, turns=policy.turns, exact_turns=own_turns, settling=settling)
+        self.policy = policy
+        self._fresh: Policy | None = None  # a copy, which only an object that is to run should pay for
         self._changed: set[str] = set()
         self._records: dict[tuple[int, int], list[Cells]] = {}  # by the drop's place in the batch, and the cell's
 
+    @with_hysteresis
     def decide(self, cells: Cells) -> None:
-        first = not self._records
-        self._record(cells.rows, cells)
-        if first and cells.due.sum() > 1 and decides_singly(self._policy):
+        if first := self._fresh is None:
+            self._fresh, self._marks = _copy_of(self.policy), _marks(self.policy)
+        self._record(cells)
+        if first and cells.due.sum() > 1 and decides_singly(self.policy):
             one = np.zeros_like(cells.due)  # a switch that each call flips may be back after a whole round
             one.flat[cells.due.argmax()] = True
-            ask(self._policy, replace(cells, due=one))
+            ask(self.policy, replace(cells, due=one))
             self._note_changes()
             cells = replace(cells, due=cells.due & ~one)
-        ask(self._policy, cells)
+        ask(self.policy, cells)
         if first:
             self._note_changes()
         if cells.round == _EARLY_TURN * cells.period:
-            self.check()
+            self.conclude()
 
-    def check(self) -> None:
+    def conclude(self) -> None:
+        if self._fresh is None:
+            return
         self._note_changes()
         records = list(self._records.values())
-        if self._changed and not _decide_alike(_copy_of(self._fresh), _copy_of(self._policy), records):
+        if self._changed and not _decide_alike(_copy_of(self._fresh), _copy_of(self.policy), records):
             changed = ", ".join(f"self.{name}" for name in sorted(self._changed))
             raise UnfitPolicyError(
-                f"The rows of {type(self._policy).__name__} would depend on the batch, since one object serves many "
+                f"The rows of {type(self.policy).__name__} would depend on the batch, since one object serves many "
                 f"cells and drops: it changes {changed}, and decides otherwise when it is run again. {REMEDY}"
             )
 
     def _note_changes(self) -> None:
-        now = {name: _mark(value) for name, value in _state(self._policy).items()}
+        now = _marks(self.policy)
         self._changed |= {name for name in now.keys() | self._marks if now.get(name) != self._marks.get(name)}
 
-    def _record(self, rows: Ints, cells: Cells) -> None:
+    def _record(self, cells: Cells) -> None:
+        rows = cells.rows
         if not self._records:
             occupied = np.flatnonzero(np.diff(cells.demand.first_user))
             spread = np.linspace(0, len(occupied) - 1, min(len(occupied), _WATCHED_CELLS)).astype(int)
