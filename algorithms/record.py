@@ -122,6 +122,11 @@ class Algorithm:
         return float(self.settings.get(GUARD, scenario.time.guard))
 
     @functools.cached_property
+    def specimen(self) -> Any:
+        """An object to ask about limits, and not to run. It is made once, since a user's class may take long."""
+        return self.make()
+
+    @functools.cached_property
     def _packed_make(self) -> Callable[..., Any]:
         return self.pack() if self.pack else self.make
 

@@ -19,13 +19,13 @@ from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import Lost, run_each
 from edgepad.algorithms.choosing import AlgorithmLike
-from edgepad.algorithms.record import Algorithm, Kind, Search
+from edgepad.algorithms.record import Algorithm, Kind
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, attempt
 from edgepad.experiments.execution.compiling import WarmUp
 from edgepad.experiments.execution.options import Execution
-from edgepad.experiments.execution.sizing import refuse, room_in_this_process, search_of
+from edgepad.experiments.execution.sizing import refuse, room_in_this_process
 from edgepad.experiments.execution.trial import Trial
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.random_drops import RandomDrops
@@ -88,14 +88,11 @@ def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | Run
         while waiting:
             started_s, drops = perf_counter(), waiting.popleft()
             yield attempt(_label, team, _Job(point.source, algorithm, drops))
-            if not execution.placement and trial.is_over(
-                perf_counter() - started_s, len(drops), plan.drops - drops.stop
-            ):
+            spent_s = perf_counter() - started_s
+            if not execution.placement and trial.is_over(spent_s, len(drops), plan.drops - drops.stop):
                 break
     if waiting:
-        timeout_s = (
-            TIMEOUT_S + job_drops * (search_of([algorithm], point.source.scenario, point.size) or Search()).timeout_s
-        )
+        timeout_s = TIMEOUT_S + job_drops * point.needs.search_timeout_s
         with execution.open_pool(functools.partial(attempt, _label), plan.shape, warm_up, warnings.warn) as pool:
             jobs = [_Job(point.source, algorithm, drops) for drops in waiting]
             for job, answer in run_each(pool, jobs, timeout_s, attempts=ATTEMPTS):

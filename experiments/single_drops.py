@@ -17,18 +17,12 @@ from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import Lost, run_each
 from edgepad.algorithms.choosing import AlgorithmLike, find_algorithms
-from edgepad.algorithms.record import Algorithm, Search
+from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.settings import refuse_idle_guard
 from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, Answer, attempt
 from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.options import Execution
-from edgepad.experiments.execution.sizing import (
-    Size,
-    check_algorithms_fit,
-    check_dense_fits,
-    needs_cross_gains,
-    search_of,
-)
+from edgepad.experiments.execution.sizing import Needs, Size, check_algorithms_fit, check_dense_fits
 from edgepad.experiments.execution.sources import check_outage, drops_of
 from edgepad.network.drops.batch import Batch, DropSource
 from edgepad.network.drops.given_drop import GivenDrop
@@ -53,8 +47,8 @@ class Problem:
     scenario: Scenario  # only its solver, links and time count
     index: int = 0  # for the caller to know it by
 
-    def search(self) -> Search:
-        return search_of([self.algorithm], self.scenario, Size.of_source(self.source)) or Search()
+    def needs(self) -> Needs:
+        return Needs([self.algorithm], self.scenario, Size.of_source(self.source))
 
     def failure(self, cause: str) -> RunError:
         return RunError(f"{self.algorithm.name} failed on drop {self.drop}: {cause}")
@@ -90,12 +84,10 @@ def team_for(problems: Sequence[Problem], execution: Execution) -> TeamShape:
     """Refuses a problem that cannot run."""
     needs = []
     for problem in problems:
-        size, links = Size.of_source(problem.source), problem.scenario.links
-        check_algorithms_fit([problem.algorithm], size)
+        check_algorithms_fit([problem.algorithm], size := Size.of_source(problem.source))
         refuse_idle_guard([problem.algorithm], [problem.scenario])
-        check_outage(links, size.cells)
-        drop_bytes = size.drop_bytes(cross_gains=needs_cross_gains([problem.algorithm]), links=links)
-        needs.append((size, drop_bytes + problem.search().size_bytes))
+        check_outage(problem.scenario.links, size.cells)
+        needs.append((size, problem.needs().batch_bytes(1)))
     return execution.team_shape(needs)
 
 
@@ -127,7 +119,7 @@ def solve_all(
             raise InputError(f"{key} cannot be set: the instance gives the network. Set only solver.* and links.*.")
     sources = enumerate(map(GivenDrop, instances))
     problems = [Problem(s, instances[index].drop, a, scenario, index) for index, s in sources for a in algorithms]
-    timeout_s = TIMEOUT_S + max((problem.search().timeout_s for problem in problems), default=0)
+    timeout_s = TIMEOUT_S + max((problem.needs().search_timeout_s for problem in problems), default=0)
     return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
 
 

@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import time
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import ray
@@ -17,11 +17,11 @@ import ray
 from edgepad.actors.messages import LINKS, Notice, Report, join
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.packing import pack
-from edgepad.actors.placements.separate import SeparateCells
+from edgepad.actors.placements.separate import Separate
 from edgepad.actors.protocol.convergence import FreeConvergence
-from edgepad.actors.protocol.outcome import Outcome
+from edgepad.actors.protocol.outcome import History, Outcome
 from edgepad.actors.protocol.region import Region
-from edgepad.actors.protocol.rounds import Ending, settled
+from edgepad.actors.protocol.rounds import settled
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.record import Algorithm
@@ -83,8 +83,7 @@ class _FreeLoop:
     """The coordinator's side of the loop."""
 
     def __init__(self, region: Region, tolerance: float) -> None:
-        assert isinstance(region.cells, SeparateCells)
-        self._region, self._stations, self._started_s = region, region.cells.stations, time.perf_counter()
+        self._region, self._stations, self._started_s = region, cast(Separate, region.cells).roles, time.perf_counter()
         self._standing: list[Report] = []  # each station's last report
         self._pending: dict[Any, _SentNotice] = {}
         self.steps = np.zeros(len(self._stations), np.int64)
@@ -143,6 +142,6 @@ def run_free(team: Team, batch: Batch, scenario: Scenario, algorithm: Algorithm,
 
     updates, last_change = loop.updates, loop.convergence.last_change
     steps, at_rest = loop.steps.min(keepdims=True), np.array([loop.convergence.reached])
-    ending = Ending(rounds=steps, played=steps, at_rest=at_rest, period=np.zeros_like(steps), traffic=loop.traffic)
-    outcome = settled(team, batch, rules, ending, with_powers=False)
+    history = dataclasses.replace(History.without_messages(steps, at_rest), traffic=loop.traffic)
+    outcome = settled(team, batch, rules, history, steps, with_powers=False)
     return FreeRun(outcome, updates, updates[last_change - 1].time_s if last_change else 0.0)

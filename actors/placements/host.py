@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Callable
 
-from edgepad.actors.protocol.cell_group import CellGroup, CellsLike, users_here
+from edgepad.actors.episodes.user import users_for
+from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.protocol.region import DrawnRegion, Region
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
@@ -11,11 +12,11 @@ from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Ints
 
-MakeCells = Callable[[Rules, MakeAlgorithm], CellsLike]
+MakeCells = Callable[[Rules, MakeAlgorithm], CellGroup]
 
 
 def cells_here(batch: Batch, cells: range) -> MakeCells:
-    return functools.partial(CellGroup, users_here(batch, cells), batch, cells)
+    return functools.partial(CellGroup, users_for(batch, batch.users_of(cells)), batch, cells)
 
 
 class Host:

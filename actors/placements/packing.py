@@ -5,23 +5,12 @@ would otherwise compile every kernel a second time.
 """
 
 import pickle
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 
 from edgepad.actors.placements.failures import RemoteError, TeamLostError
 from edgepad.support.errors import UnfitPolicyError
-
-if TYPE_CHECKING:
-    from edgepad.actors.protocol.team import Team
-
-
-class Duties(NamedTuple):
-    """What a team is for."""
-
-    work: Callable[["Team", Any], Any]  # what it does with each job
-    warm_up: Callable[["Team"], Any]  # its worker runs this alone first, so that no job's time includes compiling
 
 
 def pack(value: object) -> bytes:

@@ -1,7 +1,7 @@
 """Starting Ray actors, and calls between them."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import ray
@@ -12,6 +12,8 @@ from edgepad.actors.placements.failures import Blame, TeamLostError
 from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.shapes import Claim
 
+_remote: Callable[[type], Any] = functools.cache(ray.remote)
+
 
 def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:
     """If another job has taken the room meanwhile, fail rather than wait for it."""
@@ -21,11 +23,6 @@ def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:
 def start(actor_class: type, claim: Claim, *args: object, threads: int = 1) -> Any:
     reserved = {"num_cpus": claim.cpus, "memory": claim.memory_bytes, "scheduling_strategy": on_node(claim.node)}
     return _remote(actor_class).options(max_concurrency=threads, **reserved).remote(*args)
-
-
-@functools.cache
-def _remote(actor_class: type) -> Any:
-    return ray.remote(actor_class)
 
 
 def count_ready(actors: Sequence[Any]) -> Iterator[int]:

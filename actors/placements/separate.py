@@ -1,48 +1,47 @@
-"""Base stations that share nothing, and each get their own part of a message."""
+"""Roles that share nothing, called as if they were one object."""
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from edgepad.actors.air import Slot
-from edgepad.actors.episodes.messages import Receipt
-from edgepad.actors.messages import Message, Notice, Report, SettlingNotice, SettlingReport, Transmission, join
+from edgepad.actors.messages import Message, join
 from edgepad.actors.placements.host import MakeCells, cells_here
 from edgepad.actors.placements.packing import pack, unpack
-from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import MakeAlgorithm
+from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.network.drops.batch import Batch
-from edgepad.support.arrays import Bools, Ints
 
-CallEach = Callable[[Sequence[Any], str, Sequence[tuple[Any, ...]]], list[Any]]  # stations, a method, their arguments
+CallEach = Callable[[Sequence[Any], str, Sequence[tuple[Any, ...]]], list[Any]]  # roles, a method, their arguments
 
 
-class SeparateCells:
-    """The coordinator's way to the base stations."""
+def _joined(answers: Sequence[Any]) -> Any:
+    """Messages go side by side. Counts add up, and a flag is set if any role has set it."""
+    if isinstance(answers[0], tuple):
+        return tuple(map(_joined, zip(*answers, strict=True)))
+    return join(answers) if isinstance(answers[0], Message) else functools.reduce(np.add, answers)
 
-    def __init__(self, stations: Sequence[Any], call_each: CallEach) -> None:
-        self.stations, self._call = stations, functools.partial(call_each, stations)
 
-    def respond(self, notice: Notice) -> tuple[Report, Ints]:
-        reports, counts = zip(*self._scatter("respond", notice), strict=True)
-        return join(reports), np.sum(counts, axis=0)
+class Separate:
+    """It has the methods of its `roles`. Each gets its own `part` of a message, and their answers come back joined."""
 
-    def conclude(self) -> Bools:
-        return np.asarray(np.any(self._call("conclude", [()] * len(self.stations)), axis=0))
+    def __init__(self, roles: Sequence[Any], call_each: CallEach, part: Callable[[Message, int], Message]) -> None:
+        self.roles, self._call_each, self._part = roles, call_each, part
 
-    def settle(self, notice: SettlingNotice) -> SettlingReport:
-        return join(list[SettlingReport](self._scatter("settle", notice)))
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return functools.partial(self._call, method)
 
-    def finish(self) -> Transmission:
-        return join(list[Transmission](self._call("finish", [()] * len(self.stations))))
+    def _call(self, method: str, *given: object) -> Any:
+        arguments = [
+            tuple(self._part(each, role) if isinstance(each, Message) else each for each in given)
+            for role in range(len(self.roles))
+        ]
+        return _joined(self._call_each(self.roles, method, arguments))
 
-    def elapse(self, slot: Slot) -> Receipt:
-        return join(list[Receipt](self._scatter("elapse", slot)))
 
-    def _scatter(self, method: str, message: Message) -> list[Any]:
-        return self._call(method, [(message.for_node(cell),) for cell in range(len(self.stations))])
+def separate_cells(stations: Sequence[Any], call_each: CallEach) -> CellGroup:
+    """The coordinator's way to base stations that each hold one cell."""
+    return cast(CellGroup, Separate(stations, call_each, lambda message, cell: message.for_node(cell)))
 
 
 def _call_in_turn(stations: Sequence[Any], method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
@@ -52,8 +51,4 @@ def _call_in_turn(stations: Sequence[Any], method: str, arguments: Sequence[tupl
 def cells_apart(batch: Batch, cells: range) -> MakeCells:
     """Cut up as in the placement `node`, but in this process."""
     each = [cells_here(batch, range(cell, cell + 1)) for cell in cells]
-
-    def make(rules: Rules, make: MakeAlgorithm) -> SeparateCells:
-        return SeparateCells([make_cell(rules, make) for make_cell in each], _call_in_turn)
-
-    return make
+    return lambda rules, make: separate_cells([make_cell(rules, make) for make_cell in each], _call_in_turn)

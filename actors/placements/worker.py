@@ -7,7 +7,7 @@ from edgepad.actors.placements import headway, remote
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.node import NodeTeam
 from edgepad.actors.placements.packed import PackedTeam
-from edgepad.actors.placements.packing import Duties, pack, unpack
+from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.shapes import Claim, TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.support import phases
@@ -16,9 +16,9 @@ _PHASE_S = 0.25
 
 
 class Worker:
-    """Its duties, jobs and results come and go packed, so that the process between it and the driver opens none."""
+    """Its work, jobs and results come and go packed, so that the process between it and the driver opens none."""
 
-    def __init__(self, shape: TeamShape, duties: bytes, members: Sequence[Claim]) -> None:
+    def __init__(self, shape: TeamShape, work: bytes, warm_up: bytes, members: Sequence[Claim]) -> None:
         self._team: Team = Host()
         self._members: Sequence[object] = ()
         if shape.placement == "node":
@@ -27,7 +27,7 @@ class Worker:
         elif shape.placement == "packed":
             self._team = packed = PackedTeam(members)
             self._members = packed.actors
-        self._duties: Duties = unpack(duties)
+        self._work, self._warm_up = unpack(work), unpack(warm_up)
         self._phase = ""
         thread = futures.ThreadPoolExecutor(1)  # so that `phase` can answer meanwhile
         self._start = thread.submit(self._get_ready)
@@ -37,7 +37,7 @@ class Worker:
         with phases.listening(lambda phase: setattr(self, "_phase", phase)):
             for ready in remote.count_ready(self._members):
                 phases.announce(f"starting actors {1 + ready:,} of {1 + len(self._members):,}")
-            self._duties.warm_up(Host())
+            self._warm_up(Host())
 
     def phase(self) -> str | None:
         """What its start is at, if it has said. None once it takes jobs."""
@@ -45,4 +45,4 @@ class Worker:
 
     def run(self, job: bytes, team: bytes, number: int) -> bytes:
         with phases.following(headway.reporter(team, number)):
-            return pack(self._duties.work(self._team, unpack(job)))
+            return pack(self._work(self._team, unpack(job)))

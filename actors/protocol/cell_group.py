@@ -1,58 +1,39 @@
 """Base stations joined to their users, wherever those live."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol, cast
+from collections.abc import Sequence
+from typing import cast
 
 from edgepad.actors.air import Slot
 from edgepad.actors.base_station import BaseStation
 from edgepad.actors.episodes.messages import Receipt, Status
 from edgepad.actors.episodes.station import EpisodeStation
-from edgepad.actors.episodes.user import users_for
+from edgepad.actors.episodes.user import EpisodeUser
 from edgepad.actors.mailbox import Mailbox
 from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport, Transmission
 from edgepad.actors.protocol.order import Role, Step, steps_under
 from edgepad.actors.schedules import Rules
+from edgepad.actors.user import User
 from edgepad.algorithms.station import Cells, MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Ints
-
-CallRole = Callable[..., Any]  # with a method's name, and its arguments
-
-
-def _call(role: object, method: str, *arguments: object) -> Any:
-    return getattr(role, method)(*arguments)
-
-
-def users_here(batch: Batch, cells: range) -> CallRole:
-    return functools.partial(_call, users_for(batch, batch.users_of(cells)))
-
-
-class CellsLike(Protocol):
-    def respond(self, notice: Notice) -> tuple[Report, Ints]: ...
-    def conclude(self) -> Bools: ...
-    def settle(self, notice: SettlingNotice) -> SettlingReport: ...
-    def finish(self) -> Transmission: ...
-    def elapse(self, slot: Slot) -> Receipt: ...
 
 
 class CellGroup:
     """Some cells, for one algorithm on one batch."""
 
-    def __init__(self, users: CallRole, batch: Batch, cells: range, rules: Rules, make: MakeAlgorithm) -> None:
-        self._mailbox, hello = Mailbox(batch, cells, rules.links), users("hello", rules)
+    def __init__(self, users: User, batch: Batch, cells: range, rules: Rules, make: MakeAlgorithm) -> None:
+        self._mailbox, hello = Mailbox(batch, cells, rules.links), users.hello(rules)
         self._mailbox.post(type(hello), hello)
         self._station = (EpisodeStation if rules.clock else BaseStation)(batch, cells, rules, make(), hello)
         self._users = users
-        self._roles: dict[Role, CallRole] = {Role.USERS: users, Role.STATION: functools.partial(_call, self._station)}
         steps = steps_under(rules)
         heard = 1 + [step.takes for step in steps].index(Notice)
         self._listening, self._responding, self._has_listened = steps[:heard], steps[heard:], False
 
     def _play(self, steps: Sequence[Step]) -> None:
         for _, role, method, takes, sends in steps:
-            call = self._roles[role]
-            answer = call(method, self._mailbox.deliver(takes)) if takes else call(method)
+            call = getattr(self._users if role is Role.USERS else self._station, method)
+            answer = call(self._mailbox.deliver(takes)) if takes else call()
             if sends:
                 self._mailbox.post(sends, answer)
 
@@ -72,9 +53,9 @@ class CellGroup:
         return self._mailbox.take_out(Report), self._mailbox.bill()
 
     def elapse(self, slot: Slot) -> Receipt:
-        status, receipt = self._users("elapse", slot)
+        status, receipt = cast(EpisodeUser, self._users).elapse(slot)
         self._mailbox.post(Status, status)
-        return cast(Receipt, receipt)
+        return receipt
 
     def conclude(self) -> Bools:
         return self._station.conclude()
@@ -83,4 +64,4 @@ class CellGroup:
         return self._station.settle(notice)
 
     def finish(self) -> Transmission:
-        return cast(Transmission, self._users("obey", self._station.order()))
+        return self._users.obey(self._station.order())

@@ -7,7 +7,7 @@ from edgepad.actors.coordinator import Coordinator, SettlingCoordinator
 from edgepad.actors.links import Link, as_measured, as_sent, coordinator_awake
 from edgepad.actors.messages import Notice, Report
 from edgepad.actors.protocol import observer, shortfall
-from edgepad.actors.protocol.cell_group import CellsLike
+from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.protocol.convergence import RoundSummary
 from edgepad.actors.protocol.episode import Reading, read_slot
 from edgepad.actors.schedules import Rules
@@ -30,7 +30,7 @@ class DrawnRegion:
 class Region:
     """For one algorithm on one batch."""
 
-    def __init__(self, drawn: DrawnRegion, rules: Rules, cells: CellsLike) -> None:
+    def __init__(self, drawn: DrawnRegion, rules: Rules, cells: CellGroup) -> None:
         self.cells, self._drawn, self._rules, self._numbers = cells, drawn, rules, np.array(drawn.cells)
         self._air, topology = Air(drawn.batch, drawn.cells, drawn.true_gains), drawn.batch.source.topology
         self._reports: Link[Report] = Link(rules.links, Purpose.STATION_TO_COORDINATOR, drawn.batch, self._numbers)

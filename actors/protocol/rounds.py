@@ -5,7 +5,8 @@ each round, and the rounds go on to the end.
 """
 
 import functools
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,18 +23,7 @@ from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import joined
 from edgepad.support import phases
-from edgepad.support.arrays import Bools, Ints
-
-
-class Ending(NamedTuple):
-    """Of a snapshot's rounds, as in `History`."""
-
-    rounds: Ints
-    played: Ints  # more than `rounds`, if it ran on at rest
-    at_rest: Bools
-    period: Ints
-    traffic: Ints
-    trace: dict[str, NDArray[Any]] | None = None
+from edgepad.support.arrays import Ints
 
 
 class RoundLoop:
@@ -84,26 +74,22 @@ class RoundLoop:
             team.each(Region.conclude)
             return self._log.outcome(self._traffic, columns)
         at_rest, period = self._convergence.ending()
-        ending = Ending(self._convergence.rounds, self._convergence.played, at_rest, period, self._traffic, columns)
-        return settled(team, self._batch, self._rules, ending, with_powers=self._records.powers)
+        history = History.without_messages(self._convergence.rounds, at_rest)
+        history = replace(history, period=period, traffic=self._traffic, trace=columns)
+        played = self._convergence.played
+        return settled(team, self._batch, self._rules, history, played, with_powers=self._records.powers)
 
 
-def settled(team: Team, batch: Batch, rules: Rules, ending: Ending, *, with_powers: bool) -> Outcome:
-    """Judge a snapshot as its rounds left it, settle it, and check it."""
-    unserved = np.any(team.each(Region.conclude), axis=0)
-    short = np.sum([short for _, short in team.each(Region.measure, np.arange(len(batch.drops)))], axis=0)
-    bill = settle(team, batch, rules, ending.played)
-    history = History(
-        rounds=ending.rounds,
-        converged=ending.at_rest & ~unserved,
-        stalled=ending.at_rest & unserved,
-        period=ending.period,
-        settling_rounds=bill.rounds,
-        settling_bytes=bill.size_bytes,
-        short_before_settling=short,
-        traffic=ending.traffic,
-        trace=ending.trace,
-    )
+def settled(team: Team, batch: Batch, rules: Rules, history: History, played: Ints, *, with_powers: bool) -> Outcome:
+    """Judge a snapshot as its rounds left it, settle it, and check it.
+
+    So far `history` takes every drop at rest for converged. One that ran on at rest has `played` more than its rounds.
+    """
+    at_rest, unserved = history.converged, np.any(team.each(Region.conclude), axis=0)
+    short = _measured(team, np.arange(len(batch.drops)))["users_short"]
+    history = replace(history, converged=at_rest & ~unserved, stalled=at_rest & unserved, short_before_settling=short)
+    settling_rounds, settling_bytes = settle(team, batch, rules, played)
+    history = replace(history, settling_rounds=settling_rounds, settling_bytes=settling_bytes)
     checked = joined(team.each(Region.finish, with_powers=with_powers), axis=1)
     return Outcome.of(history, checked.by_user_numbers(batch))
 

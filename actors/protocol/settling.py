@@ -4,8 +4,6 @@ A step is taken once all of them have arrived. So the backhaul's delay, loss and
 change no power. What a station does in a step is in `algorithms/steps/settling.py`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from edgepad.actors.protocol.region import Region
@@ -19,13 +17,6 @@ from edgepad.support import phases
 from edgepad.support.arrays import Floats, Ints
 
 _MOST_ROUNDS = 2_000_000_000  # a step that would end later is not taken, as when every message is lost
-
-
-class Bill(NamedTuple):
-    """Of the settling phase. Both are [drop]."""
-
-    rounds: Ints
-    size_bytes: Ints
 
 
 def _exchange(links: LinkSettings, batch: Batch, rows: Ints, step: int) -> tuple[Floats, Floats]:
@@ -52,8 +43,8 @@ def _last_round(links: LinkSettings, played: Ints, rounds: Floats) -> Floats:
     return np.asarray(np.maximum(played, cut_into * float(links.outage_start_round + outage_rounds - 1)) + rounds)
 
 
-def settle(team: Team, batch: Batch, rules: Rules, loop_rounds: Ints) -> Bill:
-    """Bring the powers to rest, after each drop's `loop_rounds`."""
+def settle(team: Team, batch: Batch, rules: Rules, loop_rounds: Ints) -> tuple[Ints, Ints]:
+    """Bring the powers to rest, after each drop's `loop_rounds`. Returns the rounds and bytes [drop] that it took."""
     played, size_bytes, rows = loop_rounds.copy(), np.zeros_like(loop_rounds), np.arange(len(loop_rounds))
     for step in range(1, MAX_STEPS + 1) if rules.terms.hears_interference else ():
         phases.reached(phases.Step(1.0, "settling step", step))
@@ -67,4 +58,4 @@ def settle(team: Team, batch: Batch, rules: Rules, loop_rounds: Ints) -> Bill:
         size_bytes[rows] += messages[in_time].astype(np.int64) @ sizes_bytes[0]
         if not len(rows := rows[np.any(busy, axis=0)]):
             break
-    return Bill(played - loop_rounds, size_bytes)
+    return played - loop_rounds, size_bytes

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any, Generic
 
 from edgepad.actors.placements import packing
@@ -71,9 +71,6 @@ class RayPool(Generic[AnyJob, Done]):
 
 @contextmanager
 def open_ray_pool(plan: TeamPlan, address: Address | None, note: Callable[[str], Any]) -> Iterator[RayPool[Any, Any]]:
-    with ray_session(address, plan.workers * plan.shape.cpus if plan.workers else usable_cpus(), note) as session:
-        pool = RayPool[Any, Any](session, plan)
-        try:
-            yield pool
-        finally:
-            pool.close()
+    cpus = plan.workers * plan.shape.cpus if plan.workers else usable_cpus()
+    with ray_session(address, cpus, note) as session, closing(RayPool[Any, Any](session, plan)) as pool:
+        yield pool

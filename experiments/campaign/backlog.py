@@ -2,17 +2,16 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from edgepad.experiments.campaign.jobs import Job, JobResult
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.patience import JOB_S, OVERRUN, Pace, Patience
-from edgepad.experiments.execution.sizing import Size, rows_of_a_drop, search_of
+from edgepad.experiments.execution.sizing import Needs, rows_of_a_drop
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
 from edgepad.experiments.storage.row_index import RowIndex
+from edgepad.support.arrays import Bools, Ints
 
 _RESULT_BYTES = 16 * 2**20  # of one job
 _ROW_BYTES = 160
@@ -25,44 +24,39 @@ _TIMEOUT_FACTOR = 30.0
 _FIRST_TIMEOUT_S_PER_SLOT = 18.0
 
 
-@dataclass(frozen=True)
-class JobLimits:
-    first_drops: int  # before any job has been timed
-    most_drops: int  # for the memory that its results take
-    fixed: bool  # the user chose the size
-    search_timeout_s: float  # for each drop, beyond its usual time
-
-    @classmethod
-    def of(cls, job: Job, execution: Execution) -> Self:
-        algorithms, placement, chosen = job.algorithms, execution.placement, execution.batch_size
-        most = max(1, _RESULT_BYTES // (_ROW_BYTES * rows_of_a_drop(job.source, job.records) * len(algorithms)))
-        first = job.batch_drops if placement in ("node", "packed") else min(job.batch_drops, _FIRST_JOB_DROPS)
-        if search := search_of(algorithms, job.source.scenario, Size.of_source(job.source)):
-            first = 1
-        elif any(algorithm.is_users_own for algorithm in algorithms):
-            first = min(first, 16 if placement == "node" else 2)  # a user's policy may take any time
-        elif job.source.clock and placement not in ("node", "packed"):
-            first = min(first, _FIRST_JOB_EPISODES)
-        elif any(algorithm.is_central for algorithm in algorithms) and placement is None:
-            first = min(first, 8)  # a trial must be short
-        timeout_s = search.timeout_s if search else 0.0
-        return cls(chosen or min(first, most), most, fixed=bool(chosen), search_timeout_s=timeout_s)
+def _first_drops(job: Job, needs: Needs, placement: str | None) -> int:
+    """The most in a job before any has been timed."""
+    on_actors = placement in ("node", "packed")
+    if needs.searches:
+        return 1
+    if any(algorithm.is_users_own for algorithm in job.algorithms):
+        return 16 if placement == "node" else 2  # a user's policy may take any time
+    if job.source.clock and not on_actors:
+        return _FIRST_JOB_EPISODES
+    if any(algorithm.is_central for algorithm in job.algorithms) and placement is None:
+        return 8  # a trial must be short
+    return job.batch_drops if on_actors else _FIRST_JOB_DROPS
 
 
 class Backlog:
     def __init__(
         self,
         template: Job,
-        limits: JobLimits,
+        needs: Needs,
+        execution: Execution,
         stored: RowIndex,
         drops: int,
         shard: tuple[int, int],
         precision: float | None,
     ) -> None:
-        self.point, self._template, self._limits, self._stored = template.point, template, limits, stored
+        self.point, self._template, self._needs, self._stored = template.point, template, needs, stored
         self._most_drops, self._shard, self.precision = drops, shard, precision
         self.drops = min(drops, FIRST_CHECK_DROPS) if precision else drops  # the goal for now
         self.names = [algorithm.name for algorithm in template.algorithms]
+        drop_bytes = _ROW_BYTES * rows_of_a_drop(template.source, template.records) * len(self.names)
+        self._largest_job, self._chosen_size = max(1, _RESULT_BYTES // drop_bytes), execution.batch_size
+        first_drops = min(_first_drops(template, needs, execution.placement), template.batch_drops, self._largest_job)
+        self._first_drops = self._chosen_size or first_drops
         self._cursor = 0  # into `_goal`; earlier drops are done or handed out
         self._drop_s: dict[tuple[str, ...], float] = {}
         self._largest_timed = 0
@@ -81,7 +75,7 @@ class Backlog:
     @property
     def jobs_left(self) -> int:
         """At most, if each were as small as the first."""
-        return math.ceil(min(len(self._goal) - self._cursor, self.missing_rows) / self._limits.first_drops)
+        return math.ceil(min(len(self._goal) - self._cursor, self.missing_rows) / self._first_drops)
 
     def shrink_batches(self, batch_drops: int) -> None:
         self._template = dataclasses.replace(self._template, batch_drops=min(batch_drops, self._template.batch_drops))
@@ -109,50 +103,45 @@ class Backlog:
 
     def next_job(self, target_s: float, teams: int) -> Job | None:
         """The next drops that lack the same algorithms: about `target_s` of work, and no more than a team's share."""
-        while self.missing_rows and (window := self._goal[self._cursor : self._cursor + self._size(target_s, teams)]):
-            drops = np.arange(window.start, window.stop, window.step)
-            lacking = np.array([~self._stored.done(self.point, name, drops) for name in self.names])
-            open_drops = np.flatnonzero(lacking.any(axis=0))
-            if not len(open_drops):
-                self._cursor += len(drops)
-                self._skip_done()
+        while self.missing_rows and self._cursor < len(self._goal):
+            drops, lacking = self._ahead(self._size(target_s, teams))
+            if not len(open_drops := np.flatnonzero(lacking.any(axis=0))):
+                drops, lacking = self._ahead(_SCAN_DROPS)
+                self._cursor += int(lacking.any(axis=0).argmax()) if lacking.any() else len(drops)
                 continue
             pattern = lacking[:, open_drops[0]]
             differing = open_drops[(lacking[:, open_drops] != pattern[:, None]).any(axis=0)]
             stop = int(differing[0]) if len(differing) else len(drops)
             algorithms = tuple(a for a, lacks in zip(self._template.algorithms, pattern, strict=True) if lacks)
             chosen = open_drops[open_drops < stop]
-            if tuple(a.name for a in algorithms) not in self._drop_s and len(chosen) > self._limits.first_drops:
-                chosen, stop = chosen[: self._limits.first_drops], int(chosen[self._limits.first_drops])
+            if tuple(a.name for a in algorithms) not in self._drop_s and len(chosen) > self._first_drops:
+                chosen, stop = chosen[: self._first_drops], int(chosen[self._first_drops])
             self._cursor += stop
             return dataclasses.replace(self._template, algorithms=algorithms, drops=drops[chosen])
         return None
 
-    def _skip_done(self) -> None:
-        while window := self._goal[self._cursor : self._cursor + _SCAN_DROPS]:
-            drops = np.arange(window.start, window.stop, window.step)
-            done = np.all([self._stored.done(self.point, name, drops) for name in self.names], axis=0)
-            self._cursor += len(drops) if done.all() else int(done.argmin())
-            if not done.all():
-                return
+    def _ahead(self, count: int) -> tuple[Ints, Bools]:
+        """The drops from the cursor on, and [algorithm, drop] whether each lacks its row."""
+        window = self._goal[self._cursor : self._cursor + count]
+        drops = np.arange(window.start, window.stop, window.step)
+        return drops, np.array([~self._stored.done(self.point, name, drops) for name in self.names])
 
     def _size(self, target_s: float, teams: int) -> int:
         """Every slot costs a batch the same calls, however few episodes share it. So only `fitted` limits those."""
-        limits = self._limits
-        if limits.fixed or not self._drop_s:
-            return limits.first_drops
+        if self._chosen_size or not self._drop_s:
+            return self._first_drops
         in_time = math.inf if self._template.source.clock else target_s / max(self._drop_s.values())
         share = math.ceil((len(self._goal) - self._cursor) / (2 * teams))
-        wanted = min(in_time, _GROWTH * self._largest_timed, max(share, limits.first_drops))
-        return int(max(1, min(wanted, limits.most_drops)))
+        wanted = min(in_time, _GROWTH * self._largest_timed, max(share, self._first_drops))
+        return int(max(1, min(wanted, self._largest_job)))
 
     def pieces(self, job: Job) -> int:
         most = min(len(job.drops), *(self._paces[algorithm.name].most_drops for algorithm in job.algorithms))
-        return 1 if self._limits.fixed else math.ceil(len(job.drops) / int(most))
+        return 1 if self._chosen_size else math.ceil(len(job.drops) / int(most))
 
     def fitted(self, job: Job) -> list[Job]:
         """As much of it as may be at risk, with its patience, and then any rest. A size that the user chose is kept."""
-        if self._limits.fixed:
+        if self._chosen_size:
             return [dataclasses.replace(job, patience=Patience(JOB_S))]
         count = math.ceil(len(job.drops) / self.pieces(job))
         patience = Patience(JOB_S, OVERRUN * max(self._paces[algorithm.name].batch_s for algorithm in job.algorithms))
@@ -179,5 +168,5 @@ class Backlog:
         else:  # a batch that was cut smaller may take as long as it did
             longest_s = max(self._paces[algorithm.name].longest_s for algorithm in job.algorithms)
             expected_s = _TIMEOUT_FACTOR * max(drop_s * len(job.drops), longest_s)
-        expected_s += self._limits.search_timeout_s * len(job.drops)
+        expected_s += self._needs.search_timeout_s * len(job.drops)
         return float(max(expected_s, _LEAST_TIMEOUT_S) * 2**job.strikes)

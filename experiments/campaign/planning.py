@@ -8,9 +8,9 @@ import numpy as np
 from edgepad.actors.protocol.outcome import Records
 from edgepad.algorithms.choosing import Choice
 from edgepad.algorithms.naming import names_among
-from edgepad.algorithms.record import Algorithm, Search
+from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.settings import SCENARIO_KEYS, refuse_idle_guard
-from edgepad.experiments.campaign.backlog import Backlog, JobLimits
+from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.jobs import Job
 from edgepad.experiments.campaign.request import (
     CampaignRequest,
@@ -21,13 +21,7 @@ from edgepad.experiments.campaign.request import (
     sweep_points,
 )
 from edgepad.experiments.execution.options import Execution
-from edgepad.experiments.execution.sizing import (
-    Size,
-    check_algorithms_fit,
-    check_records_fit,
-    needs_cross_gains,
-    search_of,
-)
+from edgepad.experiments.execution.sizing import Needs, Size, check_algorithms_fit, check_records_fit
 from edgepad.experiments.execution.sources import drops_of, file_hashes
 from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
@@ -46,8 +40,8 @@ class PlannedPoint(NamedTuple):
     source: RandomDrops
     algorithms: tuple[Algorithm, ...]
     size: Size
+    needs: Needs
     batch_drops: int
-    batch_bytes: int
 
     def as_stored(self) -> Point:
         own = {a.name: {SCENARIO_KEYS[key]: v for key, v in a.settings.items()} for a in self.algorithms if a.settings}
@@ -76,7 +70,7 @@ class CampaignPlan:
                 raise InputError(f"--redo {name} is none of this run's algorithms. {suggest(name, choices)}")
         self.points = list(self._planned_points())
         refuse_idle_guard(self.algorithms, [point.source.scenario for point in self.points])
-        self.shape = execution.team_shape([(point.size, point.batch_bytes) for point in self.points])
+        self.shape = execution.team_shape([(p.size, p.needs.batch_bytes(p.batch_drops)) for p in self.points])
         first = self.points[0].source
         self.manifest = Manifest(
             scenario=first.scenario,
@@ -99,11 +93,9 @@ class CampaignPlan:
             size, algorithms = Size.of_source(source), self._choice.at(arguments)
             check_algorithms_fit(algorithms, size)
             check_records_fit(source, Records(request.trace, request.per_user))
-            drop_bytes = size.drop_bytes(cross_gains=needs_cross_gains(algorithms), links=scenario.links)
-            batch_drops = min(self.drops, self.execution.batch_drops(drop_bytes))
-            search = search_of(algorithms, scenario, size) or Search()
-            batch_bytes = batch_drops * drop_bytes + search.size_bytes
-            yield PlannedPoint(values, source, algorithms, size, batch_drops, batch_bytes)
+            needs = Needs(algorithms, scenario, size)
+            batch_drops = min(self.drops, self.execution.batch_drops(needs.drop_bytes))
+            yield PlannedPoint(values, source, algorithms, size, needs, batch_drops)
 
     def backlogs(self, manifest: Manifest, stored: RowIndex) -> Iterator[Backlog]:
         """Add this plan's points to the folder's `manifest`, and give what each of them lacks."""
@@ -111,5 +103,4 @@ class CampaignPlan:
         for index, point in zip(manifest.absorb(self.manifest), counted(self.points, "opening points"), strict=True):
             swept = manifest.points[index].values
             template = Job(index, swept, point.source, point.algorithms, np.arange(0), records, point.batch_drops)
-            limits = JobLimits.of(template, self.execution)
-            yield Backlog(template, limits, stored, self.drops, manifest.shard, self.precision)
+            yield Backlog(template, point.needs, self.execution, stored, self.drops, manifest.shard, self.precision)

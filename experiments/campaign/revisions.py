@@ -10,14 +10,9 @@ from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.storage.identity import bounds_at_the_scenarios_effort, is_revised
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.parts import holds_rows, parts, read_part
+from edgepad.experiments.storage.parts import first_failures, holds_rows
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.network.scenario.loading import load_scenario
-
-
-def _has_failed(folder: Path, name: str) -> bool:
-    tables = (read_part(path, ["algorithm", "failed"]) for path in parts(folder, "results"))
-    return any(name in table.filter(table["failed"])["algorithm"].to_pylist() for table in tables)
 
 
 def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
@@ -30,7 +25,7 @@ def allow_unmixed_revisions(folder: Path, manifest: Manifest, plan: CampaignPlan
         elif set(manifest.swept_keys) == set(plan.manifest.swept_keys):
             backlogs = list(plan.backlogs(manifest.model_copy(deep=True), stored))
             adds = any(backlog.missing_rows_of(name) for backlog in backlogs)
-            redoes = "failed" in plan.redo and _has_failed(folder, name)
+            redoes = "failed" in plan.redo and first_failures(folder, 1, name)
             may_go_further = plan.precision and (plan.redo or any(backlog.missing_rows for backlog in backlogs))
             if not (adds or redoes or may_go_further):
                 here[name] = there[name]

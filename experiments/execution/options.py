@@ -3,10 +3,11 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 
+from edgepad.actors.placements.packing import pack
 from edgepad.actors.placements.shapes import PLACEMENTS, Placement, TeamShape
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.runtime.pooling.pool import AnyJob, Done, InlinePool, Pool, TeamPlan
@@ -14,11 +15,7 @@ from edgepad.actors.runtime.starting.addresses import chosen_address, is_running
 from edgepad.algorithms.record import Algorithm
 from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.patience import BATCH_S
-from edgepad.experiments.execution.sizing import (
-    Size,
-    check_teams_fit,
-    room_in_this_process,
-)
+from edgepad.experiments.execution.sizing import Size, check_teams_fit, room_in_this_process
 from edgepad.support.errors import InputError, spelt, suggest
 from edgepad.support.quantities import SECONDS, check_count, number
 
@@ -27,12 +24,6 @@ _MAX_BATCH_DROPS = 1024
 _NODE_BATCH_BYTES, _MAX_NODE_BATCH_DROPS = 384 * 2**20, 8192  # a round's calls cost as much as a thousand drops
 _TRIAL_BYTES = 256 * 2**20  # the driver is not put at risk of running out of memory
 _DEFAULT_HOSTS = 2
-
-
-@contextmanager
-def _inline_pool(work: Callable[[Team, AnyJob], Done], algorithms: Sequence[Algorithm]) -> Iterator[Pool[AnyJob, Done]]:
-    with shared_compiling(algorithms):
-        yield InlinePool(work)
 
 
 @dataclass(frozen=True)
@@ -102,14 +93,17 @@ class Execution:
             return False
         return shape.data_bytes <= min(_TRIAL_BYTES, room_in_this_process().left)
 
+    @contextmanager
     def open_pool(
         self, work: Callable[[Team, AnyJob], Done], shape: TeamShape, warm_up: WarmUp, warn: Callable[[str], Any]
-    ) -> AbstractContextManager[Pool[AnyJob, Done]]:
+    ) -> Iterator[Pool[AnyJob, Done]]:
         """Teams of that shape, which run `work`, a module's function, on each job."""
         if self.placement == "inline":
-            return _inline_pool(work, warm_up.algorithms)
-        from edgepad.actors.placements.packing import Duties, pack
+            with shared_compiling(warm_up.algorithms):
+                yield InlinePool(work)
+            return
         from edgepad.actors.runtime.ray_pool import open_ray_pool
 
-        plan = TeamPlan(shape, pack(Duties(work, warm_up)), self.workers)
-        return open_ray_pool(plan, chosen_address(self.address), warn)
+        plan = TeamPlan(shape, pack(work), pack(warm_up), self.workers)
+        with open_ray_pool(plan, chosen_address(self.address), warn) as pool:
+            yield pool

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
-from weakref import WeakKeyDictionary
+from typing import Self
 
 import pyarrow as pa
 
@@ -26,7 +25,6 @@ _FAR_FIELD_BYTES_PER_CELL = 8000
 _SPARE_DEVIATIONS = 5
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
-_MADE: WeakKeyDictionary[Algorithm, Any] = WeakKeyDictionary()
 
 
 def gibibytes(size_bytes: float) -> str:
@@ -110,22 +108,20 @@ class Size:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
 
 
-def _made(algorithm: Algorithm) -> Any:
-    """Once, however many points ask, since a user's class may take long to make."""
-    if algorithm not in _MADE:
-        _MADE[algorithm] = algorithm.make()
-    return _MADE[algorithm]
-
-
 def needs_cross_gains(algorithms: Sequence[Algorithm]) -> bool:
-    return any(not algorithm.is_central and _made(algorithm).terms.cross_gains for algorithm in algorithms)
+    return any(not algorithm.is_central and algorithm.specimen.terms.cross_gains for algorithm in algorithms)
 
 
-def search_of(algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> Search | None:
-    """Of those that take one drop at a time, if there are any."""
-    if not (found := list(filter(None, (_made(a).search(a.solver_in(scenario), size) for a in algorithms)))):
-        return None
-    return Search(max(search.size_bytes for search in found), sum(search.timeout_s for search in found))
+class Needs:
+    """What some algorithms take on one network. Of `scenario`, only the solver and the links count."""
+
+    def __init__(self, algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> None:
+        self.drop_bytes = size.drop_bytes(cross_gains=needs_cross_gains(algorithms), links=scenario.links)
+        self.searches: list[Search] = [s for a in algorithms if (s := a.specimen.search(a.solver_in(scenario), size))]
+        self.search_timeout_s = sum(search.timeout_s for search in self.searches)  # for each drop
+
+    def batch_bytes(self, drops: int) -> int:
+        return drops * self.drop_bytes + max((search.size_bytes for search in self.searches), default=0)
 
 
 def rows_of_a_drop(source: RandomDrops, records: Records) -> int:
@@ -193,9 +189,8 @@ def check_teams_fit(shape: TeamShape, size: Size, workers: int | None) -> None:
     without_ray = "Raise the limit, or use --placement inline, which needs no Ray."
     largest_bytes = footprint.ACTOR_ADDRESS_BYTES + max(claim.memory_bytes for claim in shape.claims) - ACTOR_BYTES
     refuse("A Ray worker", largest_bytes, machine.address_space_bytes(fresh=True), without_ray)
-    if (actors := (workers or 1) * (1 + shape.members)) > (
-        allowed := footprint.actors_allowed(node_started=False)
-    ).left:
+    actors, allowed = (workers or 1) * (1 + shape.members), footprint.actors_allowed(node_started=False)
+    if actors > allowed.left:
         raise InputError(
             f"There is room for {max(0, allowed.left):,} of this run's {actors:,} Ray actors under "
             f"{allowed.name}. {fewer if shape.placement == 'node' and allowed.left > 2 else without_ray}"
@@ -209,4 +204,4 @@ def check_algorithms_fit(algorithms: Sequence[Algorithm], size: Size) -> None:
                 f"{algorithm.name} solves the whole network at one moment and has no rounds, so it cannot follow an "
                 "episode. Leave it out, or set time.duration_s = 0 for snapshots."
             )
-        _made(algorithm).check_fits(size)
+        algorithm.specimen.check_fits(size)

@@ -34,7 +34,8 @@ class Demand(NamedTuple):
 
 class TeamPlan(NamedTuple):
     shape: TeamShape
-    duties: bytes  # packed
+    work: bytes  # packed: what a team does with each job
+    warm_up: bytes  # packed: its worker runs this alone first, so that no job's time includes compiling
     workers: int | None  # the most teams
 
 
@@ -53,13 +54,8 @@ class News(NamedTuple):
 
 
 class Pool(Protocol[AnyJob, Done]):
-    @property
-    def teams(self) -> int:
-        """How many have started."""
-
-    @property
-    def headway(self) -> Sequence[tuple[AnyJob, phases.Step]]:
-        """How far those running jobs are that have said so."""
+    teams: int  # that have started
+    headway: list[tuple[AnyJob, phases.Step]]  # how far those running jobs are that have said so
 
     def has_room(self) -> bool: ...
 

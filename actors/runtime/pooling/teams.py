@@ -216,16 +216,14 @@ class Teams:
         if self._request:
             worth = demand.lasting_teams or (most if self._plan.workers else 1)
             self._request.ask(min(most, worth), int(others_cpus))
-        actor_class, teams_on = (
-            CoordinatorActor if self._shape.placement == "node" else WorkerActor,
-            self._teams_by_node(),
-        )
+        actor_class = CoordinatorActor if self._shape.placement == "node" else WorkerActor
+        teams_on = self._teams_by_node()
         while len(self._teams) < most:
             allowed = {node: room for node, room in free.items() if teams_on[node] < self._most_teams_on(node)}
             if not (claims := place(self._shape, allowed, first=not self._teams)):
                 break
             worker = remote.start(actor_class, claims[0])
-            starting = worker.call.remote(pack((RENEW, (self._shape, self._plan.duties, claims[1:]))))
+            starting = worker.call.remote(pack((RENEW, (self._shape, self._plan.work, self._plan.warm_up, claims[1:]))))
             phase = f"starting actors 0 of {len(claims):,}" if self._shape.members else "starting workers"
             self._teams.append(_Team(worker, claims, starting, time.monotonic(), phase))
             teams_on.update({claim.node for claim in claims})
