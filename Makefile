@@ -5,6 +5,9 @@ PIP := $(BIN)/pip install --quiet --constraint constraints.txt --config-settings
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 SOURCES := $(sort $(shell find api actors algorithms experiments network support tables -name '*.py' -o -name '*.html'))
 
+# Each actor is a process, and would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo check test test-cluster lint benchmarks
 
 # A strict editable install links each file. So an edit needs nothing, and a file that came or went needs no network.
@@ -24,7 +27,7 @@ demo: install
 	$(BIN)/python examples/demo.py
 
 check: lint
-	$(PYTEST) -m 'not ray'
+	$(PYTEST) -m 'not ray and not slow'
 
 test: install
 	$(PYTEST)

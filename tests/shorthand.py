@@ -1,13 +1,20 @@
 """Shorthand that many tests share."""
 
+import io
+import os
 import re
 import subprocess
 import sys
 import time
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from unittest import mock
 
 import numpy as np
+import pytest
 
 import edgepad
+from edgepad import cli
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
@@ -23,6 +30,21 @@ EDGEPAD = [sys.executable, "-m", "edgepad"]
 def command(*words, **options):
     """Run the command line in a process of its own."""
     return subprocess.run([*EDGEPAD, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
+
+
+def command_here(*words, env=None):
+    """As `command`, but in this process, which saves a second or two. An error with a traceback is raised."""
+    words, output, errors = ["edgepad", *map(str, words)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", words),
+        mock.patch.dict(os.environ, env or {}),
+        warnings.catch_warnings(),
+        redirect_stdout(output),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ending,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(words, ending.value.code, output.getvalue(), errors.getvalue())
 
 
 def without_progress(errors):
@@ -49,7 +71,7 @@ def wait_until(condition, timeout_s=120):
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
+        time.sleep(0.15)
     return value
 
 

@@ -73,8 +73,19 @@ def watch(name, settings, *, seed=0, preset="loaded"):
     return Watched(instance, history, np.array(due), np.array(heard_w), np.array(power_w))
 
 
+def _by_field(value):
+    """NumPy takes NaN for equal to itself, but not within a record."""
+    if isinstance(value, tuple):
+        return [_by_field(part) for part in value]
+    fields = isinstance(value, np.ndarray) and value.dtype.names
+    return {name: value[name] for name in fields} if fields else value
+
+
 def assert_identical(ours, theirs):
     """Two outcomes, to the last bit, traces included."""
     np.testing.assert_equal(vars(ours.history), vars(theirs.history))
-    np.testing.assert_array_equal(ours.allocation.power_w, theirs.allocation.power_w)
+    if theirs.episodes:
+        np.testing.assert_equal(*(_by_field(dataclasses.astuple(outcome.episodes)) for outcome in (ours, theirs)))
+    else:
+        np.testing.assert_equal(tuple(ours.allocation), tuple(theirs.allocation))
     np.testing.assert_array_equal(ours.total_power_w, theirs.total_power_w)

@@ -99,6 +99,7 @@ def test_other_commands_do_too(refused, tmp_path):
     assert "holds no campaign" in refused("status out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "remedy"),
     [

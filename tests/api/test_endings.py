@@ -71,6 +71,7 @@ finally:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interrupt", ["plain", "disguised"])
 def test_python_stores_what_is_done_and_then_dies_by_sigterm(interrupt):
     done = python(STOPPED_RUN, interrupt)
@@ -78,6 +79,7 @@ def test_python_stores_what_is_done_and_then_dies_by_sigterm(interrupt):
     assert edgepad.Results("out").table(["drop", "failed"]).to_pydict() == {"drop": [0, 1, 2], "failed": [False] * 3}
 
 
+@pytest.mark.slow
 def test_so_does_a_merge():
     for shard in "01":
         edgepad.run("paper", shard, drops=4, algorithms="local", shard=f"{shard}/2", placement="inline")
@@ -122,6 +124,7 @@ def test_a_run_works_off_the_main_thread():
     assert edgepad.Results("out").table().num_rows == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "on_path", "shown"),
     [
@@ -147,6 +150,7 @@ def test_the_hint_keeps_a_redo_that_has_not_happened():
     assert (done.returncode, "run paper --redo local --out out" in hint_of(done)) == (143, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ulimit", "remedy"), [("unlimited", "Get more memory"), (16 * 2**20, "ulimit -v (now 16777216")]
 )

@@ -17,7 +17,7 @@ EXAMPLES = ROOT / "examples"
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
-@pytest.mark.usefixtures("shared_ray")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "expected"), [("sweep.py", r"3000 bits  cpad  saves 6\d\.\d%"), ("one_drop.py", r"priced \d\.\d+ W")]
 )
@@ -60,6 +60,7 @@ def test_rays_own_validator_accepts_the_cluster_file_and_it_demands_a_token():
         validate_config(prepare_config(config | {"worker_start_commands": []}))
 
 
+@pytest.mark.slow
 def test_the_array_script_runs_its_shard(tmp_path):
     environment = os.environ | {"SLURM_ARRAY_TASK_ID": "3", "PATH": PATH}
     words = ["bash", EXAMPLES / "slurm-array.sh", tmp_path, "paper", "--drops", "40", "--placement", "inline"]

@@ -38,6 +38,7 @@ def test_the_demo_names_its_phases_and_prints_what_the_readme_shows(tmp_path):
     assert (tmp_path / done.stdout.split()[-1]).is_file()
 
 
+@pytest.mark.slow
 def test_a_short_run_never_imports_ray_and_says_when_it_compiles(tmp_path):
     def run(out):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels"), "PYTHONPROFILEIMPORTTIME": "1"}

@@ -135,6 +135,7 @@ CLAIMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted({*CLAIMS, *filter(quick_examples, PAGES)}))
 def test_the_quick_examples_do_what_their_page_says(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

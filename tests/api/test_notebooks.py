@@ -7,7 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 from edgepad.network.scenario.mistakes import known_keys
@@ -113,7 +113,7 @@ def test_a_printed_scenario_loads_as_itself(tmp_path, scenario, settings):
 
 
 def test_the_command_prints_every_key_with_a_comment():
-    text = command("scenario", "Loaded", "--set", "task.bits=3k").stdout
+    text = command_here("scenario", "Loaded", "--set", "task.bits=3k").stdout
     assert tomllib.loads(text)["task"]["bits"] == 3000
     commented = re.findall(r"^(?:# )?(\w+) = .*  # \w", text, re.MULTILINE)
     assert commented == ["extends", *(key.rpartition(".")[2] for key in known_keys() if key != "task.classes")]

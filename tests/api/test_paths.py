@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from shorthand import command
+from shorthand import command_here
 from typer.testing import CliRunner
 
 import edgepad
@@ -62,6 +62,7 @@ def test_commands(name):
     assert_nothing_else_was_made(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["12:00", "~/x"])
 def test_studies(name):
     ok("scaling", "paper", "--algorithms=local", "--drops=3", "--sweep=network.cells=1,2", f"--out={name}")
@@ -101,5 +102,5 @@ def test_what_is_no_path_is_refused(path, message):
 
 @pytest.mark.parametrize(("out", "message"), [("", "A path is empty"), ("s3://bucket/x", "is a URL")])
 def test_the_command_line_refuses_it_in_one_line(out, message):
-    done = command("run", "paper", "--placement=inline", f"--out={out}")
+    done = command_here("run", "paper", "--placement=inline", f"--out={out}")
     assert (done.returncode, done.stderr.count("\n"), message in done.stderr) == (2, 1, True), done.stderr

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 from edgepad.cli.options import parse_settings, parse_sweep
@@ -167,7 +167,10 @@ def test_counts_of_workers_take_ranges():
 
 def test_a_campaign_typed_freely_is_the_one_typed_strictly(tmp_path):
     words = "--drops 1e1 --seed 1_000 --algorithms C-PAD,Equal_Power --placement Inline --set task.deadline_s=70ms"
-    assert command("run", "Loaded", "--out", tmp_path, *words.split(), "--sweep", "task.bits=1k:1k:2k").returncode == 0
+    assert (
+        command_here("run", "Loaded", "--out", tmp_path, *words.split(), "--sweep", "task.bits=1k:1k:2k").returncode
+        == 0
+    )
     strict = {"algorithms": "cpad,equal-power", "settings": {"task.deadline_s": 0.07}, "placement": "inline"}
     free = {"algorithms": ["C-PAD", "Equal Power"], "settings": {"task.deadline_s": "70ms"}, "placement": "INLINE"}
     columns = ["task.bits", "drop", "algorithm", "total_power_w"]

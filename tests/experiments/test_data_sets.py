@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from learners import SMALL
+from learners import SMALL, station_policy
 
 import edgepad
 from edgepad.experiments.execution import trial
@@ -50,11 +50,13 @@ def test_it_is_saved_without_pickles_and_says_who_labelled_it(tmp_path):
 @pytest.mark.usefixtures("shared_ray")
 def test_workers_make_the_same_arrays_also_when_they_take_over_half_way(monkeypatch):
     options = {"drops": 20, "settings": SMALL}
-    inline, on_workers = (dataset("loaded", "cpad", placement=where, **options) for where in ("inline", "worker"))
+    inline = dataset("loaded", "cpad", placement="inline", **options)
+    model = station_policy("loaded", SMALL)
+    ours, theirs = (dataset("loaded", model, **options, **where) for where in ({"placement": "inline"}, {"workers": 1}))
     monkeypatch.setattr("edgepad.experiments.execution.options.Execution.on_cluster", False)
     monkeypatch.setattr(trial.Trial, "is_over", lambda _, seconds, rows, missing_rows: missing_rows < 15)
-    for found in (on_workers, dataset("loaded", "cpad", **options)):
-        assert [name for name in inline if not np.array_equal(found[name], inline[name])] == []
+    for found, expected in ((theirs, ours), (dataset("loaded", "cpad", **options), inline)):
+        assert [name for name in expected if not np.array_equal(found[name], expected[name])] == []
 
 
 class Broken(edgepad.Policy):

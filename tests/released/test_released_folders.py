@@ -41,6 +41,7 @@ def assert_same_numbers(old, fresh, names):
         pd.testing.assert_frame_equal(stored.where(known), made.where(known), rtol=1e-6, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_a_folder_of_format_1_opens_whole_and_continues_once_its_revised_algorithms_are_redone(tmp_path):
     assert_whole(folder := shutil.copytree(DATA / "format-1", tmp_path / "old"))
     options = {"drops": 3, "seed": 3, "algorithms": "jpad,cpad,bound", "trace": True, "per_user": True}
@@ -71,6 +72,7 @@ def test_a_campaign_of_a_users_policy_is_extended_and_the_policy_not_taken_for_e
     pd.testing.assert_frame_equal(ours[columns].reset_index(drop=True), fresh[columns], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*different installations")
 @pytest.mark.parametrize("name", ["3gpp", "episodes"])
 def test_a_folder_of_format_2_opens_whole_and_continues_with_the_same_numbers(tmp_path, name):

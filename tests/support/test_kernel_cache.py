@@ -38,6 +38,7 @@ def answer(process):
     return float(value), compiled == "1"
 
 
+@pytest.mark.slow
 def test_every_kind_of_change_is_noticed_and_nothing_else_is(start, tmp_path):
     assert answer(start()) == (22, True)
     for name, old, new, expected in [
@@ -53,6 +54,7 @@ def test_every_kind_of_change_is_noticed_and_nothing_else_is(start, tmp_path):
         assert answer(start()) == expected, new
 
 
+@pytest.mark.slow
 def test_neither_an_upgrade_under_a_running_process_nor_a_patched_constant_spoils_later_runs(start):
     upgrade = "open('inner.py', 'w').write({!r})".format(FILES["inner.py"].replace("x + step", "x - step"))
     assert answer(start(upgrade)) == (22, True)
@@ -60,6 +62,7 @@ def test_neither_an_upgrade_under_a_running_process_nor_a_patched_constant_spoil
     assert answer(start()) == (18, True)
 
 
+@pytest.mark.slow
 def test_a_truncated_entry_is_compiled_again(start, tmp_path):
     answer(start())
     for entry in (tmp_path / "cache" / "edgepad").iterdir():
@@ -67,6 +70,7 @@ def test_a_truncated_entry_is_compiled_again(start, tmp_path):
     assert [answer(start()) for _ in range(2)] == [(22, True), (22, False)]
 
 
+@pytest.mark.slow
 def test_an_unwritable_cache_gives_way_to_a_folder_on_the_node(start, tmp_path):
     unwritable = {"NUMBA_CACHE_DIR": str(tmp_path / "inner.py" / "cache")}
     assert [answer(start(**unwritable)) for _ in range(2)] == [(22, True), (22, False)]
@@ -86,6 +90,7 @@ print(flush=True); input()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the lock is Linux's")
 def test_processes_that_start_together_compile_once_for_each_cache(start, tmp_path):
     first = [start(PRE_EMPTED_AT_THE_LOCK) for _ in range(3)]
@@ -98,6 +103,7 @@ def test_processes_that_start_together_compile_once_for_each_cache(start, tmp_pa
     assert answers == [[(22, False), (22, False), (22, True)], [(22, False), (22, True)]]
 
 
+@pytest.mark.slow
 def test_kernels_that_two_processes_compiled_do_not_take_each_others_helpers(start, tmp_path):
     """NumPy's sort and argsort are made by one function of Numba's, which tells them apart by a count."""
     source = "import numpy as np\nfrom edgepad.support.arrays import kernel\nX = np.arange(99.0)[::-1] + 0.5\n"

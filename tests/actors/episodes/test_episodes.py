@@ -1,5 +1,7 @@
 """Episodes, against closed forms and a replay that shares no code with the roles."""
 
+import functools
+import json
 import math
 
 import numpy as np
@@ -264,6 +266,12 @@ def test_a_guard_that_leaves_no_time_sends_tasks_local():
     assert episodes.local.sum() > 0.9 * episodes.tasks.sum()
 
 
+@functools.cache
+def local_tasks(changes_as_json):
+    return outcome_of("loaded", "local", SMALL | json.loads(changes_as_json), 3, records=ALL).episodes.task_rows.task
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @settings(max_examples=6)
 @given(
@@ -283,13 +291,13 @@ def test_a_guard_that_leaves_no_time_sends_tasks_local():
     )
 )
 def test_every_algorithm_keeps_the_constraints_on_the_same_tasks(algorithm, changes):
-    outcome, local = (outcome_of("loaded", name, SMALL | changes, 3, records=ALL) for name in (algorithm, "local"))
+    outcome = outcome_of("loaded", algorithm, SMALL | changes, 3, records=ALL)
     tasks = outcome.episodes.task_rows.task
     assert outcome.episodes.feasible.all()
     assert np.isfinite(outcome.total_power_w).all()
     assert np.isin(tasks["phase"], (LOCAL, DONE, MISSED)).all()
     assert (tasks["decided_s"] <= tasks["start_s"] + tasks["deadline_s"] / 4).all()
-    np.testing.assert_array_equal(tasks[["start_s", "bits"]], local.episodes.task_rows.task[["start_s", "bits"]])
+    np.testing.assert_array_equal(tasks[["start_s", "bits"]], local_tasks(json.dumps(changes))[["start_s", "bits"]])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -308,6 +316,7 @@ def test_the_printed_jpad_keeps_the_cap_when_it_rounds_s_up():
     assert solver.solve(find_algorithms("jpad-printed")[0], Records()).episodes.feasible.all()
 
 
+@pytest.mark.slow
 def test_priced_tracks_with_less_power_and_fewer_misses_than_cpad():
     cpad, priced = (outcome_of("loaded", name, {"time.duration_s": 0.3}, 12, seed=5) for name in ("cpad", "priced"))
     assert priced.total_power_w.mean() < 0.9 * cpad.total_power_w.mean()

@@ -1,20 +1,24 @@
-"""Imperfect links in every placement, and free running, on real Ray actors."""
+"""Imperfect links, episodes, large networks and free running, on two teams of real Ray actors that all tests share."""
 
 import numpy as np
 import pytest
 import ray
+from learners import SMALL, AllAtOnce
 from shorthand import batch_of
-from watched_runs import EVERYTHING, PAPERS, assert_identical
+from watched_runs import PAPERS, assert_identical
 
 from edgepad.actors.placements.free_running import Timing, run_free
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.node import NodeTeam
 from edgepad.actors.placements.packed import PackedTeam
-from edgepad.actors.placements.room import Claim
+from edgepad.actors.placements.packing import pack, unpack
+from edgepad.actors.placements.shapes import Claim
+from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.choosing import find_algorithms
 
 TINY = {"network.cells": 3, "network.users_per_cell": [2, 0, 1], "network.subchannels": 4}
+LARGE = {"network.cells": 300, "network.users_per_cell": 2, "network.subchannels": 6, "links.loss": 0.2}
 ROUGH = {"links.loss": 0.3, "links.delay_rounds": 2}
 EVERY_IMPAIRMENT = ROUGH | {
     "links.jitter_rounds": 1,
@@ -32,12 +36,13 @@ EVERY_IMPAIRMENT = ROUGH | {
 @pytest.fixture(scope="module")
 def teams(shared_ray):
     here = Claim(ray.get_runtime_context().get_node_id())
-    return {"node": NodeTeam([here] * 3, [here] * 3), "packed": PackedTeam([here] * 2)}
+    return {"node": NodeTeam([here] * 3, [here] * 3), "packed": PackedTeam([here] * 3)}
 
 
 def solved(team, algorithm, batch):
     solver = BatchSolver(team, batch, batch.source.scenario)
-    return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
+    as_in_a_job = unpack(pack(find_algorithms(algorithm)[0]))
+    return solver.solve(as_in_a_job, Records(trace=True, users=True, powers=True))
 
 
 @pytest.mark.parametrize("algorithm", PAPERS)
@@ -50,8 +55,40 @@ def test_imperfect_links_are_the_same_in_every_placement(teams, algorithm, place
     assert_identical(outcome, solved(Host(), algorithm, batch))
 
 
+@pytest.mark.parametrize("placement", ["packed", "node"])
+def test_so_is_a_policy_that_decides_for_many_cells_at_once(teams, placement):
+    batch = batch_of("loaded", SMALL | {"solver.schedule": "random"}, drops=4)
+    outcome = solved(teams[placement], AllAtOnce, batch)
+    assert outcome.allocation.offload.any()
+    assert_identical(outcome, solved(Host(), AllAtOnce, batch))
+
+
+@pytest.mark.parametrize("algorithm", ["cpad", "priced", AllAtOnce])
+@pytest.mark.parametrize("placement", ["packed", "node"])
+def test_so_are_episodes(teams, placement, algorithm):
+    changes = {"task.deadline_s": 0.006, "task.bits": 6e3, "time.duration_s": 0.012, "time.speed_kmh": 30}
+    batch = batch_of("umi", TINY | changes | {"local.power_w": 0.5, "links.loss": 0.2}, drops=3)
+    outcome = solved(teams[placement], algorithm, batch)
+    assert outcome.episodes.local.sum() < outcome.episodes.tasks.sum()
+    assert_identical(outcome, solved(Host(), algorithm, batch))
+
+
+@pytest.mark.parametrize("algorithm", ["cpad", "priced", "cpad-printed", "game"])
+def test_hosts_share_a_large_network_without_changing_it(teams, algorithm):
+    batch = batch_of("loaded", LARGE | {"solver.max_rounds": 6}, drops=2)
+    outcome = solved(teams["packed"], algorithm, batch)
+    assert outcome.allocation.feasible.all()
+    assert_identical(outcome, solved(Host(), algorithm, batch))
+
+
+def test_and_its_episodes(teams):
+    changes = {"task.deadline_s": 0.005, "task.bits": 1e4, "local.power_w": 0.5, "time.duration_s": 0.006}
+    batch = batch_of("umi", LARGE | changes | {"network.channel": "large", "network.near_cells": 18}, drops=2)
+    assert_identical(solved(teams["packed"], "cpad", batch), solved(Host(), "cpad", batch))
+
+
 def test_a_border_report_that_goes_in_several_pieces_arrives_whole(teams):
-    batch = batch_of("loaded", {"solver.max_rounds": 3}, drops=300)  # over 200 kB a round from each host
+    batch = batch_of("loaded", {"solver.max_rounds": 3}, drops=450)  # over 200 kB a round from each host
     assert_identical(solved(teams["packed"], "cpad", batch), solved(Host(), "cpad", batch))
 
 

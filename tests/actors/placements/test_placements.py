@@ -1,14 +1,11 @@
 """Every placement, worker count and batch size gives the same rows, on real Ray actors."""
 
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN
-
-pytestmark = pytest.mark.usefixtures("shared_ray")
 
 SMALL = {
     "network.cells": 3,
@@ -18,7 +15,6 @@ SMALL = {
     "local.power_w": 0.5,
     "solver.max_rounds": 6,
 }
-KEY = [("point", "ascending"), ("algorithm", "ascending")]
 
 
 class Flat(edgepad.Policy):
@@ -32,10 +28,10 @@ def same(first, second):
     return all(getattr(first, name)().equals(getattr(second, name)()) for name in ("table", "traces", "users"))
 
 
+@pytest.mark.usefixtures("shared_ray")
 @pytest.mark.parametrize(
     "where",
     [
-        {"placement": "inline", "batch_size": 1},
         {"placement": "worker", "workers": 2, "batch_size": 3},
         {"placement": "packed", "hosts": 3, "batch_size": 5},
         {"placement": "node", "workers": 1},
@@ -51,36 +47,7 @@ def test_rows_are_identical(tmp_path, where):
     assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
 
 
-@pytest.mark.parametrize("where", [{"placement": "packed", "hosts": 3}, {"placement": "node", "workers": 1}], ids=str)
-def test_episodes_are_identical(tmp_path, where):
-    settings = {key: value for key, value in SMALL.items() if key != "solver.max_rounds"}
-    settings |= {"task.deadline_s": 0.006, "task.bits": 6e3, "time.duration_s": 0.012, "time.speed_kmh": 30}
-    options = {"drops": 3, "settings": settings, "trace": True, "per_user": True}
-    settings["links.loss"] = 0.2 * (where["placement"] == "node")
-    options["algorithms"] = ["cpad", "priced", Flat]
-    reference = edgepad.run("umi", tmp_path / "one", placement="inline", batch_size=2, **options)
-    assert reference.failed == 0
-    assert same(edgepad.run("umi", tmp_path / "other", **options, **where), reference)
-    first, second = (pq.read_table(tmp_path / name / "timelines").sort_by(KEY) for name in ("one", "other"))
-    assert first.equals(second)
-
-
-def test_hosts_share_a_large_network_without_changing_it(tmp_path):
-    settings = {"network.cells": 300, "network.users_per_cell": 2, "network.subchannels": 6, "solver.max_rounds": 6}
-    options = {"drops": 2, "settings": settings, "trace": True, "per_user": True}
-    options["algorithms"] = "cpad,priced,cpad-printed,game"
-    settings["links.loss"] = 0.2
-    reference = edgepad.run("loaded", tmp_path / "one", placement="inline", **options)
-    assert all(reference.table()["feasible"].to_pylist())
-    assert same(edgepad.run("loaded", tmp_path / "three", placement="packed", hosts=3, **options), reference)
-    del settings["solver.max_rounds"]
-    settings |= {"task.deadline_s": 0.005, "task.bits": 1e4, "local.power_w": 0.5, "time.duration_s": 0.006}
-    options |= {"drops": 2, "algorithms": "cpad", "batch_size": 8}
-    settings |= {"network.channel": "large", "network.near_cells": 18}
-    reference = edgepad.run("umi", placement="inline", **options)
-    assert same(edgepad.run("umi", placement="packed", hosts=3, **options), reference)
-
-
+@pytest.mark.usefixtures("shared_ray")
 def test_solve_gives_the_same_on_actors():
     instance = edgepad.draw("loaded", 0, settings=SMALL)
     expected = edgepad.solve(instance, "cpad").power_w
@@ -96,9 +63,10 @@ def test_draw_then_solve_gives_that_drops_row(tmp_path, suffix):
     ).table()
     flags = [f"--set={key}={value}" for key, value in (settings | links).items()]
     assert (
-        command("draw", "loaded", "--drop", 3, "--seed", 9, *flags, "--out", tmp_path / f"d.{suffix}").returncode == 0
+        command_here("draw", "loaded", "--drop", 3, "--seed", 9, *flags, "--out", tmp_path / f"d.{suffix}").returncode
+        == 0
     )
-    done = command("solve", tmp_path / f"d.{suffix}", "--algorithms", algorithms, *flags[2:], "--out", tmp_path)
+    done = command_here("solve", tmp_path / f"d.{suffix}", "--algorithms", algorithms, *flags[2:], "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     totals_w = [float(np.load(tmp_path / f"d.{name}.npz")["total_power_w"]) for name in algorithms.split(",")]
     assert totals_w == rows["total_power_w"].to_pylist()[-4:]

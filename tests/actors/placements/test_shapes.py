@@ -5,8 +5,7 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgepad.actors.placements.room import Room
-from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape, place
+from edgepad.actors.placements.shapes import ACTOR_BYTES, Room, TeamShape, place
 
 GIB = 2**30
 NODE_TEAM = TeamShape("node", 0, cells=7, users=35, hosts=1)

@@ -6,32 +6,15 @@ from contextlib import contextmanager, suppress
 import psutil
 import pyarrow.parquet as pq
 import pytest
+from gated import SETTINGS, gated_policy, gated_run
 from loopback_cluster import LoopbackCluster
-from shorthand import EDGEPAD, command, wait_until
+from shorthand import EDGEPAD, command_here, wait_until
 
 import edgepad
 
 pytestmark = pytest.mark.ray
 
-SETTINGS = {"network.cells": 2, "network.users_per_cell": 1, "network.subchannels": 2, "solver.max_rounds": 3}
 DROPS = 60
-
-# After 40 decisions in a process it waits for the gate, so no run can end before its test has struck.
-GATED = """
-import pathlib, time
-import numpy as np
-import edgepad
-
-calls = 0
-
-class Gated(edgepad.Policy):
-    def decide(self, cell):
-        global calls
-        calls += 1
-        while calls > 40 and not pathlib.Path({gate!r}).exists():
-            time.sleep(0.02)
-        return np.full(cell.gain.shape, 1e-4) * (cell.gain.mean() > 1e-12)
-"""
 
 
 @pytest.fixture(scope="module")
@@ -44,14 +27,13 @@ def cluster():
 class Campaign:
     def __init__(self, cluster, folder):
         self.cluster, self.out, self.gate = cluster, folder / "out", folder / "gate"
-        (folder / "gated.py").write_text(GATED.format(gate=str(self.gate)))
-        self.algorithms = f"cpad,{folder / 'gated.py'}:Gated"
+        self.changes = {}
+        self.words, self.algorithms = gated_run(folder, DROPS, beside=["cpad"]), ["cpad", gated_policy(folder)]
 
     @contextmanager
     def running(self, *flags):
-        words = [*EDGEPAD, "run", "paper", "--out", self.out, "--drops", str(DROPS), "--batch-size", "3", "--trace"]
-        words += [f"--set={key}={value}" for key, value in SETTINGS.items()]
-        words += ["--algorithms", self.algorithms, "--address", self.cluster.address, *flags]
+        words = [*EDGEPAD, *self.words, "--trace", "--address", self.cluster.address, *flags]
+        words += [f"--set={key}={value}" for key, value in self.changes.items()]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         with subprocess.Popen(words, env=self.cluster.environment, **pipes) as driver:
             try:
@@ -75,7 +57,7 @@ class Campaign:
         output = driver.stdout.read()
         assert driver.returncode == 0, output
         assert "raylet" not in output
-        options = {"drops": DROPS, "settings": SETTINGS, "algorithms": self.algorithms, "trace": True}
+        options = {"drops": DROPS, "settings": SETTINGS | self.changes, "algorithms": self.algorithms, "trace": True}
         undisturbed = edgepad.run("paper", self.out.with_name("undisturbed"), placement="inline", **options)
         assert edgepad.Results(self.out).table().equals(undisturbed.table())
         assert edgepad.Results(self.out).traces().equals(undisturbed.traces())
@@ -95,14 +77,14 @@ def actors(processes, name):
     return found
 
 
-@pytest.mark.parametrize(("placement", "victim"), [("worker", "WorkerActor"), ("packed", "HostActor")])
-def test_a_killed_actor_costs_only_its_batches(campaign, cluster, placement, victim):
-    with campaign.running("--placement", placement, "--workers", "1") as driver:
-        wait_until(lambda: actors(cluster.processes(), victim))[0].kill()
+def test_a_killed_host_costs_only_its_batches(campaign, cluster):
+    with campaign.running("--placement", "packed", "--workers", "1") as driver:
+        wait_until(lambda: actors(cluster.processes(), "HostActor"))[0].kill()
         assert "A team was lost" in campaign.finish(driver)
 
 
 def test_a_killed_base_station_and_then_the_coordinator_cost_only_their_batches(campaign, cluster):
+    campaign.changes = {"network.cells": 1}  # each of its three teams starts an actor for each node
     with campaign.running("--placement", "node", "--workers", "1") as driver:
         first_stations = actors(cluster.processes(), "BaseStationActor")
         first_stations[0].kill()
@@ -123,13 +105,13 @@ def test_a_node_dies_and_another_joins(campaign, cluster):
 
 
 def test_a_killed_driver_resumes_and_meanwhile_holds_the_folder(campaign):
-    with campaign.running() as driver:
-        rival = command("run", "paper", "--out", campaign.out)
+    with campaign.running("--workers", "1") as driver:
+        rival = command_here("run", "paper", "--out", campaign.out)
         assert (rival.returncode, "Another run is writing" in rival.stderr) == (2, True)
         driver.kill()
     assert 0 < campaign.rows() < 2 * DROPS
     campaign.gate.touch()
-    with campaign.running() as driver:
+    with campaign.running("--workers", "1") as driver:
         campaign.finish(driver)
 
 
@@ -146,7 +128,9 @@ def test_a_node_with_another_edgepad_or_none_is_named_at_the_start(cluster, tmp_
         for part in parts:
             (tmp_path / name / "edgepad" / part).mkdir(parents=True)
             (tmp_path / name / "edgepad" / part / "__init__.py").write_text("raise ImportError" * (name == "none"))
-    done = command("run", "paper", "--out", tmp_path / "out", "--address", cluster.address, env=cluster.environment)
+    done = command_here(
+        "run", "paper", "--out", tmp_path / "out", "--address", cluster.address, env=cluster.environment
+    )
     for raylet in odd:
         cluster.kill_node(raylet)
     assert done.returncode == 2

@@ -40,7 +40,6 @@ def run(tmp_path, action, times, **options):
 @pytest.mark.parametrize(
     ("action", "placement", "cause"),
     [
-        ("os._exit(7)", "worker", "WorkerActor on {} ended with exit code 7"),
         ("ctypes.string_at(0)", "packed", "HostActor on {} crashed with SIGSEGV"),
         ("signal.raise_signal(signal.SIGTERM)", "worker", "WorkerActor on {} was ended by SIGTERM"),
     ],

@@ -69,6 +69,7 @@ def run_under(limit, folder, flags):
     return subprocess.run([*words, *flags.split()], capture_output=True, text=True, timeout=300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "flags"),
     [

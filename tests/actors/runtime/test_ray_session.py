@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from gated import SETTINGS, gated_policy, gated_run, has_rows
 from shorthand import EDGEPAD, wait_until, without_progress
 
 import edgepad
@@ -24,18 +25,18 @@ def plain_environment(home):
 
 
 def stored_rows(folder):
-    return edgepad.Results(folder).table(["drop"]).num_rows if (folder / "manifest.json").exists() else 0
+    return edgepad.Results(folder).table(["drop"]).num_rows
 
 
 @contextmanager
 def long_run(tmp_path, drops=50_000_000):
     """A run in mid-flight, with all the processes under it."""
-    words = [*EDGEPAD, "run", "paper", "--drops", str(drops), "--workers", "1", "--out", tmp_path / "out"]
+    words = [*EDGEPAD, *gated_run(tmp_path, drops), "--workers", "1"]
     environment = plain_environment(tmp_path / "home")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(words, env=environment, start_new_session=True, **pipes) as driver:
         try:
-            wait_until(lambda: stored_rows(tmp_path / "out") or driver.poll() is not None)
+            wait_until(lambda: has_rows(tmp_path) or driver.poll() is not None)
             yield driver, psutil.Process(driver.pid).children(recursive=True)
         finally:
             driver.kill()
@@ -80,17 +81,6 @@ def test_ray_is_confined_and_ctrl_c_leaves_nothing_behind(tmp_path):
     assert stored_rows(tmp_path / "out") > 0
 
 
-def test_sigterm_keeps_what_is_done_and_says_how_to_resume(tmp_path):
-    with long_run(tmp_path) as (driver, family):
-        before = stored_rows(tmp_path / "out")
-        driver.terminate()
-        errors = driver.communicate(timeout=60)[1]
-        assert driver.returncode == 143
-        assert "To resume" in errors
-        assert survivors(family) == []
-    assert stored_rows(tmp_path / "out") >= before > 0
-
-
 def test_a_killed_driver_leaves_nothing_behind(tmp_path):
     with long_run(tmp_path) as (driver, family):
         folder = Path(next(process for process in family if process.name() == "raylet").environ()["HOME"])
@@ -115,27 +105,45 @@ def test_what_a_killed_job_left_goes_at_the_next_start_and_a_living_ones_stays()
     killed.end()
 
 
-def test_a_ray_that_hangs_does_not_keep_sigterm_out(tmp_path):
+def test_sigterm_keeps_what_is_done_and_says_how_to_resume_even_if_ray_hangs(tmp_path):
     with long_run(tmp_path) as (driver, family):
+        before = stored_rows(tmp_path / "out")
         for process in family:
             process.suspend()
         driver.terminate()
-        driver.communicate(timeout=60)
+        errors = driver.communicate(timeout=60)[1]
         assert (driver.returncode, survivors(family)) == (143, [])
+        assert "To resume" in errors
+    assert stored_rows(tmp_path / "out") >= before > 0
 
 
-@pytest.mark.parametrize("victim", ["gcs_server", "raylet"])
-def test_if_its_own_ray_dies_a_run_starts_another_and_finishes(tmp_path, victim):
-    with long_run(tmp_path, drops=10_000) as (driver, family):
-        process = next(process for process in family if process.name() == victim)
-        folder = Path(process.environ()["HOME"])
-        process.kill()
+def family_with_a_new_worker(driver, earlier):
+    with suppress(psutil.Error):
+        family = psutil.Process(driver.pid).children(recursive=True)
+        if any(process.name().startswith("ray::Worker") for process in set(family) - set(earlier)):
+            return family
+    return []
+
+
+def test_if_its_own_ray_dies_a_run_starts_another_and_finishes(tmp_path):
+    lost, folders = [], []
+    with long_run(tmp_path, drops=60) as (driver, _):
+        for victim in ("gcs_server", "raylet"):
+            family = wait_until(lambda: family_with_a_new_worker(driver, lost))
+            process = next(process for process in family if process.name() == victim)
+            folders.append(Path(process.environ()["HOME"]))
+            lost.extend(family)
+            process.kill()
+        wait_until(lambda: not survivors(lost))
+        (tmp_path / "gate").touch()
         said = without_progress(driver.communicate(timeout=120)[1])
         assert driver.returncode == 0, said
-        assert said[-1].endswith("Starting another.")
+        assert sum(line.endswith("Starting another.") for line in said) == 2
         assert all(line.startswith(("Ray was lost", "A team was lost")) for line in said)
-        assert (survivors(family), folder.exists()) == ([], False)
-    undisturbed = edgepad.run("paper", tmp_path / "undisturbed", drops=10_000, placement="inline")
+        assert [folder.exists() for folder in folders] == [False, False]
+    undisturbed = edgepad.run(
+        "paper", drops=60, algorithms=gated_policy(tmp_path), settings=SETTINGS, placement="inline"
+    )
     assert edgepad.Results(tmp_path / "out").table().equals(undisturbed.table())
 
 

@@ -2,16 +2,14 @@
 
 import http.server
 import json
-import os
 import socket
 import subprocess
 import threading
 
 import pytest
+from gated import gated_run, has_rows
 from loopback_cluster import LoopbackCluster
-from shorthand import EDGEPAD, command, wait_until, without_progress
-
-import edgepad
+from shorthand import EDGEPAD, command_here, wait_until, without_progress
 
 HOLDER = """
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -45,10 +43,10 @@ def cluster():
 def test_a_node_that_another_job_holds_is_passed_over_and_ray_address_is_honoured(cluster, tmp_path, claim):
     with cluster.other_job(HOLDER.format(claim=claim)) as holder:
         assert holder.stdout.readline() == "True\n"
-        words = [*EDGEPAD, "run", "paper", "--drops", "100000000", "--workers", "1", "--out", tmp_path]
+        words = [*EDGEPAD, *gated_run(tmp_path), "--workers", "1"]
         with subprocess.Popen(words, env=cluster.environment | {"RAY_ADDRESS": cluster.address}) as driver:
             try:
-                wait_until(lambda: (tmp_path / "manifest.json").exists() and edgepad.Results(tmp_path).table(["drop"]))
+                wait_until(lambda: has_rows(tmp_path))
                 (worker,) = (p for p in cluster.processes() if p.name().startswith("ray::Worker"))
                 assert "CPU,1" in " ".join(worker.parent().cmdline())
             finally:
@@ -58,7 +56,7 @@ def test_a_node_that_another_job_holds_is_passed_over_and_ray_address_is_honoure
 @pytest.mark.ray
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_more_nodes_are_asked_for_within_workers_until_the_run_ends(cluster, tmp_path, ending):
-    words = [*EDGEPAD, "run", "paper", "--drops", "100000000", "--workers", "9", "--out", tmp_path]
+    words = [*EDGEPAD, *gated_run(tmp_path), "--workers", "9"]
     with cluster.other_job(WATCHER) as watcher:
 
         def asked_cpus_and_reserved_bytes():
@@ -67,7 +65,7 @@ def test_more_nodes_are_asked_for_within_workers_until_the_run_ends(cluster, tmp
 
         with subprocess.Popen([*words, "--address", cluster.address], env=cluster.environment) as driver:
             try:
-                wait_until(lambda: (tmp_path / "manifest.json").exists() and edgepad.Results(tmp_path).table(["drop"]))
+                wait_until(lambda: has_rows(tmp_path))
                 wait_until(lambda: asked_cpus_and_reserved_bytes()[0] == 9)
                 assert asked_cpus_and_reserved_bytes()[1] > 3 * 110 * 2**20
             finally:
@@ -78,7 +76,7 @@ def test_more_nodes_are_asked_for_within_workers_until_the_run_ends(cluster, tmp
 @pytest.mark.ray
 def test_an_address_that_cannot_be_driven_gives_its_true_cause(cluster, tmp_path):
     def refusal(address, **changes):
-        done = command("run", "paper", "--out", tmp_path, "--address", address, env=cluster.environment | changes)
+        done = command_here("run", "paper", "--out", tmp_path, "--address", address, env=cluster.environment | changes)
         assert done.returncode == 2, done.stderr
         return done.stderr.splitlines()[-1]
 
@@ -95,11 +93,11 @@ def test_an_address_that_cannot_be_driven_gives_its_true_cause(cluster, tmp_path
 @pytest.mark.ray
 def test_a_machine_without_a_node_is_told_so_and_a_dead_head_ends_the_run_with_a_hint(tmp_path):
     with LoopbackCluster(head_cpus=1) as cluster:
-        words = [*EDGEPAD, "run", "paper", "--drops", "100000000", "--address", cluster.address, "--out", tmp_path]
+        words = [*EDGEPAD, *gated_run(tmp_path), "--address", cluster.address]
         (gcs,) = (process for process in cluster.processes() if process.name() == "gcs_server")
         with subprocess.Popen(words, env=cluster.environment, stderr=subprocess.PIPE, text=True) as driver:
             try:
-                wait_until(lambda: (tmp_path / "manifest.json").exists() and edgepad.Results(tmp_path).table(["drop"]))
+                wait_until(lambda: has_rows(tmp_path))
                 gcs.kill()
                 said = without_progress(driver.communicate(timeout=45)[1])
             finally:
@@ -109,7 +107,9 @@ def test_a_machine_without_a_node_is_told_so_and_a_dead_head_ends_the_run_with_a
         assert "To resume" in said[1]
     with LoopbackCluster() as cluster:
         cluster.head.kill()
-        done = command("run", "paper", "--out", tmp_path / "b", "--address", cluster.address, env=cluster.environment)
+        done = command_here(
+            "run", "paper", "--out", tmp_path / "b", "--address", cluster.address, env=cluster.environment
+        )
         assert (done.returncode, "this machine is no node of that cluster" in done.stderr) == (2, True)
 
 
@@ -123,5 +123,5 @@ def test_a_machine_without_a_node_is_told_so_and_a_dead_head_ends_the_run_with_a
     ],
 )
 def test_an_address_of_the_wrong_form_is_refused_before_anything_is_made(tmp_path, flags, variables, message):
-    done = command("run", "paper", "--out", tmp_path / "out", *flags, env=os.environ | variables)
+    done = command_here("run", "paper", "--out", tmp_path / "out", *flags, env=variables)
     assert (done.returncode, message in done.stderr, (tmp_path / "out").exists()) == (2, True, False)

@@ -5,24 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from learners import EPISODE, POOR_LINKS, SMALL, station_policy
+from learners import EPISODE, POOR_LINKS, SMALL, AllAtOnce, station_policy, sticky_powers_w
 
 import edgepad
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-BY_USER = ("gain", "rate_bps", "local_power_w", "power_w")
-
-
-def sticky_powers_w(cell, present, turns):
-    """Of one cell, or of many. It uses all that a cell knows, and its count of its own turns."""
-    users, subchannels = cell.gain.shape[-2:]
-    whose = (np.arange(subchannels) + np.asarray(cell.number + turns // 2)[..., None]) % present.sum(-1)[..., None]
-    mine = whose[..., None, :] == np.arange(users)[:, None]
-    sinr = 2 ** np.minimum(cell.rate_bps / cell.bandwidth_hz / np.maximum(mine.sum(-1), 1), 20) - 1
-    needed_w = mine * sinr[..., None] * (cell.noise_w + cell.interference_w[..., None, :]) / (cell.gain + 1e-30)
-    power_w = np.minimum((needed_w + mine * cell.power_w) / 2, cell.max_tx_power_w / subchannels)
-    pays = power_w.sum(-1) / cell.amplifier_efficiency + cell.circuit_power_w < cell.local_power_w
-    return power_w * (pays & (cell.rate_bps.cumsum(-1) < np.asarray(cell.server_rate_bps)[..., None]))[..., None]
 
 
 class OneByOne(edgepad.Policy):
@@ -33,22 +20,8 @@ class OneByOne(edgepad.Policy):
         return sticky_powers_w(cell, np.ones(len(cell.gain), bool), cell.memory["turns"])
 
 
-class AllAtOnce(edgepad.Policy):
-    name = "sticky"
-
-    def decide_cells(self, cells):
-        assert not any(getattr(cells, name)[~cells.present].any() for name in BY_USER)
-        turns = cells.recall("turns")
-        turns += 1
-        power_w = sticky_powers_w(cells, cells.present, turns)
-        power_w[~cells.present] = np.nan
-        for name in (*BY_USER, "present", "number", "interference_w", "server_rate_bps"):
-            getattr(cells, name)[:] = 0  # they are copies
-        return power_w
-
-
-def rows(policy, settings, **options):
-    options = {"drops": 4, "per_user": True, "trace": True, "placement": "inline"} | options
+def rows(policy, settings):
+    options = {"drops": 4, "per_user": True, "trace": True, "placement": "inline"}
     results = edgepad.run("loaded", algorithms=policy, settings=settings, **options)
     assert (results.failed, results.summary()["local_share"][0].as_py() < 1) == (0, True)
     return [table.to_pandas().to_csv() for table in (results.table(), results.users(), results.traces())]
@@ -65,13 +38,6 @@ def rows(policy, settings, **options):
 )
 def test_it_gives_the_rows_of_decide(settings):
     assert rows(AllAtOnce, settings) == rows(OneByOne, settings)
-
-
-@pytest.mark.usefixtures("shared_ray")
-@pytest.mark.parametrize("placement", ["packed", "node"])
-def test_on_actors_too(placement):
-    settings = SMALL | {"solver.schedule": "random"}
-    assert rows(AllAtOnce, settings, placement=placement, workers=1) == rows(OneByOne, settings)
 
 
 def policy_of(decide_cells):

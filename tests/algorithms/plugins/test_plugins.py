@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from shorthand import command
+from shorthand import command, command_here
 from small_networks import assert_feasible
 
 import edgepad
@@ -85,10 +85,11 @@ def test_a_drop_that_raises_is_stored_as_failed_and_alone(tmp_path, action, caus
     assert [(row["drops"], row["failed"]) for row in results.summary().to_pylist()] == [(8, 0), (7, 1)]
 
 
+@pytest.mark.slow
 def test_failures_reach_the_summary_and_the_exit_status_and_replay(tmp_path):
     flags = [f"--set={key}={value}" for key, value in SMALL.items()]
     policy = policy_file(tmp_path, "1 / 0")
-    done = command(
+    done = command_here(
         "run", "paper", "--drops", 8, "--placement", "inline", "--algorithms", policy, *flags, "--out", tmp_path
     )
     assert done.returncode == 1

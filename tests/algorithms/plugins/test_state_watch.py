@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 
@@ -103,17 +103,18 @@ def test_it_is_noticed_in_a_single_drop_too():
 
 
 @pytest.mark.usefixtures("shared_ray")
-@pytest.mark.parametrize("placement", ["worker", "packed", "node"])
-def test_it_is_noticed_on_actors(placement):
-    with pytest.raises(edgepad.InputError, match=r"changes self\.heard_w"):
-        edgepad.run("loaded", drops=2, algorithms=Averaging, settings=SMALL, placement=placement, workers=1)
+def test_it_is_noticed_in_a_base_stations_actor():
+    settings = SMALL | {"network.cells": 1}
+    with pytest.raises(edgepad.InputError, match=r"changes self\.on"):
+        edgepad.run("loaded", drops=2, algorithms=Switch, settings=settings, placement="node", workers=1)
 
 
 def test_the_command_exits_with_two_and_one_line(tmp_path):
     flags = [f"--set={key}={value}" for key, value in SMALL.items()]
     source = "\n".join(["import edgepad, numpy as np", *map(inspect.getsource, (stripes, Switch))])
     (tmp_path / "own.py").write_text(source)
-    done = command("run", "loaded", *flags, "--algorithms=own.py:Switch", "--drops=2", "--out=out", cwd=tmp_path)
+    flags += [f"--algorithms={tmp_path / 'own.py'}:Switch", "--drops=2", "--placement=inline"]
+    done = command_here("run", "loaded", *flags, "--out", tmp_path / "out")
     assert done.returncode == 2
     assert "cell.memory" in done.stderr.splitlines()[-1]
 

@@ -11,6 +11,7 @@ from gymnasium.wrappers import NormalizeObservation
 from learners import EPISODE, POOR_LINKS, SMALL, model, played, station_model, station_policy
 
 import edgepad
+from edgepad.actors.placements.packing import pack, unpack
 from edgepad.algorithms.choosing import find_algorithms
 from edgepad.algorithms.plugins.model_policy import ModelAdapter
 from edgepad.experiments.campaign import running
@@ -61,7 +62,8 @@ def campaign(policy, scenario="loaded", settings=SMALL, **options):
 def test_both_routes_give_the_same_powers_to_the_last_bit(case):
     scenario, settings = SNAPSHOTS[case]
     predict = station_model(env := parallel_env(scenario, settings))
-    labels = edgepad.learning.dataset(scenario, ModelPolicy(predict, env), settings=settings, drops=2, seed=4)
+    options = {"settings": settings, "drops": 2, "seed": 4, "placement": "inline"}
+    labels = edgepad.learning.dataset(scenario, ModelPolicy(predict, env), **options)
     rows = campaign(ModelPolicy(predict, env), scenario, settings).to_pandas()
     for drop in range(2):
         result = result_among_agents(env, predict, drop)
@@ -111,8 +113,7 @@ def write_model(folder, seed):
 
 
 @pytest.mark.usefixtures("shared_ray")
-@pytest.mark.parametrize("placement", ["worker", "packed", "node"])
-def test_models_run_beside_the_built_in_algorithms_on_actors_that_lack_their_files(tmp_path, monkeypatch, placement):
+def test_models_run_beside_the_built_in_algorithms_on_actors_that_lack_their_files(tmp_path, monkeypatch):
     whole = gym_env("loaded", SMALL)
     central = ModelPolicy(model(whole.observation_space, whole.action_space), whole, name="central")
     from_file = write_model(tmp_path / "file", 0)
@@ -127,7 +128,7 @@ def test_models_run_beside_the_built_in_algorithms_on_actors_that_lack_their_fil
     monkeypatch.setattr(
         "edgepad.experiments.campaign.running._open", lambda *given: shutil.rmtree(tmp_path / "file") or opened(*given)
     )
-    found = campaign(algorithms, placement=placement, workers=1)
+    found = campaign(algorithms, placement="node", workers=1)
     assert (found.failed, found.table().equals(expected)) == (0, True)
 
 
@@ -138,9 +139,9 @@ def test_a_model_carries_the_modules_that_its_own_modules_use(tmp_path, monkeypa
     (tmp_path / "own_inner.py").write_text("def doubled(seen): return 2 * seen")
     with monkeypatch.context() as patch:
         patch.syspath_prepend(tmp_path)
-        sent = find_algorithms(small(importlib.import_module("own_outer").predict))[0].portable()
+        sent = pack(find_algorithms(small(importlib.import_module("own_outer").predict))[0])
     del sys.modules["own_outer"], sys.modules["own_inner"]
-    assert sent.make().probe() == ModelAdapter(small(lambda seen: 2 * seen[:, :12])).probe()
+    assert unpack(sent).make().probe() == ModelAdapter(small(lambda seen: 2 * seen[:, :12])).probe()
 
 
 @pytest.mark.parametrize("route", ["file", "object"])

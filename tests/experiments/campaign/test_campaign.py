@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 from edgepad.experiments.campaign import jobs
@@ -132,7 +132,7 @@ def test_merged_shards_equal_the_unsharded_run(tmp_path, whole, first):
 def test_a_merge_that_lacks_a_shard_says_so_and_run_completes_it(tmp_path, whole):
     reordered = FULL | {"sweep": {"task.bits": [3000, 2000]}}
     shards = [run(tmp_path / "a", **FULL, shard="0/3").folder, run(tmp_path / "b", **reordered, shard="2/3").folder]
-    done = command("merge", *shards, "--out", tmp_path / "all")
+    done = command_here("merge", *shards, "--out", tmp_path / "all")
     assert (done.returncode, "32 rows, 16 still missing" in done.stdout) == (1, True)
     assert_same(run(tmp_path / "all", **FULL), whole)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from scipy import stats
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 
@@ -86,6 +86,7 @@ def test_resuming_shards_and_a_precision_target_give_the_same_rows(tmp_path):
     assert pq.read_table(tmp_path / "merged" / "timelines").equals(pq.read_table(tmp_path / "whole" / "timelines"))
 
 
+@pytest.mark.slow
 def test_the_report_shows_misses_against_power_speed_and_delay_and_a_timeline(tmp_path):
     with pytest.warns(UserWarning, match="not nearly constant"):
         run(tmp_path, drops=3, sweep={"time.speed_kmh": [3, 90], "links.delay_rounds": [0, 2]})
@@ -158,10 +159,13 @@ def test_a_failed_episode_is_replayed_and_studies_of_snapshots_refuse(tmp_path):
     )
     with pytest.warns(UserWarning, match="failed"):
         (replay,) = run(tmp_path / "out", drops=1, algorithms=f"{policy}:Late").table()["replay"].to_pylist()
-    assert "ZeroDivisionError" in command(*replay.split()[1:]).stderr
-    refused = command("convergence", "loaded", "--set", "time.duration_s=1", "--out", tmp_path / "study")
+    with pytest.raises(ZeroDivisionError):
+        command_here(*replay.split()[1:])
+    refused = command_here("convergence", "loaded", "--set", "time.duration_s=1", "--out", tmp_path / "study")
     assert "the loop never stops" in refused.stderr
-    assert "is of snapshots" in command("scaling", "--set", "time.duration_s=1", "--out", tmp_path / "study").stderr
+    assert (
+        "is of snapshots" in command_here("scaling", "--set", "time.duration_s=1", "--out", tmp_path / "study").stderr
+    )
 
 
 def test_a_precision_target_waits_for_the_misses_and_none_seen_is_shown_as_a_limit():

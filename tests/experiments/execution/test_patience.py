@@ -63,6 +63,7 @@ def test_a_batch_that_was_cut_smaller_gets_no_shorter_time_limit_for_that(monkey
     assert min(limits_s) > 500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("placement", ["inline", pytest.param("worker", marks=pytest.mark.ray)])
 def test_an_episode_of_days_says_so_while_it_runs(tmp_path, placement):
     words = ["run", "loaded", "--set=time.duration_s=9e5", "--algorithms=cpad", "--drops=1", f"--placement={placement}"]

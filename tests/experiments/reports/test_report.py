@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shorthand import command
+from shorthand import command_here
 
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN
@@ -250,9 +250,10 @@ def test_a_folder_without_a_campaign_is_refused(tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_one_command_runs_the_baselines_and_draws_them(tmp_path):
     words = ["run", "paper", "--algorithms", "local,all-offload,random,game", "--sweep", "network.users_per_cell=2,3"]
-    done = command(*words, "--drops", 3, "--placement", "inline", "--out", tmp_path, "--report")
+    done = command_here(*words, "--drops", 3, "--placement", "inline", "--out", tmp_path, "--report")
     assert done.returncode == 0, done.stderr
     assert str(tmp_path / "report.html") in done.stdout
     assert "all-offload" in (tmp_path / "report.html").read_text("utf-8")

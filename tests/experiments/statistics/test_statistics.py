@@ -60,6 +60,7 @@ def test_the_interval_of_a_ratio_covers_it():
     )
 
 
+@pytest.mark.slow
 def test_whole_campaigns_cover_the_closed_form_of_local_power(tmp_path):
     # E[L^3] E[T^-3] for L and T uniform within 10% of their means
     expected_w = 0.2 * (1.1**4 - 0.9**4) / 0.8 * (0.9**-2 - 1.1**-2) / 0.4

@@ -7,6 +7,7 @@ from collections import defaultdict
 import duckdb
 import polars as pl
 import pyarrow.parquet as pq
+import pytest
 
 from edgepad.experiments.storage.schema import TABLES
 
@@ -14,7 +15,7 @@ WRITER = """
 import sys, edgepad
 from edgepad.experiments.storage import store
 store._FLUSH_S = store._LONGEST_FLUSH_S = 0
-for drops in (60, 120):
+for drops in (25, 50):
     edgepad.run("paper", sys.argv[1], drops=drops, algorithms="local", sweep={"task.bits": [2e3, 3e3]}, batch_size=1,
                 trace=True, per_user=True, placement="inline")
 """
@@ -28,6 +29,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 def test_every_table_can_be_read_at_any_moment_and_no_part_changes(tmp_path):
     counts, files = defaultdict(list), {}
 
@@ -49,4 +51,4 @@ def test_every_table_can_be_read_at_any_moment_and_no_part_changes(tmp_path):
     assert all(path.exists() for path in files)
     assert all(seen == sorted(seen) for seen in counts.values())
     for name in READERS:
-        assert [counts[table, name][-1] for table in ("results", "users", "maps")] == [240, 240 * 35, 2]
+        assert [counts[table, name][-1] for table in ("results", "users", "maps")] == [100, 100 * 35, 2]

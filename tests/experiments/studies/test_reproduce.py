@@ -82,6 +82,7 @@ def plan_of(folder):
     return next(plan for plan in study.campaigns(DROPS) if plan.folder == folder)
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn(out):
     curves = [f"{what}-by-{sweep}" for what in ("power", "saving") for sweep in ("task-size", "deadline", "users")]
     plots = [*curves, "regions", "regions-repaired"]
@@ -97,6 +98,7 @@ def rows_of(folder):
     return pq.read_table(folder / "results").to_pandas()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", study.PRESETS)
 def test_both_algorithms_are_measured_over_the_whole_ranges(out, preset):
     means = {number: means_in(row["measured"]) for (at, number), row in claims_in(out).items() if at == preset}
@@ -115,6 +117,7 @@ def test_both_algorithms_are_measured_over_the_whole_ranges(out, preset):
     assert means[12] == in_percent(offloading["cpad-printed"] / offloading["jpad-printed"] - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", study.PRESETS)
 def test_the_costs_of_running_include_settling(out, preset):
     claims, by_users = claims_in(out), rows_of(out / preset / "users")
@@ -137,6 +140,7 @@ def test_the_costs_of_running_include_settling(out, preset):
     assert f"{3 / task_mj:.0%} to {10 / task_mj:.0%} of a task's {task_mj:.1f} mJ" in claims[preset, 16]["measured"]
 
 
+@pytest.mark.slow
 def test_the_tally_leads_everywhere_and_counts_the_verdicts(run):
     (out, printed), groups = run, ((4, 6, 7, 8, 9, 11, 12, 13), (1, 2, 3, 5), (14, 15, 16))
     claims = claims_in(out)
@@ -152,6 +156,7 @@ def test_the_tally_leads_everywhere_and_counts_the_verdicts(run):
     assert str(out / "report.html") in printed
 
 
+@pytest.mark.slow
 def test_the_papers_own_assignment_rules_are_run(out, tmp_path):
     sweep = {"solver.assignment": ["turns", "best-user", "best-subchannel"]}
     own = {"drops": DROPS, "algorithms": study.PRINTED, "settings": {study.BITS: 450e3}, "placement": "inline"}
@@ -162,6 +167,7 @@ def test_the_papers_own_assignment_rules_are_run(out, tmp_path):
         assert means_in(" ".join(row[5:])) == in_percent(*(saving[name, rule] for name in study.PRINTED))
 
 
+@pytest.mark.slow
 def test_a_verdict_names_the_choices_that_change_it(out):
     claims = claims_in(out)
     assert re.search("no with [^;]*no server limit", claims["paper", 6]["otherwise"])  # nothing else fills up
@@ -180,6 +186,7 @@ def test_a_claim_holds_only_if_all_its_parts_do(verdicts, whole):
     assert together(verdicts.split(",")) == whole
 
 
+@pytest.mark.slow
 def test_departures_are_measured_one_at_a_time(out):
     rows = table_in(out, 4)
     saving = summary_of(out / "loaded" / "departures", study.BITS, study.USERS).saving[:, 3e5, 10]
@@ -214,6 +221,7 @@ def test_the_fitted_savings_are_within_7_points(tmp_path, changes, saving):
     assert results.summary()["saving"][0].as_py() == pytest.approx(saving, abs=0.07)
 
 
+@pytest.mark.slow
 def test_the_regions_are_those_of_the_users(out):
     name, plan = study.PRINTED.cpad, plan_of("loaded-choices/best-user-regions")
     regions = Measured.read(out, plan)
@@ -226,6 +234,7 @@ def test_the_regions_are_those_of_the_users(out):
     np.testing.assert_allclose(regions.users_saving(name, EDGE).mean(axis=-1).ravel(), saving, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_and_ignores_what_was_added_to_its_campaigns(out, monkeypatch):
     before, plan = claims_in(out), plan_of("paper/task-size")
     more = {"drops": DROPS + 2, "sweep": {study.BITS: [1234, 3000]}, "placement": "inline"}
@@ -239,6 +248,7 @@ def test_a_run_resumes_and_ignores_what_was_added_to_its_campaigns(out, monkeypa
     assert {path: path.stat().st_mtime_ns for path in written} == written
 
 
+@pytest.mark.slow
 def test_redo_replaces_an_older_revision_of_priced_in_every_campaign(out, monkeypatch):
     folders = [out / plan.folder for plan in study.campaigns(DROPS) if "priced" in plan.algorithms]
     for folder in folders:

@@ -1,11 +1,12 @@
 """The scaling study. Only counts are asserted; times belong in benchmarks/."""
 
 import pytest
-from shorthand import command
+from shorthand import command_here
 from site_files import town, write
 
 import edgepad
 from edgepad.algorithms.choosing import find_algorithms
+from edgepad.experiments.studies.scaling import measuring
 from edgepad.experiments.studies.scaling.exponents import exponent_table, fitted_exponent
 from edgepad.experiments.studies.scaling.study import measure_scaling, read_study
 
@@ -22,7 +23,8 @@ def test_a_power_law_is_recovered():
 
 
 @pytest.mark.usefixtures("shared_ray")
-def test_counts_follow_the_protocol_and_the_study_resumes(tmp_path):
+def test_counts_follow_the_protocol_and_the_study_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(measuring, "_JOB_S", 0.05)
     assert len(measure(tmp_path, {"network.cells": [37, 61]})) == 2
     assert len(measure(tmp_path, {"network.cells": [37, 61, 91]}, workers=[1])) == 2
     rows = read_study(tmp_path)[0]
@@ -38,10 +40,11 @@ def test_counts_follow_the_protocol_and_the_study_resumes(tmp_path):
         measure(tmp_path, {"network.cells": [37]}, seed=1)
 
 
+@pytest.mark.slow
 def test_the_command_prints_exponents_and_writes_a_report(tmp_path):
     sites, out = write(tmp_path / "sites.csv", "lon,lat", [*town(4), ("?", "?")]), tmp_path / "out"
     words = ["--drops", 3, "--sweep", "network.subchannels=5,10", "--set", f"network.sites={sites}"]
-    done = command("scaling", "paper", "--out", out, *words)
+    done = command_here("scaling", "paper", "--out", out, *words)
     assert done.returncode == 0, done.stderr
     assert "3 to 4" in done.stdout
     (out / "report.html").unlink()

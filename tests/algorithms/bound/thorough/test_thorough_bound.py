@@ -35,6 +35,7 @@ def bound_w(instance, largest_cluster=16):
         return bound.thorough_bound_w(drop_of(instance), effort=0.15)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=20)
 @given(networks(max_cells=4, max_users=3, max_subchannels=5), st.sampled_from([2, 4, 1]))
 def test_never_above_any_algorithms_feasible_answer(instance, largest_cluster):
@@ -48,6 +49,7 @@ def test_never_above_the_enumerated_optimum_of_one_cell(instance):
     assert 0 < bound_w(instance) <= optimum_without_interference_w(instance)
 
 
+@pytest.mark.slow
 def test_two_cells_against_enumeration_as_one_cluster_and_as_two():
     instances = [network(seed, [2, 1], 2, rate_bps=7e5) for seed in range(40)]
     optima_w = np.array([grid_optimum_w(instance, points=101) for instance in instances])
@@ -108,6 +110,7 @@ def test_the_quick_bound_loads_none_of_it(monkeypatch):
         edgepad.solve(instance, "bound", settings=THOROUGH)
 
 
+@pytest.mark.slow
 def test_a_sweep_on_either_channel_gives_the_same_rows_in_any_batches(monkeypatch):
     monkeypatch.setattr(bound, "CLUSTER_SIZES", (2, 4))
     monkeypatch.setattr(bound, "FINAL_STEPS", 150)

@@ -127,6 +127,7 @@ def test_tolls_and_rents_are_those_of_the_counted_interference():
     np.testing.assert_allclose(tariffs.rent_w, loudness * multipliers.price_w)
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=40)
 @given(seeds, st.sampled_from([[0, 1, 2], [0, 1, 0], [0, 0, 0]]))
 def test_priced_clusters_are_worth_at_least_the_whole_network(seed, label):
