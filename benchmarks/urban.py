@@ -46,7 +46,7 @@ def sionna_drop():
 
 
 def compare_algorithms():
-    """The figures of docs/3gpp.md."""
+    """The figures of docs/comparison.md."""
     for preset, carrier_hz in CASES:
         options = {
             "algorithms": ALGORITHMS,

@@ -42,7 +42,7 @@ for command in (
 _THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def _show_version(asked: bool) -> None:
+def _show_version(asked: bool) -> None:  # noqa: FBT001  # Typer calls it
     if asked:
         print(f"edgepad {importlib.metadata.version('edgepad')}")
         raise typer.Exit

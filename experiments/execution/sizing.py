@@ -108,15 +108,12 @@ class Size:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
 
 
-def needs_cross_gains(algorithms: Sequence[Algorithm]) -> bool:
-    return any(not algorithm.is_central and algorithm.specimen.terms.cross_gains for algorithm in algorithms)
-
-
 class Needs:
     """What some algorithms take on one network. Of `scenario`, only the solver and the links count."""
 
     def __init__(self, algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> None:
-        self.drop_bytes = size.drop_bytes(cross_gains=needs_cross_gains(algorithms), links=scenario.links)
+        cross_gains = any(not each.is_central and each.specimen.terms.cross_gains for each in algorithms)
+        self.drop_bytes = size.drop_bytes(cross_gains=cross_gains, links=scenario.links)
         self.searches: list[Search] = [s for a in algorithms if (s := a.specimen.search(a.solver_in(scenario), size))]
         self.search_timeout_s = sum(search.timeout_s for search in self.searches)  # for each drop
 

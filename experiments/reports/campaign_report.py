@@ -34,6 +34,7 @@ from edgepad.experiments.reports.tables import (
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures, rows_at
 from edgepad.experiments.storage.results import Results
+from edgepad.experiments.storage.schema import COLUMNS
 from edgepad.network.scenario.loading import value_text
 from edgepad.network.scenario.mistakes import doubts
 
@@ -133,7 +134,7 @@ def _at_one_point(folder: Path, manifest: Manifest, summary: Sequence[Row]) -> l
     maps: Sequence[Block] = [Paragraph("Maps show the allocations of drop 0, and this folder holds none.")]
     if episodes:
         maps = timeline_plots(folder, manifest, point)
-    elif (stored := rows_at(folder, "maps", point)) is not None:
+    elif (stored := rows_at(folder, "maps", point, ["algorithm", *COLUMNS["maps"]])) is not None:
         maps = map_plots(stored, order, manifest.scenario_at(point).network)
     return [
         Section("Distributions", [*where, *distribution_plots(folder, point, order)]),

@@ -59,7 +59,7 @@ class DropMap:
             dbm(array("tx_power_w")),
             array("grid_user").reshape(grid),
             dbm(array("grid_power_w")).reshape(grid),
-            array("azimuth_deg") if "azimuth_deg" in maps.column_names and maps["azimuth_deg"][row].is_valid else None,
+            array("azimuth_deg") if maps["azimuth_deg"][row].is_valid else None,
         )
 
     @property

@@ -1,6 +1,6 @@
 """What formats 1 and 2 hold, in the terms of today's. Folders are migrated as they are read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -70,6 +70,18 @@ def migrated_runs(empty: pa.Table, runs: Sequence[pa.Table]) -> pa.Table:
     return pa.concat_tables([empty, *runs], promote_options="default")
 
 
-def migrated_measurements(rows: pa.Table) -> list[dict[str, Any]]:
-    """A scaling study's. Settling was free."""
-    return [row | {"settling_bytes": row.get("settling_bytes", 0)} for row in rows.to_pylist()]
+def migrated_scaling(rows: pa.Table, about: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """A scaling study's measurements, and what they were made on. Settling was free."""
+    measurements = [{"settling_bytes": 0, "short_share": None} | row for row in rows.to_pylist()]
+    return measurements, {"left_out": []} | migrated(about, keeps_only_means=True)
+
+
+def settling_bytes_of(means: Mapping[str, float]) -> float:
+    """They were not stored, and so are NaN, unless nothing was settled."""
+    return means["settling_bytes"] if means["settling_rounds"] else 0
+
+
+def lacks_settling_bytes(read: Callable[[list[str]], pa.Table]) -> bool:
+    """`read` gives columns of some results. Failed rows have no bytes of either kind."""
+    rows = read(["settling_bytes", "access_bytes"])
+    return bool(rows["settling_bytes"].null_count > rows["access_bytes"].null_count)

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from edgepad.experiments.statistics.estimates import interval, mean_of, ratio_of, share_of
 from edgepad.experiments.storage.identity import bounds_among
+from edgepad.experiments.storage.migration import settling_bytes_of
 from edgepad.experiments.storage.parts import groups, parts, read_part
 from edgepad.experiments.storage.row_index import ByDrop
 from edgepad.support.arrays import Floats
@@ -103,8 +104,7 @@ class PointSamples:
             counts = Counter({**self._counts[algorithm], "local_share": len(shares)})
             row: dict[str, Any] = {name: sums[key] / (counts[key] or math.nan) for key, name in _MEANS.items()}
             row["total_rounds"] = row["rounds"] + row["settling_rounds"]
-            settling_bytes = row["settling_bytes"] if row["settling_rounds"] else 0  # they may not have been stored
-            row["total_bytes"] = row["access_bytes"] + row["backhaul_bytes"] + settling_bytes
+            row["total_bytes"] = row["access_bytes"] + row["backhaul_bytes"] + settling_bytes_of(row)
             for name in ("short_share", "missed_share"):
                 row[name], row[f"{name}_ci95"] = share_of(known := _known(own(name)), np.ones(len(known)))
             row |= {"algorithm": algorithm, "drops": count, "failed": int(sums["failed"])}

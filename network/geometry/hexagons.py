@@ -59,7 +59,7 @@ def _check_size(cells: int, sectors: int, *, wrap_around: bool) -> None:
         raise InputError(f"network.cells = {cells} {fault}. The nearest that can are {sizes}.{counted}")
 
 
-def hexagonal_sites(cells: int, radius_m: float, wrap_around: bool, sectors: int = 1) -> tuple[Floats, Floats]:
+def hexagonal_sites(cells: int, radius_m: float, *, wrap_around: bool, sectors: int = 1) -> tuple[Floats, Floats]:
     """Site positions [site, 2] from the centre outwards, and the offsets [copy, 2] of the network's copies."""
     _check_size(cells, sectors, wrap_around=wrap_around)
     sites, to_metres = cells // sectors, _turned(_BASIS, sectors) * math.sqrt(3) * radius_m

@@ -18,7 +18,7 @@ from edgepad.support.arrays import Bools, Floats, Ints
 OUTCOMES = ("converged", "stalled", "cycling", "out-of-rounds")
 PERCENTILES = (10, 50, 90)
 _BY_DROP = ("rounds", "settling_rounds", "short_before_settling", "total_power_w", "feasible", "outcome")
-_NOT_IN_OLDER_FORMATS = ("settling_bytes", "short_share", "missed_share")
+_AS_MEANS = ("settling_bytes", "short_share", "missed_share")
 _BYTES = [f"{link}_bytes" for link in LINKS]
 
 Key = tuple[int, str]
@@ -85,7 +85,7 @@ def _groups(folder: Path, table: str, columns: Sequence[str]) -> Iterator[tuple[
 def read_cases(folder: Path) -> list[Case]:
     """By swept values, then in the order of algorithms. Central algorithms have no traces, and are left out."""
     stored, totals = defaultdict[Key, list[pa.Table]](list), defaultdict[Key, Any](int)
-    for key, rows in _groups(folder, "results", (*_BY_DROP, *_NOT_IN_OLDER_FORMATS)):
+    for key, rows in _groups(folder, "results", (*_BY_DROP, *_AS_MEANS)):
         if (finished := rows.filter(rows["rounds"].is_valid())).num_rows:
             stored[key].append(finished)
     for key, rows in _groups(folder, "traces", ["round", *_BYTES]):
@@ -98,7 +98,7 @@ def read_cases(folder: Path) -> list[Case]:
                 rows = pa.concat_tables(stored[key])
                 columns = {name: rows[name].to_numpy() for name in _BY_DROP}
                 columns["outcome"] = (columns["outcome"][:, None] == np.array(OUTCOMES)).argmax(axis=1)
-                columns |= {name: mean_if_stored(rows[name]) for name in _NOT_IN_OLDER_FORMATS}
+                columns |= {name: mean_if_stored(rows[name]) for name in _AS_MEANS}
                 link_bytes = totals[key][1:] / totals[key][0]
                 scenario = manifest.scenario_at(point, algorithm)
                 cases.append(Case(point, swept.values, scenario, algorithm, link_bytes=link_bytes, **columns))

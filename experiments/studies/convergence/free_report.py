@@ -16,6 +16,7 @@ from edgepad.experiments.studies.convergence.cases import mean_if_stored
 from edgepad.experiments.studies.convergence.free_store import NOT_REPRODUCIBLE, FreeStudy, read_runs
 from edgepad.experiments.studies.convergence.plots import restyled
 from edgepad.network.scenario.loading import value_text
+from edgepad.support.errors import InputError
 
 _LABEL = "Free running, not reproducible"
 _MOST_DROPS_DRAWN = 6
@@ -96,6 +97,8 @@ def _staleness_plot(updates: pa.Table, column: str, x_label: str, slow_cell: int
 
 def write_free_report(folder: Path) -> Path:
     study, updates = FreeStudy.read(folder), read_runs(folder, "updates")
+    if not updates.num_rows:
+        raise InputError(f"{folder} has no finished run yet. Run its edgepad convergence command again.")
     runs_table, staleness_table = free_tables(folder)
     terms = (
         f"Each base station steps as fast as it can, until the network is at rest or {study.time_limit_s:g} s have "

@@ -65,7 +65,7 @@ class FreeStudy(Stamped):
 
     def identity(self) -> Identity:
         timing = {"--time-limit-s": self.time_limit_s, "--slow-cell": self.slow_cell, "--slow-step-s": self.slow_step_s}
-        return Identity(self.scenario, self.files, self.algorithms, timing | {"seed": self.seed})
+        return Identity(self.scenario, self.files, self.algorithms, timing | {"seed": self.seed}, self.left_out)
 
 
 def _schema(table: str) -> pa.Schema:

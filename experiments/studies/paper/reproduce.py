@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from edgepad.actors.runtime.starting.addresses import chosen_address
@@ -14,6 +15,7 @@ from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Section, Table, write_bytes, write_page
+from edgepad.experiments.storage.migration import lacks_settling_bytes
 from edgepad.experiments.storage.parts import parts, read_part
 from edgepad.experiments.storage.store import locked
 from edgepad.experiments.studies.paper import study
@@ -97,14 +99,12 @@ def _run_campaigns(out: Path, requests: dict[str, CampaignRequest], execution: E
 
 
 def _refuse_earlier_release(out: Path) -> None:
-    """Its rows would bias the claims on bytes and convergence. Failed rows have no bytes of either kind."""
-    for path in (path for folder in out.glob("*/*/") for path in parts(folder, "results")):
-        rows = read_part(path, ["settling_bytes", "access_bytes"])
-        if rows["settling_bytes"].null_count > rows["access_bytes"].null_count:
-            raise InputError(
-                f"{out} is from an earlier release, which did not count the bytes of settling. Give another --out. "
-                "Its campaigns still open with edgepad status, report and export."
-            )
+    """Its rows would bias the claims on bytes and convergence."""
+    if any(lacks_settling_bytes(partial(read_part, path)) for at in out.glob("*/*/") for path in parts(at, "results")):
+        raise InputError(
+            f"{out} is from an earlier release, which did not count the bytes of settling. Give another --out. "
+            "Its campaigns still open with edgepad status, report and export."
+        )
 
 
 def _sections(command: str, drops: int, measured: Measurements, findings: Findings) -> list[Section]:

@@ -23,7 +23,7 @@ from edgepad.algorithms.record import Algorithm
 from edgepad.experiments.campaign.jobs import Job, JobResult, run_job
 from edgepad.experiments.execution.compiling import WarmUp
 from edgepad.experiments.execution.options import Execution
-from edgepad.experiments.execution.sizing import Size, needs_cross_gains
+from edgepad.experiments.execution.sizing import Needs, Size
 from edgepad.experiments.statistics.estimates import mean_of
 from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.support.errors import RunError
@@ -35,10 +35,7 @@ _JOB_S = 0.5
 
 def job_of(source: RandomDrops, algorithm: Algorithm, drops: int) -> Job:
     """Drops from 1, since drop 0 also stores its map."""
-    drop_bytes = Size.of_source(source).drop_bytes(
-        cross_gains=needs_cross_gains([algorithm]), links=source.scenario.links
-    )
-    batch_drops = Execution().batch_drops(drop_bytes)
+    batch_drops = Execution().batch_drops(Needs([algorithm], source.scenario, Size.of_source(source)).drop_bytes)
     return Job(0, {}, source, (algorithm,), np.arange(1, drops + 1), Records(), batch_drops)
 
 
@@ -90,9 +87,7 @@ def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float
     """Once all teams stand: when each job ended, in seconds; the results in that order; the workers' peak memory."""
     first, teams = jobs[0], execution.workers or 1
     size = Size.of_source(first.source)
-    batch_bytes = max(job.batch_drops for job in jobs) * size.drop_bytes(
-        cross_gains=needs_cross_gains(first.algorithms)
-    )
+    batch_bytes = Needs(first.algorithms, first.source.scenario, size).batch_bytes(max(job.batch_drops for job in jobs))
     warm_up = WarmUp(first.algorithms, first.source.scenario, large=size.large)
     ended_s, results, peaks = [], list[JobResult](), {}
     with execution.open_pool(_weighed, execution.team_shape([(size, batch_bytes)]), warm_up, warnings.warn) as pool:

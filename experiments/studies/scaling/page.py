@@ -44,7 +44,7 @@ def _measurements(rows: Sequence[Row]) -> Table:
     cells = [
         [row["algorithm"], row["channel"], f"{row['value']:,}", f"{row['drops']:,}"]
         + [f"{row[quantity.column] * quantity.scale:.4g}" for quantity in QUANTITIES.values()]
-        + [percent(row.get("short_share"))]
+        + [percent(row["short_share"])]
         for group in series(rows).values()
         for row in group
     ]
@@ -55,7 +55,7 @@ def _measurements(rows: Sequence[Row]) -> Table:
 def scaling_report(folder: Path) -> Path:
     rows, about = read_study(folder)
     exponents: list[Block] = [
-        *(Paragraph(note, warning=True) for file in about.get("left_out", ()) for note in LeftOut(**file).notes()),
+        *(Paragraph(note, warning=True) for file in about["left_out"] for note in LeftOut(**file).notes()),
         Paragraph(
             f"Measured on {about['machine']}, with seed {about['seed']}. Each exponent is fitted: the slope of a "
             "straight line through the logarithms, with its 95% interval. Times depend on the machine and its load."

@@ -18,12 +18,13 @@ from edgepad.experiments.execution.sources import drops_of, file_hashes
 from edgepad.experiments.storage.identity import Identity, refuse_another
 from edgepad.experiments.storage.lock import locked
 from edgepad.experiments.storage.manifest import package_versions
-from edgepad.experiments.storage.migration import migrated, migrated_measurements
+from edgepad.experiments.storage.migration import migrated_scaling
 from edgepad.experiments.storage.parts import read_part, write_part
 from edgepad.experiments.storage.repair import vacate
 from edgepad.experiments.storage.schema import FORMAT_VERSION
 from edgepad.experiments.studies.scaling.measuring import job_of, measure_here, measure_on_workers
 from edgepad.network.drops.random_drops import RandomDrops
+from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.mistakes import idle_keys
 from edgepad.support.errors import InputError, suggest
@@ -52,7 +53,7 @@ def read_study(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         ) from None
     if newer:
         raise InputError(f"{folder / FILE_NAME} has format {about['format_version']}. Upgrade edgepad to read it.")
-    return migrated_measurements(table), migrated(about, keeps_only_means=True)
+    return migrated_scaling(table, about)
 
 
 def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, str]]:
@@ -65,7 +66,8 @@ def _resumed(folder: Path, about: Mapping[str, Any]) -> tuple[list[dict[str, Any
 
     def identity(study: Mapping[str, Any]) -> Identity:
         terms = {"seed": study["seed"], "--drops": study["drops"]}
-        return Identity(Scenario.model_validate(study["scenario"]), study["files"], study["algorithms"], terms)
+        stated, left_out = Scenario.model_validate(study["scenario"]), [LeftOut(**file) for file in study["left_out"]]
+        return Identity(stated, study["files"], study["algorithms"], terms, left_out)
 
     refuse_another("study", folder, identity(stored).differences(identity(about)))
     return rows, stored["algorithms"]

@@ -1,5 +1,7 @@
 """Free running: its test of convergence, its command and its files."""
 
+import json
+
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -84,6 +86,14 @@ def test_a_slow_station_holds_nobody_up(shared_ray, tmp_path):
     with pytest.raises(edgepad.InputError, match="holds free runs"):
         convergence("paper", "--out", out, "--placement", "inline")
     assert convergence(*words).stdout == printed  # nothing is run again
+
+    about = json.loads((out / "free-running.json").read_text())
+    (out / "free-running.json").write_text(json.dumps(about | {"left_out": []}))  # as if read another way
+    with pytest.raises(edgepad.InputError, match="sites left out is 0 there, 1 here"):
+        convergence(*words)
+    next((out / "runs").iterdir()).unlink()
+    with pytest.raises(edgepad.InputError, match="no finished run"):
+        edgepad.report(out)
 
 
 @pytest.mark.parametrize(
