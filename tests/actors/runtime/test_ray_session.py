@@ -118,6 +118,7 @@ def test_sigterm_keeps_what_is_done_and_says_how_to_resume_even_if_ray_hangs(tmp
 
 
 def family_with_a_new_worker(driver, earlier):
+    assert driver.poll() is None, driver.stderr.read()
     with suppress(psutil.Error):
         family = psutil.Process(driver.pid).children(recursive=True)
         if any(process.name().startswith("ray::Worker") for process in set(family) - set(earlier)):
