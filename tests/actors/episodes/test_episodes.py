@@ -206,7 +206,7 @@ def test_an_outage_counts_from_the_end_of_the_warm_up():
 
 
 @pytest.mark.parametrize(
-    ("power_w", "server_bps", "feasible"), [(0.02, 2e7, True), (0.3, 2e7, False), (0.02, 1e6, False)]
+    ("power_w", "server_bps", "feasible"), [(0.02, 2e7, True), (0.3, 2e7, False), (0.02, 2e6, False)]
 )
 def test_the_check_sees_a_broken_cap_and_an_overloaded_server(power_w, server_bps, feasible):
     class Flat(edgepad.Policy):
@@ -224,7 +224,7 @@ def test_a_server_is_overloaded_by_brief_uploads_that_never_overlap():
     class Bursts(edgepad.Policy):
         def decide(self, cell):
             power_w = np.zeros_like(cell.gain)
-            power_w[cell.local_power_w.argmax()] = 0.008
+            power_w[cell.local_power_w.argmax()] = 0.0079  # on 25 subchannels, just within the cap
             return power_w
 
     outcome = outcome_of("loaded", Bursts, LONE_CELL | {"server.rate_bps": 4.5e6}, 4, records=ALL)

@@ -11,6 +11,7 @@ from scipy import stats
 from shorthand import command_here
 
 import edgepad
+from edgepad.experiments.storage.row_index import RowIndex
 
 SHORT = {"time.duration_s": 0.05, "task.deadline_s": 0.02, "task.bits": 6e4, "local.power_w": 0.5}
 SMALL = SHORT | {"network.cells": 3, "network.users_per_cell": 3, "network.subchannels": 8}
@@ -176,3 +177,10 @@ def test_a_precision_target_waits_for_the_misses_and_none_seen_is_shown_as_a_lim
     assert (row["total_power_w_ci95"] < 1e-9, row["missed_share"]) == (True, 0)
     assert 299 <= row["drops"] < 340
     assert "0 (< 0.9" in str(results)
+
+
+def test_a_precision_target_counts_the_tasks_that_were_missed(tmp_path):
+    tasks = run(tmp_path, {"time.guard": 0}, algorithms="cpad", per_user=True).to_pandas("users").groupby("drop")
+    samples = RowIndex(tmp_path, with_totals=True).samples(0, "cpad", 6)
+    assert tasks.missed.sum().max() > 1
+    assert (samples.tasks.tolist(), samples.missed.tolist()) == (tasks.size().tolist(), tasks.missed.sum().tolist())
