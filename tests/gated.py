@@ -24,10 +24,10 @@ def gated_policy(folder):
     return f"{folder / 'gated.py'}:Gated"
 
 
-def gated_run(folder, drops=50_000_000, beside=()):
+def gated_run(folder, drops=50_000_000, beside=(), settings=SETTINGS):
     """The arguments of a command that runs it, into the folder's out."""
     words = ["run", "paper", "--drops", str(drops), "--batch-size", "3", "--out", folder / "out"]
-    words += [f"--set={key}={value}" for key, value in SETTINGS.items()]
+    words += [f"--set={key}={value}" for key, value in settings.items()]
     return [*words, "--algorithms", ",".join([*beside, gated_policy(folder)])]
 
 

@@ -27,13 +27,13 @@ def cluster():
 class Campaign:
     def __init__(self, cluster, folder):
         self.cluster, self.out, self.gate = cluster, folder / "out", folder / "gate"
-        self.changes = {}
-        self.words, self.algorithms = gated_run(folder, DROPS, beside=["cpad"]), ["cpad", gated_policy(folder)]
+        self.folder, self.settings = folder, SETTINGS
+        self.algorithms = ["cpad", gated_policy(folder)]
 
     @contextmanager
     def running(self, *flags):
-        words = [*EDGEPAD, *self.words, "--trace", "--address", self.cluster.address, *flags]
-        words += [f"--set={key}={value}" for key, value in self.changes.items()]
+        run = gated_run(self.folder, DROPS, beside=["cpad"], settings=self.settings)
+        words = [*EDGEPAD, *run, "--trace", "--address", self.cluster.address, *flags]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         with subprocess.Popen(words, env=self.cluster.environment, **pipes) as driver:
             try:
@@ -57,7 +57,7 @@ class Campaign:
         output = driver.stdout.read()
         assert driver.returncode == 0, output
         assert "raylet" not in output
-        options = {"drops": DROPS, "settings": SETTINGS | self.changes, "algorithms": self.algorithms, "trace": True}
+        options = {"drops": DROPS, "settings": self.settings, "algorithms": self.algorithms, "trace": True}
         undisturbed = edgepad.run("paper", self.out.with_name("undisturbed"), placement="inline", **options)
         assert edgepad.Results(self.out).table().equals(undisturbed.table())
         assert edgepad.Results(self.out).traces().equals(undisturbed.traces())
@@ -84,7 +84,7 @@ def test_a_killed_host_costs_only_its_batches(campaign, cluster):
 
 
 def test_a_killed_base_station_and_then_the_coordinator_cost_only_their_batches(campaign, cluster):
-    campaign.changes = {"network.cells": 1}  # each of its three teams starts an actor for each node
+    campaign.settings = SETTINGS | {"network.cells": 1}  # each of its three teams starts an actor for each node
     with campaign.running("--placement", "node", "--workers", "1") as driver:
         first_stations = actors(cluster.processes(), "BaseStationActor")
         first_stations[0].kill()
