@@ -184,3 +184,9 @@ def test_a_precision_target_counts_the_tasks_that_were_missed(tmp_path):
     samples = RowIndex(tmp_path, with_totals=True).samples(0, "cpad", 6)
     assert tasks.missed.sum().max() > 1
     assert (samples.tasks.tolist(), samples.missed.tolist()) == (tasks.size().tolist(), tasks.missed.sum().tolist())
+
+
+def test_workers_store_the_same_tables_as_the_calling_process(shared_ray):
+    here, there = (run(placement=where, trace=True, per_user=True) for where in ("inline", "worker"))
+    for table in ("results", "traces", "users"):
+        pd.testing.assert_frame_equal(here.to_pandas(table), there.to_pandas(table), check_exact=True)
