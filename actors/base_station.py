@@ -83,15 +83,15 @@ class BaseStation:
         )
 
     def offer(self) -> Offer:
-        offered = self._algorithm.offer(self.cells)
-        cells = self.cells = replace(self.cells, offered=offered.owner)
+        offered = self._algorithm.offer(cells := self.cells)
+        cells.offered = offered.owner
         offered = offered._replace(owner=self._seating.announced(offered.owner, cells.rows))
         return Offer(cells.round, cells.rows, cells.due, self._new_basis, self._cell_of_user, *offered)
 
     def hear_users(self, request: Request) -> None:
         """A request may answer an earlier offer, so a cell's knowledge is as old as its oldest request."""
         rows, served = self.cells.rows, self._cells_with_users
-        self.cells = replace(self.cells, saving_w=self._seating.seated(request.saving_w, rows))
+        self.cells.saving_w = self._seating.seated(request.saving_w, rows)
         asked_in = np.where(take(self._vacant, rows), self.cells.round, self._seating.seated(request.basis, rows))
         oldest = np.minimum.reduceat(asked_in, self._first_user[served], axis=1)
         self._new_basis = self._new_basis.copy()

@@ -94,6 +94,8 @@ def as_measured(notice: Measured, noise: Purpose, links: LinkSettings, batch: Ba
         noise_w, top = batch.source.radio.noise_w, 2**links.quantiser_bits - 1
         step = links.quantiser_range_db / top * np.log(10) / 10
         interference_w = noise_w * np.expm1(step * np.minimum(np.rint(np.log1p(interference_w / noise_w) / step), top))
+    if interference_w is notice.interference_w:
+        return notice
     return replace(notice, interference_w=interference_w, quantiser_bits=links.quantiser_bits)
 
 

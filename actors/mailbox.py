@@ -21,16 +21,19 @@ class Mailbox:
     def __init__(self, batch: Batch, cells: range, links: LinkSettings) -> None:
         self._batch, self._settings, self._cells, users = batch, links, np.array(cells), batch.users_of(cells)
         self._users, self._present = batch.user_numbers(users), batch.present(users)
-        self._cell_of_user = batch.serving_cell[users]
+        self._cell_of_user, self._headcount = batch.serving_cell[users], self._present.sum(axis=1)
         self._posted: dict[type[Message], Message] = {}
         self._links: dict[type[Message], Link[Any]] = {}
-        self._unbilled: list[tuple[int, Ints, Ints]] = []  # the link, then messages and bytes [row]
+        self._tariffs: dict[type[Message], Ints] = {}  # a kind's size is the same in every round
+        self._unbilled: list[tuple[Ints, Ints]] = []  # copies [row], and their tariff
 
     def post(self, kind: type[Message], message: Message) -> None:
         self._posted[kind] = message
         if message.link:
-            count = self._count(message)
-            self._unbilled.append((LINKS.index(message.link), count * message.packets, count * message.size_bytes()))
+            if kind not in self._tariffs:
+                on_link = np.equal(LINKS, message.link)
+                self._tariffs[kind] = np.outer(on_link, (message.packets, message.size_bytes())).ravel()
+            self._unbilled.append((self._count(message), self._tariffs[kind]))
 
     def take_out(self, kind: type[Kind]) -> Kind:
         """As it was sent."""
@@ -52,17 +55,13 @@ class Mailbox:
 
     def bill(self) -> Ints:
         """[row, link, (messages, bytes)], of all that was posted since the last bill."""
-        traffic = np.zeros((len(self._unbilled[0][1]), len(LINKS), 2), np.int64)
-        for link, messages, size_bytes in self._unbilled:
-            traffic[:, link, 0] += messages
-            traffic[:, link, 1] += size_bytes
+        copies, tariffs = map(np.array, zip(*self._unbilled, strict=True))
         self._unbilled.clear()
-        return traffic
+        return np.reshape(copies.T @ tariffs, (-1, len(LINKS), 2))
 
-    def _count(self, message: Message) -> Ints:
+    def _count(self, message: Message) -> Any:
         """[row]: the copies that are sent. A vacant place sends and gets none."""
-        sent = take(self._present, message.rows) if message.link in _ACCESS else True
-        if isinstance(message, RoundMessage):
-            own = message.sent.take(message.copy_of_user, axis=1) if isinstance(message, Broadcast) else message.sent
-            sent = sent & own
-        return np.asarray(np.sum(sent, axis=1))
+        if not isinstance(message, RoundMessage):
+            return take(self._headcount, message.rows)  # all the others pass between a station and each of its users
+        sent = message.sent.take(message.copy_of_user, axis=1) if isinstance(message, Broadcast) else message.sent
+        return (sent & take(self._present, message.rows) if message.link in _ACCESS else sent).sum(axis=1)

@@ -37,7 +37,7 @@ class Message(_Frozen):
         return {name: v for name, v in vars(self).items() if name not in _ADDRESSES and isinstance(v, np.ndarray)}
 
     def mapped(self, change: Callable[[NDArray[Any]], Any], **others: Any) -> Self:
-        return dataclasses.replace(self, **{name: change(array) for name, array in self.arrays().items()} | others)
+        return type(self)(**vars(self) | {name: change(array) for name, array in self.arrays().items()} | others)
 
     def for_node(self, node: int) -> Self:
         return self.mapped(lambda array: array[:, node : node + 1])

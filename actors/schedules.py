@@ -92,7 +92,7 @@ class Rules:
         return self.max_rounds + self.draws_limit * self.period * more_turns
 
     def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
-        awake = np.tile(stations_awake(self.links, round_number, cells), (len(rows), 1))
+        awake = stations_awake(self.links, round_number, cells)[None].repeat(len(rows), axis=0)
         if self.schedule == "random":
             keys = drop_keys(batch.source.seed, batch.drops[rows], Purpose.SCHEDULE)
             return Turn(awake, awake & (uniforms(keys, cells, round_number, 1)[..., 0] < self.solver.update_share))

@@ -87,7 +87,7 @@ class Post:
     addend: Floats | None = None  # [drop, cell]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Cells:
     """Many cells in many drops, in one round. An algorithm updates `plan` in place wherever `due` is set."""
 
@@ -114,7 +114,7 @@ class Cells:
     def places(self) -> tuple[Ints, Ints]:
         """For each user, its cell's place in `numbers`, and its index in that cell."""
         first_user = self.demand.first_user
-        cell = np.repeat(np.arange(len(self.numbers)), np.diff(first_user))
+        cell = np.arange(len(self.numbers)).repeat(first_user[1:] - first_user[:-1])
         return cell, np.arange(len(cell)) - first_user[cell]
 
     def phones(self) -> Phones:

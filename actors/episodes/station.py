@@ -61,7 +61,7 @@ class EpisodeStation(BaseStation):
 
     def hear(self, notice: Notice) -> None:
         super().hear(notice)
-        self.cells = replace(self.cells, ongoing=self._ongoing)
+        self.cells.ongoing = self._ongoing
 
     def hear_users(self, request: Request) -> None:
         assert isinstance(request, TaskRequest)
