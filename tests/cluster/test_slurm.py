@@ -79,7 +79,7 @@ class Jobs:
     def finish(self, job, out="night"):
         (self.folder / "gate").touch()
         wait_until(lambda: self.has_ended(job), QUEUE_S)
-        assert "600 rows, complete" in self.log(job)
+        assert "600 rows, complete" in self.log(job), self.log(job)
         self.assert_undisturbed(out)
         return self.log(job)
 
