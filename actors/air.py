@@ -6,8 +6,9 @@ It is cut up as the roles are: `Uplinks` lies with some users, and `Air` with a 
 from edgepad.actors.messages import Order
 from edgepad.actors.power_map import PowerMap
 from edgepad.algorithms.steps.power_control import rates_and_powers
-from edgepad.network.channel.fading import FadingLinks, aged_gains
+from edgepad.network.channel.fading import aged_gains
 from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.cross_links import CrossLinks
 from edgepad.network.drops.interference import CrossGains
 from edgepad.support.arrays import Floats, Gains, Ints
 
@@ -28,9 +29,9 @@ class Uplinks:
         """[drop, user, subchannel], to the serving cell."""
         return self._gain
 
-    def sound_others(self) -> Gains:
-        """[drop, user, near, subchannel], to each cell in the serving cell's row of `Topology.near`."""
-        return self._batch.near_gains(self._users)
+    def sound_others(self, others: Ints) -> Gains:
+        """[drop, user, other, subchannel], to each cell in the serving cell's row of `others`."""
+        return CrossLinks(self._batch, self._users, others).gains()
 
 
 class FadingUplinks(Uplinks):
@@ -42,13 +43,12 @@ class FadingUplinks(Uplinks):
 
     def rewind(self) -> None:
         self._gain, self._doppler_periods = self._own.first_gain, 0.0
-        self._others: FadingLinks | None = None
+        self._others: CrossLinks | None = None
 
-    def sound_others(self) -> Gains:
-        self._others = self._others or self._batch.fading(*self._batch.near_links(self._users))
-        drops, users, subchannels = self._gain.shape
-        shape = (drops, users, self._batch.source.topology.near.shape[1], subchannels)
-        return aged_gains(self._others, self._doppler_periods).reshape(shape)
+    def sound_others(self, others: Ints) -> Gains:
+        """`others` stay the same until it is rewound."""
+        self._others = self._others or CrossLinks(self._batch, self._users, others)
+        return self._others.gains(self._doppler_periods)
 
     def carry(self, slot: Slot, index_in_cell: Ints) -> tuple[Floats, Floats]:
         """[drop, user]: the rates that users get in the slot, and the powers that they radiate."""

@@ -9,6 +9,7 @@ A round is one pass of the loop in the paper's Algorithm 2 (C-PAD):
     report      the powers, from which the next I follows
 
 Algorithm 1 (J-PAD) asks nobody: it goes from `hear` straight to `decide`, which then does all three.
+An algorithm whose stations talk to each other also has `hear_neighbours` and `tell_neighbours`.
 """
 
 from dataclasses import replace
@@ -17,10 +18,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.actors.links import round_trip
-from edgepad.actors.messages import Hello, Notice, Offer, Order, Report, Request, SettlingNotice, SettlingReport
+from edgepad.actors.messages import (
+    Hello,
+    Inbox,
+    Notice,
+    Offer,
+    Order,
+    Outbox,
+    Report,
+    Request,
+    SettlingNotice,
+    SettlingReport,
+)
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.station import Cells, Demand, Plan, Post, StationAlgorithm
+from edgepad.algorithms.station import X2, Cells, Demand, Plan, Post, StationAlgorithm
 from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.algorithms.steps.stabilisers import Damping
@@ -61,7 +72,7 @@ class BaseStation:
         rows, rules = notice.rows, self._rules
         awake, due = rules.turn(self._batch, notice.round, rows, self._numbers)
         self._heard_w[rows], self._new_basis = notice.interference_w, notice.basis
-        felt_w = notice.interference_w if rules.terms.hears_interference else 0 * notice.interference_w
+        felt_w = 0 * notice.interference_w if rules.terms.interference == "ignored" else notice.interference_w
         impairment_w, self._lag = self._damping.smooth(rows, self._radio.noise_w + felt_w, due)
         self.cells = Cells(
             round=notice.round,
@@ -72,15 +83,22 @@ class BaseStation:
             due=due,
             awake=awake,
             unfinished=np.zeros_like(due),
+            residual=np.zeros(due.shape),
             solver=rules.solver,
             period=rules.period,
             max_rounds=rules.max_rounds,
-            round_trip=round_trip(rules.links),
+            round_trip=rules.round_trip,
             memory={name: take(array, rows) for name, array in self._memory.items()},
             keys=take(self._keys, rows),
             post=Post(notice.bulletins, notice.total),
             cross_gain=None if self._users.cross_gain is None else take(self._users.cross_gain, rows),
         )
+
+    def hear_neighbours(self, inbox: Inbox) -> None:
+        terms = self._rules.terms.x2
+        assert terms is not None
+        outbox, sending = np.zeros(inbox.values.shape, terms.dtype), np.zeros(inbox.age_rounds.shape, bool)
+        self.cells.x2 = X2(terms, inbox.neighbours, inbox.values, inbox.age_rounds, outbox, sending)
 
     def offer(self) -> Offer:
         offered = self._algorithm.offer(cells := self.cells)
@@ -108,6 +126,11 @@ class BaseStation:
                 self._memory[name] = np.zeros((len(self._basis), *values.shape[1:]), values.dtype)
             put(self._memory[name], rows, values)
 
+    def tell_neighbours(self) -> Outbox:
+        cells = self.cells
+        assert cells.x2 is not None
+        return Outbox(cells.round, cells.rows, cells.x2.sending, cells.x2.outbox, cells.x2.terms.bits)
+
     def report(self) -> Report:
         """From all cells that are awake."""
         cells, rows = self.cells, self.cells.rows
@@ -119,7 +142,7 @@ class BaseStation:
             basis=self._basis[rows],
             owner=self._seating.announced(cells.plan.owner, rows),
             power_w=cells.plan.power_w,
-            lag=np.where(cells.unfinished, 1.0, self._lag),
+            lag=np.maximum(np.where(cells.unfinished, 1.0, self._lag), cells.residual),
             bulletin=cells.post.bulletin,
             addend=cells.post.addend,
         )
@@ -135,6 +158,7 @@ class BaseStation:
         rows, step = notice.rows, notice.round
         demand = self._demand(rows, self._radio.noise_w + notice.interference_w)
         plan, margin = self._plan.take(rows), take(self._settling_margin, rows)
+        assert self._rules.terms.settling is not None
         busy, distress = settling.settle(demand, plan, margin, notice.may_shed, step, self._rules.terms.settling)
         self._plan.put(rows, plan)
         put(self._settling_margin, rows, margin)

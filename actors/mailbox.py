@@ -5,35 +5,62 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from edgepad.actors.links import Link, stations_awake
-from edgepad.actors.messages import LINKS, Broadcast, Message, RoundMessage
+from edgepad.actors.messages import (
+    ACCESS_LINKS,
+    COORDINATOR_LINKS,
+    LINKS,
+    Broadcast,
+    Hello,
+    Inbox,
+    Message,
+    Notice,
+    Outbox,
+    RoundMessage,
+)
+from edgepad.actors.schedules import Rules, reported_cells
+from edgepad.actors.x2 import X2Links
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
-from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Ints, take
 
 Kind = TypeVar("Kind", bound=Message)
-_ACCESS = ("user_to_station", "station_to_user")
+_GAIN_BYTES = 4
+
+
+def _tariff(link: str, packets: int, size_bytes: int) -> Ints:
+    return np.outer(np.equal(LINKS, link), (packets, size_bytes)).ravel()
 
 
 class Mailbox:
     """Of some cells, for one algorithm on one batch. It holds one message of each kind."""
 
-    def __init__(self, batch: Batch, cells: range, links: LinkSettings) -> None:
-        self._batch, self._settings, self._cells, users = batch, links, np.array(cells), batch.users_of(cells)
+    def __init__(self, batch: Batch, cells: range, rules: Rules) -> None:
+        self._batch, self._rules, self._cells, users = batch, rules, np.array(cells), batch.users_of(cells)
         self._users, self._present = batch.user_numbers(users), batch.present(users)
         self._cell_of_user, self._headcount = batch.serving_cell[users], self._present.sum(axis=1)
+        self._unsent = (None, *COORDINATOR_LINKS * (rules.terms.interference == "measured"))  # links that bill nothing
+        others = reported_cells(rules.terms, batch.source.topology)
+        self._cross_links = None if others is None else self._present @ (others[self._cell_of_user] >= 0).sum(axis=1)
+        self._cross_tariff = _tariff(str(Hello.link), 0, _GAIN_BYTES * batch.source.subchannels)
         self._posted: dict[type[Message], Message] = {}
         self._links: dict[type[Message], Link[Any]] = {}
         self._tariffs: dict[type[Message], Ints] = {}  # a kind's size is the same in every round
         self._unbilled: list[tuple[Ints, Ints]] = []  # copies [row], and their tariff
+        self.x2 = X2Links(batch, cells, rules) if rules.terms.x2 else None
 
     def post(self, kind: type[Message], message: Message) -> None:
-        self._posted[kind] = message
-        if message.link:
+        if isinstance(message, Notice):
+            self._now = message.round, message.rows
+        if self.x2 and isinstance(message, Outbox):
+            self.x2.send(message)
+        else:
+            self._posted[kind] = message
+        if message.link not in self._unsent:
             if kind not in self._tariffs:
-                on_link = np.equal(LINKS, message.link)
-                self._tariffs[kind] = np.outer(on_link, (message.packets, message.size_bytes())).ravel()
+                self._tariffs[kind] = _tariff(str(message.link), message.packets, message.size_bytes())
             self._unbilled.append((self._count(message), self._tariffs[kind]))
+        if self._cross_links is not None and isinstance(message, Hello):
+            self._unbilled.append((self._cross_links, self._cross_tariff))
 
     def take_out(self, kind: type[Kind]) -> Kind:
         """As it was sent."""
@@ -41,27 +68,34 @@ class Mailbox:
 
     def deliver(self, kind: type[Message]) -> Message:
         """As its receivers hold it: on a poor link, the newest that has reached each."""
+        if self.x2 and kind is Inbox:
+            return self.x2.inbox(*self._now)
         if not isinstance(message := self.take_out(kind), RoundMessage):
             return message
-        by_user = message.link in _ACCESS
+        by_user = message.link in ACCESS_LINKS
+        settings = self._rules.links if by_user else self._rules.coordinator_links
         if kind not in self._links:
             direction = Purpose[str(message.link).upper()]
-            self._links[kind] = Link(self._settings, direction, self._batch, self._users if by_user else self._cells)
+            self._links[kind] = Link(settings, direction, self._batch, self._users if by_user else self._cells)
         link: Link[RoundMessage] = self._links[kind]
         if link.perfect or message.heard_in_outage:
             return link.carry(message)
         cells = self._cell_of_user if by_user else self._cells
-        return link.carry(message, stations_awake(self._settings, message.round, cells))
+        return link.carry(message, stations_awake(settings, message.round, cells))
 
     def bill(self) -> Ints:
         """[row, link, (messages, bytes)], of all that was posted since the last bill."""
+        if not self._unbilled:
+            return np.zeros((len(self._now[1]), len(LINKS), 2), np.int64)
         copies, tariffs = map(np.array, zip(*self._unbilled, strict=True))
         self._unbilled.clear()
         return np.reshape(copies.T @ tariffs, (-1, len(LINKS), 2))
 
     def _count(self, message: Message) -> Any:
         """[row]: the copies that are sent. A vacant place sends and gets none."""
+        if isinstance(message, Outbox):
+            return message.sending.sum(axis=(1, 2))
         if not isinstance(message, RoundMessage):
             return take(self._headcount, message.rows)  # all the others pass between a station and each of its users
         sent = message.sent.take(message.copy_of_user, axis=1) if isinstance(message, Broadcast) else message.sent
-        return (sent & take(self._present, message.rows) if message.link in _ACCESS else sent).sum(axis=1)
+        return (sent & take(self._present, message.rows) if message.link in ACCESS_LINKS else sent).sum(axis=1)

@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners
 
 Rounds = NDArray[np.int32]
-LINKS = ("user_to_station", "station_to_user", "station_to_coordinator", "coordinator_to_station")
+ACCESS_LINKS = ("user_to_station", "station_to_user")
+COORDINATOR_LINKS = ("station_to_coordinator", "coordinator_to_station")
+LINKS = (*ACCESS_LINKS, *COORDINATOR_LINKS, "station_to_station")
 TRAFFIC_COLUMNS = tuple(f"{link}_{unit}" for link in LINKS for unit in ("messages", "bytes"))
 _ADDRESSES = ("rows", "copy_of_user")  # they say whom the arrays are for, and are not sent
-_HEADER_BYTES = 4  # the round number
+_SIZED_APART = ("sent", "cross_gain")  # the first is no payload, and the second is padded
+HEADER_BYTES = 4  # the round number
 
 
 @dataclass_transform(eq_default=False, frozen_default=True)
@@ -47,8 +50,8 @@ class Message(_Frozen):
 
     def size_bytes(self) -> int:
         """Of one node's message in one drop."""
-        payload = (value for name, value in self.arrays().items() if name != "sent")
-        return _HEADER_BYTES + sum(value.itemsize * math.prod(value.shape[2:]) for value in payload)
+        payload = (value for name, value in self.arrays().items() if name not in _SIZED_APART)
+        return HEADER_BYTES + sum(value.itemsize * math.prod(value.shape[2:]) for value in payload)
 
 
 class RoundMessage(Message):
@@ -93,7 +96,7 @@ class Hello(Message):
     gain: Gains  # [drop, user, subchannel]
     rate_bps: Floats
     local_power_w: Floats
-    cross_gain: Gains | None  # [drop, user, near, subchannel], if the algorithm asks for it
+    cross_gain: Gains | None  # [drop, user, near or neighbour, subchannel], if the algorithm asks for it
 
 
 class InterferenceMessage(Message):
@@ -137,6 +140,28 @@ class Report(RoundMessage):
     lag: Floats  # [drop, cell], how far the cell knows itself to be from rest, in the units of the residual
     bulletin: Floats | None  # with the next, as in `station.Post`
     addend: Floats | None
+
+
+class Outbox(Message):
+    """From stations to their neighbours."""
+
+    link = "station_to_station"
+    sending: Bools  # [drop, cell, neighbour]
+    values: NDArray[Any]  # [drop, cell, neighbour, number]
+    bits: int  # of each number
+
+    def size_bytes(self) -> int:
+        """For each receiver."""
+        length: int = self.values.shape[3]
+        return HEADER_BYTES + math.ceil(length * self.bits / 8)
+
+
+class Inbox(Message):
+    """What stations hold of those, as in `station.X2`."""
+
+    neighbours: Ints
+    values: NDArray[Any]
+    age_rounds: Floats
 
 
 class SettlingNotice(InterferenceMessage):

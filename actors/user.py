@@ -4,7 +4,7 @@ import numpy as np
 
 from edgepad.actors.air import Uplinks
 from edgepad.actors.messages import Hello, Offer, Order, Request, Transmission
-from edgepad.actors.schedules import Rules
+from edgepad.actors.schedules import Rules, reported_cells
 from edgepad.algorithms.station import Offered, Phones
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Gains, Ints, take
@@ -17,6 +17,7 @@ class User:
         self._uplinks, self._radio, tasks = uplinks, batch.source.radio, batch.tasks(users)
         self._gain, self._rate_bps, self._local_power_w = uplinks.sound(), tasks.rate_bps, tasks.local_power_w
         self._index_in_cell = users - batch.first_user[batch.serving_cell[users]]
+        self._topology = batch.source.topology
 
     def hello(self, rules: Rules) -> Hello:
         """Begin under an algorithm's rules, and tell the station of the task and the gains."""
@@ -42,4 +43,5 @@ class User:
         return Transmission(order.round, order.rows, np.asarray(power_w.any(axis=2)), power_w)
 
     def _cross_gain(self) -> Gains | None:
-        return self._uplinks.sound_others() if self._terms.cross_gains else None
+        others = reported_cells(self._terms, self._topology)
+        return None if others is None else self._uplinks.sound_others(others)

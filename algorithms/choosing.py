@@ -10,13 +10,13 @@ from typing import Any
 from edgepad.algorithms.catalogue import BUILT_IN, CATALOGUE
 from edgepad.algorithms.naming import Call, at_existing_file, split_list
 from edgepad.algorithms.plugins import loading
-from edgepad.algorithms.plugins.policy import Policy
+from edgepad.algorithms.plugins.policy import AnyPolicy
 from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.settings import checked_settings
 from edgepad.network.scenario.mistakes import known_keys
 from edgepad.support.errors import InputError, spelt, suggest
 
-AlgorithmLike = str | Policy | type[Policy]
+AlgorithmLike = str | AnyPolicy | type[AnyPolicy]
 _NAMES = [record.name for record in BUILT_IN]
 
 
@@ -49,10 +49,10 @@ def _built_in(call: Call, swept: _Swept) -> Algorithm:
 
 
 def _find(given: object, swept: _Swept) -> Algorithm:
-    if isinstance(given, Policy) or (inspect.isclass(given) and issubclass(given, Policy)):
+    if isinstance(given, AnyPolicy) or (inspect.isclass(given) and issubclass(given, AnyPolicy)):
         return loading.from_python(given, swept.take)
     if not isinstance(given, str):
-        raise InputError(f"{given!r} is no algorithm. Give a name, or a subclass of edgepad.Policy.")
+        raise InputError(f"{given!r} is no algorithm. Give a name, or a subclass of edgepad.Policy or CentralPolicy.")
     text = given.strip()
     if (head := spelt(text.partition("(")[0].strip(), CATALOGUE)) in CATALOGUE and not at_existing_file(text):
         return _built_in(Call.of(text, bare_words=True)._replace(head=head), swept)

@@ -116,7 +116,10 @@ class Algorithm:
         if own.get("max_rounds"):  # exact, as a limit that is set for all would be
             own.setdefault("drawn_limit", None)
         solver, defaults = scenario.solver.model_copy(update=own), {} if scenario.time.duration_s else self.defaults
-        return solver.model_copy(update={key: value for key, value in defaults.items() if getattr(solver, key) is None})
+        unset = (None, "default")
+        return solver.model_copy(
+            update={key: value for key, value in defaults.items() if getattr(solver, key) in unset}
+        )
 
     def guard_in(self, scenario: "Scenario") -> float:
         return float(self.settings.get(GUARD, scenario.time.guard))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from edgepad.algorithms.record import Implementation
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import uniforms
+from edgepad.network.drops.batch import DropSource
 from edgepad.network.scenario.keys import LONGEST_WAIT, MAX_USERS_PER_CELL, SolverSettings
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys, Owners, inner_kernel, put, take
 
@@ -87,6 +88,29 @@ class Post:
     addend: Floats | None = None  # [drop, cell]
 
 
+class X2Terms(NamedTuple):
+    """Of messages that go straight from station to station, as over LTE's interface X2."""
+
+    hops: int  # a station's neighbours lie within so many borders
+    length: int  # numbers in a message
+    bits: int  # of each: floats if 32 or 64, and else whole numbers
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(f"float{self.bits}") if self.bits >= 32 else np.min_scalar_type(2**self.bits - 1)
+
+
+class X2(NamedTuple):
+    """One round's messages between neighbours. Set the last two."""
+
+    terms: X2Terms
+    neighbours: Ints  # [cell, neighbour], ascending, and padded with -1
+    inbox: NDArray[Any]  # [drop, cell, neighbour, number], the newest from each; zeros before the first
+    inbox_age: Floats  # [drop, cell, neighbour], the rounds since it was sent; inf before the first
+    outbox: NDArray[Any]  # [drop, cell, neighbour, number]
+    sending: Bools  # [drop, cell, neighbour]
+
+
 @dataclass(eq=False)
 class Cells:
     """Many cells in many drops, in one round. An algorithm updates `plan` in place wherever `due` is set."""
@@ -99,6 +123,7 @@ class Cells:
     due: Bools  # [drop, cell]: the schedule lets it decide now
     awake: Bools  # [drop, cell]: it is not out of service
     unfinished: Bools  # [drop, cell]: set it to keep the drop from converging, and waiting tasks from going local
+    residual: Floats  # [drop, cell]: raise it to the tolerance to make the round a change, whatever the powers do
     solver: SolverSettings
     period: int  # rounds in which the schedule gives each cell one turn
     max_rounds: int  # of a snapshot, before any that a drop draws
@@ -106,7 +131,8 @@ class Cells:
     memory: dict[str, NDArray[Any]]  # kept between rounds; every array has a leading axis of drops
     keys: Keys  # [drop], of the algorithm's random numbers
     post: Post
-    cross_gain: Gains | None = None  # [drop, user, near, subchannel], if the `Terms` ask for it
+    cross_gain: Gains | None = None  # [drop, user, near or neighbour, subchannel], if the `Terms` ask for it
+    x2: X2 | None = None  # likewise
     offered: Owners | None = None  # [drop, cell, subchannel], from `offer`
     saving_w: Floats | None = None  # [drop, user], the users' answers to it; zero to stay local
     ongoing: Ongoing | None = None  # in an episode
@@ -173,11 +199,12 @@ class Terms:
     turns: int = USUAL_TURNS  # for each cell, unless solver.max_rounds is set
     exact_turns: bool = False  # else each drop draws a few more
     stops_at_rest: bool = True  # else a drop takes all its rounds, even once it has converged
-    settling: Settling = SETTLINGS["raise"]
-    hears_interference: bool = True  # else it acts on the noise alone, and is not settled
+    settling: Settling | None = SETTLINGS["raise"]  # without any, it is judged as it leaves things
+    interference: Literal["coordinator", "measured", "ignored"] = "coordinator"
     sees_unservable: bool = True  # else users who cannot be served at all are hidden from it, and change nothing
     users_answer: Callable[[Phones, Offered], Floats] | None = None  # gives `saving_w`. It runs at the users
-    cross_gains: bool = False  # users report them
+    cross_gains: Literal["near", "neighbours"] | None = None  # the cells to which users report them
+    x2: X2Terms | None = None
     bulletin_length: int = 0
     shares_total: bool = False  # only where there are totals
     longest_wait: float = LONGEST_WAIT  # of an episode's task for its decision, as a share of its deadline
@@ -188,6 +215,10 @@ class Circumstances(NamedTuple):
     subchannels: int
     episode: bool
     has_totals: bool  # every cell hears all others, round by round
+
+    @classmethod
+    def of(cls, solver: SolverSettings, source: DropSource, *, in_rounds: bool) -> "Circumstances":
+        return cls(solver, source.subchannels, bool(source.clock), has_totals=in_rounds and not source.topology.large)
 
 
 class StationAlgorithm(Implementation, ABC):

@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     from edgepad import learning as learning
     from edgepad.algorithms.plugins.cell_batch import CellBatch as CellBatch
     from edgepad.algorithms.plugins.policy import Cell as Cell
+    from edgepad.algorithms.plugins.policy import CentralPolicy as CentralPolicy
     from edgepad.algorithms.plugins.policy import Policy as Policy
     from edgepad.campaigns import merge as merge
     from edgepad.campaigns import run as run
+    from edgepad.experiments.evaluation import evaluate as evaluate
     from edgepad.experiments.policy_check import check_policy as check_policy
     from edgepad.experiments.reports.export import export as export
     from edgepad.experiments.single_drops import draw as draw
@@ -31,6 +33,7 @@ _HOMES = {
     "Allocation": "network.instance",
     "Cell": "algorithms.plugins.policy",
     "CellBatch": "algorithms.plugins.cell_batch",
+    "CentralPolicy": "algorithms.plugins.policy",
     "InputError": "support.errors",
     "Instance": "network.instance",
     "Policy": "algorithms.plugins.policy",
@@ -39,6 +42,7 @@ _HOMES = {
     "Scenario": "network.scenario.keys",
     "check_policy": "experiments.policy_check",
     "draw": "experiments.single_drops",
+    "evaluate": "experiments.evaluation",
     "export": "experiments.reports.export",
     "load_scenario": "network.scenario.loading",
     "merge": "campaigns",

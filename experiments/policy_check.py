@@ -58,7 +58,8 @@ def _check_feasible(name: str, outcomes: list[Outcome], where: str) -> None:
         if (checked := outcome.episodes or outcome.allocation) and not checked.feasible.all():
             raise InputError(
                 f"{name} is infeasible in a drop {where}. Keep the sum of rate_bps over those who offload within "
-                "server_rate_bps, and in an episode each user's powers within max_tx_power_w."
+                "server_rate_bps. Where nothing settles its powers, keep each user's within max_tx_power_w, and in a "
+                "snapshot give each who sends its rate."
             )
 
 
@@ -90,7 +91,7 @@ def check_policy(
     Where the scenario allows, it is tried with unequal and empty cells too.
     """
     (algorithm,), loaded = find_algorithms([policy]), load_scenario(scenario, settings)
-    if algorithm.is_central:
+    if algorithm.is_central and not algorithm.is_users_own:
         raise InputError(f"{algorithm.name} is no policy. Give a subclass of edgepad.Policy, or FILE.py:ClassName.")
     if (time := loaded.time).duration_s > _MOST_EPISODE_SLOTS * time.slot_s:
         loaded = load_scenario(loaded, {"time.duration_s": _MOST_EPISODE_SLOTS * time.slot_s})

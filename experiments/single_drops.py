@@ -48,7 +48,7 @@ class Problem:
     index: int = 0  # for the caller to know it by
 
     def needs(self) -> Needs:
-        return Needs([self.algorithm], self.scenario, Size.of_source(self.source))
+        return Needs([self.algorithm], self.scenario, self.source)
 
     def failure(self, cause: str) -> RunError:
         return RunError(f"{self.algorithm.name} failed on drop {self.drop}: {cause}")

@@ -58,15 +58,18 @@ class Allocation(Shown):
     converged: bool = True
     feasible: bool | None = None  # under the true interference, by the independent check
     optimality_gap: float | None = None  # from `exact`: (total - its proven lower bound) / total
+    rate_bps: Floats | None = None  # [user], achieved. With the next, from `evaluate`
+    sinr: Floats | None = None  # [user, subchannel], linear; zero where the user does not send
 
     def _in_words(self) -> str:
         if self.offload is None:
             return f"at least {self.total_power_w:.6f} W"
         gap = "" if self.optimality_gap is None else f", gap {self.optimality_gap:.1e}"
+        loop = f", {'converged' if self.converged else 'not converged'} after round {self.rounds}"
         return (
             f"{self.total_power_w:.6f} W, {np.sum(self.offload)} of {len(self.offload)} users offload, "
-            f"{'unchecked' if self.feasible is None else 'feasible' if self.feasible else 'INFEASIBLE'}, "
-            f"{'converged' if self.converged else 'not converged'} after round {self.rounds}{gap}"
+            f"{'unchecked' if self.feasible is None else 'feasible' if self.feasible else 'INFEASIBLE'}"
+            f"{loop if self.sinr is None else ''}{gap}"
         )
 
     def _overview(self) -> Overview:

@@ -46,11 +46,14 @@ class Actor:
     def ready(self) -> bytes:
         return pack(None)
 
+    def _answer(self, method: str, args: tuple[Any, ...]) -> Any:
+        return getattr(self.target, method)(*args)
+
     def call(self, packed: bytes) -> bytes:
         try:
             method, args = pickle.loads(packed)
             if method != RENEW:
-                return pack(getattr(self.target, method)(*args))
+                return pack(self._answer(method, args))
             self.target = None  # free the last one's arrays first
             self.target = self._make(*args)
             return pack(None)
@@ -64,10 +67,6 @@ class Actor:
 
 class UserActor(Actor):
     serves = "edgepad.actors.episodes.user:users_for"
-
-
-class BaseStationActor(Actor):
-    serves = "edgepad.actors.placements.node:station_with_remote_users"
 
 
 class WorkerActor(Actor):

@@ -111,11 +111,11 @@ class _FreeLoop:
 
     def _receive(self, reference: Any) -> int:
         cell, notice, sent_s, before = self._pending.pop(reference)
-        ((report, counts),) = remote.results([reference])
+        ((report, counts, unheard),) = remote.results([reference])
         now_s, number = self._now_s(), len(self.updates) + 1
         self._standing = self._standing or [report.silence()] * len(self._stations)
         self._standing[cell] = report
-        summary = self._region.collect(join(self._standing), counts)
+        summary = self._region.collect(join(self._standing), counts, unheard)
         self.traffic += summary.traffic
         self.steps[cell] += 1
         moved, lag = float(summary.movement.residual[0]), float(report.lag[0, 0])

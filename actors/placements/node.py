@@ -7,8 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from edgepad.actors.placements import remote
-from edgepad.actors.placements.actor import RENEW, BaseStationActor, UserActor
+from edgepad.actors.placements.actor import RENEW, Actor, UserActor
 from edgepad.actors.placements.host import Host, MakeCells, cells_here
+from edgepad.actors.placements.packing import pack, unpack
 from edgepad.actors.placements.separate import Separate, separate_cells
 from edgepad.actors.placements.shapes import Claim
 from edgepad.actors.protocol.cell_group import CellGroup
@@ -16,6 +17,7 @@ from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
 from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
+from edgepad.network.geometry.neighbourhoods import neighbourhoods
 from edgepad.support.arrays import Ints
 
 
@@ -41,8 +43,35 @@ def station_with_remote_users(
     return CellGroup(cast(User, users), batch, cell, rules, make)
 
 
+class BaseStationActor(Actor):
+    """Its messages go straight to its neighbours' actors, where a second thread takes them in.
+
+    It answers the coordinator only once they have arrived, so no later notice can overtake them.
+    """
+
+    serves = "edgepad.actors.placements.node:station_with_remote_users"
+
+    def meet(self, neighbours: dict[int, Any]) -> None:
+        self._neighbours = neighbours
+
+    def deliver(self, packed: bytes) -> None:
+        self.target.x2.receive(unpack(packed))
+
+    def _answer(self, method: str, args: tuple[Any, ...]) -> Any:
+        answer = super()._answer(method, args)
+        if x2 := self.target.x2:
+            parts = x2.outgoing([range(cell, cell + 1) for cell in self._neighbours])
+            pairs = zip(self._neighbours.values(), parts, strict=True)
+            remote.fetch([actor.deliver.remote(pack(messages)) for actor, messages in pairs if messages])
+        return answer
+
+
 def _renewed(stations: Sequence[Any], batch: Batch, rules: Rules, make: MakeAlgorithm) -> CellGroup:
     remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make) for c in batch.cells])
+    if rules.terms.x2:
+        neighbours = neighbourhoods(batch.source.topology, rules.terms.x2.hops).cells.tolist()
+        handles = ({cell: stations[cell] for cell in own if cell >= 0} for own in neighbours)
+        remote.fetch([station.meet.remote(own) for station, own in zip(stations, handles, strict=True)])
     return separate_cells(stations, remote.call_each)
 
 
@@ -52,7 +81,7 @@ class NodeTeam(Host):
     def __init__(self, for_stations: Sequence[Claim], for_users: Sequence[Claim]) -> None:
         super().__init__(self._draw_on_actors)
         self._users = [remote.start(UserActor, claim) for claim in for_users]
-        self._stations = [remote.start(BaseStationActor, claim, self._users) for claim in for_stations]
+        self._stations = [remote.start(BaseStationActor, claim, self._users, threads=2) for claim in for_stations]
         self.actors = self._users + self._stations
 
     def _draw_on_actors(self, batch: Batch, cells: range) -> MakeCells:

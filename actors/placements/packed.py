@@ -31,7 +31,7 @@ def regions(topology: Topology, hosts: int) -> list[range]:
 
 
 class HostActor(Actor):
-    """Border reports go straight from host to host. A second thread takes them in while the first waits for them."""
+    """Border reports and stations' messages go straight from host to host. A second thread takes them in."""
 
     serves = "edgepad.actors.placements.host:Host"
 
@@ -39,11 +39,12 @@ class HostActor(Actor):
         super().__init__()
         self.target = self._make()
         self._peers: Sequence[Any] = ()
+        self._their_regions: Sequence[range] = ()
         self._wanted: Sequence[Ints] = ()  # by each peer: the cells of this region that it must hear of
         self._arrived: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
 
-    def meet(self, peers: Sequence[Any], wanted: Sequence[Ints]) -> None:
-        self._peers, self._wanted = peers, wanted
+    def meet(self, peers: Sequence[Any], their_regions: Sequence[range], wanted: Sequence[Ints]) -> None:
+        self._peers, self._their_regions, self._wanted = peers, their_regions, wanted
 
     def deliver(self, step: int, *pieces: bytes) -> None:
         self._arrived.put((step, b"".join(pieces)))
@@ -54,8 +55,10 @@ class HostActor(Actor):
         result = self.call(packed)
         by_map = [own.report_borders(self._wanted) for own in self.target.region.maps]
         changed = any(map(any, by_map))
-        for peer, *reports in zip(self._peers, *by_map, strict=True) if changed else ():
-            whole = pack(reports)
+        x2 = self.target.region.cells.x2  # messages are sent only in a round, which always changes the maps
+        messages = x2.outgoing(self._their_regions) if x2 else [None] * len(self._peers)
+        for peer, *news in zip(self._peers, messages, *by_map, strict=True) if changed else ():
+            whole = pack(news)
             peer.deliver.remote(step, *(whole[at : at + _PIECE_BYTES] for at in range(0, len(whole), _PIECE_BYTES)))
         return result, changed
 
@@ -68,7 +71,10 @@ class HostActor(Actor):
                 early.append((sent_at, packed))
             elif sent_at == step:
                 awaited -= 1
-                for own, report in zip(self.target.region.maps, unpack(packed), strict=True):
+                messages, *reports = unpack(packed)
+                if messages:
+                    self.target.region.cells.x2.receive(messages)
+                for own, report in zip(self.target.region.maps, reports, strict=True):
                     if report:
                         own.collect_border(report)
         for entry in early:
@@ -87,7 +93,9 @@ class PackedTeam:
         meetings = []
         for own, region in enumerate(shares):
             wanted = [c[(c >= region.start) & (c < region.stop)] for c in heard[:own] + heard[own + 1 :]]
-            meetings.append(hosts[own].meet.remote(hosts[:own] + hosts[own + 1 :], wanted))
+            meetings.append(
+                hosts[own].meet.remote(hosts[:own] + hosts[own + 1 :], shares[:own] + shares[own + 1 :], wanted)
+            )
         remote.fetch(meetings)
 
     def begin(self, rules: Rules, make: MakeAlgorithm) -> None:

@@ -45,7 +45,14 @@ def separate_cells(stations: Sequence[Any], call_each: CallEach) -> CellGroup:
 
 
 def _call_in_turn(stations: Sequence[Any], method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-    return [getattr(station, method)(*unpack(pack(own))) for station, own in zip(stations, arguments, strict=True)]
+    answers = []
+    for station, own in zip(stations, arguments, strict=True):
+        answers.append(getattr(station, method)(*unpack(pack(own))))
+        parts = station.x2.outgoing([range(cell, cell + 1) for cell in range(len(stations))]) if station.x2 else ()
+        for receiver, messages in zip(stations, parts, strict=False):
+            if messages:
+                receiver.x2.receive(messages)
+    return answers
 
 
 def cells_apart(batch: Batch, cells: range) -> MakeCells:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
+
 from edgepad.actors.air import Slot
 from edgepad.actors.base_station import BaseStation
 from edgepad.actors.episodes.messages import Receipt, Status
@@ -22,10 +24,10 @@ class CellGroup:
     """Some cells, for one algorithm on one batch."""
 
     def __init__(self, users: User, batch: Batch, cells: range, rules: Rules, make: MakeAlgorithm) -> None:
-        self._mailbox, hello = Mailbox(batch, cells, rules.links), users.hello(rules)
+        self._mailbox, hello = Mailbox(batch, cells, rules), users.hello(rules)
         self._mailbox.post(type(hello), hello)
         self._station = (EpisodeStation if rules.clock else BaseStation)(batch, cells, rules, make(), hello)
-        self._users = users
+        self._users, self.x2 = users, self._mailbox.x2
         steps = steps_under(rules)
         heard = 1 + [step.takes for step in steps].index(Notice)
         self._listening, self._responding, self._has_listened = steps[:heard], steps[heard:], False
@@ -45,12 +47,13 @@ class CellGroup:
             self._has_listened = True
         return self._station.cells
 
-    def respond(self, notice: Notice) -> tuple[Report, Ints]:
-        """The cells' part of a round, and the bill for all its messages."""
-        self.listen(notice)
+    def respond(self, notice: Notice, last_change: Ints | None = None) -> tuple[Report, Ints, Bools]:
+        """The cells' part of a round, the bill for all its messages, and `X2Links.unheard` if a snapshot asks."""
+        due = self.listen(notice).due
         self._has_listened = False
         self._play(self._responding)
-        return self._mailbox.take_out(Report), self._mailbox.bill()
+        unheard = self.x2.unheard(due, last_change) if self.x2 and last_change is not None else np.zeros(len(due), bool)
+        return self._mailbox.take_out(Report), self._mailbox.bill(), unheard
 
     def elapse(self, slot: Slot) -> Receipt:
         status, receipt = cast(EpisodeUser, self._users).elapse(slot)

@@ -1,4 +1,4 @@
-"""When a drop is at rest: once every cell has acted on reports sent since the last change.
+"""When a drop is at rest: once every cell has acted on reports, and neighbours' messages, sent since the last change.
 
 A residual of zero is not enough, because a cell that hears nothing moves nothing either. A drop at rest has
 converged if its stations serve all who send. Otherwise it has stalled.
@@ -22,7 +22,8 @@ class RoundSummary(NamedTuple):
 
     movement: Movement
     residual: Floats  # the movement's, or the largest lag that a cell reports; a changed decision gives at least 1
-    basis: Rounds  # the oldest that a cell's allocation rests on
+    basis: Rounds  # the oldest that a cell's allocation rests on; -1 if a neighbour's message is still unheard
+    resting: Ints  # cells
     traffic: Ints  # [drop, link, (messages, bytes)]
 
     def joined(self, other: "RoundSummary") -> "RoundSummary":
@@ -30,7 +31,7 @@ class RoundSummary(NamedTuple):
         (moved, *counts), (other_moved, *other_counts) = self.movement, other.movement
         movement = Movement(np.maximum(moved, other_moved), *map(np.add, counts, other_counts))
         residual, basis = np.maximum(self.residual, other.residual), np.minimum(self.basis, other.basis)
-        return RoundSummary(movement, residual, basis, self.traffic + other.traffic)
+        return RoundSummary(movement, residual, basis, self.resting + other.resting, self.traffic + other.traffic)
 
 
 class Convergence:
@@ -44,7 +45,7 @@ class Convergence:
         self._limits, drops = limits, len(limits)
         self.played = np.zeros(drops, np.int64)
         self.rows, self.rounds = np.arange(drops), np.zeros(drops, np.int64)  # `rows` are still running
-        self._tolerance, self._last_change = tolerance, np.zeros(drops, np.int64)
+        self._tolerance, self.last_change = tolerance, np.zeros(drops, np.int64)
         self._stops_at_rest, self._at_rest = stops_at_rest, np.zeros(drops, bool)
         self._signatures: deque[Keys] = deque(maxlen=_SIGNATURES_READ + int(np.ptp(limits)))
 
@@ -52,8 +53,8 @@ class Convergence:
         rows = self.rows
         self._signatures.append(np.zeros(len(self.rounds), np.uint64))
         self._signatures[-1][rows] = summary.movement.signature
-        self._last_change[rows[summary.residual >= self._tolerance]] = round_number
-        at_rest = summary.basis >= self._last_change[rows]
+        self.last_change[rows[summary.residual >= self._tolerance]] = round_number
+        at_rest = summary.basis >= self.last_change[rows]
         self.rounds[rows[~(at_rest & self._at_rest[rows])]] = round_number
         self._at_rest[rows] = at_rest
         self.played[rows] = round_number

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgepad.actors.messages import Rounds
 from edgepad.algorithms.steps.power_control import achieved_nats
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.network.channel.randomness import child
@@ -30,11 +31,15 @@ def movement(
     old_power_w: Floats,
     owner: Owners,
     power_w: Floats,
-) -> Movement:
-    """Compare [row, cell, subchannel] with a coordinator's [drop, column, subchannel], from `first_column`."""
+) -> tuple[Floats, Movement]:
+    """Compare [row, cell, subchannel] with a coordinator's [drop, column, subchannel], from `first_column`.
+
+    Each cell's own residual [row, cell] comes first.
+    """
     drops, cells, subchannels = owner.shape
     residual, signature = np.zeros(drops), np.zeros(drops, np.uint64)
     decisions, reassigned = np.zeros(drops, np.int64), np.zeros(drops, np.int64)
+    by_cell = np.zeros((drops, cells))
     sums_w = np.empty((first_user[-1], 3))  # before, after, moved
     for d in range(drops):
         sums_w[:] = 0.0
@@ -53,11 +58,29 @@ def movement(
                     sums_w[now, 1] += after_w
                     sums_w[now, 2] += 0.0 if was == now else after_w
                     signature[d] += child(np.uint64((first_cell + c) * subchannels + n), int(owner[d, c, n]))
-        for user in range(len(sums_w)):
-            if sums_w[user, 2] > 0:
-                decisions[d] += (sums_w[user, 0] > 0) != (sums_w[user, 1] > 0)
-                residual[d] = max(residual[d], sums_w[user, 2] / max(sums_w[user, 0], sums_w[user, 1]))
-    return Movement(residual, decisions, reassigned, signature)
+            for user in range(first_user[c], first_user[c + 1]):
+                if sums_w[user, 2] > 0:
+                    decisions[d] += (sums_w[user, 0] > 0) != (sums_w[user, 1] > 0)
+                    by_cell[d, c] = max(by_cell[d, c], sums_w[user, 2] / max(sums_w[user, 0], sums_w[user, 1]))
+            residual[d] = max(residual[d], by_cell[d, c])
+    return by_cell, Movement(residual, decisions, reassigned, signature)
+
+
+@kernel
+def resting(
+    rows: Ints, round_number: int, moved: Floats, lag: Floats, basis: Rounds, tolerance: float, changed_in: Rounds
+) -> Ints:
+    """[row]: the cells that have acted, without a change, on news sent since their own last one.
+
+    That is in the round `changed_in` [drop, cell], which is updated. The other arrays are [row, cell].
+    """
+    count = np.zeros(len(rows), np.int64)
+    for d in range(len(rows)):
+        for c in range(moved.shape[1]):
+            if max(moved[d, c], lag[d, c]) >= tolerance:
+                changed_in[rows[d], c] = round_number
+            count[d] += basis[d, c] >= changed_in[rows[d], c]
+    return count
 
 
 @kernel

@@ -7,18 +7,19 @@ and a Grant is not delivered by a call of its own: the air brings it with the ne
 
 The Status comes before the Notice, so that an upload that has ended holds no subchannel when the station looks at
 its cell. The Report comes after the Grant, so that the coordinator counts only those who really send: a user may have
-given its task up while the verdict on it was being made.
+given its task up while the verdict on it was being made. A station's Outbox is in its neighbours' Inbox a round
+later, so that no cell waits for another within a round.
 """
 
 import enum
 from typing import NamedTuple
 
 from edgepad.actors.episodes.messages import Grant, Presence, Status, Verdict
-from edgepad.actors.messages import Message, Notice, Offer, Report, Request
+from edgepad.actors.messages import Inbox, Message, Notice, Offer, Outbox, Report, Request
 from edgepad.actors.schedules import Rules
 
 Role = enum.Enum("Role", ["STATION", "USERS"])
-When = enum.Enum("When", ["ALWAYS", "USERS_ANSWER", "EPISODE"])
+When = enum.Enum("When", ["ALWAYS", "USERS_ANSWER", "EPISODE", "X2"])
 
 
 class Step(NamedTuple):
@@ -31,20 +32,23 @@ class Step(NamedTuple):
 
 # fmt: off
 ROUND = (
-    Step(When.EPISODE,      Role.STATION, "hear_status", Status,   None),
-    Step(When.ALWAYS,       Role.STATION, "hear",        Notice,   None),
-    Step(When.USERS_ANSWER, Role.STATION, "offer",       None,     Offer),
-    Step(When.USERS_ANSWER, Role.USERS,   "answer",      Offer,    Request),
-    Step(When.USERS_ANSWER, Role.STATION, "hear_users",  Request,  None),
-    Step(When.ALWAYS,       Role.STATION, "decide",      None,     None),
-    Step(When.EPISODE,      Role.STATION, "verdict",     None,     Verdict),
-    Step(When.EPISODE,      Role.USERS,   "heed",        Verdict,  Presence),
-    Step(When.EPISODE,      Role.STATION, "grant",       Presence, Grant),
-    Step(When.ALWAYS,       Role.STATION, "report",      None,     Report),
+    Step(When.EPISODE,      Role.STATION, "hear_status",     Status,   None),
+    Step(When.ALWAYS,       Role.STATION, "hear",            Notice,   None),
+    Step(When.X2,           Role.STATION, "hear_neighbours", Inbox,    None),
+    Step(When.USERS_ANSWER, Role.STATION, "offer",           None,     Offer),
+    Step(When.USERS_ANSWER, Role.USERS,   "answer",          Offer,    Request),
+    Step(When.USERS_ANSWER, Role.STATION, "hear_users",      Request,  None),
+    Step(When.ALWAYS,       Role.STATION, "decide",          None,     None),
+    Step(When.EPISODE,      Role.STATION, "verdict",         None,     Verdict),
+    Step(When.EPISODE,      Role.USERS,   "heed",            Verdict,  Presence),
+    Step(When.EPISODE,      Role.STATION, "grant",           Presence, Grant),
+    Step(When.X2,           Role.STATION, "tell_neighbours", None,     Outbox),
+    Step(When.ALWAYS,       Role.STATION, "report",          None,     Report),
 )
 # fmt: on
 
 
 def steps_under(rules: Rules) -> list[Step]:
-    holds = {When.ALWAYS: True, When.USERS_ANSWER: rules.terms.users_answer, When.EPISODE: rules.clock}
+    terms = rules.terms
+    holds = {When.ALWAYS: True, When.USERS_ANSWER: terms.users_answer, When.EPISODE: rules.clock, When.X2: terms.x2}
     return [step for step in ROUND if holds[step.when]]

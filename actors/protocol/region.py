@@ -1,5 +1,7 @@
 """A region of the network: its air, its shard of the coordinator and its cells, with the instruments on them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edgepad.actors.air import Air
@@ -18,6 +20,12 @@ from edgepad.network.drops.interference import CrossGains
 from edgepad.support.arrays import Bools, Floats, Ints
 
 
+class SettlingStep(NamedTuple):
+    busy: Bools  # [row]: a cell is still at work
+    distressed: Bools  # [row, cell]
+    sizes_bytes: tuple[int, int]  # of one report and of one notice
+
+
 class DrawnRegion:
     """The gains that no cell knows of, drawn once for all the algorithms that run on a batch."""
 
@@ -33,24 +41,28 @@ class Region:
     def __init__(self, drawn: DrawnRegion, rules: Rules, cells: CellGroup) -> None:
         self.cells, self._drawn, self._rules, self._numbers = cells, drawn, rules, np.array(drawn.cells)
         self._air, topology = Air(drawn.batch, drawn.cells, drawn.true_gains), drawn.batch.source.topology
-        self._reports: Link[Report] = Link(rules.links, Purpose.STATION_TO_COORDINATOR, drawn.batch, self._numbers)
+        self._reports: Link[Report] = Link(
+            rules.coordinator_links, Purpose.STATION_TO_COORDINATOR, drawn.batch, self._numbers
+        )
         # A coordinator that has every report knows all that is sent, so it shares the air's map and its sums.
         self.maps = [self._air.sent] if self._reports.perfect else [self._air.sent, self._air.blank_map()]
         self._coordinator = Coordinator(topology, drawn.cells, self.maps[-1], rules.terms)
         self._settler = SettlingCoordinator(topology, drawn.cells, self._air.sent)
+        self._changed_in = np.zeros((len(drawn.batch.drops), len(drawn.cells)), np.int32)  # each cell's last change
 
-    def play(self, round_number: int, rows: Ints) -> RoundSummary:
-        return self.collect(*self.cells.respond(self.notify(round_number, rows)))
+    def play(self, round_number: int, rows: Ints, last_change: Ints | None = None) -> RoundSummary:
+        """`last_change` [row] is the round of a snapshot's, anywhere in the network."""
+        return self.collect(*self.cells.respond(self.notify(round_number, rows), last_change))
 
     def notify(self, round_number: int, rows: Ints) -> Notice:
         notice = self._coordinator.notify(round_number, rows)
-        return as_sent(notice, self._rules.links, self._drawn.batch, self._numbers)
+        return as_sent(notice, self._rules.coordinator_links, self._drawn.batch, self._numbers)
 
-    def collect(self, report: Report, traffic: Ints) -> RoundSummary:
+    def collect(self, report: Report, traffic: Ints, unheard: Bools) -> RoundSummary:
         """Measure what the report changes, put it on the air, and carry it to the coordinator."""
         sent, rows = self._air.sent, report.rows
         first_cell, first_user = self._drawn.cells.start, self._drawn.check.users.first_user
-        moved = observer.movement(
+        residual, moved = observer.movement(
             rows, first_cell, sent.own.start, first_user, sent.owner, sent.power_w, report.owner, report.power_w
         )
         if self._reports.perfect:
@@ -60,8 +72,10 @@ class Region:
             listening = np.array(coordinator_awake(self._rules.links, report.round))
             delivered = self._reports.carry(report, listening)
             self._coordinator.collect(delivered, self._reports.sent_in[rows])
-        residual = np.maximum(moved.residual, report.lag.max(axis=1))
-        return RoundSummary(moved, residual, report.basis.min(axis=1), traffic)
+        tolerance = self._rules.solver.tolerance
+        resting = observer.resting(rows, report.round, residual, report.lag, report.basis, tolerance, self._changed_in)
+        basis = np.where(unheard, -1, report.basis.min(axis=1))
+        return RoundSummary(moved, np.maximum(moved.residual, report.lag.max(axis=1)), basis, resting, traffic)
 
     def elapse(self, number: int, rows: Ints) -> Reading:
         """In an episode, let the slot pass that the last round has allocated."""
@@ -83,12 +97,12 @@ class Region:
         """After the last round. [drop]: whether a user who sends is short, under what its station last heard."""
         return self.cells.conclude()
 
-    def settle(self, step: int, rows: Ints) -> tuple[Bools, tuple[int, int]]:
-        """Returns whether a cell is still at work in each of `rows`, and the bytes of one report and of one notice."""
-        notice = self._settler.notify(step, rows)
-        notice = as_measured(notice, Purpose.SETTLING_NOISE, self._rules.links, self._drawn.batch, self._numbers)
+    def settle(self, step: int, rows: Ints) -> SettlingStep:
+        notice, links = self._settler.notify(step, rows), self._rules.coordinator_links
+        notice = as_measured(notice, Purpose.SETTLING_NOISE, links, self._drawn.batch, self._numbers)
         self._settler.collect(report := self.cells.settle(notice))
-        return np.asarray(report.busy.any(axis=1)), (report.size_bytes(), notice.size_bytes())
+        busy = np.asarray(report.busy.any(axis=1))
+        return SettlingStep(busy, report.distress > 0, (report.size_bytes(), notice.size_bytes()))
 
     def finish(self, *, with_powers: bool) -> CheckedAllocation:
         sent = self.cells.finish()

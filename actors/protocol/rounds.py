@@ -55,7 +55,8 @@ class RoundLoop:
         """Play the next round. In an episode, returns what each region read in its slot."""
         self.round += 1
         team, rows, clock, readings = self._team, self._convergence.rows, self._rules.clock, []
-        summary = functools.reduce(RoundSummary.joined, team.each(Region.play, self.round, rows))
+        last_change = self._convergence.last_change[rows] if self._rules.terms.x2 and not clock else None
+        summary = functools.reduce(RoundSummary.joined, team.each(Region.play, self.round, rows, last_change))
         if self._log:
             measured = self._log.note(self.round, readings := team.each(Region.elapse, self.round, rows))
         else:
@@ -64,7 +65,7 @@ class RoundLoop:
         if (counted := self.round - (clock.warm_up_slots if clock else 0)) > 0:
             self._traffic[rows] += summary.traffic
             if self._records.trace:
-                self._trace.append(_traced(counted, rows, summary) | measured)
+                self._trace.append(_traced(counted, rows, summary, len(self._batch.cells)) | measured)
         return readings
 
     def finish(self) -> Outcome:
@@ -107,11 +108,12 @@ def _measured(team: Team, rows: Ints) -> dict[str, NDArray[Any]]:
     return {"total_power_w": np.concatenate(consumed_w, axis=1).sum(axis=1), "users_short": np.sum(short, axis=0)}
 
 
-def _traced(round_number: int, rows: Ints, summary: RoundSummary) -> dict[str, NDArray[Any]]:
+def _traced(round_number: int, rows: Ints, summary: RoundSummary, cells: int) -> dict[str, NDArray[Any]]:
     return {
         "row": rows,
         "round": np.full(len(rows), round_number),
         "residual": summary.residual,
+        "resting_share": summary.resting / cells,
         "decisions_changed": summary.movement.decisions_changed,
         "subchannels_changed": summary.movement.subchannels_changed,
         **dict(zip(TRAFFIC_COLUMNS, summary.traffic.reshape(len(rows), -1).T, strict=True)),

@@ -6,23 +6,10 @@ from edgepad.actors.protocol.outcome import History, Outcome, Records
 from edgepad.actors.protocol.rounds import run_rounds
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
-from edgepad.algorithms.central import Solution
 from edgepad.algorithms.record import Algorithm, Kind
 from edgepad.network.drops.batch import Batch
-from edgepad.network.drops.feasibility import CheckedAllocation, FeasibilityCheck
-from edgepad.network.drops.interference import CrossGains
+from edgepad.network.drops.feasibility import check_whole
 from edgepad.network.scenario.keys import Scenario
-
-
-def _checked(batch: Batch, solution: Solution) -> CheckedAllocation:
-    """Like any other allocation, under the interference that it really causes."""
-    row, user, subchannel = np.nonzero(solution.power_w)
-    cell, rows, grid = batch.serving_cell[user], np.arange(len(batch.drops)), batch.grid(batch.cells)
-    owner, power_w, gains = np.full(grid, -1, np.int16), np.zeros(grid), CrossGains(batch, batch.cells)
-    owner[row, cell, subchannel] = user - batch.first_user[cell]
-    power_w[row, cell, subchannel] = solution.power_w[row, user, subchannel]
-    interference_w = gains.interference_w(rows, owner, power_w, gains.block_power_w(rows, owner, power_w))
-    return FeasibilityCheck(batch, batch.cells).check(solution.offload, solution.power_w, interference_w)
 
 
 class BatchSolver:
@@ -49,4 +36,5 @@ class BatchSolver:
             history = History.without_messages(np.zeros_like(batch.drops), np.ones(len(batch.drops), bool))
             return Outcome(found, batch.tasks(batch.users_of(batch.cells)).local_power_w.sum(axis=1), history, None)
         history = History.without_messages(found.rounds, found.converged)
-        return Outcome.of(history, _checked(batch, found), found.optimality_gap)
+        checked, _ = check_whole(batch, found.offload, found.power_w)
+        return Outcome.of(history, checked, found.optimality_gap)

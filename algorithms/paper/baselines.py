@@ -25,4 +25,4 @@ class EqualPower(Repaired):
 class NoInterference(Repaired):
     """A heuristic: each cell takes C-PAD's steps as if it were alone. Neither feasible nor a bound."""
 
-    terms = replace(Repaired.terms, hears_interference=False)
+    terms = replace(Repaired.terms, interference="ignored", settling=None)

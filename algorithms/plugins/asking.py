@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from edgepad.algorithms.plugins.cell_batch import CellBatch, allocations, powers_by_user, powers_of_shape
 from edgepad.algorithms.plugins.policy import Cell, Policy
+from edgepad.algorithms.plugins.view import Reply
 from edgepad.algorithms.station import Cells
 from edgepad.support.arrays import Bools, Floats
 
@@ -21,14 +22,43 @@ def ask(policy: Policy, cells: Cells) -> None:
         (_ask_each if decides_singly(policy) else _ask_all)(policy, cells, asked)
 
 
+class _Exchange:
+    """A `View`'s fields, and the way back for its `Reply`: of one cell, or of many if `drop` and `cell` are arrays."""
+
+    def __init__(self, cells: Cells, drop: Any, cell: Any) -> None:
+        self._cells, x2, lead = cells, cells.x2, np.shape(cell)
+        self.fields: dict[str, Any] = {"in_episode": cells.ongoing is not None}
+        neighbours = x2.neighbours[cell] if x2 else np.zeros((*lead, 0), np.int64)
+        self.places = slice(None if lead else np.count_nonzero(neighbours >= 0))  # one cell alone has no padding
+        self._at, neighbours = (drop, cell, self.places), neighbours[..., self.places].copy()
+        self._reply = Reply(
+            x2.terms if x2 else None, neighbours >= 0, cells.keys[drop], cells.numbers[cell], cells.round
+        )
+        self.fields |= {
+            "neighbours": neighbours,
+            "inbox": x2.inbox[self._at].astype(np.float64) if x2 else np.zeros((*lead, 0, cells.plan.owner.shape[2])),
+            "inbox_age": x2.inbox_age[self._at].copy() if x2 else np.zeros((*lead, 0)),
+            "_reply": self._reply,
+        }
+
+    def take_reply(self) -> None:
+        cells, reply = self._cells, self._reply
+        if reply.residual is not None:
+            cells.residual[self._at[:2]] = reply.residual
+        if cells.x2 and reply.sending is not None:
+            cells.x2.sending[self._at], cells.x2.outbox[self._at] = reply.sending, reply.outbox
+
+
 def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
     demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide"
     memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
+    cross_gain, uploading = cells.cross_gain, cells.uploading()
     for d, c in np.argwhere(asked):
         users = slice(demand.first_user[c], demand.first_user[c] + demand.headcount[d, c])
         shape = demand.gain[d, users].shape
         if memories[d, c] is None:
             memories[d, c] = {}
+        exchange = _Exchange(cells, d, c)
         cell = Cell(
             number=int(cells.numbers[c]),
             round=cells.round,
@@ -39,11 +69,15 @@ def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
             power_w=plan.power_w[d, c] * (plan.owner[d, c] == np.arange(shape[0])[:, None]),
             server_rate_bps=float(demand.server_rate_bps[d, c]),
             memory=memories[d, c],
+            uploading=uploading[d, users].copy(),
+            _cross_gain=None if cross_gain is None else cross_gain[d, users, exchange.places].astype(np.float64),
+            **exchange.fields,
             **demand.radio._asdict(),
         )
         power_w = powers_of_shape(policy.decide(cell), shape, f"{who}, in cell {cell.number},")
         offload, owner, sent_w = allocations(power_w[None], np.ones((1, shape[0]), bool), cells.numbers[c:], who)
         plan.offload[d, users], plan.owner[d, c], plan.power_w[d, c] = offload[0], owner[0], sent_w[0]
+        exchange.take_reply()
 
 
 def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
@@ -56,7 +90,11 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
     lent: dict[str, Floats] = {}  # the chosen cells' rows of `cells.memory`
 
     def by_user(values: NDArray[Any]) -> Floats:
-        taken = values.reshape(-1, *values.shape[2:]).take(users, axis=0, mode="clip").astype(np.float64, copy=False)
+        taken = (
+            values.reshape(plan.offload.size, *values.shape[2:])
+            .take(users, axis=0, mode="clip")
+            .astype(np.float64, copy=False)
+        )
         taken[~present] = 0.0
         return np.asarray(taken)
 
@@ -69,6 +107,7 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
             lent[name] = cells.memory[name][chosen]
         return lent[name]
 
+    exchange = _Exchange(cells, drop, cell)
     batch = CellBatch(
         number=cells.numbers[cell],
         round=cells.round,
@@ -79,11 +118,16 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
         local_power_w=by_user(demand.local_power_w),
         power_w=powers_by_user(plan.owner[chosen], plan.power_w[chosen], len(places)),
         server_rate_bps=demand.server_rate_bps[chosen],
+        uploading=cells.uploading().take(users, mode="clip") & present,
+        neighbour_present=exchange.fields["neighbours"] >= 0,
+        _cross_gain=None if cells.cross_gain is None else by_user(cells.cross_gain),
         _recall=recall,
+        **exchange.fields,
         **demand.radio._asdict(),
     )
     power_w = powers_of_shape(policy.decide_cells(batch), (*present.shape, demand.gain.shape[2]), who)
     offload, plan.owner[chosen], plan.power_w[chosen] = allocations(power_w, present, cells.numbers[cell], who)
     plan.offload.put(users[present], offload[present])
+    exchange.take_reply()
     for name, values in lent.items():
         cells.memory[name][chosen] = values

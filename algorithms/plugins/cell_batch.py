@@ -6,21 +6,24 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgepad.algorithms.plugins.view import View
 from edgepad.support.arrays import Bools, Floats, Ints, Owners, kernel
 
 _NO_POWER, _SHARED = 1, 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CellBatch:
+class CellBatch(View):
     """What many base stations know in one round: `Cell`, with a first axis of cells from any drops. Arrays are copies.
 
-    A cell's users come first on the axis of users. After them every array holds zeros, and powers are ignored.
+    A cell's users come first on the axis of users. After them every array holds zeros, and powers are ignored. So too
+    on the axis of neighbours, where `neighbours` holds -1, `inbox_age` inf, and nothing is sent.
     """
 
     number: Ints  # [cell]
     round: int  # from 1
     present: Bools  # [cell, user]
+    neighbour_present: Bools  # [cell, neighbour]
     gain: Floats  # [cell, user, subchannel]
     interference_w: Floats  # [cell, subchannel]
     rate_bps: Floats  # [cell, user]

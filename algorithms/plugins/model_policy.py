@@ -54,8 +54,14 @@ class ModelAdapter(Learner):
     def __init__(self, model: ModelPolicy) -> None:
         super().__init__(model.sizes)
         self._predict, self._name = model._predict, getattr(model, "name", type(model).__name__)
-        settling = SETTLINGS[model.settling]._replace(sheds_losers=False)
-        self.terms = dataclasses.replace(self.terms, schedule=model.schedule, turns=model.turns, settling=settling)
+        settling = SETTLINGS.get(model.settling)
+        self.terms = dataclasses.replace(
+            self.terms,
+            schedule=model.schedule,
+            turns=model.turns,
+            settling=settling and settling._replace(sheds_losers=False),
+            interference=model.interference,
+        )
 
     def _actions(self, seen: Singles) -> Singles:
         return checked_actions(self._predict(seen), (len(seen), self.sizes.action), f"The action of {self._name}")

@@ -14,7 +14,7 @@ import cloudpickle
 from edgepad.algorithms.plugins.fingerprint import is_users_own, reachable
 from edgepad.algorithms.plugins.hidden_state import all_reachable
 from edgepad.algorithms.plugins.model_policy import ModelPolicy
-from edgepad.algorithms.plugins.policy import Policy
+from edgepad.algorithms.plugins.policy import AnyPolicy
 from edgepad.algorithms.plugins.policy_files import PolicyFiles
 from edgepad.support.errors import InputError
 
@@ -42,7 +42,7 @@ class _ModelPickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def _with_own_code(policy: Policy, *, is_model: bool) -> bytes:
+def _with_own_code(policy: AnyPolicy, *, is_model: bool) -> bytes:
     with ExitStack() as meanwhile, io.BytesIO() as file:
         values = [*(value for value, _ in reachable(policy)), *(() if is_model else all_reachable(policy))]
         for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value in values}:
@@ -52,15 +52,15 @@ def _with_own_code(policy: Policy, *, is_model: bool) -> bytes:
 
 
 @functools.lru_cache(maxsize=8)
-def _model(pickled: bytes, files: PolicyFiles | None) -> Policy:
+def _model(pickled: bytes, files: PolicyFiles | None) -> AnyPolicy:
     """Opened once in each process, since a model can be large."""
     if files:
         files.load()
-    policy: Policy = pickle.loads(pickled)
+    policy: AnyPolicy = pickle.loads(pickled)
     return policy
 
 
-def portable(name: str, policy: Policy, files: PolicyFiles | None) -> Callable[[], Policy]:
+def portable(name: str, policy: AnyPolicy, files: PolicyFiles | None) -> Callable[[], AnyPolicy]:
     """What makes the object anywhere. It carries its own code, unless `files` hold that, and a model its weights."""
     is_model = isinstance(policy, ModelPolicy)
     try:

@@ -12,30 +12,31 @@ import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
 
+from edgepad.algorithms.plugins.adapter import PolicyAdapter
 from edgepad.algorithms.plugins.asking import ask, decides_singly
-from edgepad.algorithms.plugins.policy import Policy
-from edgepad.algorithms.station import SETTLINGS, Cells, Demand, Plan, StationAlgorithm, Terms
-from edgepad.algorithms.steps.stabilisers import with_hysteresis
+from edgepad.algorithms.plugins.policy import AnyPolicy, CentralPolicy, Policy
+from edgepad.algorithms.station import X2, Cells, Demand, Ongoing, Plan
 from edgepad.support.errors import UnfitPolicyError
 from edgepad.support.out_of_memory import memory_shortage
 
 REMEDY = (
     "Keep no state on self or in globals, and draw no random numbers without a seed: "
-    "use cell.memory, or cells.recall in decide_cells."
+    "use cell.memory, or cells.recall in decide_cells, and cell.random."
 )
 _MOST_TURNS = 64  # recorded of a cell
 _WATCHED_CELLS = 3  # in each of the first and the last drop
 _EARLY_TURN = 8  # so that a long episode stops soon
+Copied = TypeVar("Copied", bound=AnyPolicy)
 
 
-def _state(policy: Policy) -> dict[str, Any]:
+def _state(policy: AnyPolicy) -> dict[str, Any]:
     """What `self` reaches: the object's attributes, and the data of its classes."""
-    classes = [kind for kind in reversed(type(policy).__mro__) if kind not in Policy.__mro__]
+    classes = [kind for kind in reversed(type(policy).__mro__) if kind not in (object, Policy, CentralPolicy)]
     members = {name: value for kind in classes for name, value in vars(kind).items() if not name.startswith("__")}
     return {name: value for name, value in members.items() if not hasattr(value, "__get__")} | vars(policy)
 
@@ -50,7 +51,7 @@ def _marks(policy: Policy) -> dict[str, bytes | int]:
     return {name: _mark(value) for name, value in _state(policy).items()}
 
 
-def _copy_of(policy: Policy) -> Policy:
+def copy_of(policy: Copied) -> Copied:
     """With its own of whatever can be copied."""
     twin = type(policy).__new__(type(policy))
     copied: dict[int, Any] = {id(policy): twin}
@@ -76,20 +77,34 @@ def _alone(cells: Cells, d: int, c: int) -> Cells:
         radio=radio,
     )
     plan = Plan(cells.plan.offload[users].copy(), cells.plan.owner[cell].copy(), cells.plan.power_w[cell].copy())
+    x2 = cells.x2 and X2._make(
+        [cells.x2.terms, cells.x2.neighbours[c : c + 1], *(a[cell].copy() for a in cells.x2[2:])]
+    )
     return replace(
-        cells, numbers=cells.numbers[c : c + 1], demand=demand, plan=plan, due=np.ones((1, 1), bool), memory={}
+        cells,
+        numbers=cells.numbers[c : c + 1],
+        demand=demand,
+        plan=plan,
+        due=np.ones((1, 1), bool),
+        memory={},
+        keys=cells.keys[d : d + 1],
+        cross_gain=None if cells.cross_gain is None else cells.cross_gain[users].copy(),
+        x2=x2,
+        ongoing=cells.ongoing and Ongoing._make(array[users].copy() for array in cells.ongoing),
     )
 
 
 def _answer(policy: Policy, turn: Cells, memory: dict[str, Any]) -> bytes:
-    asked = replace(turn, plan=turn.plan.copied(), memory=memory)
+    x2 = turn.x2 and turn.x2._replace(outbox=np.zeros_like(turn.x2.outbox), sending=np.zeros_like(turn.x2.sending))
+    asked = replace(turn, plan=turn.plan.copied(), memory=memory, residual=np.zeros((1, 1)), x2=x2)
     try:
         ask(policy, asked)
     except Exception as error:
         if memory_shortage(error):
             raise
         return type(error).__name__.encode()
-    return asked.plan.owner.tobytes() + asked.plan.power_w.tobytes()
+    sent = x2.outbox.tobytes() + x2.sending.tobytes() if x2 else b""
+    return asked.plan.owner.tobytes() + asked.plan.power_w.tobytes() + asked.residual.tobytes() + sent
 
 
 def _decide_alike(fresh: Policy, used: Policy, records: Sequence[Sequence[Cells]]) -> bool:
@@ -103,22 +118,16 @@ def _decide_alike(fresh: Policy, used: Policy, records: Sequence[Sequence[Cells]
     return all(_answer(used, turn, memory) == expected[turn] for turn, memory in mixed)
 
 
-class WatchedPolicy(StationAlgorithm):
-    """A user's `Policy`, as a base station meets it."""
-
+class WatchedPolicy(PolicyAdapter):
     def __init__(self, policy: Policy) -> None:
-        own_turns = any("turns" in vars(holder) for holder in (policy, *type(policy).__mro__) if holder is not Policy)
-        settling = SETTLINGS[policy.settling]
-        self.terms = Terms(schedule=policy.schedule, turns=policy.turns, exact_turns=own_turns, settling=settling)
-        self.policy = policy
+        super().__init__(policy)
         self._fresh: Policy | None = None  # a copy, which only an object that is to run should pay for
         self._changed: set[str] = set()
         self._records: dict[tuple[int, int], list[Cells]] = {}  # by the drop's place in the batch, and the cell's
 
-    @with_hysteresis
-    def decide(self, cells: Cells) -> None:
+    def _ask(self, cells: Cells) -> None:
         if first := self._fresh is None:
-            self._fresh, self._marks = _copy_of(self.policy), _marks(self.policy)
+            self._fresh, self._marks = copy_of(self.policy), _marks(self.policy)
         self._record(cells)
         if first and cells.due.sum() > 1 and decides_singly(self.policy):
             one = np.zeros_like(cells.due)  # a switch that each call flips may be back after a whole round
@@ -137,7 +146,7 @@ class WatchedPolicy(StationAlgorithm):
             return
         self._note_changes()
         records = list(self._records.values())
-        if self._changed and not _decide_alike(_copy_of(self._fresh), _copy_of(self.policy), records):
+        if self._changed and not _decide_alike(copy_of(self._fresh), copy_of(self.policy), records):
             changed = ", ".join(f"self.{name}" for name in sorted(self._changed))
             raise UnfitPolicyError(
                 f"The rows of {type(self.policy).__name__} would depend on the batch, since one object serves many "

@@ -72,7 +72,9 @@ def _move(cells: Cells, prices: Prices, memory: _Memory, moment: Moment) -> None
 
 
 class Priced(StationAlgorithm):
-    terms = Terms(schedule="colouring", turns=600, settling=SETTLINGS["scale"], sees_unservable=False, cross_gains=True)
+    terms = Terms(
+        schedule="colouring", turns=600, settling=SETTLINGS["scale"], sees_unservable=False, cross_gains="near"
+    )
 
     def terms_under(self, given: Circumstances) -> Terms:
         """A cell's bulletin is its prices. Where tries are compared, the total is the network's cost."""

@@ -42,7 +42,7 @@ def slowdown(cells: Cells) -> float:
     return math.sqrt(cells.round_trip)
 
 
-def _in_try(first_heat: float, elapsed: int, exploring: int) -> Moment:
+def moment_in_try(first_heat: float, elapsed: int, exploring: int) -> Moment:
     """After `elapsed` rounds of a try, whose first `exploring` rounds are for that.
 
     The heat falls to zero. Rates rise from half to whole in the first half, so that the first cells do not take the
@@ -60,10 +60,10 @@ def moment_of(cells: Cells, prices: Prices) -> Moment:
     elapsed, wanted = cells.round - 1, tries_for(subchannels)
     tries = min(wanted, budget // length) if cells.post.total is not None else 1
     if tries < 2:
-        return _in_try(1.0, elapsed, min(wanted * exploring, budget) if nears > 1 else 0)
+        return moment_in_try(1.0, elapsed, min(wanted * exploring, budget) if nears > 1 else 0)
     done, beyond = min(elapsed // length, tries - 1), elapsed - tries * length
     first_heat = math.sqrt(done + 1)  # later tries can only gain by going elsewhere
-    return _in_try(first_heat, elapsed - done * length, exploring)._replace(
+    return moment_in_try(first_heat, elapsed - done * length, exploring)._replace(
         unfinished=beyond < cells.round_trip,
         compares_tries=True,
         try_ended=elapsed % length == 0 and 0 < elapsed <= tries * length,

@@ -93,7 +93,7 @@ class CampaignPlan:
             size, algorithms = Size.of_source(source), self._choice.at(arguments)
             check_algorithms_fit(algorithms, size)
             check_records_fit(source, Records(request.trace, request.per_user))
-            needs = Needs(algorithms, scenario, size)
+            needs = Needs(algorithms, scenario, source)
             batch_drops = min(self.drops, self.execution.batch_drops(needs.drop_bytes))
             yield PlannedPoint(values, source, algorithms, size, needs, batch_drops)
 

@@ -10,9 +10,12 @@ import pyarrow as pa
 from edgepad.actors.placements.shapes import ACTOR_BYTES, TeamShape
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.runtime.starting import footprint
+from edgepad.actors.schedules import reported_cells
 from edgepad.algorithms.record import Algorithm, Search
+from edgepad.algorithms.station import Circumstances, Terms
 from edgepad.network.drops.batch import DropSource
 from edgepad.network.drops.random_drops import RandomDrops
+from edgepad.network.geometry.neighbourhoods import neighbourhoods
 from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings, Scenario
 from edgepad.support import machine
 from edgepad.support.arrays import Floats
@@ -22,6 +25,7 @@ from edgepad.support.machine import Limit
 _USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _FAR_FIELD_BYTES_PER_CELL = 8000
+_X2_COPIES, _X2_ADDRESS_BYTES = 5, 32  # of a message between stations, on a link without delay
 _SPARE_DEVIATIONS = 5
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
 _ADDRESS_BYTES_TO_COME = 300 * 2**20  # the compiler, and the writer's threads
@@ -84,19 +88,19 @@ class Size:
         """The users that a learner must see of a cell. A roaming headcount is about Poisson's, and rarely above it."""
         return min(self.fullest + self.roaming * math.ceil(_SPARE_DEVIATIONS * math.sqrt(self.fullest)), self.users)
 
-    def drop_bytes(self, *, cross_gains: bool = False, links: LinkSettings | None = None) -> int:
-        """Working memory for one drop."""
-        gains = 4 * self.users * self.near * self.subchannels
+    def drop_bytes(self, *, reported: int = 0, bulletins: bool = False, links: LinkSettings | None = None) -> int:
+        """Working memory for one drop, if each user has `reported` its gains to so many other cells."""
         by_cell, by_user = 8 * self.cells * self.subchannels, 8 * self.users * self.subchannels
-        messages = 3 * by_cell + cross_gains * by_cell * self.near
-        status = self.episode * (by_user // 2 + cross_gains * gains)
+        gains, cross_gains = by_user // 2 * self.near, by_user // 2 * reported
+        messages = 3 * by_cell + bulletins * by_cell * self.near
+        status = self.episode * (by_user // 2 + cross_gains)
         in_flight = (
             (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user + status)
             if links and links != LinkSettings()
             else 0
         )
-        fading = self.episode * ((gains + 16 * self.users * self.near) * (1 + cross_gains) + status + 600 * self.users)
-        return gains * (1 + 2 * cross_gains) + fading + 3 * messages + 4 * by_user + in_flight
+        fading = self.episode * (gains + cross_gains + self.users * (16 * (self.near + reported) + 600) + status)
+        return gains + 2 * cross_gains + fading + 3 * messages + 4 * by_user + in_flight
 
     def fixed_bytes(self) -> int:
         """Working memory for a batch, whatever its drops: the links' indices and the far field."""
@@ -108,12 +112,28 @@ class Size:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
 
 
+def _drop_bytes(algorithm: Algorithm, scenario: Scenario, source: DropSource, size: Size) -> int:
+    if algorithm.is_central:
+        return size.drop_bytes(links=scenario.links)
+    links, given = scenario.links, Circumstances.of(algorithm.solver_in(scenario), source, in_rounds=True)
+    terms: Terms = algorithm.specimen.terms_under(given)
+    others = reported_cells(terms, source.topology)
+    reported = 0 if others is None else others.shape[1]
+    needed_bytes = size.drop_bytes(reported=reported, bulletins=bool(terms.bulletin_length), links=links)
+    if x2 := terms.x2:
+        copies = _X2_COPIES + links.delay_rounds + links.jitter_rounds
+        link_bytes = copies * (_X2_ADDRESS_BYTES + x2.length * x2.dtype.itemsize) + 8 * x2.length
+        needed_bytes += neighbourhoods(source.topology, x2.hops).cells.size * link_bytes
+        needed_bytes += 8 * size.users * reported * size.subchannels  # a policy sees 64-bit copies, as of its inbox
+    return needed_bytes
+
+
 class Needs:
     """What some algorithms take on one network. Of `scenario`, only the solver and the links count."""
 
-    def __init__(self, algorithms: Sequence[Algorithm], scenario: Scenario, size: Size) -> None:
-        cross_gains = any(not each.is_central and each.specimen.terms.cross_gains for each in algorithms)
-        self.drop_bytes = size.drop_bytes(cross_gains=cross_gains, links=scenario.links)
+    def __init__(self, algorithms: Sequence[Algorithm], scenario: Scenario, source: DropSource) -> None:
+        size = Size.of_source(source)
+        self.drop_bytes = max(_drop_bytes(algorithm, scenario, source, size) for algorithm in algorithms)
         self.searches: list[Search] = [s for a in algorithms if (s := a.specimen.search(a.solver_in(scenario), size))]
         self.search_timeout_s = sum(search.timeout_s for search in self.searches)  # for each drop
 

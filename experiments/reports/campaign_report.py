@@ -21,6 +21,7 @@ from edgepad.experiments.reports.curves import (
 from edgepad.experiments.reports.distributions import distribution_plots
 from edgepad.experiments.reports.drop_map import map_plots
 from edgepad.experiments.reports.episodes import misses_section, timeline_plots
+from edgepad.experiments.reports.frontier import frontier_section
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
 from edgepad.experiments.reports.style import is_all_local, look_of
 from edgepad.experiments.reports.tables import (
@@ -169,6 +170,7 @@ def write_campaign_report(results: Results, study_sections: Sequence[Section]) -
         _means(summary, swept, sweep),
         _differences(differences, swept, sweep, list(manifest.algorithms), with_misses=with_misses),
         misses_section(summary, manifest, sweep),
+        frontier_section(summary, swept),
         *study_sections,
         *_at_one_point(results.folder, manifest, summary),
         _failures(results, summary),

@@ -109,8 +109,11 @@ class Sweep:
         return f" The panels show {len(self.panels)} of {self.combinations:,} values of {', '.join(self.other_keys)}."
 
     def title(self, panel: tuple[Any, ...]) -> str:
-        pairs = zip(self.other_keys, panel, strict=True)
-        return "\n".join(f"{key_label(key)}: {_short_value(value)}" for key, value in pairs)
+        return panel_title(self.other_keys, panel)
+
+
+def panel_title(keys: Sequence[str], values: Sequence[Any]) -> str:
+    return "\n".join(f"{key_label(key)}: {_short_value(value)}" for key, value in zip(keys, values, strict=True))
 
 
 def _short_value(value: Any) -> str:

@@ -43,9 +43,11 @@ COLUMNS = {
         "decisions_changed": pa.int32(),
         "subchannels_changed": pa.int32(),
         "users_short": pa.int32(),
-        **dict.fromkeys(TRAFFIC_COLUMNS, pa.int64()),
+        **dict.fromkeys(TRAFFIC_COLUMNS[:-2], pa.int64()),
         "time_s": pa.float64(),
         **dict.fromkeys(("tasks", "missed"), pa.int32()),
+        **dict.fromkeys(TRAFFIC_COLUMNS[-2:], pa.int64()),  # between stations
+        "resting_share": pa.float64(),
     },
     "users": {
         "user": pa.int32(),

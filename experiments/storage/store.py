@@ -38,7 +38,7 @@ class Store:
         self._writing: Future[None] | None = None
         self._started_s = self._flushed_s = time.monotonic()
         schemas = {table: schema_of(table, swept) for table in tables}
-        self._results_schema = schemas["results"]
+        self._kept_whole = {table: schemas[table] for table in ("results", "traces") if table in schemas}
         repair.remove_drafts(folder, TABLES)
         repair.remove_orphans(folder)
         if not holds_rows(folder):
@@ -49,7 +49,7 @@ class Store:
         bare = [table for table in TABLES if table in schemas and not parts(folder, table)]
         self._add_parts({self._path(table, numbers[0]): schemas[table].empty_table() for table in bare})
         self._next_number = max(numbers) + 1
-        # DuckDB and Polars need the same columns in all of a table's parts. A side table keeps those it began with.
+        # DuckDB and Polars need the same columns in all of a table's parts. The others keep those they began with.
         self._schemas = {table: read_part(path).schema for table in TABLES for path in parts(folder, table)[:1]}
 
     def __enter__(self) -> Self:
@@ -72,17 +72,17 @@ class Store:
         for path, rows in files.items():
             self._write(path, rows, new=True)
 
-    def _widen(self) -> None:
-        """Give an older format's results today's columns, as nulls. The first part, which is asked, goes last."""
-        schema = self._results_schema
-        for path in reversed(parts(self.folder, "results")):
+    def _widen(self, table: str, schema: pa.Schema) -> None:
+        """Give an older format's table today's columns, as nulls. The first part, which is asked, goes last."""
+        for path in reversed(parts(self.folder, table)):
             self._write(path, read_part(path, schema.names).select(schema.names).cast(schema))
-        self._schemas["results"] = schema
+        self._schemas[table] = schema
 
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         raise_if_stopped()  # or a drop would be stored as failed, when it was only interrupted
-        if len(self._schemas["results"]) < len(self._results_schema):
-            self._widen()
+        for table, schema in self._kept_whole.items():
+            if len(self._schemas[table]) < len(schema):
+                self._widen(table, schema)
         with uninterrupted():
             for name, given in tables.items():
                 schema = self._schemas.get(name, given.schema)

@@ -34,6 +34,7 @@ class Purpose(IntEnum):
     ROUND_LIMIT = 14
     SETTLING_NOISE = 15
     SETTLING_LINKS = 16
+    STATION_TO_STATION = 17
 
 
 @kernel
@@ -90,3 +91,24 @@ def _uniforms(keys: Keys, nodes: Ints, steps: Ints, count: int) -> Floats:
 def uniforms(keys: Keys, nodes: Ints, step: int | Ints, count: int) -> Floats:
     """[drop, node, count] numbers for a step, such as a round. `nodes` [node] or [drop, node] are cells or users."""
     return _uniforms(keys, np.ascontiguousarray(np.atleast_2d(nodes)), np.array(step, np.int64, ndmin=1), count)
+
+
+@kernel
+def _children(keys: Keys, indices: Ints) -> Keys:
+    found = np.empty(len(keys), np.uint64)
+    for place in range(len(keys)):
+        found[place] = child(keys[place], indices[place])
+    return found
+
+
+def children(keys: Keys, indices: Ints | int) -> Keys:
+    """`child` for arrays, which broadcast."""
+    keys, spread = np.broadcast_arrays(keys, indices)
+    return _children(keys.flatten(), spread.flatten()).reshape(keys.shape)
+
+
+def uniform_array(keys: Keys, shape: tuple[int, ...]) -> Floats:
+    """[*keys.shape, *shape]. Each number is addressed by its whole index, so a longer axis changes no other."""
+    for length in shape:
+        keys = children(keys[..., None], np.arange(length))
+    return _uniforms(keys.flatten(), np.zeros((1, 1), np.int64), np.zeros(1, np.int64), 1).reshape(keys.shape)

@@ -137,15 +137,11 @@ class Batch:
         """[drop, user, subchannel], to the serving cell."""
         return self.gains(users, self.serving_cell[users])
 
-    def near_links(self, users: Ints) -> tuple[Ints, Ints]:
-        """The users and the cells of the links to each cell in the serving cell's row of `Topology.near`."""
-        near = self.source.topology.near[self.serving_cell[users]]
-        return np.repeat(users, near.shape[1]), near.ravel()
-
     def near_gains(self, users: Ints) -> Gains:
-        """[drop, user, near, subchannel], of those links."""
-        shape = (len(self.drops), len(users), self.source.topology.near.shape[1], self.source.subchannels)
-        return self.gains(*self.near_links(users)).reshape(shape)
+        """[drop, user, near, subchannel], to each cell in the serving cell's row of `Topology.near`."""
+        near = self.source.topology.near[self.serving_cell[users]]
+        gain = self.gains(np.repeat(users, near.shape[1]), near.ravel())
+        return gain.reshape(len(self.drops), *near.shape, self.source.subchannels)
 
     def dense_gains(self) -> Gains:
         """[drop, user, cell, subchannel]. With the large-network channel, far links hold their mean gain."""

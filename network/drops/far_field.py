@@ -158,6 +158,14 @@ class FarChannel:
             _terms(np.array(receivers), first_exact, sender[order], tree, channel, field)
         return field
 
+    def mean_gains(self, senders: Ints, receivers: Ints) -> Floats:
+        """[link]: the terms through which `senders` act on `receivers`, to which they have no exact links."""
+        cells, heard = self.geometry.cells, range(receivers.min(), receivers.max() + 1)
+        field = self.field(heard)
+        first_sender = np.concatenate([np.arange(cells), node_ranges(cells)[0][:, 0]])[field.source]
+        codes = np.repeat(heard, np.diff(field.first_term)) * cells + first_sender  # they ascend
+        return field.mean_gain[np.searchsorted(codes, receivers * cells + senders, side="right") - 1]
+
     def matrix(self) -> Floats:
         """[sender, receiver]: the far field written out, zero where links are exact."""
         cells = self.geometry.cells

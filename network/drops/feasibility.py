@@ -8,6 +8,7 @@ import numpy as np
 
 from edgepad.network.channel.radio import Radio, offloading_power_w
 from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.interference import CrossGains
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Owners, kernel
 
 TOLERANCE = 1e-6  # relative, on each constraint
@@ -119,3 +120,21 @@ class FeasibilityCheck:
         `owner` and `power_w` are [drop, cell, subchannel]. `load_bps` [drop, user] is what each holds of its server.
         """
         return _check_slot(self.users, self._server_rate_bps, owner, power_w, load_bps)
+
+
+def check_whole(batch: Batch, offload: Bools, power_w: Floats) -> tuple[CheckedAllocation, Floats]:
+    """Powers [drop, user, subchannel] that no rounds led to, and the interference [drop, cell, subchannel] they cause.
+
+    Where users of one cell share a subchannel, against C4, each still adds to the other cells' interference.
+    """
+    rows, grid, gains = np.arange(len(batch.drops)), batch.grid(batch.cells), CrossGains(batch, batch.cells)
+    interference_w, left_w = np.zeros(grid), power_w.copy()
+    while (sending := left_w > 0).any():
+        row, user, subchannel = np.nonzero(sending)
+        cell, owner, sent_w = batch.serving_cell[user], np.full(grid, -1, np.int16), np.zeros(grid)
+        owner[row, cell, subchannel] = index = user - batch.first_user[cell]
+        counted = owner[row, cell, subchannel] == index
+        row, user, cell, subchannel = row[counted], user[counted], cell[counted], subchannel[counted]
+        sent_w[row, cell, subchannel], left_w[row, user, subchannel] = left_w[row, user, subchannel], 0.0
+        interference_w += gains.interference_w(rows, owner, sent_w, gains.block_power_w(rows, owner, sent_w))
+    return FeasibilityCheck(batch, batch.cells).check(offload, power_w, interference_w), interference_w

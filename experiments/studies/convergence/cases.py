@@ -60,10 +60,20 @@ class Case:
         return bool(self.link_bytes[LINKS.index("station_to_user")])
 
     @property
+    def measures(self) -> bool:
+        """Its stations take their interference from the air."""
+        return not self.link_bytes[LINKS.index("station_to_coordinator")]
+
+    @property
+    def uses_x2(self) -> bool:
+        return bool(self.link_bytes[LINKS.index("station_to_station")])
+
+    @property
     def round_trip(self) -> int:
         """Rounds for a message and its answer to cross a delayed link."""
         links = self.scenario.links
-        return 1 + 2 * links.delay_rounds * (self.asks_users or links.impaired != "access")
+        on_backhaul = links.impaired != "access" and (self.uses_x2 or not self.measures)
+        return 1 + 2 * links.delay_rounds * (self.asks_users or on_backhaul)
 
     @property
     def deadline_ms(self) -> float:
@@ -90,7 +100,7 @@ def read_cases(folder: Path) -> list[Case]:
             stored[key].append(finished)
     for key, rows in _groups(folder, "traces", ["round", *_BYTES]):
         drops = (rows["round"].to_numpy() == 1).sum()
-        totals[key] += np.array([drops, *(rows[name].to_numpy().sum() for name in _BYTES)])
+        totals[key] += np.array([drops, *(rows[name].drop_null().to_numpy().sum() for name in _BYTES)])
     manifest, cases = Manifest.read(folder), []
     for point, swept in enumerate(manifest.points):
         for algorithm in manifest.algorithms:
@@ -134,3 +144,18 @@ def read_residuals(folder: Path, cases: Sequence[Case]) -> dict[Key, Floats]:
             rounds = rows["round"].to_numpy()
             pieces[key].append((rounds, trailing_maximum(rounds, rows["residual"].to_numpy(), windows[key])))
     return {key: percentiles_by_round(*map(np.concatenate, zip(*found, strict=True))) for key, found in pieces.items()}
+
+
+def _mean_by_round(rounds: Ints, share: Floats) -> Floats:
+    """A drop's rows are together, in order. One that has stopped keeps its last share."""
+    gained = np.where(rounds == 1, share, np.diff(share, prepend=0))
+    return np.asarray(np.cumsum(np.bincount(rounds - 1, gained)) / np.count_nonzero(rounds == 1))
+
+
+def read_resting_shares(folder: Path, cases: Sequence[Case]) -> dict[Key, Floats]:
+    """[round]: the mean share of cells at rest, for the cases that stored it."""
+    wanted, pieces = {(case.point, case.algorithm) for case in cases}, defaultdict[Key, list[tuple[Ints, Floats]]](list)
+    for key, rows in _groups(folder, "traces", ["round", "resting_share"]):
+        if key in wanted and len(rows := rows.drop_null()):
+            pieces[key].append((rows["round"].to_numpy(), rows["resting_share"].to_numpy()))
+    return {key: _mean_by_round(*map(np.concatenate, zip(*found, strict=True))) for key, found in pieces.items()}

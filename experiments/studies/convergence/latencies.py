@@ -36,11 +36,15 @@ class Latencies(Stamped):
     def kept_in(cls, folder: Path) -> Self | None:
         return cls.read(folder) if cls.is_in(folder) else None
 
-    def round_ms(self, *, asks_users: bool) -> float:
-        """A notice and a report; between them an offer and a request, if the users decide."""
-        return 2 * self.backhaul_ms + 2 * self.access_ms * asks_users
+    def _step_ms(self, case: Case, *, uses_x2: bool) -> float:
+        """A report and a notice. Or, for stations that measure, an order, its signal on the air, and any message."""
+        return 2 * self.access_ms + self.backhaul_ms * uses_x2 if case.measures else 2 * self.backhaul_ms
+
+    def round_ms(self, case: Case) -> float:
+        """With an offer and a request, if the users decide."""
+        return self._step_ms(case, uses_x2=case.uses_x2) + 2 * self.access_ms * case.asks_users
 
     def decision_ms(self, case: Case) -> Floats:
-        """[drop]: the users' hello, the rounds, the settling rounds (on the backhaul alone), and the final order."""
-        settling_ms = case.settling_rounds * self.round_ms(asks_users=False)
-        return np.asarray(2 * self.access_ms + case.rounds * self.round_ms(asks_users=case.asks_users) + settling_ms)
+        """[drop]: the users' hello, the rounds, the settling rounds, and the final order."""
+        settling_ms = case.settling_rounds * self._step_ms(case, uses_x2=case.settling_bytes > 0)
+        return np.asarray(2 * self.access_ms + case.rounds * self.round_ms(case) + settling_ms)

@@ -22,7 +22,7 @@ from edgepad.support.arrays import Floats
 
 MOST_PANELS = 18
 _OUTCOME_COLOURS = ("#009E73", "#CC79A7", "#E69F00", "#BBBBBB")
-_LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9", "#BBBBBB")
+_LINK_COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#56B4E9", "#009E73", "#BBBBBB")
 
 
 def restyled(algorithm: str, **changes: Any) -> dict[str, Any]:
@@ -68,6 +68,24 @@ def residual_plot(cases: Sequence[Case], residuals: Mapping[Key, Floats]) -> Plo
     if any(case.round_trip > 1 for case in cases):
         caption += " Under a delay of d rounds, each drop shows its largest residual of the last 2d + 1."
     return Plot("convergence-residual", figure, caption)
+
+
+def resting_plots(cases: Sequence[Case], shares: Mapping[Key, Floats]) -> list[Plot]:
+    """None for older traces."""
+    if not (groups := _grouped([case for case in cases if (case.point, case.algorithm) in shares])):
+        return []
+    with panels(list(groups), "Round", "Cells at rest") as (figure, grid):
+        for axes, members in zip(grid, groups.values(), strict=True):
+            for case in members:
+                share = shares[case.point, case.algorithm]
+                axes.plot(np.arange(1, len(share) + 1), share, **restyled(case.algorithm, marker=""))
+            _as_shares(axes)
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    caption = (
+        "The mean share of cells at rest: those that have acted, without a change, on news sent since their own last "
+        "change. A large network is mostly at rest long before its last cell is."
+    )
+    return [Plot("convergence-cells-at-rest", figure, caption)]
 
 
 def rounds_plot(cases: Sequence[Case]) -> Plot:
@@ -144,7 +162,9 @@ def signalling_plot(cases: Sequence[Case]) -> Plot:
     with _rows(cases, "Signalling in a drop (kB)") as (figure, axes):
         size_bytes = np.nan_to_num([[*case.link_bytes, case.settling_bytes] for case in cases])
         _stack(axes, size_bytes / 1000, (*LINK_LABELS, "settling"), _LINK_COLOURS)
-    caption = "Mean signalling: the loop's access link in orange and its backhaul in blue, and settling in grey."
+    caption = (
+        "Mean signalling: the loop's access link in orange and its backhaul in blue and green, and settling in grey."
+    )
     return Plot("convergence-signalling", figure, caption)
 
 

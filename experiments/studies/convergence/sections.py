@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgepad.experiments.reports.curves import evenly, on_a_scale
+from edgepad.experiments.reports.frontier import frontier_section
 from edgepad.experiments.reports.page import Block, Paragraph, Section, write_page
 from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.studies.convergence import plots, tables
-from edgepad.experiments.studies.convergence.cases import Case, read_cases, read_residuals
+from edgepad.experiments.studies.convergence.cases import Case, read_cases, read_residuals, read_resting_shares
 from edgepad.experiments.studies.convergence.latencies import Latencies
 
 
@@ -18,8 +19,10 @@ def _time_blocks(cases: Sequence[Case], shown: Sequence[Case], latencies: Latenc
         return [Paragraph("For this, give edgepad convergence both --access-latency-ms and --backhaul-latency-ms.")]
     explanation = Paragraph(
         "A round crosses the backhaul twice, and the access link twice if the users decide, as in C-PAD. A settling "
-        "round crosses the backhaul twice. The users' first message and the final order add one access latency "
-        "each. Computing takes no time here, and the time to decide is not taken off the time left to upload."
+        "round crosses the backhaul twice. Where stations measure their interference, either round crosses the access "
+        "link twice instead, and the backhaul once if they talk to each other. The users' first message and the final "
+        "order add one access latency each. Computing takes no time here, and the time to decide is not taken off the "
+        "time left to upload."
     )
     return [explanation, plots.time_plot(shown, latencies), tables.time_table(cases, latencies)]
 
@@ -33,11 +36,11 @@ def convergence_sections(results: Results) -> list[Section]:
     points = evenly(every_point, plots.MOST_PANELS)
     shown = [case for case in cases if case.point in points]
     introduction = (
-        "A drop is at rest once every base station has acted on reports sent since the last change, so silence "
-        "never counts. It has converged if each user who sends then meets its rate, under the interference that its "
-        "station last heard, and otherwise it has stalled. "
-        "A change is a residual at or above the tolerance: the largest relative move of a user's powers "
-        "or, with damping, the relative gap between the smoothed interference and the reported one, if that is more."
+        "A drop is at rest once every base station has acted on reports, and neighbours' messages, sent since the last "
+        "change, so silence never counts. It has converged if each user who sends then meets its rate, under the "
+        "interference that its station last heard, and otherwise it has stalled. A change is a residual at or above "
+        "the tolerance. That is the largest of a user's relative move in power, the algorithm's own residual and, "
+        "with damping, the relative gap between the smoothed interference and the reported one."
     )
     if len(points) < len(every_point):
         introduction += f" Figures by point show {len(points)} of the {len(every_point):,} points; tables show all."
@@ -45,14 +48,16 @@ def convergence_sections(results: Results) -> list[Section]:
         Paragraph(introduction),
         tables.outcome_table(cases),
         plots.residual_plot(shown, read_residuals(results.folder, shown)),
+        *plots.resting_plots(shown, read_resting_shares(results.folder, shown)),
         plots.rounds_plot(shown),
         *(plots.share_plot(cases, key) for key in cases[0].values if on_a_scale({case.values[key] for case in cases})),
         plots.outcome_plot(shown),
     ]
     settling = Paragraph(
-        "After its rounds every drop settles: assignments freeze, powers rise to meet the rates, and users who cannot "
-        "be served compute locally. It waits for the same backhaul as the loop, and hears the same noise, so it may "
-        "leave users short. Each of those is a miss. Powers in this report are those after settling."
+        "After its rounds a drop settles, unless its algorithm asks for none: assignments freeze, powers rise to meet "
+        "the rates, and users who cannot be served compute locally. It waits for the same backhaul as the loop, and "
+        "hears the same noise, so it may leave users short. Each of those is a miss. Powers in this report are those "
+        "after settling."
     )
     return [
         Section("Convergence", convergence),
@@ -69,8 +74,10 @@ def write_convergence_report(results: Results) -> Path:
         "Failed rows: {:,}. They are left out of every figure, which may bias it.": results.failed,
         "Unfinished. Rows still missing: {:,}.": results.missing,
     }
+    summary = sorted(results.summary().to_pylist(), key=lambda row: [row[key] for key in manifest.swept_keys])
     sections = [
         Section("Gaps", [Paragraph(text.format(count), warning=True) for text, count in gaps.items() if count]),
+        frontier_section(summary, manifest.swept_keys),
         *convergence_sections(results),
         Section("Settings", settings_tables(manifest)),
     ]

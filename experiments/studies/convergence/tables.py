@@ -78,7 +78,7 @@ def time_table(cases: Sequence[Case], latencies: Latencies) -> Table:
     def cells(case: Case) -> dict[str, str]:
         times_ms = latencies.decision_ms(case)
         return {
-            "a round, ms": figures(latencies.round_ms(asks_users=case.asks_users)),
+            "a round, ms": figures(latencies.round_ms(case)),
             "to decide, median ms": figures(np.percentile(times_ms, 50, method="inverted_cdf")),
             "90%": figures(np.percentile(times_ms, 90, method="inverted_cdf")),
             "deadline, ms": figures(case.deadline_ms),

@@ -35,7 +35,7 @@ _JOB_S = 0.5
 
 def job_of(source: RandomDrops, algorithm: Algorithm, drops: int) -> Job:
     """Drops from 1, since drop 0 also stores its map."""
-    batch_drops = Execution().batch_drops(Needs([algorithm], source.scenario, Size.of_source(source)).drop_bytes)
+    batch_drops = Execution().batch_drops(Needs([algorithm], source.scenario, source).drop_bytes)
     return Job(0, {}, source, (algorithm,), np.arange(1, drops + 1), Records(), batch_drops)
 
 
@@ -87,7 +87,9 @@ def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float
     """Once all teams stand: when each job ended, in seconds; the results in that order; the workers' peak memory."""
     first, teams = jobs[0], execution.workers or 1
     size = Size.of_source(first.source)
-    batch_bytes = Needs(first.algorithms, first.source.scenario, size).batch_bytes(max(job.batch_drops for job in jobs))
+    batch_bytes = Needs(first.algorithms, first.source.scenario, first.source).batch_bytes(
+        max(job.batch_drops for job in jobs)
+    )
     warm_up = WarmUp(first.algorithms, first.source.scenario, large=size.large)
     ended_s, results, peaks = [], list[JobResult](), {}
     with execution.open_pool(_weighed, execution.team_shape([(size, batch_bytes)]), warm_up, warnings.warn) as pool:

@@ -1,0 +1,151 @@
+"""`priced` without a coordinator: stations measure their interference, and send their neighbours coarse prices.
+
+It is a `Policy`, and so knows and sends only what any user's may. Within a cell it takes `priced`'s own steps, for
+which each cell of a call stands as a drop of its own.
+"""
+
+import numpy as np
+
+from edgepad.algorithms.plugins.adapter import PolicyAdapter
+from edgepad.algorithms.plugins.cell_batch import CellBatch, powers_by_user
+from edgepad.algorithms.plugins.policy import Policy
+from edgepad.algorithms.priced.exploring import explore, is_loaded
+from edgepad.algorithms.priced.publishing import Prices, publish_prices
+from edgepad.algorithms.priced.resting import FIRST_RELUCTANCE, rest
+from edgepad.algorithms.priced.timetable import moment_in_try
+from edgepad.algorithms.priced.tracking import track_and_publish
+from edgepad.algorithms.station import Cells, Demand, Ongoing, Plan, Post
+from edgepad.algorithms.steps.seating import Seating, unservable
+from edgepad.network.channel.radio import Radio
+from edgepad.network.scenario.keys import SolverSettings
+from edgepad.support.arrays import Bools, Floats, Keys
+
+# Tuned on generated drops.
+_EXPLORING_TURNS = 16
+_STEP = 0.75  # in a turn, of the prices and of the interference that an exploring cell acts on
+_GROWTH = 3.0  # of a cell's reluctance, in a turn in which it moves
+_BITS, _LEVEL_DB, _TOP_DB = 4, 4.0, -10.0  # the top level is relative to the power cap over the noise
+_NEWS_LEVELS = 1.0  # a price is sent again once it lies so far from the level last sent
+_REPEAT_AFTER_TURNS, _REPEAT_EVERY_TURNS = (1, 3), 8
+
+_TOP_LEVEL = 2**_BITS - 1
+_PRICE_OF_LEVEL = np.append(0.0, 10 ** ((_TOP_DB + _LEVEL_DB * np.arange(1 - _TOP_LEVEL, 1)) / 10))
+_SOLVER = SolverSettings()
+
+
+class _Problem:
+    """The cells of a call, as `priced`'s steps take them. Users who cannot be served are seated last, and hidden."""
+
+    def __init__(self, cells: CellBatch) -> None:
+        count, users, subchannels = cells.gain.shape
+        radio = Radio._make(getattr(cells, name) for name in Radio._fields)
+        gain, rows, first_user = cells.gain.astype(np.float32), np.arange(count), np.array([0, users])
+        asking = (cells.local_power_w > 0) & ~cells.uploading
+        hidden = unservable(gain, cells.rate_bps, np.full(users, np.inf), asking, radio)
+        hidden |= asking & (cells.rate_bps > cells.server_rate_bps[:, None] * (1 + 1e-12))
+        shown = cells.present if cells.in_episode else cells.present & ~hidden
+        self._seating = seating = Seating(first_user, np.zeros(users, np.int64), shown)
+        self.demand = Demand(
+            first_user=first_user,
+            headcount=seating.headcount,
+            gain=seating.seated(gain, rows),
+            rate_bps=seating.seated(cells.rate_bps, rows),
+            local_power_w=seating.seated(cells.local_power_w * ~hidden, rows),
+            server_rate_bps=cells.server_rate_bps[:, None].copy(),
+            impairment_w=(cells.noise_w + cells.interference_w)[:, None].copy(),
+            radio=radio,
+        )
+        sent_w = seating.seated(cells.power_w, rows)
+        power_w = sent_w.sum(axis=1, keepdims=True)
+        owner = np.where(power_w > 0, sent_w.argmax(axis=1, keepdims=True), -1).astype(np.int16)
+        self.plan = Plan(np.asarray(sent_w.any(axis=2)), owner, power_w)
+        heard = (_PRICE_OF_LEVEL * cells.max_tx_power_w / cells.noise_w).take(cells.inbox.astype(np.intp))
+        harm = seating.seated(np.einsum("cukn,ckn->cun", cells.cross_gain, heard), rows)  # as one neighbour's gain
+        published, weight = (cells.recall(name, (1, subchannels)) for name in ("price", "weight"))
+        self.prices = Prices(
+            harm[:, :, None].astype(np.float32), np.ones((count, 1, 1, subchannels)), published, weight
+        )
+
+    def powers_w(self) -> Floats:
+        owner = self._seating.announced(self.plan.owner, np.arange(len(self.plan.owner)))
+        return powers_by_user(owner[:, 0], self.plan.power_w[:, 0], self.plan.offload.shape[1])
+
+
+def _move(cells: CellBatch, problem: _Problem, turn: Floats) -> Bools:
+    """A snapshot's turn, counted from 0 by each cell. Returns the cells that are still exploring."""
+    demand, plan, prices, everyone = problem.demand, problem.plan, problem.prices, np.ones((len(turn), 1), bool)
+    reluctance, averaged_w = cells.recall("reluctance", 1), cells.recall("averaged_w", demand.impairment_w.shape[1:])
+    reluctance[(turn == 0) | (turn == _EXPLORING_TURNS)] = FIRST_RELUCTANCE
+    exploring = (turn < _EXPLORING_TURNS) & cells.neighbour_present.any(axis=1) & is_loaded(demand)[:, 0]
+    if exploring.any():
+        averaged_w += np.where(turn == 0, 1.0, _STEP)[:, None, None] * (demand.impairment_w - averaged_w)
+        demand = demand._replace(impairment_w=np.where(exploring[:, None, None], averaged_w, demand.impairment_w))
+        keys: Keys = (cells.random() * 2.0**53).astype(np.uint64)
+        for elapsed in np.unique(turn[exploring]):
+            due, moment = (exploring & (turn == elapsed))[:, None], moment_in_try(1.0, int(elapsed), _EXPLORING_TURNS)
+            explore(demand, plan, due, prices, moment, keys, np.zeros(1, np.int64), 0)
+    resting = ~exploring[:, None]
+    rest(demand, plan, resting, resting, everyone, prices, reluctance, _GROWTH, 0.0)
+    publish_prices(demand, plan, everyone, prices, _STEP)
+    return np.asarray(exploring)
+
+
+def _track(cells: CellBatch, problem: _Problem) -> None:
+    """A slot of an episode. All that the step reads is from the public view, or is a default."""
+    count = len(cells.number)
+    everyone = np.ones((count, 1), bool)
+    as_drops = Cells(
+        round=cells.round,
+        rows=np.arange(count),
+        numbers=np.zeros(1, np.int64),
+        demand=problem.demand,
+        plan=problem.plan,
+        due=everyone,
+        awake=everyone,
+        unfinished=~everyone,
+        residual=np.zeros((count, 1)),
+        solver=_SOLVER,
+        period=1,
+        max_rounds=0,
+        round_trip=1,
+        memory={},
+        keys=np.zeros(count, np.uint64),
+        post=Post(),
+        ongoing=Ongoing((cells.local_power_w > 0).astype(np.int64), cells.uploading),
+    )
+    track_and_publish(as_drops, problem.prices)
+
+
+def _tell_neighbours(cells: CellBatch, prices: Floats) -> None:
+    """When a price has left its level. A message may be lost, so it is repeated, soon and then rarely."""
+    with np.errstate(divide="ignore"):
+        above_top_db = 10 * np.log10(prices * cells.noise_w / cells.max_tx_power_w) - _TOP_DB
+    levels = np.clip(_TOP_LEVEL + above_top_db / _LEVEL_DB, 0, _TOP_LEVEL)
+    told, silent_turns = cells.recall("told", prices.shape[1]), cells.recall("silent_turns")
+    news = (abs(levels - told) >= _NEWS_LEVELS).any(axis=1)
+    told[news] = np.rint(levels[news])
+    silent_turns[:] = np.where(news, 0, silent_turns + 1)
+    cells.send(told, to=np.isin(silent_turns, _REPEAT_AFTER_TURNS) | (silent_turns % _REPEAT_EVERY_TURNS == 0))
+
+
+class PricedX2(Policy):
+    interference = "measured"
+    neighbour_hops = 2
+    message_bits = _BITS
+    needs_cross_gains = True
+    settling = "scale"
+    turns = 600
+
+    def decide_cells(self, cells: CellBatch) -> Floats:
+        problem, turn = _Problem(cells), cells.recall("turn")
+        if cells.in_episode:
+            _track(cells, problem)
+        else:
+            cells.set_residual(_move(cells, problem, turn))
+        turn += 1
+        _tell_neighbours(cells, problem.prices.published[:, 0])
+        return problem.powers_w()
+
+
+def adapted() -> PolicyAdapter:
+    return PolicyAdapter(PricedX2())
