@@ -30,7 +30,7 @@ BUILT_IN = (
     _record("cpad-printed", "paper.printed:CPadPrinted", Look("C-PAD (printed)", "#994455", "8", ":"),
             standing=Standing.PAPERS),
     _record("priced", "priced.policy:Priced", Look("Priced", "#009E73", "^", "-"), revision=3),
-    _record("priced-x2", "priced_x2:adapted", Look("Priced, over X2", "#44AA99", "<", "--"),
+    _record("priced-x2", "priced_x2:Adapter", Look("Priced, over X2", "#33BBEE", "<", "--"),
             defaults={"schedule": "colouring"}),
     _record("game", "baselines.game:Game", Look("Game", "#7744BB", "4", "--", 7.0), revision=2),
     _record("equal-power", "paper.baselines:EqualPower", Look("Equal power", "#E69F00", "D", "-.", 5.2),

@@ -7,6 +7,7 @@ which each cell of a call stands as a drop of its own.
 import numpy as np
 
 from edgepad.algorithms.plugins.adapter import PolicyAdapter
+from edgepad.algorithms.plugins.asking import ask
 from edgepad.algorithms.plugins.cell_batch import CellBatch, powers_by_user
 from edgepad.algorithms.plugins.policy import Policy
 from edgepad.algorithms.priced.exploring import explore, is_loaded
@@ -30,7 +31,6 @@ _REPEAT_AFTER_TURNS, _REPEAT_EVERY_TURNS = (1, 3), 8
 
 _TOP_LEVEL = 2**_BITS - 1
 _PRICE_OF_LEVEL = np.append(0.0, 10 ** ((_TOP_DB + _LEVEL_DB * np.arange(1 - _TOP_LEVEL, 1)) / 10))
-_SOLVER = SolverSettings()
 
 
 class _Problem:
@@ -71,7 +71,7 @@ class _Problem:
         return powers_by_user(owner[:, 0], self.plan.power_w[:, 0], self.plan.offload.shape[1])
 
 
-def _move(cells: CellBatch, problem: _Problem, turn: Floats) -> Bools:
+def _move(cells: CellBatch, problem: _Problem, turn: Floats, hysteresis: float) -> Bools:
     """A snapshot's turn, counted from 0 by each cell. Returns the cells that are still exploring."""
     demand, plan, prices, everyone = problem.demand, problem.plan, problem.prices, np.ones((len(turn), 1), bool)
     reluctance, averaged_w = cells.recall("reluctance", 1), cells.recall("averaged_w", demand.impairment_w.shape[1:])
@@ -85,12 +85,12 @@ def _move(cells: CellBatch, problem: _Problem, turn: Floats) -> Bools:
             due, moment = (exploring & (turn == elapsed))[:, None], moment_in_try(1.0, int(elapsed), _EXPLORING_TURNS)
             explore(demand, plan, due, prices, moment, keys, np.zeros(1, np.int64), 0)
     resting = ~exploring[:, None]
-    rest(demand, plan, resting, resting, everyone, prices, reluctance, _GROWTH, 0.0)
+    rest(demand, plan, resting, resting, everyone, prices, reluctance, _GROWTH, hysteresis)
     publish_prices(demand, plan, everyone, prices, _STEP)
     return np.asarray(exploring)
 
 
-def _track(cells: CellBatch, problem: _Problem) -> None:
+def _track(cells: CellBatch, problem: _Problem, hysteresis: float) -> None:
     """A slot of an episode. All that the step reads is from the public view, or is a default."""
     count = len(cells.number)
     everyone = np.ones((count, 1), bool)
@@ -104,7 +104,7 @@ def _track(cells: CellBatch, problem: _Problem) -> None:
         awake=everyone,
         unfinished=~everyone,
         residual=np.zeros((count, 1)),
-        solver=_SOLVER,
+        solver=SolverSettings(hysteresis=hysteresis),
         period=1,
         max_rounds=0,
         round_trip=1,
@@ -136,16 +136,25 @@ class PricedX2(Policy):
     settling = "scale"
     turns = 600
 
+    def __init__(self, hysteresis: float = 0.0) -> None:
+        self.hysteresis = hysteresis
+
     def decide_cells(self, cells: CellBatch) -> Floats:
         problem, turn = _Problem(cells), cells.recall("turn")
         if cells.in_episode:
-            _track(cells, problem)
+            _track(cells, problem, self.hysteresis)
         else:
-            cells.set_residual(_move(cells, problem, turn))
+            cells.set_residual(_move(cells, problem, turn, self.hysteresis))
         turn += 1
         _tell_neighbours(cells, problem.prices.published[:, 0])
         return problem.powers_w()
 
 
-def adapted() -> PolicyAdapter:
-    return PolicyAdapter(PricedX2())
+class Adapter(PolicyAdapter):
+    """solver.hysteresis is the policy's own argument, as it is for any whose constructor claims that name."""
+
+    def __init__(self) -> None:
+        super().__init__(PricedX2())
+
+    def decide(self, cells: Cells) -> None:
+        ask(PricedX2(cells.solver.hysteresis or 0.0), cells)

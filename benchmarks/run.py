@@ -9,6 +9,7 @@ NAMES = (
     "speed",
     "rivals",
     "priced",
+    "neighbours",
     "episodes",
     "learning",
     "start_up",

@@ -57,6 +57,11 @@ def batch_of(preset, settings=None, drops=1, seed=0):
     return batch
 
 
+def all_fading(batch):
+    """Of a dense network's links, by user and cell."""
+    return batch.fading(*np.indices((len(batch.serving_cell), len(batch.cells))).reshape(2, -1))
+
+
 def outcome_of(preset, algorithm, settings=None, drops=1, seed=0, records=None):
     """One batch, solved in this process without storing anything."""
     batch = batch_of(preset, settings, drops, seed)

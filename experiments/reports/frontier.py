@@ -39,8 +39,9 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
             size_kb, style["linestyle"] = [row["total_bytes"] / 1000 for row in own], "none"
             axes.errorbar(size_kb, POWER.of(own), POWER.of(own, "_ci95"), elinewidth=0.9, **style)
         else:
+            del style["marker"]
             for power_w in POWER.of(own):
-                axes.axhline(power_w, linewidth=0.8, **(style | {"marker": ""}))
+                axes.axhline(power_w, linewidth=0.8, **style)
     if failing := [row for row in rows if row["total_bytes"] and not _serves(row)]:
         size_kb = [row["total_bytes"] / 1000 for row in failing]
         axes.plot(size_kb, POWER.of(failing), "x", color="#CC3311", markersize=9, label="Infeasible, or misses")
@@ -58,7 +59,7 @@ def frontier_section(summary: Sequence[Row], swept: Sequence[str]) -> Section:
     rows = [row for row in summary if row["drops"] and not is_all_local(row["algorithm"])]
     rows = [row for row in rows if row["total_bytes"] is not None or row["feasible_share"] is None]  # older: no bytes
     groups = grouped(rows, lambda row: tuple(row[key] for key in keys))
-    compared = [at for at, own in groups.items() if len({row["total_bytes"] for row in own} - {0, None}) > 1]
+    compared = [at for at, own in groups.items() if len(own) > 1 and any(row["total_bytes"] for row in own)]
     if not compared:
         return Section("Power against bytes", [])
     shown = evenly(compared, _MOST_PANELS)

@@ -48,6 +48,11 @@ def test_the_example_serves_its_users_itself():
     assert (row["short_share"] < 0.01, row["stalled_share"], row["converged_share"] > 0.8) == (True, 0, True)
 
 
+@pytest.mark.parametrize("time", [{}, {"time.duration_s": 0.01, "task.deadline_s": 0.02, "task.bits": 6e4}])
+def test_the_overload_example_passes_the_check(time):
+    edgepad.check_policy(f"{EXAMPLES / 'overload_policy.py'}:Overload", "loaded", time | {"server.rate_bps": 1e7})
+
+
 def test_rays_own_validator_accepts_the_cluster_file_and_it_demands_a_token():
     from ray.autoscaler._private.util import prepare_config, validate_config
 

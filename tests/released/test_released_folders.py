@@ -110,3 +110,23 @@ def test_rows_that_were_settled_for_free_over_poor_links_are_joined_by_no_new_on
             run(folder, drops=3, **options)
         run(folder, drops=2, redo="FromFile", **options)
     assert run(folder, drops=3, **options).table().num_rows == 7
+
+
+@pytest.mark.filterwarnings("ignore:.*different installations")
+def test_older_traces_take_in_the_messages_between_stations(tmp_path):
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "old")
+    before = pd.read_parquet(folder / "traces")
+    options = {
+        "drops": 2,
+        "seed": 3,
+        "sweep": {"server.rate_bps": [4e6, float("inf")]},
+        "trace": True,
+        "per_user": True,
+    }
+    options["settings"] = {"network.cells": 2, "network.users_per_cell": 2, "solver.max_rounds": 3}
+    results = run(folder, algorithms="priced-x2", **options)
+    after = pl.read_parquet(folder / "traces").to_pandas()
+    pd.testing.assert_frame_equal(after[before.columns][: len(before)], before)
+    billed = results.to_pandas().query("algorithm == 'priced-x2'").backhaul_bytes.sum()
+    assert after.station_to_station_bytes.sum() == billed > 0
+    assert "share of cells at rest" in edgepad.report(folder).read_text()

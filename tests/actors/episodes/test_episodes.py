@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
-from shorthand import batch_of, outcome_of
+from shorthand import all_fading, batch_of, outcome_of
 
 import edgepad
 from edgepad.actors.episodes.workload import DONE, LOCAL, MISSED
@@ -24,12 +24,23 @@ from edgepad.network.drops.clock import Clock
 ALL = Records(trace=True, users=True)
 SHORT = {"time.duration_s": 0.06, "task.deadline_s": 0.02, "task.bits": 6e4, "local.power_w": 0.5}
 SMALL = SHORT | {"network.cells": 3, "network.users_per_cell": [3, 2, 3], "network.subchannels": 8}
-ALGORITHMS = ["jpad", "cpad", "jpad-printed", "cpad-printed", "priced", "game", "equal-power", "all-offload", "random"]
+ALGORITHMS = [
+    "jpad",
+    "cpad",
+    "jpad-printed",
+    "cpad-printed",
+    "priced",
+    "priced-x2",
+    "game",
+    "equal-power",
+    "all-offload",
+    "random",
+]
 
 
 def gains_by_slot(batch):
     """[slot, user, cell, subchannel] of the first drop."""
-    links, clock = batch.fading(*batch.near_links(batch.users_of(batch.cells))), batch.source.clock
+    links, clock = all_fading(batch), batch.source.clock
     gain = np.array([aged_gains(links, clock.doppler_periods(slot))[0] for slot in range(clock.slots + 1)], float)
     return gain.reshape(len(gain), -1, len(batch.cells), batch.source.subchannels)
 
@@ -39,10 +50,10 @@ def watched(monkeypatch, algorithm, changes):
     sent, collect, batch = [], Region.collect, batch_of("loaded", changes)
     index = batch.users_of(batch.cells) - batch.first_user[batch.serving_cell]
 
-    def spy(region, report, counts):
+    def spy(region, report, *others):
         owner, power_w = report.owner[0, batch.serving_cell], report.power_w[0, batch.serving_cell]
         sent.append(power_w * (owner == index[:, None]))
-        return collect(region, report, counts)
+        return collect(region, report, *others)
 
     with monkeypatch.context() as patch:
         patch.setattr(Region, "collect", spy)
@@ -242,7 +253,7 @@ def test_a_full_server_neither_starves_its_uploads_nor_forgets_them(algorithm, c
     assert episodes.missed.sum() == 0
 
 
-@pytest.mark.parametrize("algorithm", ["cpad", "jpad-printed", "priced", "game"])
+@pytest.mark.parametrize("algorithm", ["cpad", "jpad-printed", "priced", "priced-x2", "game"])
 @pytest.mark.parametrize("guard", [0, 0.1])
 def test_no_task_enters_a_full_server_as_others_run_ahead_or_in_its_forerunners_place(algorithm, guard):
     changes = LONE_CELL | {

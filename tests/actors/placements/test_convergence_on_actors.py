@@ -110,4 +110,4 @@ def test_free_running_reaches_the_one_fixed_point_that_rounds_reach(teams, algor
     assert sorted(heard) == [0, 1, 2]
     assert min(heard.values()) >= last_change
     asked = len(run.updates) * (algorithm == "cpad")
-    assert history.traffic[0, :, 0].tolist() == [3 + asked, asked, len(run.updates), len(run.updates)]
+    assert history.traffic[0, :, 0].tolist() == [3 + asked, asked, len(run.updates), len(run.updates), 0]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from shorthand import command_here
+from talkers import Coin, GossipTogether
 
 import edgepad
 from edgepad.algorithms.catalogue import BUILT_IN
@@ -39,12 +40,35 @@ def same(first, second):
     ids=lambda where: where["placement"],
 )
 def test_rows_are_identical(tmp_path, where):
-    algorithms = [*(record.name for record in BUILT_IN if record.warms_up), "cpad(damping=0.5)", Flat]
+    algorithms = [*(record.name for record in BUILT_IN if record.warms_up), "cpad(damping=0.5)", Flat, Coin]
     options = {"drops": 7, "seed": 5, "algorithms": algorithms, "settings": SMALL, "trace": True, "per_user": True}
     options["sweep"] = {"network.attach": ["nearest", "strongest"][where["placement"] in ("packed", "node") :]}
     reference = edgepad.run("loaded", tmp_path / "reference", placement="inline", **options)
     assert reference.failed == 0
     assert same(edgepad.run("loaded", tmp_path / "other", **options, **where), reference)
+
+
+@pytest.mark.usefixtures("shared_ray")
+@pytest.mark.parametrize(
+    ("where", "network"),
+    [
+        (
+            {"placement": "packed", "hosts": 3},
+            {"network.cells": 70, "network.channel": "large", "network.near_cells": 6},
+        ),
+        ({"placement": "node", "workers": 1}, {"network.cells": 3}),
+    ],
+    ids=["packed", "node"],
+)
+@pytest.mark.filterwarnings("ignore:solver.max_rounds")
+def test_stations_that_talk_give_identical_rows(where, network):
+    settings = SMALL | network | {"network.users_per_cell": 1, "task.deadline_s": 0.005, "task.bits": 7e3}
+    settings |= {"links.loss": 0.2, "links.jitter_rounds": 1, "links.station_outage_rounds": 2}
+    options = {"drops": 3, "algorithms": [GossipTogether, "priced-x2"], "trace": True, "per_user": True}
+    options |= {"settings": settings, "sweep": {"time.duration_s": [0, 0.006]}}
+    reference = edgepad.run("loaded", placement="inline", **options)
+    assert (reference.failed, reference.table()["backhaul_bytes"].to_numpy().min() > 0) == (0, True)
+    assert same(edgepad.run("loaded", **options, **where), reference)
 
 
 @pytest.mark.usefixtures("shared_ray")

@@ -220,6 +220,7 @@ def play(drops, numbers, subchannels):
             demand=demand,
             plan=plan,
             due=everyone,
+            residual=np.zeros(everyone.shape),
             awake=everyone,
             unfinished=~everyone,
             solver=SolverSettings(),

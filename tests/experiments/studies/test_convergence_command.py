@@ -133,7 +133,7 @@ def test_sections_leave_out_failed_drops_and_algorithms_without_messages(tmp_pat
         )
     (case,) = read_cases(results.folder)
     assert 0 < len(case.rounds) == 8 - results.failed < 8
-    assert sum(isinstance(block, Plot) for s in convergence_sections(results) for block in s.blocks) == 4
+    assert sum(isinstance(block, Plot) for s in convergence_sections(results) for block in s.blocks) == 5
     assert convergence_sections(edgepad.run("paper", tmp_path / "b", algorithms="local", **options)) == []
 
 

@@ -131,3 +131,25 @@ def test_a_scenario_file_with_lossy_links_is_refused_too(tmp_path):
     (tmp_path / "lossy.toml").write_text("links.loss = 0.2\n")
     with pytest.raises(edgepad.InputError, match=r"links\.loss = 0\.2"):
         convergence(tmp_path / "lossy.toml", "--out", tmp_path / "out", "--free-running")
+
+
+RELAY = """
+import edgepad
+
+class Relay(edgepad.Policy):
+    neighbour_hops, message_length, message_bits, interference, settling = 1, 1, 4, "measured", "none"
+
+    def decide(self, cell):
+        count = min(cell.inbox.min() + 1, 9)
+        cell.send(count)
+        return 0 * cell.power_w + 0.0005 * count
+"""
+
+
+def test_stations_talk_without_rounds_too(shared_ray, tmp_path):
+    (tmp_path / "relay.py").write_text(RELAY)
+    words = ["paper", "--out", tmp_path / "out", "--free-running", "--drops", 1, "--set", "network.cells=2"]
+    convergence(*words, "--set", "network.users_per_cell=1", "--algorithms", f"{tmp_path}/relay.py:Relay")
+    (run,) = pq.read_table(tmp_path / "out" / "runs").to_pylist()
+    assert (run["converged"], run["backhaul_bytes"]) == (True, 5 * run["updates"])
+    assert run["total_power_w"] == pytest.approx(2 * (0.1 + 25 * 9 * 0.0005 / 0.4))

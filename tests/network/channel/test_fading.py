@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from shorthand import batch_of
+from shorthand import all_fading, batch_of
 
 import edgepad
 from edgepad.network.channel.fading import aged_gains
@@ -55,7 +55,7 @@ def test_the_doppler_shift_follows_speed_and_carrier():
 @given(st.integers(0, 34), st.integers(0, 2), st.floats(0, 1e4))
 def test_a_link_starts_at_the_snapshot_and_is_the_same_in_any_slice(user, drop, moment):
     whole = batch_of("loaded", EPISODE, 3)
-    everything = whole.fading(*whole.near_links(whole.users_of(whole.cells)))
+    everything = all_fading(whole)
     (batch,) = whole.source.batches(np.array([drop]))
     alone = batch.fading(np.array([user]), np.array([4]))
     np.testing.assert_array_equal(aged_gains(alone, moment)[0, 0], aged_gains(everything, moment)[drop, 7 * user + 4])
