@@ -9,7 +9,7 @@ from harness import FRESH_SEED, drop_s, markdown_table, show, target, timed_run
 from edgepad.experiments.statistics.formatting import kilobytes, percent, with_interval
 
 OVERLOAD = f"{Path(__file__).parents[1] / 'examples' / 'overload_policy.py'}:Overload"
-ALGORITHMS = ["cpad", "priced", "priced-x2", OVERLOAD, f"{OVERLOAD}(toll=0)"]
+ALGORITHMS = ["cpad", "priced", "priced-x2", OVERLOAD, f"{OVERLOAD}(toll_w=0)"]
 WRAPPED = {"network.wrap_around": True}
 
 
@@ -59,16 +59,16 @@ def bytes_for_each_cell():
     target("the most / the least", max(each_kb) / min(each_kb), at_most=1.2)
 
 
-def round_s(algorithm):
-    seconds, rows, _ = min(
-        (timed_run("loaded", algorithms=algorithm, drops=2000) for _ in range(3)), key=lambda r: r[0]
-    )
-    return seconds / rows["rounds"].to_numpy().sum()
+def loop(algorithm, drops):
+    """The best time of a campaign, and its rounds."""
+    runs = [timed_run("loaded", algorithms=algorithm, drops=drops) for _ in range(3)]
+    return np.array([min(run[0] for run in runs), runs[0][1]["rounds"].to_numpy().sum()])
 
 
 def cost():
-    """A round is charged its share of drawing and settling."""
-    example_s, cpad_s = round_s(OVERLOAD), round_s("cpad")
+    """Drawing and settling are charged to the example's rounds, and not to `cpad`'s."""
+    few, many = (loop(f"cpad(hysteresis=0, max_rounds={rounds})", 500) for rounds in (30, 130))
+    example_s, cpad_s = np.divide(*loop(OVERLOAD, 2000)), np.divide(*(many - few))
     show("a round of the example, and of cpad (us a drop)", f"{1e6 * example_s:.0f}, {1e6 * cpad_s:.0f}")
     target("the example / cpad", example_s / cpad_s, at_most=3)
     for name, preset, drops, settings in (

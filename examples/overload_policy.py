@@ -24,13 +24,14 @@ def take_turns(cost, present):
 class Overload(edgepad.Policy):
     neighbour_hops = 1
     message_bits = 1
+    needs_cross_gains = True
     interference = "measured"
     schedule = "colouring"
     settling = "scale"
     turns = 100
 
-    def __init__(self, toll=0.3, overload_db=10.0):  # tuned on seed 1
-        self.toll, self.overload_db = toll, overload_db
+    def __init__(self, toll_w=0.001, overload_w=0.002):  # tuned on seed 1
+        self.toll_w, self.overload_w = toll_w, overload_w
 
     def decide_cells(self, cells: edgepad.CellBatch) -> np.ndarray:
         count, users, subchannels = cells.gain.shape
@@ -38,9 +39,10 @@ class Overload(edgepad.Policy):
         turn, owner, weight = cells.recall("turn"), cells.recall("owner", subchannels), cells.recall("w", subchannels)
         floor_w = (cells.noise_w + cells.interference_w[:, None]) / np.maximum(cells.gain, 1e-30)
         choosing = (turn < CHOOSING_TURNS) | cells.in_episode
-        if choosing.any():  # a watt costs more for each neighbour who has complained
-            weight[choosing] = 1 + self.toll * cells.inbox[choosing].sum(axis=1)
-            owner[choosing] = take_turns((floor_w * weight[:, None])[choosing], cells.local_power_w[choosing] > 0)
+        if choosing.any():  # doubling the noise where a neighbour is overloaded counts as `toll_w`
+            each = 1 + self.toll_w / cells.noise_w * np.einsum("ckn,cukn->cun", cells.inbox, cells.cross_gain)
+            owner[choosing] = take_turns((floor_w * each)[choosing], cells.local_power_w[choosing] > 0)
+            weight[choosing] = each[cell, owner.astype(int), subchannel][choosing]
         cells.set_residual(choosing)
         turn += 1
         user = owner.astype(int)
@@ -66,7 +68,7 @@ class Overload(edgepad.Policy):
         left += ~offloads & ~choosing[:, None]
         each_w *= (offloads * cells.max_tx_power_w / np.maximum(sent_w, cells.max_tx_power_w))[cell, user]
 
-        cells.send((each_w > 0) & (cells.interference_w > cells.noise_w * 10 ** (self.overload_db / 10)))
+        cells.send(each_w > self.overload_w)
         power_w = np.zeros(cells.gain.shape)
         power_w[cell, user, subchannel] = each_w
         return power_w

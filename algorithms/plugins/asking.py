@@ -1,5 +1,6 @@
 """Showing a user's policy its cells, and taking its answers."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from edgepad.algorithms.plugins.cell_batch import CellBatch, allocations, powers
 from edgepad.algorithms.plugins.policy import Cell, Policy
 from edgepad.algorithms.plugins.view import Reply
 from edgepad.algorithms.station import Cells
-from edgepad.support.arrays import Bools, Floats
+from edgepad.support.arrays import Bools, Floats, Ints, kernel
 
 
 def decides_singly(policy: Policy) -> bool:
@@ -80,6 +81,18 @@ def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
         exchange.take_reply()
 
 
+@kernel
+def _padded(values: NDArray[Any], users: Ints, present: Bools) -> Floats:
+    """[cell, user, value] as 64-bit floats: the rows `users` [cell, user] of `values`, or zeros."""
+    padded = np.empty((*users.shape, values.shape[1]))
+    for c in range(len(users)):
+        for place in range(users.shape[1]):
+            into, row = padded[c, place], values[users[c, place] * present[c, place]]
+            for index in range(len(into)):
+                into[index] = row[index] if present[c, place] else 0.0
+    return padded
+
+
 def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
     demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide_cells"
     drop, cell = np.nonzero(asked)
@@ -90,13 +103,8 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
     lent: dict[str, Floats] = {}  # the chosen cells' rows of `cells.memory`
 
     def by_user(values: NDArray[Any]) -> Floats:
-        taken = (
-            values.reshape(plan.offload.size, *values.shape[2:])
-            .take(users, axis=0, mode="clip")
-            .astype(np.float64, copy=False)
-        )
-        taken[~present] = 0.0
-        return np.asarray(taken)
+        flat = np.ascontiguousarray(values).reshape(plan.offload.size, math.prod(values.shape[2:]))
+        return _padded(flat, users, present).reshape(*present.shape, *values.shape[2:])
 
     def recall(name: str, shape: tuple[int, ...]) -> Floats:
         if name not in cells.memory:

@@ -117,6 +117,13 @@ def check_learning(printed):
 def check_policies(printed):
     assert re.search(r"spare-1.3 +20 .* 0.0% +100.0% +100.0%", printed)
     assert "stalled" not in printed
+    assert re.search(r"BestUser +20 .* 100.0%", printed)
+
+
+def check_neighbours(printed):
+    means = summary("runs/x2").set_index("algorithm")
+    assert (means["total_power_w"].idxmin(), means["total_bytes"].idxmin()) == ("priced-x2", "Overload")
+    assert 4 < int(re.search(r"(\d+) rounds, ", printed)[1]) <= 10  # the network is 4 to 8 borders wide
 
 
 def check_results(printed):
@@ -129,6 +136,7 @@ CLAIMS = {
     "clusters": check_clusters,
     "files": check_files,
     "learning": check_learning,
+    "neighbours": check_neighbours,
     "policies": check_policies,
     "results": check_results,
     "tutorial": check_tutorial,
