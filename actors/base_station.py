@@ -35,7 +35,7 @@ from edgepad.algorithms.station import X2, Cells, Demand, Plan, Post, StationAlg
 from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.algorithms.steps.stabilisers import Damping
-from edgepad.network.channel.randomness import Purpose, drop_keys
+from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Floats, Ints, put, take
 
@@ -52,7 +52,7 @@ class BaseStation:
         self._cell_of_user = batch.cell_of_user(cells)
         self._cells_with_users = np.unique(self._cell_of_user)
         self._server_rate_bps = np.tile(batch.source.server_rate_bps[self._numbers], (len(batch.drops), 1))
-        self._keys = drop_keys(batch.source.seed, batch.drops, Purpose.POLICY)
+        self._keys = batch.keys(Purpose.POLICY)
         # What their users say, in the stations' own order.
         shown = self._shown(hello, batch.present(batch.users_of(cells)))
         self._seating = Seating(self._first_user, self._cell_of_user, shown)

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from edgepad.actors.messages import Broadcast, InterferenceMessage, Notice, RoundMessage
-from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.channel.randomness import Purpose, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Bools, Ints
@@ -48,7 +48,7 @@ class Link(Generic[Carried]):
         # An outage costs the access link no message: a station that is out makes no offer, and so gets no answer.
         outage = backhaul and (links.station_outage_rounds or links.coordinator_outage_rounds)
         self.perfect = not (self._delay_rounds or self._jitter_rounds or self._loss or outage)
-        self._keys = drop_keys(batch.source.seed, batch.drops, direction)
+        self._keys = batch.keys(direction)
         self._nodes = np.broadcast_to(nodes, (len(batch.drops), nodes.shape[-1]))
         self._in_flight: deque[tuple[Carried, Ints]] = deque(maxlen=1 + self._delay_rounds + self._jitter_rounds)
         self._newest: Carried | None = None
@@ -87,7 +87,7 @@ def as_measured(notice: Measured, noise: Purpose, links: LinkSettings, batch: Ba
     if links.noise_db:
         from scipy.special import ndtri
 
-        keys = drop_keys(batch.source.seed, batch.drops[notice.rows], noise)
+        keys = batch.source.keys(batch.drops[notice.rows], noise)
         error_db = links.noise_db * ndtri(uniforms(keys, cells, notice.round, interference_w.shape[2]))
         interference_w = interference_w * 10 ** (error_db / 10)
     if links.quantiser_bits:

@@ -8,7 +8,7 @@ import numpy as np
 from edgepad.actors.links import round_trip, stations_awake
 from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.station import USUAL_TURNS, Circumstances, Terms
-from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.channel.randomness import Purpose, uniforms
 from edgepad.network.drops.batch import Batch, DropSource
 from edgepad.network.drops.clock import Clock
 from edgepad.network.geometry.neighbourhoods import neighbourhoods
@@ -105,14 +105,14 @@ class Rules:
 
     def limits(self, batch: Batch) -> Ints:
         """[drop]: a snapshot's last round. Drawn limits stop a loop that cycles in each of its phases alike."""
-        keys = drop_keys(batch.source.seed, batch.drops, Purpose.ROUND_LIMIT)
+        keys = batch.keys(Purpose.ROUND_LIMIT)
         more_turns = (uniforms(keys, np.arange(1), 0, 1).ravel() * _drawn_turns(self.round_trip)).astype(np.int64)
         return self.max_rounds + self.draws_limit * self.period * more_turns
 
     def turn(self, batch: Batch, round_number: int, rows: Ints, cells: Ints) -> Turn:
         awake = stations_awake(self.links, round_number, cells)[None].repeat(len(rows), axis=0)
         if self.schedule == "random":
-            keys = drop_keys(batch.source.seed, batch.drops[rows], Purpose.SCHEDULE)
+            keys = batch.source.keys(batch.drops[rows], Purpose.SCHEDULE)
             return Turn(awake, awake & (uniforms(keys, cells, round_number, 1)[..., 0] < self.solver.update_share))
         slot = _slots(self.schedule, batch.source.topology)[cells]
         return Turn(awake, awake & ((slot + 1 - round_number) % self.period == 0))

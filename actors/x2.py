@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from edgepad.actors.links import stations_awake
 from edgepad.actors.messages import Inbox, Outbox
 from edgepad.actors.schedules import Rules
-from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.channel.randomness import Purpose, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.geometry.neighbourhoods import neighbourhoods
 from edgepad.support.arrays import Bools, Ints, take
@@ -47,7 +47,7 @@ class X2Links:
         self._batch, self._cells, self._rules, terms = batch, cells, rules, rules.terms.x2
         everyone = neighbourhoods(batch.source.topology, terms.hops)
         self._neighbours, self._place_there = (array[cells.start : cells.stop] for array in everyone)
-        self._keys = drop_keys(batch.source.seed, batch.drops, Purpose.STATION_TO_STATION)
+        self._keys = batch.keys(Purpose.STATION_TO_STATION)
         shape = (len(batch.drops), *self._neighbours.shape)
         self._held = np.zeros((*shape, terms.length), terms.dtype)
         # Rounds in which messages were sent: the one held, the one acted on, the last towards here, the last from here.

@@ -37,7 +37,7 @@ class Call(NamedTuple):
                     if len(by_name) == len(named):
                         return cls(head.strip(), tuple(map(value, positional)), by_name)
         raise InputError(
-            f"The algorithm {text} is not written as Name or Name(power_w=0.01, mode='fast'). Give each argument once, "
+            f"{text} is not written as Name or Name(power_w=0.01, mode='fast'). Give each argument once, "
             "as a number, quoted text, True, False, None or a list of those, and quote the whole for the shell."
         )
 

@@ -9,6 +9,7 @@ from typing import Any
 from edgepad.actors.placements.shapes import Placement
 from edgepad.algorithms.choosing import AlgorithmLike
 from edgepad.experiments.campaign import merging
+from edgepad.experiments.campaign.metrics import MetricsLike
 from edgepad.experiments.campaign.request import CampaignRequest, Sweep
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.execution.options import Execution
@@ -32,6 +33,7 @@ def run(
     shard: str | None = None,
     trace: bool = False,
     per_user: bool = False,
+    metrics: MetricsLike | None = None,
     redo: str | Sequence[str] | None = None,
     placement: Placement | None = None,
     workers: int | None = None,
@@ -64,6 +66,7 @@ def run(
         shard,
         trace,
         per_user,
+        metrics or (),
         resumable=out is not None,
     )
     with orderly_signals():

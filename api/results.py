@@ -1,10 +1,11 @@
 """A campaign's results as users hold them: the stored tables, and their text, frames and figures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from edgepad.experiments.reports.columns import Labels
 from edgepad.experiments.reports.tables import brief_tables, state_of
 from edgepad.experiments.storage import results as storage
 from edgepad.support.errors import InputError, spelt, suggest
@@ -12,6 +13,8 @@ from edgepad.support.overview import Overview, Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Names = str | Sequence[str] | None
 
 
 class Results(storage.Results, Shown):
@@ -30,15 +33,33 @@ class Results(storage.Results, Shown):
             raise InputError(f"There is no table {table!r}. {suggest(str(table), readers)}")
         return readers[name]().to_pandas()
 
-    def plot(self, column: str = "total_power_w") -> "Figure":
-        """A journal figure of the means against the sweep, or side by side, with their 95% intervals.
+    def plot(self, column: str = "total_power_w", *, labels: Labels = None, algorithms: Names = None) -> "Figure":
+        """A journal figure of a numeric column's means against the sweep, or side by side, with 95% intervals.
 
-        `column` is "total_power_w", "saving", "local_share", "missed_share" or "certified_gap". Its `savefig` saves it.
+        `algorithms` chooses and orders them. `labels` names them, by a dict or a list. The figure's `savefig` saves it.
         """
-        from edgepad.experiments.reports.curves import figure_of_means
+        from edgepad.experiments.reports.paper_figures import figure_of_means
 
-        summary = self.summary().to_pylist()
-        return figure_of_means(summary, [point.values for point in self._manifest.points], column)
+        return figure_of_means(self, column, algorithms, labels)
+
+    def plot_cdf(
+        self,
+        column: str = "total_power_w",
+        *,
+        labels: Labels = None,
+        algorithms: Names = None,
+        point: int | None = None,
+    ) -> "Figure":
+        """As `plot`, but the distribution over the drops or the users. Each point has a panel, or `point` alone."""
+        from edgepad.experiments.reports.paper_figures import figure_of_distribution
+
+        return figure_of_distribution(self, column, algorithms, labels, point)
+
+    def to_latex(self, columns: Names = None, *, labels: Labels = None, algorithms: Names = None) -> str:
+        """A booktabs table of means with 95% intervals: by default of power, your metrics, bytes and any misses."""
+        from edgepad.experiments.reports.latex import latex_table
+
+        return latex_table(self, columns, algorithms, labels)
 
     def _overview(self) -> Overview:
         state = state_of(self)  # first, as it reads the rows and then the manifest that knows them all

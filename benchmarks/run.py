@@ -20,6 +20,7 @@ NAMES = (
     "many_hosts",
     "reporting",
     "site_files",
+    "own_drops",
     "faults",
     "comparison",
     "optimum",

@@ -26,22 +26,26 @@ from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, attempt
 from edgepad.experiments.execution.compiling import WarmUp
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import refuse, room_in_this_process
+from edgepad.experiments.execution.sources import Supply
 from edgepad.experiments.execution.trial import Trial
+from edgepad.network.channel.radio import Radio
 from edgepad.network.drops.batch import Batch
-from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.loading import ScenarioLike
+from edgepad.support.arrays import Ints
 from edgepad.support.errors import InputError, RunError
 from edgepad.support.signals import orderly_signals
 
 TRAINING_SEED = 2**32  # training takes seeds from here up, far from any that people type for a campaign
 _JOB_BYTES, _MOST_JOB_DROPS, _LEAST_JOBS = 16 * 2**20, 256, 8
 
+_MAY_BE_SHARED = (*Radio._fields, "server_rate_bps")
+
 Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    source: RandomDrops
+    source: Supply
     algorithm: Algorithm
     drops: range
 
@@ -62,18 +66,27 @@ def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
         "deadline_s": tasks.upload_time_s,
         "local_power_w": tasks.local_power_w,
     }
-    return {name: batch.without_vacancies(values) for name, values in by_place.items()} | {
-        "drop": batch.drops,
-        "offload": checked.offload,
-        "power_w": checked.power_w,
-        "total_power_w": outcome.total_power_w,
-        "feasible": np.asarray(checked.feasible.all(axis=1)),
-        "converged": outcome.history.converged,
-    }
+    shared = batch.source.radio._asdict() | {"server_rate_bps": batch.source.server_rate_bps}
+    by_drop = {name: np.broadcast_to(value, (len(batch.drops), *np.shape(value))) for name, value in shared.items()}
+    return (
+        by_drop
+        | {name: batch.without_vacancies(values) for name, values in by_place.items()}
+        | {
+            "neighbour_pairs": batch.source.topology.neighbour_pairs,
+            "drop": batch.drops,
+            "offload": checked.offload,
+            "power_w": checked.power_w,
+            "total_power_w": outcome.total_power_w,
+            "feasible": np.asarray(checked.feasible.all(axis=1)),
+            "converged": outcome.history.converged,
+        }
+    )
 
 
 def _label(team: Team, job: _Job) -> list[Arrays]:
-    batches = job.source.batches(np.array(job.drops), len(job.drops))
+    batches, faults = job.source.opened(np.array(job.drops), len(job.drops))
+    for drop, cause in faults.items():
+        raise InputError(f"drop {drop} cannot be used: {cause}")
     return [_labelled(team, batch, job) for batch in batches]
 
 
@@ -94,7 +107,7 @@ def _answers(plan: CampaignPlan, job_drops: int) -> Generator[list[Arrays] | Run
     if waiting:
         timeout_s = TIMEOUT_S + job_drops * point.needs.search_timeout_s
         with execution.open_pool(functools.partial(attempt, _label), plan.shape, warm_up, warnings.warn) as pool:
-            jobs = [_Job(point.source, algorithm, drops) for drops in waiting]
+            jobs = [_Job(point.source.packed(np.array(drops)), algorithm, drops) for drops in waiting]
             for job, answer in run_each(pool, jobs, timeout_s, attempts=ATTEMPTS):
                 yield job.failure(answer.cause) if isinstance(answer, Lost) else answer
 
@@ -114,11 +127,23 @@ def _job_drops(plan: CampaignPlan) -> int:
     return 1 if algorithm.is_central else min(job_drops, -(-plan.drops // _LEAST_JOBS))
 
 
+def _fill_in(arrays: Arrays, part: Arrays, drops: int) -> None:
+    for name, values in part.items():
+        if name not in arrays:
+            arrays[name] = np.empty((drops, *values.shape[1:]), values.dtype)
+        if arrays[name].shape[1:] != values.shape[1:]:
+            raise InputError(
+                f"The {name} of drop {part['drop'][0]} has the shape {values.shape[1:]}, and another's "
+                f"{arrays[name].shape[1:]}. A data set is arrays, so give it drops of one size."
+            )
+        arrays[name][part["drop"]] = values
+
+
 def dataset(
     scenario: ScenarioLike,
     algorithm: AlgorithmLike = "priced",
     *,
-    drops: float | str = 1000,
+    drops: float | str | None = None,
     seed: float | str = TRAINING_SEED,
     settings: Mapping[str, Any] | None = None,
     placement: Placement | None = None,
@@ -128,23 +153,22 @@ def dataset(
     """Drops with the allocations that `algorithm` makes of them in a campaign: algorithm-labelled, and not optimal.
 
     The arrays are named as in instance and allocation files. Those that differ by drop have drops as their first axis.
+    There are 1,000 `drops` by default, or all that a folder or file holds.
     """
     request = CampaignRequest(scenario, [algorithm], drops, seed, settings or {})
     plan = CampaignPlan(request, Execution(placement, workers, address=address))
     job_drops, source, arrays = _job_drops(plan), plan.points[0].source, Arrays()
+    borders: dict[bytes, Ints] = {}
     with orderly_signals(), closing(_answers(plan, job_drops)) as answers:
         for answer in answers:
             if isinstance(answer, RunError):
                 raise answer
             for part in answer:
-                for name, values in part.items():
-                    if name not in arrays:
-                        arrays[name] = np.empty((plan.drops, *values.shape[1:]), values.dtype)
-                    arrays[name][part["drop"]] = values
-    common = source.radio._asdict() | {
-        "server_rate_bps": source.server_rate_bps,
-        "neighbour_pairs": source.topology.neighbour_pairs,
-        "seed": source.seed,
-        "labels": f"algorithm-labelled by {plan.algorithms[0].name}",
-    }
+                pairs = part.pop("neighbour_pairs")
+                borders[pairs.tobytes()] = pairs
+                _fill_in(arrays, part, plan.drops)
+    common = {name: arrays[name][0] for name in _MAY_BE_SHARED if (arrays[name] == arrays[name][0]).all()}
+    if len(borders) == 1:
+        (common["neighbour_pairs"],) = borders.values()
+    common |= {"seed": source.seed, "labels": f"algorithm-labelled by {plan.algorithms[0].name}"}
     return arrays | {name: np.array(value) for name, value in common.items()}

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgepad.network.drops.feasibility import check_whole
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.instance_checks import checked
 from edgepad.network.instance_files import read_instance
@@ -35,7 +35,7 @@ def evaluate(instance: Instance | str | os.PathLike[str], power_w: ArrayLike) ->
     """
     given = checked(instance) if isinstance(instance, Instance) else read_instance(user_path(instance))
     sent_w = _powers_w(power_w, given.gain.shape[::2])
-    (batch,) = GivenDrop(given).batches(np.array([given.drop]))
+    (batch,) = GivenDrops.of(given).batches(np.array([given.drop]))
     by_cell, offload = batch.user_ids[0], np.asarray(sent_w.any(axis=1))
     found, interference_w = check_whole(batch, offload[None, by_cell].copy(), sent_w[None, by_cell].copy())
     own_gain = given.gain[np.arange(len(sent_w)), given.serving_cell]

@@ -19,13 +19,15 @@ from edgepad.actors.runtime.pooling.pool import Lost, run_each
 from edgepad.algorithms.choosing import AlgorithmLike, find_algorithms
 from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.settings import refuse_idle_guard
+from edgepad.experiments.campaign.metrics import Metrics
+from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.execution.attempts import ATTEMPTS, TIMEOUT_S, Answer, attempt
 from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Needs, Size, check_algorithms_fit, check_dense_fits
-from edgepad.experiments.execution.sources import check_outage, drops_of
+from edgepad.experiments.execution.sources import check_outage, supply_of
 from edgepad.network.drops.batch import Batch, DropSource
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.instance import Allocation, Instance
 from edgepad.network.instance_checks import checked
 from edgepad.network.instance_files import read_instance, write_instance
@@ -70,10 +72,10 @@ def _allocation(batch: Batch, outcome: Outcome) -> Allocation:
     )
 
 
-def _outcome(team: Team, problem: Problem) -> tuple[Batch, Outcome]:
+def _outcome(team: Team, problem: Problem, *, users: bool = False) -> tuple[Batch, Outcome]:
     (batch,) = problem.source.batches(np.array([problem.drop]))
     solver = BatchSolver(team, batch, problem.scenario)
-    return batch, solver.solve(problem.algorithm, Records(powers=True))
+    return batch, solver.solve(problem.algorithm, Records(users=users, powers=True))
 
 
 def solve_problem(team: Team, problem: Problem) -> Allocation:
@@ -117,7 +119,7 @@ def solve_all(
     for key in settings:
         if not key.startswith(("solver", "links")):
             raise InputError(f"{key} cannot be set: the instance gives the network. Set only solver.* and links.*.")
-    sources = enumerate(map(GivenDrop, instances))
+    sources = enumerate(map(GivenDrops.of, instances))
     problems = [Problem(s, instances[index].drop, a, scenario, index) for index, s in sources for a in algorithms]
     timeout_s = TIMEOUT_S + max((problem.needs().search_timeout_s for problem in problems), default=0)
     return answer_each(solve_problem, problems, execution, timeout_s, warnings.warn)
@@ -145,30 +147,35 @@ def solve(
 def draw(scenario: ScenarioLike, drop: int, *, seed: int = 0, settings: Mapping[str, Any] | None = None) -> Instance:
     """The very drop that `run` uses under this number and seed."""
     drop = check_count("--drop", drop, 0)
-    source = drops_of(load_scenario(scenario, settings), seed)
-    check_dense_fits(Size.of_source(source))
+    source = supply_of(load_scenario(scenario, settings), seed)
+    check_dense_fits(Size.of_source(source.sample))
     phases.announce("drawing")
     return source.instance(drop)
 
 
-def draw_to_file(path: Path, scenario: ScenarioLike, drop: int, seed: int, settings: Mapping[str, Any]) -> Size:
-    """Its size is announced, or refused, before the work."""
-    size = Size.of_source(drops_of(loaded := load_scenario(scenario, settings), seed))
+def draw_to_file(
+    path: Path, scenario: ScenarioLike, drop: int, seed: int, settings: Mapping[str, Any]
+) -> tuple[int, ...]:
+    """Its size is announced, or refused, before the work. Returns the shape of its gains."""
+    size = Size.of_source(supply_of(loaded := load_scenario(scenario, settings), seed).sample)
     size_bytes = check_room(path, f"the gain of {size}", size.users * size.cells * size.subchannels, 4)
     phases.announce(f"the file will take {'at most ' * is_matlab(path)}about {size_bytes / 1e6:,.2f} MB")
-    write_instance(draw(loaded, drop, seed=seed), path)
-    return size
+    write_instance(instance := draw(loaded, drop, seed=seed), path)
+    return instance.gain.shape
 
 
-def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm) -> str:
+def replay(scenario: Scenario, drop: int, seed: int, algorithm: Algorithm, metrics: Metrics) -> str:
     """One drop of a campaign in this process, letting any exception through. Returns what came of it, in words."""
     drop = check_count("--drop", drop, 0)
-    source = drops_of(scenario, seed)
+    supply = supply_of(scenario, seed)
+    source = GivenDrops.of(supply.instance(drop)) if scenario.instances else supply.sample
     check_algorithms_fit([algorithm], Size.of_source(source))
     phases.announce(phases.SOLVING)
     with shared_compiling([algorithm]):
-        batch, outcome = _outcome(Host(), Problem(source, drop, algorithm, scenario))
+        batch, outcome = _outcome(Host(), Problem(source, drop, algorithm, scenario), users=bool(metrics))
+    rows = Rows(0, {}, algorithm.name, tuple(metrics)).tables(batch, outcome, metrics, users=False, mapped=False)
+    values = "".join(f", {name} {rows['results'][name][0]}" for name in metrics)
     if not (episodes := outcome.episodes):
-        return _allocation(batch, outcome)._in_words()
+        return _allocation(batch, outcome)._in_words() + values
     counts = f"{episodes.tasks[0]} tasks, {episodes.local[0]} local, {episodes.missed[0]} missed"
-    return f"{outcome.total_power_w[0]:.6f} W, {counts}, {'feasible' if episodes.feasible[0] else 'INFEASIBLE'}"
+    return f"{outcome.total_power_w[0]:.6f} W, {counts}, {'feasible' if episodes.feasible[0] else 'INFEASIBLE'}{values}"

@@ -16,20 +16,24 @@ from edgepad.tables.array_files import is_matlab, read_arrays, write_arrays
 FORMAT_VERSION = 1
 
 _KEYS = [field.name for field in dataclasses.fields(Instance)]
+WANTED = [*_KEYS, "format_version"]
 _REQUIRED_KEYS = [field.name for field in dataclasses.fields(Instance) if field.default is dataclasses.MISSING]
 
 
-def read_instance(path: Path) -> Instance:
-    """The checked instance in an .npz or .mat file, with cells counted from 0."""
-    wanted = [*_KEYS, "format_version"]
-    arrays = read_arrays(path, wanted, lambda outline: check_layout(_unchecked(outline), matlab=is_matlab(path)))
+def read_instance(path: Path, content: bytes | None = None, drop: int = 0) -> Instance:
+    """The checked instance in an .npz or .mat file, with cells counted from 0. `drop` stands unless it has its own."""
     matlab = is_matlab(path)
+    arrays = read_arrays(path, WANTED, lambda outline: check_layout(unchecked(outline), matlab=matlab), content=content)
+    return instance_of({"drop": drop} | arrays, str(path), matlab=matlab)
+
+
+def instance_of(arrays: dict[str, Any], origin: str, *, matlab: bool) -> Instance:
     try:
-        instance = checked(_unchecked(arrays), matlab=matlab)
+        instance = checked(unchecked(arrays), matlab=matlab)
         if "format_version" not in arrays:
             _check_counting(instance, matlab=matlab)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{origin}: {error}") from None
     return instance
 
 
@@ -51,7 +55,7 @@ def _stamped(record: Instance | Allocation) -> dict[str, Any]:
     return {key: value for key, value in vars(record).items() if value is not None} | {"format_version": FORMAT_VERSION}
 
 
-def _unchecked(arrays: dict[str, Any]) -> Instance:
+def unchecked(arrays: dict[str, Any]) -> Instance:
     _check_version(arrays.get("format_version", FORMAT_VERSION))
     _check_keys(arrays)
     return Instance(**{key: arrays[key] for key in _KEYS if key in arrays})
@@ -66,7 +70,7 @@ def _check_version(stamp: object) -> None:
 
 
 def _check_keys(names: Collection[str]) -> None:
-    unknown = {name.lower(): name for name in sorted(names) if name not in (*_KEYS, "format_version")}
+    unknown = {name.lower(): name for name in sorted(names) if name not in WANTED}
     missing = [key for key in _REQUIRED_KEYS if key not in names]
     if "gain" in missing and "total_power_w" in names:
         raise InputError("this is an allocation, not an instance. Give the file that holds the gains.")

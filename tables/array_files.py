@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -42,12 +42,15 @@ def is_matlab(path: Path) -> bool:
     return suffix == ".mat"
 
 
-def read_arrays(path: Path, wanted: Collection[str], check: Check) -> dict[str, Any]:
+def read_arrays(
+    path: Path, wanted: Collection[str], check: Check, *, content: bytes | None = None, in_rows: bool = False
+) -> dict[str, Any]:
     """Every name in the file, with its value if it is `wanted` and None otherwise.
 
     Before anything large is unpacked, `check` gets the same, but with stand-ins that have only the shapes and types.
+    The file's `content` may have been read elsewhere. With `in_rows`, an .npz file's large arrays are `StoredRows`.
     """
-    with opened(path) as file:
+    with opened(path) if content is None else io.BytesIO(content) as file:
         matlab = is_matlab(path)
         head = file.read(128)
         file.seek(0)
@@ -55,7 +58,9 @@ def read_arrays(path: Path, wanted: Collection[str], check: Check) -> dict[str, 
         if not head:
             raise InputError(f"{path} is empty. Save or copy it again.")
         try:
-            return (_read_mat if matlab else _read_npz)(file, head, wanted, check)
+            if matlab:
+                return _read_mat(file, head, wanted, check)
+            return _read_npz(file, head, wanted, check, path if in_rows else None)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except Exception as error:  # both libraries answer a damaged file with errors of a dozen kinds
@@ -113,14 +118,38 @@ def _check_fits(outline: Mapping[str, Any], unpacked_bytes: int = 0) -> None:
         )
 
 
-def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+class _NpyHeader(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fortran_order: bool
+    size_bytes: int
+
+
+def _npy_header(stream: IO[bytes]) -> _NpyHeader:
     start = io.BytesIO(stream.read(_NPY_HEADER_BYTES))
     old = np.lib.format.read_magic(start) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(start)
-    return shape, dtype
+    shape, fortran_order, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+        start
+    )
+    return _NpyHeader(shape, dtype, fortran_order, start.tell())
 
 
-def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str], check: Check) -> dict[str, Any]:
+class StoredRows:
+    """An array in an .npz file, read a row at a time. Going back starts again, so read the rows in order."""
+
+    def __init__(self, archive: zipfile.ZipFile, member: str, header: _NpyHeader) -> None:
+        self._archive, self._stream, self._header, self.shape = archive, archive.open(member), header, header.shape
+
+    def __getitem__(self, row: int) -> Any:
+        shape, dtype, _, start = self._header
+        row_bytes = math.prod(shape[1:]) * dtype.itemsize
+        self._stream.seek(start + row * row_bytes)
+        return np.frombuffer(bytearray(self._stream.read(row_bytes)), dtype).reshape(shape[1:])
+
+
+def _read_npz(
+    file: IO[bytes], head: bytes, wanted: Collection[str], check: Check, keep_open: Path | None
+) -> dict[str, Any]:
     if head.startswith(b"MATLAB"):
         raise InputError("this is a MATLAB file. Rename it to end in .mat.")
     if not head.startswith(b"PK"):
@@ -143,18 +172,24 @@ def _read_npz(file: IO[bytes], head: bytes, wanted: Collection[str], check: Chec
                 return np.lib.format.read_array(stream, allow_pickle=False)
 
         arrays: dict[str, Any] = dict.fromkeys(members)
-        large = []
+        large: dict[str, _NpyHeader] = {}
         for name in sorted(members.keys() & wanted):
             with archive.open(members[name]) as stream:
-                shape, dtype = _npy_header(stream)
+                shape, dtype, _, _ = header = _npy_header(stream)
             if math.prod(shape) * max(dtype.itemsize, 1) <= _NPY_HEADER_BYTES:
                 arrays[name] = read(name)
             else:
                 arrays[name] = _stand_in(shape, dtype)
-                large.append(name)
+                large[name] = header
         check(arrays)
-        _check_fits(arrays)
-        return arrays | {name: read(name) for name in large}
+        streamed = [name for name, header in large.items() if keep_open and not header.fortran_order]
+        _check_fits({name: array for name, array in arrays.items() if name not in streamed})
+        if keep_open and streamed:
+            if damaged := archive.testzip():  # a row on its own has no checksum
+                raise zipfile.BadZipFile(f"a wrong checksum of {damaged}")
+            kept = zipfile.ZipFile(keep_open)
+            arrays |= {name: StoredRows(kept, members[name], large[name]) for name in streamed}
+        return arrays | {name: read(name) for name in large if name not in streamed}
 
 
 def _outline_of(header: Header) -> Any:

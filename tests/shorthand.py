@@ -22,7 +22,7 @@ from edgepad.actors.schedules import Rules
 from edgepad.algorithms.choosing import find_algorithms
 from edgepad.algorithms.record import Algorithm
 from edgepad.experiments.execution.sources import drops_of
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 
 EDGEPAD = [sys.executable, "-m", "edgepad"]
 
@@ -82,7 +82,11 @@ def wait_until(condition, timeout_s=120):
 
 def begun(instance, name):
     """The region of one algorithm on an instance, before its first round."""
-    (algorithm,), host, (batch,) = find_algorithms(name), Host(), GivenDrop(instance).batches(np.array([instance.drop]))
+    (algorithm,), host, (batch,) = (
+        find_algorithms(name),
+        Host(),
+        GivenDrops.of(instance).batches(np.array([instance.drop])),
+    )
     host.load(batch)
     host.begin(Rules.of(algorithm, edgepad.load_scenario(), batch.source), algorithm.make)
     return host.region

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from edgepad.network.channel.radio import Radio
 from edgepad.network.drops.feasibility import FeasibilityCheck
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.instance import Instance
 
 PER_USER = ("gain", "serving_cell", "bits", "deadline_s", "local_power_w")
@@ -190,6 +190,6 @@ def check_on_instance(instance, offload, power_w):
     """For `offload` [user] and `power_w` [user, subchannel] in the instance's order. The result is sorted by cell."""
     foreign = instance.serving_cell[:, None] != np.arange(instance.gain.shape[1])
     interference_w = np.ascontiguousarray(np.einsum("un,ucn,uc->cn", power_w, instance.gain, foreign))
-    (batch,) = GivenDrop(instance).batches(np.array([instance.drop]))
+    (batch,) = GivenDrops.of(instance).batches(np.array([instance.drop]))
     by_cell = batch.user_ids
     return FeasibilityCheck(batch, batch.cells).check(offload[by_cell], power_w[by_cell], interference_w[None])

@@ -67,7 +67,8 @@ class BaseStationActor(Actor):
 
 
 def _renewed(stations: Sequence[Any], batch: Batch, rules: Rules, make: MakeAlgorithm) -> CellGroup:
-    remote.call_each(stations, RENEW, [(batch, range(c, c + 1), rules, make) for c in batch.cells])
+    bare = batch.holding(np.arange(0))
+    remote.call_each(stations, RENEW, [(bare, range(c, c + 1), rules, make) for c in batch.cells])
     if rules.terms.x2:
         neighbours = neighbourhoods(batch.source.topology, rules.terms.x2.hops).cells.tolist()
         handles = ({cell: stations[cell] for cell in own if cell >= 0} for own in neighbours)
@@ -85,6 +86,8 @@ class NodeTeam(Host):
         self.actors = self._users + self._stations
 
     def _draw_on_actors(self, batch: Batch, cells: range) -> MakeCells:
+        if len(cells) > len(self._stations) or np.count_nonzero(np.diff(batch.first_user)) > len(self._users):
+            return cells_here(batch, cells)  # a user's own drop has outgrown the one that the team was sized for
         runs = np.split(batch.users_of(cells), _first_user_of_actors(batch.first_user, len(self._users))[1:-1])
-        remote.call_each(self._users[: len(runs)], RENEW, [(batch, users) for users in runs])
+        remote.call_each(self._users[: len(runs)], RENEW, [(batch.holding(users), users) for users in runs])
         return functools.partial(_renewed, self._stations[: len(cells)], batch)

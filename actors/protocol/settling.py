@@ -12,7 +12,7 @@ from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.steps.settling import MAX_STEPS
-from edgepad.network.channel.randomness import Purpose, drop_keys, uniforms
+from edgepad.network.channel.randomness import Purpose, uniforms
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support import phases
@@ -30,7 +30,7 @@ def _trips(links: LinkSettings, batch: Batch, rows: Ints, step: int, shape: tupl
     if links.impaired == "access" or not (links.loss or links.jitter_rounds):
         once = np.ones((len(rows), *shape))
         return once * links.delay_rounds * (links.impaired != "access"), once
-    keys = drop_keys(batch.source.seed, batch.drops[rows], Purpose.SETTLING_LINKS)
+    keys = batch.source.keys(batch.drops[rows], Purpose.SETTLING_LINKS)
     for_loss, for_jitter = np.split(uniforms(keys, np.arange(shape[0]), step, 2 * shape[1]), 2, axis=2)
     with np.errstate(divide="ignore"):
         losses = np.floor(np.abs(np.log(for_loss) / np.log(links.loss)))  # geometric: none at 0, endless at 1

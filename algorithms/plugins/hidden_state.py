@@ -104,12 +104,12 @@ def all_reachable(root: object) -> Iterator[Any]:
         yield from (value for value, _ in reachable(root, functools.partial(_parts, hiding=[]), each_once=True))
 
 
-def hidden_state(root: object) -> str:
-    """Empty if nothing is hidden."""
+def hidden_state(root: object, *, always: bool = False) -> str:
+    """A digest of all that `root` reaches. It is empty if nothing is hidden, unless it is `always` wanted."""
     hiding, digest = list[type](), hashlib.sha256()
     try:
         for _, description in reachable(root, functools.partial(_parts, hiding=hiding), each_once=True):
             digest.update(description.encode(errors="backslashreplace"))
     except _UndescribableError as error:
         return f"{UNDESCRIBED}{error} {uuid.uuid4().hex}"
-    return digest.hexdigest() if hiding else ""
+    return digest.hexdigest() if hiding or always else ""

@@ -27,7 +27,7 @@ TakeSwept = Callable[[Sequence[str], Collection[str]], dict[str, Any]]  # given 
 
 
 @contextmanager
-def _loading(argument: str, remedy: str = "Mend the file") -> Iterator[None]:
+def loading(argument: str, remedy: str = "Mend the file") -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -81,7 +81,7 @@ def _of_object(name: str, policy: AnyPolicy, fingerprint: str, files: PolicyFile
     """A model is made once, so that its weights are read once. They may lie where no description reaches them."""
     kind = _kind_of(policy)
     if isinstance(policy, ModelPolicy):
-        with _loading(name, f"Let predict take a NumPy array of float32, of shape (rows, {policy.sizes.observation})"):
+        with loading(name, f"Let predict take a NumPy array of float32, of shape (rows, {policy.sizes.observation})"):
             fingerprint = short_hash(f"{fingerprint} {policy.sizes} {ModelAdapter(policy).probe()}")
 
     def pack() -> Callable[[], Implementation]:
@@ -98,7 +98,7 @@ def _made(files: PolicyFiles, call: Call) -> AnyPolicy:
 
 def from_file(path_text: str, call: Call, take_swept: TakeSwept) -> Algorithm:
     argument, path = f"{path_text}:{call}", user_path(path_text)
-    with _loading(argument):
+    with loading(argument):
         found = vars((files := PolicyFiles.read(path)).load()).items()
     classes = {
         n: c for n, c in found if isinstance(c, type) and issubclass(c, AnyPolicy) and c not in get_args(AnyPolicy)
@@ -109,7 +109,7 @@ def from_file(path_text: str, call: Call, take_swept: TakeSwept) -> Algorithm:
     kind = classes[call.head]
     swept = take_swept([call.head], [*list(inspect.signature(kind).parameters)[: len(call.positional)], *call.named])
     own, settings = _divided(kind, call.given(swept))
-    with _loading(argument := f"{path_text}:{call.given(swept)}", _remedy(kind)):
+    with loading(argument := f"{path_text}:{call.given(swept)}", _remedy(kind)):
         policy = _made(files, own)
     _check(policy, argument)
     if isinstance(policy, ModelPolicy):
@@ -144,7 +144,7 @@ def from_python(given: AnyPolicy | type[AnyPolicy], take_swept: TakeSwept) -> Al
             "A central policy has none." if isinstance(given, CentralPolicy) else suggest(min(own.named), SCENARIO_KEYS)
         )
         raise InputError(f"{own.head}.{min(own.named)} is no setting. {remedy}")
-    with _loading(str(own), _remedy(kind)):
+    with loading(str(own), _remedy(kind)):
         policy = given(**own.named) if isinstance(given, type) else given
     _check(policy, name := _name_of(kind if own.named else policy, kind))
     record = _of_object(name, policy, _fingerprint(policy))

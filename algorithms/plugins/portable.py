@@ -2,11 +2,12 @@
 
 import functools
 import io
+import itertools
 import pickle
 import sys
 import types
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import cloudpickle
@@ -42,13 +43,25 @@ class _ModelPickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def _with_own_code(policy: AnyPolicy, *, is_model: bool) -> bytes:
+def _with_own_code(root: object, reached: Iterable[Any], *, is_model: bool = False) -> bytes:
     with ExitStack() as meanwhile, io.BytesIO() as file:
-        values = [*(value for value, _ in reachable(policy)), *(() if is_model else all_reachable(policy))]
-        for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value in values}:
+        for name in {getattr(value, "__module__", getattr(value, "__name__", None)) for value in reached}:
             _carry(name, meanwhile)
-        (_ModelPickler(file, meanwhile) if is_model else cloudpickle.Pickler(file)).dump(policy)
+        (_ModelPickler(file, meanwhile) if is_model else cloudpickle.Pickler(file)).dump(root)
         return file.getvalue()
+
+
+@contextmanager
+def _sending(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"{name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
+
+
+def pickled_function(name: str, function: Callable[..., Any]) -> bytes:
+    with _sending(name):
+        return _with_own_code(function, all_reachable(function))
 
 
 @functools.lru_cache(maxsize=8)
@@ -63,8 +76,7 @@ def _model(pickled: bytes, files: PolicyFiles | None) -> AnyPolicy:
 def portable(name: str, policy: AnyPolicy, files: PolicyFiles | None) -> Callable[[], AnyPolicy]:
     """What makes the object anywhere. It carries its own code, unless `files` hold that, and a model its weights."""
     is_model = isinstance(policy, ModelPolicy)
-    try:
-        pickled = cloudpickle.dumps(policy) if files else _with_own_code(policy, is_model=is_model)
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"{name} cannot be sent to Ray's workers: {error}. Use placement inline.") from error
+    reached = itertools.chain((value for value, _ in reachable(policy)), () if is_model else all_reachable(policy))
+    with _sending(name):
+        pickled = cloudpickle.dumps(policy) if files else _with_own_code(policy, reached, is_model=is_model)
     return functools.partial(_model, pickled, files) if is_model else functools.partial(pickle.loads, pickled)

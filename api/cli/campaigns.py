@@ -15,7 +15,9 @@ def run(
     out: options.Out,
     drops: Annotated[
         int | None,
-        options.numeric("--drops", "N", "Drops at each point. Default: 1,000, or up to a million with --precision."),
+        options.numeric(
+            "--drops", "N", "Drops at each point. Default: all given, or 1,000, or a million with --precision."
+        ),
     ] = None,
     seed: options.Seed = 0,
     algorithms: options.Algorithms = "jpad,cpad",
@@ -27,6 +29,7 @@ def run(
     shard: Annotated[str | None, Option(metavar="I/N", help="Run only the drops numbered I modulo N.")] = None,
     trace: Annotated[bool, Option("--trace", help="Store a row for each round or slot too.")] = False,
     per_user: Annotated[bool, Option("--per-user", help="Store a row for each user or task too.")] = False,
+    metrics: options.Metrics = None,
     report: Annotated[bool, Option("--report", help="Then write DIR/report.html and its figures.")] = False,
     redo: options.Redo = None,
     placement: options.PlacementByLength = None,
@@ -42,7 +45,7 @@ def run(
     from edgepad.experiments.execution.options import Execution
 
     request = options.campaign_request(scenario, algorithms, drops, seed, settings, sweep, redo)
-    request = replace(request, precision=precision, shard=shard, trace=trace, per_user=per_user)
+    request = replace(request, precision=precision, shard=shard, trace=trace, per_user=per_user, metrics=metrics or ())
     execution = Execution(placement, workers, hosts, address, batch_size, timeout, progress=True)
     results = run_campaign(request, execution, out)
     print_results(results)

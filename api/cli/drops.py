@@ -15,7 +15,9 @@ def scenario(scenario: options.ScenarioArgument, settings: options.Set = None) -
     from edgepad.network.scenario.loading import load_scenario
     from edgepad.network.scenario.template import as_toml
 
-    print(as_toml(load_scenario(scenario, options.parse_settings(settings))))
+    if (loaded := load_scenario(scenario, options.parse_settings(settings))).instances:
+        raise InputError(f"{scenario} gives drops of its own, which no keys describe. Give a preset or a TOML file.")
+    print(as_toml(loaded))
 
 
 def solve(
@@ -65,8 +67,8 @@ def draw(
     """Write out the very drop that run uses."""
     from edgepad.experiments import single_drops
 
-    size = single_drops.draw_to_file(out, scenario, drop, seed, options.parse_settings(settings))
-    print(f"{out}: {size.users:,} users, {size.cells:,} cells, {size.subchannels:,} subchannels")
+    users, cells, subchannels = single_drops.draw_to_file(out, scenario, drop, seed, options.parse_settings(settings))
+    print(f"{out}: {users:,} users, {cells:,} cells, {subchannels:,} subchannels")
 
 
 def replay(
@@ -75,12 +77,14 @@ def replay(
     algorithms: options.Algorithms = "jpad,cpad",
     seed: options.Seed = 0,
     settings: options.Set = None,
+    metrics: options.Metrics = None,
 ) -> None:
     """Run one drop of a campaign in this process, with the full traceback if it fails."""
     from edgepad.algorithms.choosing import find_algorithms
     from edgepad.experiments import single_drops
+    from edgepad.experiments.campaign.metrics import find_metrics
     from edgepad.network.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario, options.parse_settings(settings))
     for algorithm in find_algorithms(algorithms):
-        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm)}")
+        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm, find_metrics(metrics or ()))}")

@@ -41,7 +41,11 @@ def numeric(flag: str, metavar: str, text: str, unit: Unit = COUNT, panel: str |
 
 
 ScenarioArgument = Annotated[
-    str, Argument(metavar="SCENARIO", help="A preset (paper, loaded, uma, umi) or a TOML file.")
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="A preset (paper, loaded, uma, umi) or a TOML file; or your own drops: a folder, a file, or FILE.py:make.",
+    ),
 ]
 FolderArgument = Annotated[Path, Argument(metavar="DIR", parser=path, help="A campaign's folder.")]
 Out = Annotated[Path, Option("--out", metavar="DIR", parser=path, help="The folder to write to.")]
@@ -63,9 +67,13 @@ Sweep = Annotated[
     Option(
         "--sweep",
         metavar="KEY=V1,V2",
-        help="Run each value, or START:STEP:END, or FIRST..LAST, of a scenario key or of an algorithm's, such as "
-        "cpad.hysteresis. Repeat it for all combinations.",
+        help="Run each value, or START:STEP:END, or FIRST..LAST, of a scenario key or of an argument, such as "
+        "cpad.hysteresis or make.k_db. Repeat it for all combinations.",
     ),
+]
+Metrics = Annotated[
+    list[str] | None,
+    Option("--metrics", metavar="FILE.py:f", help="A function of a drop's users, for a column of its own. Repeatable."),
 ]
 Redo = Annotated[
     str | None, Option("--redo", metavar="failed|A,B", help="Discard the failed rows, or these algorithms', first.")

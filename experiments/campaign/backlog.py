@@ -11,6 +11,7 @@ from edgepad.experiments.execution.patience import JOB_S, OVERRUN, Pace, Patienc
 from edgepad.experiments.execution.sizing import Needs, rows_of_a_drop
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, next_check
 from edgepad.experiments.storage.row_index import RowIndex
+from edgepad.network.scenario.own import function_named
 from edgepad.support.arrays import Bools, Ints
 
 _RESULT_BYTES = 16 * 2**20  # of one job
@@ -29,8 +30,8 @@ def _first_drops(job: Job, needs: Needs, placement: str | None) -> int:
     on_actors = placement in ("node", "packed")
     if needs.searches:
         return 1
-    if any(algorithm.is_users_own for algorithm in job.algorithms):
-        return 16 if placement == "node" else 2  # a user's policy may take any time
+    if any(algorithm.is_users_own for algorithm in job.algorithms) or function_named(job.source.scenario):
+        return 16 if placement == "node" else 2  # a user's code may take any time
     if job.source.clock and not on_actors:
         return _FIRST_JOB_EPISODES
     if any(algorithm.is_central for algorithm in job.algorithms) and placement is None:
@@ -53,7 +54,9 @@ class Backlog:
         self._most_drops, self._shard, self.precision = drops, shard, precision
         self.drops = min(drops, FIRST_CHECK_DROPS) if precision else drops  # the goal for now
         self.names = [algorithm.name for algorithm in template.algorithms]
-        drop_bytes = _ROW_BYTES * rows_of_a_drop(template.source, template.records) * len(self.names)
+        source = template.source
+        drop_bytes = _ROW_BYTES * rows_of_a_drop(source.sample, source.scenario, template.records) * len(self.names)
+        drop_bytes += source.carried_bytes // 2
         self._largest_job, self._chosen_size = max(1, _RESULT_BYTES // drop_bytes), execution.batch_size
         first_drops = min(_first_drops(template, needs, execution.placement), template.batch_drops, self._largest_job)
         self._first_drops = self._chosen_size or first_drops

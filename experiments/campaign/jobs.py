@@ -4,7 +4,7 @@ import dataclasses
 import shlex
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +17,14 @@ from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.actors.protocol.team import Team
+from edgepad.algorithms.plugins.functions import UsersFunction
 from edgepad.algorithms.record import Algorithm
+from edgepad.experiments.campaign.metrics import MetricError, Metrics
 from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.execution.patience import JobWatch, OverdueError, Patience, Timing
+from edgepad.experiments.execution.sizing import Size, check_algorithms_fit
+from edgepad.experiments.execution.sources import Supply, check_outage
 from edgepad.network.drops.batch import Batch
-from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.network.scenario.mistakes import idle_keys
@@ -38,11 +41,12 @@ _NOT_THE_DROPS_FAULT = (TeamLostError, UnfitPolicyError, OverdueError)
 class Job:
     point: int
     swept: Mapping[str, Any]
-    source: RandomDrops
+    source: Supply
     algorithms: tuple[Algorithm, ...]
     drops: Ints  # ascending
     records: Records
     batch_drops: int  # how many to solve at a time
+    metrics: Metrics = dataclasses.field(default_factory=dict)
     strikes: int = 0  # times that a team was lost while it ran this job
     blameless: bool = False  # one of those was for memory, or from outside
     losses: int = 0  # times that it came back undone for any reason
@@ -67,13 +71,15 @@ class Job:
         ]
 
     def rows(self, algorithm: Algorithm) -> Rows:
-        return Rows(self.point, self.swept, algorithm.name, self.source)
+        return Rows(self.point, self.swept, algorithm.name, tuple(self.metrics))
 
     def failure(self, algorithm: Algorithm, drops: Ints, cause: str) -> pa.Table:
         error = f"{algorithm.name} failed on drop {', '.join(map(str, drops))}: {cause}"
-        return self.rows(algorithm).failure(
-            drops, error, replay_command(self.source.scenario, self.source.seed, algorithm)
-        )
+        replay = replay_command(self.source.scenario, self.source.seed, algorithm, self.metrics.values())
+        return self.rows(algorithm).failure(drops, error, replay)
+
+    def packed(self) -> "Job":
+        return dataclasses.replace(self, source=self.source.packed(self.drops))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,60 +89,66 @@ class JobResult:
     timings: Sequence[Timing] = ()
 
 
-def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm) -> str:
+def replay_command(scenario: Scenario, seed: int, algorithm: Algorithm, metrics: Iterable[UsersFunction] = ()) -> str:
     """A shell command that needs no campaign folder, up to the drop's number."""
-    preset = scenario.name if scenario.name in PRESETS else "paper"
+    preset = scenario.name if scenario.name in PRESETS and not scenario.instances else "paper"
     defaults, idle = flattened(load_scenario(preset)), idle_keys(scenario)
-    words = ["edgepad", "replay", preset]
+    words = ["edgepad", "replay", scenario.instances or preset, *(f"--metrics={metric}" for metric in metrics)]
     for key, value in flattened(scenario).items():
-        if key != "name" and value is not None and value != defaults.get(key) and key not in idle:
+        if key not in ("name", "instances") and value is not None and value != defaults.get(key) and key not in idle:
             words += ["--set", f"{key}={value_text(value)}"]
     return shlex.join([*words, "--seed", str(seed), f"--algorithms={algorithm.argument}", "--drop"])
+
+
+def _tables(job: Job, solver: BatchSolver, batch: Batch, algorithm: Algorithm) -> Tables:
+    if job.source.scenario.instances:  # the run was sized by one drop, and this may be larger
+        check_algorithms_fit([algorithm], size := Size.of_source(batch.source))
+        check_outage(job.source.scenario.links, size.cells)
+    mapped, with_users = batch.drops[0] == 0, job.records.users or bool(job.metrics)
+    outcome = solver.solve(algorithm, Records(job.records.trace, users=with_users, powers=mapped))
+    return job.rows(algorithm).tables(batch, outcome, job.metrics, users=job.records.users, mapped=mapped)
 
 
 def _solve(
     team: Team, job: Job, watch: JobWatch, batch: Batch, algorithms: Sequence[Algorithm]
 ) -> Iterator[tuple[str, pa.Table]]:
-    """If an algorithm raises, halve the batch until the drops to blame stand alone."""
+    """If an algorithm or a metric raises, halve the batch until the drops to blame stand alone."""
     if batch.has_vacancies and (central := [algorithm for algorithm in algorithms if algorithm.is_central]):
         algorithms = [algorithm for algorithm in algorithms if algorithm not in central]
-        for alone in job.source.batches(batch.drops, 1):
+        for alone in batch.source.batches(batch.drops, 1):
             yield from _solve(team, job, watch, alone, central)
-    solver, mapped, raised = BatchSolver(team, batch, job.source.scenario), batch.drops[0] == 0, []
+    solver, raised = BatchSolver(team, batch, job.source.scenario), []
     for algorithm in algorithms:
-        rows = job.rows(algorithm)
         try:
             with watch.batch(algorithm.name, len(batch.drops)):
-                outcome = solver.solve(algorithm, dataclasses.replace(job.records, powers=mapped))
+                tables = _tables(job, solver, batch, algorithm)
         except (Exception, SystemExit) as error:
             if isinstance(error, _NOT_THE_DROPS_FAULT) or memory_shortage(error):
                 raise
             if len(batch.drops) == 1:
-                yield "results", job.failure(algorithm, batch.drops, in_words(error))
+                cause = str(error) if isinstance(error, MetricError) else in_words(error)
+                yield "results", job.failure(algorithm, batch.drops, cause)
             raised.append(algorithm)
             continue
-        yield "results", rows.results(batch.drops, outcome)
-        if outcome.history.trace:
-            yield "traces", rows.traces(batch.drops, outcome.history.trace)
-        if outcome.allocation and job.records.users:
-            yield "users", rows.users(batch, outcome.allocation)
-        if outcome.allocation and mapped:
-            yield "maps", rows.map(batch, outcome.allocation)
-        if outcome.episodes and outcome.episodes.task_rows:
-            yield "users", rows.tasks(batch, outcome.episodes.task_rows)
-        if outcome.episodes and outcome.episodes.timeline:
-            yield "timelines", rows.timeline(batch, outcome.episodes.timeline)
+        yield from tables.items()
     if raised and len(batch.drops) > 1:
         for half in np.array_split(batch.drops, 2):
-            yield from _solve(team, job, watch, job.source.batches(half)[0], raised)
+            yield from _solve(team, job, watch, batch.source.batches(half)[0], raised)
 
 
 def run_job(team: Team, job: Job) -> JobResult:
-    started_s, parts, watch = time.perf_counter(), defaultdict(list), JobWatch(job.patience, job.row_count)
+    started_s, parts, watch = (
+        time.perf_counter(),
+        defaultdict[str, list[pa.Table]](list),
+        JobWatch(job.patience, job.row_count),
+    )
     with suppress(OverdueError):
         for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
-            for batch in job.source.batches(drops, job.batch_drops):
+            batches, faults = job.source.opened(drops, job.batch_drops)
+            for drop, cause in faults.items():
+                parts["results"] += [job.failure(algorithm, np.array([drop]), cause) for algorithm in job.algorithms]
+            for batch in batches:
                 for name, table in _solve(team, job, watch, batch, job.algorithms):
                     parts[name].append(table)
-    tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items()}
+    tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items() if pieces}
     return JobResult(tables, time.perf_counter() - started_s, watch.timings)

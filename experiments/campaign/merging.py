@@ -12,7 +12,7 @@ from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import groups, holds_rows, keep_matching, parts, read_part
 from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.row_index import RowIndex
-from edgepad.experiments.storage.schema import TABLES, schema_of
+from edgepad.experiments.storage.schema import TABLES
 from edgepad.experiments.storage.store import Store
 from edgepad.support import phases
 from edgepad.support.errors import InputError
@@ -22,7 +22,7 @@ from edgepad.support.signals import orderly_signals
 
 def _add_folder(source: Path, indices: list[int], manifest: Manifest, store: Store, stored: RowIndex) -> None:
     def renumbered(table: str, name: str) -> pa.Table:
-        schema = schema_of(table, manifest.points[0].values)
+        schema = manifest.schema_of(table)
         rows = read_part(source / table / name, schema.names).select(schema.names)
         return rows.set_column(0, "point", pa.array(indices, pa.int64()).take(rows["point"])).cast(schema)
 
@@ -65,7 +65,7 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
             raise InputError(f"{folder} holds results but no manifest. Give another --out.")
         manifest, indices = joint(folder if holds_rows(folder) else sources[0])
         manifest.write(folder)
-        with Store(folder, manifest.points[0].values, manifest.tables) as store:
+        with Store(folder, manifest.points[0].values, manifest.tables, manifest.metrics) as store:
             stored = RowIndex(folder)
             for number, (source, own_indices) in enumerate(zip(sources, indices, strict=True), 1):
                 phases.announce(f"merging folder {number:,} of {len(sources):,}")

@@ -12,9 +12,10 @@ from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.settings import SCENARIO_KEYS, refuse_idle_guard
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.jobs import Job
+from edgepad.experiments.campaign.metrics import find_metrics
 from edgepad.experiments.campaign.request import (
     CampaignRequest,
-    arguments_at,
+    first_arguments,
     given_points,
     parse_precision,
     parse_shard,
@@ -22,10 +23,10 @@ from edgepad.experiments.campaign.request import (
 )
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Needs, Size, check_algorithms_fit, check_records_fit
-from edgepad.experiments.execution.sources import drops_of, file_hashes
+from edgepad.experiments.execution.sources import Supplier, Supply, file_hashes
 from edgepad.experiments.storage.manifest import Manifest, Point
 from edgepad.experiments.storage.row_index import RowIndex
-from edgepad.network.drops.random_drops import RandomDrops
+from edgepad.network.scenario.loading import load_scenario
 from edgepad.support.errors import InputError, suggest
 from edgepad.support.phases import counted
 from edgepad.support.quantities import check_count
@@ -37,7 +38,7 @@ _MAX_DROPS = 2_000_000_000
 
 class PlannedPoint(NamedTuple):
     values: dict[str, Any]  # of the swept keys
-    source: RandomDrops
+    source: Supply
     algorithms: tuple[Algorithm, ...]
     size: Size
     needs: Needs
@@ -46,8 +47,9 @@ class PlannedPoint(NamedTuple):
     def as_stored(self) -> Point:
         own = {a.name: {SCENARIO_KEYS[key]: v for key, v in a.settings.items()} for a in self.algorithms if a.settings}
         variants = {algorithm.name: algorithm.variant for algorithm in self.algorithms if algorithm.variant}
+        channel, instances = self.source.sample.topology.channel, self.source.scenario.instances
         return Point(
-            values=self.values, channel=self.source.topology.channel, drops={}, settings=own, variants=variants
+            values=self.values, channel=channel, drops={}, settings=own, variants=variants, instances=instances
         )
 
 
@@ -57,12 +59,23 @@ class CampaignPlan:
     def __init__(self, request: CampaignRequest, execution: Execution) -> None:
         self.request, self.execution = request, execution
         self._given = given_points(request.sweep)  # once, since the values may come from a generator
-        self._choice = Choice(request.algorithms, arguments_at(self._given[0]), request.stored_keys)
+        self._choice = Choice(
+            request.algorithms, first_arguments(request.scenario, self._given[0]), request.stored_keys
+        )
         self.algorithms, self.precision = self._choice.algorithms, parse_precision(request.precision)
         if self.precision and request.shard is not None:
             raise InputError("--precision needs all the drops of a point, so it cannot go with --shard. Give --drops.")
         default_drops = _DEFAULT_MOST_DROPS if self.precision else _DEFAULT_DROPS
-        self.drops = check_count("--drops", default_drops if request.drops is None else request.drops, 1, _MAX_DROPS)
+        self._supplier = Supplier(load_scenario(request.scenario), request.seed, on_cluster=execution.on_cluster)
+        count = self._supplier.count
+        self.drops = check_count(
+            "--drops", (count or default_drops) if request.drops is None else request.drops, 1, _MAX_DROPS
+        )
+        if count and self.drops > count:
+            raise InputError(
+                f"--drops {self.drops:,} is more than the {count:,} that were given. Leave it out for all."
+            )
+        self.metrics = find_metrics(request.metrics, self._given[0])
         choices = ["failed", *(algorithm.name for algorithm in self.algorithms)]
         self.redo = [] if request.redo is None else list(names_among(request.redo, choices))
         for name in self.redo:
@@ -76,9 +89,11 @@ class CampaignPlan:
             scenario=first.scenario,
             seed=first.seed,
             files=file_hashes(first.scenario.network),
-            left_out=tuple(dict.fromkeys(rows for p in self.points for rows in p.source.geometry.left_out)),
+            left_out=tuple(dict.fromkeys(rows for p in self.points for rows in p.source.left_out)),
             points=[point.as_stored() for point in self.points],
             algorithms={algorithm.name: algorithm.edition for algorithm in self.algorithms},
+            own_drops=self._supplier.marks(self.drops),
+            metrics={name: function.fingerprint for name, function in self.metrics.items()},
             trace=request.trace,
             per_user=request.per_user,
             shard=parse_shard(request.shard),
@@ -88,12 +103,12 @@ class CampaignPlan:
     def _planned_points(self) -> Iterator[PlannedPoint]:
         request = self.request
         points = sweep_points(request.scenario, request.settings, self._given)
-        for values, scenario, arguments in counted(points, "planning points"):
-            source = drops_of(scenario, request.seed, on_cluster=self.execution.on_cluster)
-            size, algorithms = Size.of_source(source), self._choice.at(arguments)
+        for values, scenario, arguments, own_arguments in counted(points, "planning points"):
+            source = self._supplier.at(scenario, own_arguments)
+            size, algorithms = Size.of_source(source.sample), self._choice.at(arguments)
             check_algorithms_fit(algorithms, size)
-            check_records_fit(source, Records(request.trace, request.per_user))
-            needs = Needs(algorithms, scenario, source)
+            check_records_fit(source.sample, scenario, Records(request.trace, request.per_user or bool(self.metrics)))
+            needs = Needs(algorithms, scenario, source.sample, source.carried_bytes)
             batch_drops = min(self.drops, self.execution.batch_drops(needs.drop_bytes))
             yield PlannedPoint(values, source, algorithms, size, needs, batch_drops)
 
@@ -102,5 +117,7 @@ class CampaignPlan:
         records = Records(manifest.trace, manifest.per_user)
         for index, point in zip(manifest.absorb(self.manifest), counted(self.points, "opening points"), strict=True):
             swept = manifest.points[index].values
-            template = Job(index, swept, point.source, point.algorithms, np.arange(0), records, point.batch_drops)
+            template = Job(
+                index, swept, point.source, point.algorithms, np.arange(0), records, point.batch_drops, self.metrics
+            )
             yield Backlog(template, point.needs, self.execution, stored, self.drops, manifest.shard, self.precision)

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgepad.algorithms.choosing import AlgorithmLike
+from edgepad.experiments.campaign.metrics import MetricsLike
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import TEXT_KEYS, ScenarioLike, flattened, load_scenario
+from edgepad.network.scenario.own import function_named
 from edgepad.network.scenario.sweeps import MAX_POINTS, is_argument, sweep_values, too_many_points
 from edgepad.support.errors import InputError
 from edgepad.support.phases import counted
@@ -34,6 +36,7 @@ class CampaignRequest:
     shard: str | None = None
     trace: bool = False
     per_user: bool = False
+    metrics: MetricsLike = ()
     stored_keys: Sequence[str] = ()  # that the folder sweeps already
     resumable: bool = True  # its folder is kept
     on_discarded: Callable[[], None] = lambda: None  # called once the rows that `redo` names are gone
@@ -61,14 +64,25 @@ class SweptPoint(NamedTuple):
     values: dict[str, Any]  # of all swept keys, as stored
     scenario: Scenario
     arguments: dict[str, Any]  # of the algorithms, as given
+    own_arguments: dict[str, Any]  # of the function that makes the drops, by their bare names
 
 
-def arguments_at(point: Mapping[str, Any]) -> dict[str, Any]:
+def _all_arguments(point: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: v.item() if isinstance(v, np.generic) else v for key, v in point.items() if is_argument(key)}
     for key, value in given.items():
         if not isinstance(value, int | float | str) or value != value or (type(value) is int and abs(value) > 2**53):
             raise InputError(f"{key} cannot be swept over {value!r}. Give numbers up to 2^53, text, or true and false.")
     return given
+
+
+def _is_own(key: str, scenario: Scenario) -> bool:
+    return key.rpartition(".")[0] == function_named(scenario)
+
+
+def first_arguments(scenario: ScenarioLike, point: Mapping[str, Any]) -> dict[str, Any]:
+    """The algorithms' at that point, so that they can be refused before a long sweep is read."""
+    base = load_scenario(scenario)
+    return {key: value for key, value in _all_arguments(point).items() if not _is_own(key, base)}
 
 
 def _stored(argument: Any) -> Any:
@@ -84,7 +98,7 @@ def sweep_points(scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Swe
         raise InputError(f"{both[0]} is both set and swept. Keep one of the two.")
     base, points = load_scenario(scenario), {}
     for point in counted(given, "reading points"):
-        arguments = arguments_at(point)
+        arguments = _all_arguments(point)
         loaded = load_scenario(base, {**settings, **{key: v for key, v in point.items() if key not in arguments}})
         values = flattened(loaded) | {key: _stored(value) for key, value in arguments.items()}
         stored = {key: values.get(key) for key in keys}
@@ -93,7 +107,8 @@ def sweep_points(scenario: ScenarioLike, settings: Mapping[str, Any], sweep: Swe
         for key, value in stored.items():
             if key in TEXT_KEYS or not isinstance(value, int | float | str):
                 raise InputError(f"{key} cannot be swept over such values. Run a campaign for each, with --set.")
-        points[tuple((type(value), value) for value in stored.values())] = SweptPoint(stored, loaded, arguments)
+        own = {key.rpartition(".")[2]: arguments.pop(key) for key in list(arguments) if _is_own(key, base)}
+        points[tuple((type(value), value) for value in stored.values())] = SweptPoint(stored, loaded, arguments, own)
     for key in filter(is_argument, keys):
         if len({type(point.values[key]) for point in points.values()}) > 1:
             raise InputError(f"The sweep of {key} mixes kinds of value. Give only numbers, or text, or true and false.")

@@ -6,11 +6,13 @@ Each function makes the two manifests agree where that holds. What still differs
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow.compute as pc
+
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.storage.identity import bounds_at_the_scenarios_effort, is_revised
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.parts import first_failures, holds_rows
+from edgepad.experiments.storage.parts import first_failures, holds_rows, parts, read_part
 from edgepad.experiments.storage.row_index import RowIndex
 from edgepad.network.scenario.loading import load_scenario
 
@@ -39,6 +41,18 @@ def allow_another_bound(folder: Path, manifest: Manifest, plan: CampaignPlan) ->
     if not any(map(RowIndex(folder).holds, set(bounds_at_the_scenarios_effort(manifest.algorithms)) - set(plan.redo))):
         solver = solver.model_copy(update={"bound_effort": effort})
         manifest.scenario = manifest.scenario.model_copy(update={"solver": solver})
+
+
+def allow_mended_files(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
+    """A file of a folder may change while its drop has no row but failed ones."""
+    there, here = manifest.own_drops, plan.manifest.own_drops
+    if len(there) > 1 and len(here) > 1 and (changed := manifest.changed_drops(plan.manifest)):
+        tables = (read_part(path, ["drop", "failed"]) for path in parts(folder, "results"))
+        solved = {drop for rows in tables for drop in rows.filter(~pc.field("failed"))["drop"].unique().to_pylist()}
+        marks, new = list(there.items()), list(here.items())
+        for drop in set(changed) - solved:
+            marks[drop] = new[drop]
+        manifest.own_drops = dict(marks) if len(dict(marks)) == len(marks) else there
 
 
 def fitted_to(folder: Path, request: CampaignRequest) -> CampaignRequest:

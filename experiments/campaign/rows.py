@@ -1,24 +1,25 @@
 """Outcomes as Arrow tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from edgepad.actors.episodes.workload import LOCAL, MISSED, WAITING
 from edgepad.actors.protocol.outcome import Episodes, Outcome, TaskRows, Timeline
+from edgepad.experiments.campaign.metrics import Metrics, measured
 from edgepad.experiments.storage.schema import schema_of
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import CheckedAllocation
-from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.support.arrays import Floats, Ints
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling", "stalled")
 
 
-def _nullable(values: Floats) -> pa.Array:
+def _nullable(values: NDArray[Any]) -> pa.Array:
     return pa.array(values, from_pandas=True)  # NaN becomes null
 
 
@@ -26,6 +27,12 @@ def _users_and_cells(batch: Batch) -> tuple[Ints, Ints]:
     """The users' ids [drop or 1, user] and serving cells [drop, user], as an outcome numbers them."""
     cell = np.tile(batch.serving_cell, (len(batch.drops), 1))
     return batch.without_vacancies(batch.user_ids), batch.without_vacancies(cell)
+
+
+def _effective_sinr_db(allocation: CheckedAllocation, bandwidth_hz: float) -> Floats:
+    """The one SINR that would give a user's rate on all its n subchannels: 2^(R / n B) - 1. NaN without a rate."""
+    rate_bps = np.where(allocation.rate_bps > 0, allocation.rate_bps, np.nan)
+    return np.asarray(10 * np.log10(np.expm1(np.log(2) * rate_bps / (bandwidth_hz * allocation.subchannels))))
 
 
 def _of_snapshots(outcome: Outcome, allocation: CheckedAllocation) -> dict[str, Any]:
@@ -61,13 +68,13 @@ class Rows:
     point: int
     swept: Mapping[str, Any]
     algorithm: str
-    source: RandomDrops
+    metrics: Sequence[str] = ()
 
     def _table(self, name: str, drops: Ints, columns: Mapping[str, Any]) -> pa.Table:
         """A column may be one value for all rows, or left out for nulls."""
-        schema = schema_of(name, self.swept)
+        schema = schema_of(name, self.swept, self.metrics)
         given = {"point": self.point, "drop": drops, "algorithm": self.algorithm}
-        given |= {"channel": self.source.topology.channel, **self.swept, **columns}
+        given |= {**self.swept, **columns}
         arrays = [
             pa.array(value, field.type)
             if isinstance(value := given.get(field.name), np.ndarray | list | pa.Array)
@@ -76,8 +83,30 @@ class Rows:
         ]
         return pa.Table.from_arrays(arrays, schema=schema)
 
-    def results(self, drops: Ints, outcome: Outcome) -> pa.Table:
-        columns = {
+    def tables(
+        self, batch: Batch, outcome: Outcome, metrics: Metrics, *, users: bool, mapped: bool
+    ) -> dict[str, pa.Table]:
+        """All that is stored of an outcome. If the batch is `mapped`, so is its first drop in full."""
+        found, by_user, allocation, episodes = {}, None, outcome.allocation, outcome.episodes
+        if outcome.history.trace:
+            found["traces"] = self.traces(batch.drops, outcome.history.trace)
+        if allocation and (users or metrics):
+            by_user = self.users(batch, allocation)
+        if allocation and mapped and (drop_map := self.map(batch, allocation)) is not None:
+            found["maps"] = drop_map
+        if episodes and episodes.task_rows:
+            by_user = self.tasks(batch, episodes.task_rows)
+        if episodes and episodes.timeline:
+            found["timelines"] = self.timeline(batch, episodes.timeline)
+        if users and by_user is not None:
+            found["users"] = by_user
+        values = measured(metrics, batch.drops, by_user) if metrics and by_user is not None else {}
+        return {"results": self.results(batch, outcome, values)} | found
+
+    def results(self, batch: Batch, outcome: Outcome, metrics: Mapping[str, Floats]) -> pa.Table:
+        drops = batch.drops
+        columns = {name: _nullable(values) for name, values in metrics.items()} | {
+            "channel": batch.source.topology.channel,
             "total_power_w": outcome.total_power_w,
             "all_local_power_w": outcome.all_local_power_w,
             "failed": False,
@@ -114,20 +143,11 @@ class Rows:
 
     def _whereabouts(self, batch: Batch) -> dict[str, Any]:
         """Columns [drop, user]."""
-        geometry, (ids, cell) = self.source.geometry, _users_and_cells(batch)
-        xy_m = self.source.positions(batch.drops, ids)
-        offsets_m = (xy_m - geometry.site_xy_m[cell])[:, :, None] + geometry.copies_xy_m
-        homes = self.source.propagation.dwellings(batch.drops, ids)
-        return ({"indoor": homes.depth_m > 0, "height_m": homes.height_m} if homes else {}) | {
-            "user": np.tile(np.arange(ids.shape[1]), (len(batch.drops), 1)),
-            "cell": cell,
-            "x_m": xy_m[..., 0],
-            "y_m": xy_m[..., 1],
-            "distance_m": np.linalg.norm(offsets_m, axis=3).min(axis=2),
-        }
+        ids, cell = _users_and_cells(batch)
+        return batch.source.whereabouts(batch.drops, ids, cell) | {"cell": cell}
 
     def users(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
-        tasks = self.source.tasks(batch.drops, _users_and_cells(batch)[0])
+        tasks = batch.source.tasks(batch.drops, _users_and_cells(batch)[0])
         with np.errstate(divide="ignore"):
             edge_s = tasks.deadline_s - tasks.upload_time_s
             delay_s = np.where(allocation.offload, tasks.bits / allocation.rate_bps + edge_s, tasks.deadline_s)
@@ -141,8 +161,11 @@ class Rows:
             "local_power_w": tasks.local_power_w,
             "rate_bps": allocation.rate_bps,
             "delay_s": delay_s,
+            "sinr_db": _effective_sinr_db(allocation, batch.source.radio.bandwidth_hz),
+            "subchannels": allocation.subchannels,
         }
-        flat = {name: np.ravel(values) for name, values in columns.items()}
+        order = np.argsort(columns["user"], axis=1)  # a user's own instance may list them in any
+        flat = {name: _nullable(np.take_along_axis(values, order, axis=1).ravel()) for name, values in columns.items()}
         return self._table("users", np.repeat(batch.drops, tasks.bits.shape[1]), flat)
 
     def tasks(self, batch: Batch, rows: TaskRows) -> pa.Table:
@@ -184,26 +207,30 @@ class Rows:
         }
         return self._table("timelines", batch.drops[:1], {name: [values] for name, values in columns.items()})
 
-    def map(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table:
-        """The batch's first drop in full, in one row. The grids are [cell, subchannel], flattened."""
+    def map(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table | None:
+        """The batch's first drop in full, in one row, if it has positions. The grids are [cell, subchannel], flat."""
         assert allocation.power_w is not None
-        ids, cell = (values[0] for values in _users_and_cells(batch))
-        site_xy_m, power_w = self.source.geometry.site_xy_m, allocation.power_w[0]
-        user_xy_m = self.source.positions(batch.drops[:1], ids[None])[0]
-        grid_user = np.full((len(site_xy_m), power_w.shape[1]), -1, np.int32)
+        ids, cell = (values[:1] for values in _users_and_cells(batch))
+        sites, users = batch.source.sites(batch.drops[0]), batch.source.whereabouts(batch.drops[:1], ids, cell)
+        if not sites or np.isnan(users["x_m"]).any():
+            return None
+        power_w, number, order = allocation.power_w[0], users["user"][0], np.argsort(users["user"][0])
+        grid_user, grid_power_w = (
+            np.full(batch.grid(batch.cells)[1:], -1, np.int32),
+            np.zeros(batch.grid(batch.cells)[1:]),
+        )
         user, subchannel = np.nonzero(power_w)
-        grid_user[cell[user], subchannel] = user
-        columns = {
-            "site_x_m": site_xy_m[:, 0],
-            "site_y_m": site_xy_m[:, 1],
-            "user_x_m": user_xy_m[:, 0],
-            "user_y_m": user_xy_m[:, 1],
+        grid_user[cell[0, user], subchannel], grid_power_w[cell[0, user], subchannel] = (
+            number[user],
+            power_w[user, subchannel],
+        )
+        by_user = {
+            "user_x_m": users["x_m"],
+            "user_y_m": users["y_m"],
             "cell": cell.astype(np.int32),
-            "offload": allocation.offload[0],
-            "tx_power_w": allocation.tx_power_w[0],
-            "grid_user": grid_user,
-            "grid_power_w": np.where(grid_user >= 0, power_w[grid_user, np.arange(power_w.shape[1])], 0.0),
+            "offload": allocation.offload,
+            "tx_power_w": allocation.tx_power_w,
         }
-        if (antennas := self.source.geometry.antennas).sectored:
-            columns["azimuth_deg"] = antennas.azimuth_deg
+        columns = {name: values[0, order] for name, values in by_user.items()} | sites
+        columns |= {"grid_user": grid_user, "grid_power_w": grid_power_w}
         return self._table("maps", batch.drops[:1], {name: [np.ravel(values)] for name, values in columns.items()})

@@ -15,7 +15,12 @@ from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.jobs import run_job
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.campaign.revisions import allow_another_bound, allow_unmixed_revisions, fitted_to
+from edgepad.experiments.campaign.revisions import (
+    allow_another_bound,
+    allow_mended_files,
+    allow_unmixed_revisions,
+    fitted_to,
+)
 from edgepad.experiments.campaign.scheduler import Scheduler
 from edgepad.experiments.execution.compiling import WarmUp, shared_compiling
 from edgepad.experiments.execution.options import Execution
@@ -51,11 +56,12 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
         manifest.forget_editions(redo, wanted)
         allow_unmixed_revisions(folder, manifest, plan)
         allow_another_bound(folder, manifest, plan)
+        allow_mended_files(folder, manifest, plan)
         differences = manifest.differences(wanted)
         if manifest.shard != wanted.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *wanted.shard))
         refuse_another("campaign", folder, differences)
-    store = Store(folder, manifest.points[0].values, manifest.tables)
+    store = Store(folder, manifest.points[0].values, manifest.tables, manifest.metrics)
     if redo:
         with uninterrupted():  # the rows go before the manifest takes an edited policy's new fingerprint
             store.discard(functools.partial(_named, redo))
@@ -114,7 +120,11 @@ def _run(plan: CampaignPlan, folder: Path, display: Progress) -> None:
     for algorithm in plan.algorithms:
         if plan.request.resumable and (part := undescribed_part(algorithm.variant or algorithm.fingerprint)):
             display.note(f"This run cannot be resumed: the policy {algorithm.name} holds {part}.")
-    for note in _notes_on_sites(plan.points[0].source):
+    for name, mark in (plan.manifest.own_drops | plan.manifest.metrics).items():
+        if plan.request.resumable and (part := undescribed_part(mark)):
+            display.note(f"This run cannot be resumed: {name} holds {part}.")
+    source = plan.points[0].source
+    for note in _notes_on_sites(source) if isinstance(source, RandomDrops) else ():
         display.note(note)
     tuned = (plan.manifest.scenario_at(0, name) for name in plan.manifest.points[0].settings)
     for doubt in doubts([*tuned, *(point.source.scenario for point in plan.points)]):

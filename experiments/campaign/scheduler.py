@@ -70,7 +70,7 @@ class Scheduler:
             while pool.has_room() and (job := self._next_job(pool)):
                 if trial and self._missing_rows > 1:  # even one drop is given up, so that others may run beside it
                     job = dataclasses.replace(job, patience=Patience(REPAYS_RAY_S, REPAYS_RAY_S, least_drops=1))
-                pool.submit(job, self._timeout_s or self._unfinished[job.point].timeout_s(job))
+                pool.submit(job.packed(), self._timeout_s or self._unfinished[job.point].timeout_s(job))
                 self._in_flight += 1
             if self._undone and not (self._in_flight or self._again or self._fresh):
                 raise self._shortage()

@@ -19,7 +19,7 @@ from edgepad.actors.protocol.team import Team
 from edgepad.algorithms.catalogue import BUILT_IN, record_of
 from edgepad.algorithms.record import Algorithm, Standing
 from edgepad.experiments.execution.sources import drops_of
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import load_scenario
@@ -87,7 +87,7 @@ def _compile_from_the_far_end(names: Sequence[str]) -> None:
         amplifier_efficiency=1.0,
         **radio,  # type: ignore[arg-type]
     )
-    (batch,) = GivenDrop(instance).batches(np.arange(1))
+    (batch,) = GivenDrops.of(instance).batches(np.arange(1))
     for algorithm in (_IDLE, *map(record_of, reversed(names))):
         BatchSolver(Host(), batch, load_scenario()).solve(algorithm, Records())
 

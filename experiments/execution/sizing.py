@@ -14,7 +14,6 @@ from edgepad.actors.schedules import reported_cells
 from edgepad.algorithms.record import Algorithm, Search
 from edgepad.algorithms.station import Circumstances, Terms
 from edgepad.network.drops.batch import DropSource
-from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.geometry.neighbourhoods import neighbourhoods
 from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings, Scenario
 from edgepad.support import machine
@@ -131,9 +130,13 @@ def _drop_bytes(algorithm: Algorithm, scenario: Scenario, source: DropSource, si
 class Needs:
     """What some algorithms take on one network. Of `scenario`, only the solver and the links count."""
 
-    def __init__(self, algorithms: Sequence[Algorithm], scenario: Scenario, source: DropSource) -> None:
+    def __init__(
+        self, algorithms: Sequence[Algorithm], scenario: Scenario, source: DropSource, carried_bytes: int = 0
+    ) -> None:
         size = Size.of_source(source)
-        self.drop_bytes = max(_drop_bytes(algorithm, scenario, source, size) for algorithm in algorithms)
+        self.drop_bytes = carried_bytes + max(
+            _drop_bytes(algorithm, scenario, source, size) for algorithm in algorithms
+        )
         self.searches: list[Search] = [s for a in algorithms if (s := a.specimen.search(a.solver_in(scenario), size))]
         self.search_timeout_s = sum(search.timeout_s for search in self.searches)  # for each drop
 
@@ -141,19 +144,21 @@ class Needs:
         return drops * self.drop_bytes + max((search.size_bytes for search in self.searches), default=0)
 
 
-def rows_of_a_drop(source: RandomDrops, records: Records) -> int:
+def rows_of_a_drop(source: DropSource, scenario: Scenario, records: Records) -> int:
     """About how many one algorithm stores."""
-    scenario, users = source.scenario, int(source.users_per_cell.sum())
+    users = int(source.users_per_cell.sum())
     rounds = source.clock.measured_slots if source.clock else scenario.solver.max_rounds or 100
     tasks = max(1, math.ceil(scenario.time.activity * scenario.time.duration_s / scenario.task.deadline_range_s()[0]))
     return 1 + records.trace * rounds + records.users * users * tasks
 
 
-def check_records_fit(source: RandomDrops, records: Records) -> None:
+def check_records_fit(source: DropSource, scenario: Scenario, records: Records) -> None:
     """An episode's rows stay in memory until it ends."""
     if source.clock:
-        what = f"Keeping the rows of --trace or --per-user over time.duration_s = {source.scenario.time.duration_s:g}"
-        needed_bytes = _GATHERED_ROW_BYTES * rows_of_a_drop(source, records)
+        what = (
+            f"Keeping the rows of --trace, --per-user or --metrics over time.duration_s = {scenario.time.duration_s:g}"
+        )
+        needed_bytes = _GATHERED_ROW_BYTES * rows_of_a_drop(source, scenario, records)
         refuse(what, needed_bytes, room_in_this_process(), "Run more and shorter episodes, or drop those flags.")
 
 

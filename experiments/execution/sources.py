@@ -2,15 +2,48 @@
 
 import functools
 import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
+from edgepad.experiments.execution.origins import origin_of
+from edgepad.experiments.execution.own_drops import OwnDrops
 from edgepad.experiments.execution.sizing import Size, check_network_fits, near_cells
+from edgepad.network.drops.batch import Batch, DropSource
+from edgepad.network.drops.clock import Clock
 from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.geometry.layout import Geometry, build_geometry
+from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.geometry.neighbours import Topology, topology_of_sites
 from edgepad.network.geometry.real_sites import file_hashes as file_hashes
+from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import LinkSettings, NetworkSettings, Scenario
+from edgepad.support.arrays import Ints
 from edgepad.support.errors import InputError, InputWarning
 from edgepad.support.quantities import check_count
+
+
+class Supply(Protocol):
+    """A campaign's drops at one point of its sweep: `RandomDrops`, or `OwnDrops`."""
+
+    scenario: Scenario
+    seed: int
+    carried_bytes: int  # that a job holds for each drop, before it is solved
+
+    @property
+    def left_out(self) -> Sequence[LeftOut]: ...
+    @property
+    def clock(self) -> Clock | None: ...
+    @property
+    def sample(self) -> DropSource:
+        """To size the run by."""
+
+    def packed(self, drops: Ints) -> "Supply":
+        """With all that another process needs to open these."""
+
+    def opened(self, drops: Ints, room_drops: int) -> tuple[list[Batch], dict[int, str]]:
+        """In batches, and what is wrong with each of the others."""
+
+    def instance(self, drop: int) -> Instance: ...
 
 
 @functools.lru_cache(maxsize=4)
@@ -37,6 +70,11 @@ def check_outage(links: LinkSettings, cells: int) -> None:
 
 def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False) -> RandomDrops:
     seed = check_count("--seed", seed, 0)
+    if scenario.instances:
+        raise InputError(
+            f"This needs generated drops, and {scenario.name} gives its own. Give a preset or a TOML file. Your own "
+            "drops serve run, convergence in rounds, draw, replay and learning.dataset."
+        )
     geometry, topology = _layout(
         scenario.network,
         tuple(file_hashes(scenario.network).values()),
@@ -47,3 +85,25 @@ def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False)
     for note in (note for file in geometry.left_out for note in file.notes()):
         warnings.warn(note, InputWarning, stacklevel=1)  # from one place, so that a sweep shows it once
     return RandomDrops(scenario, seed, geometry, topology)
+
+
+class Supplier:
+    """Gives each point of a sweep its drops. A user's files are opened once for all."""
+
+    def __init__(self, scenario: Scenario, seed: float | str, *, on_cluster: bool = False) -> None:
+        self._seed, self._on_cluster, self._origin = check_count("--seed", seed, 0), on_cluster, origin_of(scenario)
+        self.count = self._origin.count if self._origin else None
+
+    def at(self, scenario: Scenario, own_arguments: Mapping[str, Any] | None = None) -> Supply:
+        if self._origin is None:
+            return drops_of(scenario, self._seed, on_cluster=self._on_cluster)
+        supply = OwnDrops(scenario, self._seed, self._origin.at(own_arguments or {}))
+        check_outage(scenario.links, supply.sample.topology.cells)
+        return supply
+
+    def marks(self, drops: int) -> dict[str, str]:
+        return self._origin.marks(drops) if self._origin else {}
+
+
+def supply_of(scenario: Scenario, seed: float | str) -> Supply:
+    return Supplier(scenario, seed).at(scenario)

@@ -23,7 +23,7 @@ from edgepad.experiments.reports.drop_map import map_plots
 from edgepad.experiments.reports.episodes import misses_section, timeline_plots
 from edgepad.experiments.reports.frontier import frontier_section
 from edgepad.experiments.reports.page import Block, Command, Paragraph, Plot, Section, write_page
-from edgepad.experiments.reports.style import is_all_local, look_of
+from edgepad.experiments.reports.style import is_all_local, look_of, shortened
 from edgepad.experiments.reports.tables import (
     Row,
     differences_table,
@@ -80,29 +80,31 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
     return Section("Overview", [Paragraph(counts), *(Paragraph(text, warning=True) for text in warnings)])
 
 
-def _means(summary: Sequence[Row], swept: Sequence[str], sweep: Sweep | None) -> Section:
+def _means(summary: Sequence[Row], manifest: Manifest, sweep: Sweep | None) -> Section:
     known = [entry for entry in _MEANS if any(row[entry[1].column] is not None for row in summary)]
     other_share = LOCAL_SHARE if has_episodes(summary) else LOCAL_TASKS
     known = [entry for entry in known if entry[1] is not other_share and is_shown(entry[1].column, summary)]
+    measured = [name for name in manifest.metrics if any(row[name] is not None for row in summary)]
+    own = [(f"metric-{name}", Quantity(name, shortened(name)), f"The metric {name}.") for name in measured]
     blocks: list[Block] = []
     if sweep:
-        for name, quantity, caption in known:
+        for name, quantity, caption in known + own:
             rows = [row for row in summary if quantity is POWER or not is_all_local(row["algorithm"])] or summary
             figure = against_sweep(sweep, rows, quantity)
             blocks.append(Plot(name, figure, f"{caption} Means with 95% intervals.{sweep.remark}"))
     elif known:
         figure = by_algorithm(summary, [quantity for _, quantity, _ in known[:3]])
         blocks.append(Plot("means", figure, "Means with 95% intervals. The saving is against computing locally."))
-    return Section("Means", [*blocks, means_table(summary, swept)] if summary else [])
+        for name, quantity, caption in own:
+            blocks.append(Plot(name, by_algorithm(summary, [quantity]), f"{caption} Means with 95% intervals."))
+    return Section("Means", [*blocks, means_table(summary, manifest.swept_keys, manifest.metrics)] if summary else [])
 
 
-def _differences(
-    differences: Sequence[Row], swept: Sequence[str], sweep: Sweep | None, order: list[str], *, with_misses: bool
-) -> Section:
+def _differences(differences: Sequence[Row], manifest: Manifest, sweep: Sweep | None, *, with_misses: bool) -> Section:
     paired = [row for row in differences if row["drops"]]
     blocks: list[Block] = []
     if compared := [row for row in paired if not (is_all_local(row["algorithm"]) or is_all_local(row["baseline"]))]:
-        baseline = min((row["baseline"] for row in compared), key=order.index)
+        baseline = min((row["baseline"] for row in compared), key=list(manifest.algorithms).index)
         rows = [row for row in compared if row["baseline"] == baseline]
         quantity = Quantity("relative_difference", f"Power above {look_of(baseline).label} (%)", 100)
         misses = Quantity("missed_share_difference", f"Misses above {look_of(baseline).label} (points)", 100)
@@ -113,7 +115,9 @@ def _differences(
         if sweep and beside:
             caption = f"Missed tasks against those of {baseline} on the same drops, with 95% intervals."
             blocks.append(Plot("differences-in-misses", against_sweep(sweep, rows, misses), caption + sweep.remark))
-    tables = [differences_table(paired, swept, with_misses=with_misses)] if paired else []
+    tables = (
+        [differences_table(paired, manifest.swept_keys, manifest.metrics, with_misses=with_misses)] if paired else []
+    )
     return Section("Paired differences", [*blocks, *tables])
 
 
@@ -132,11 +136,13 @@ def _at_one_point(folder: Path, manifest: Manifest, summary: Sequence[Row]) -> l
     point, order = _typical_point(episodes or summary), list(manifest.algorithms)
     values = ", ".join(f"{key} = {value_text(value)}" for key, value in manifest.points[point].values.items())
     where = [Paragraph(f"At {values}.")] if values else []
-    maps: Sequence[Block] = [Paragraph("Maps show the allocations of drop 0, and this folder holds none.")]
+    maps: Sequence[Block] = [
+        Paragraph("Maps show the allocations of drop 0, and this folder holds none with positions.")
+    ]
     if episodes:
         maps = timeline_plots(folder, manifest, point)
     elif (stored := rows_at(folder, "maps", point, ["algorithm", *COLUMNS["maps"]])) is not None:
-        maps = map_plots(stored, order, manifest.scenario_at(point).network)
+        maps = map_plots(stored, order, None if manifest.scenario.instances else manifest.scenario_at(point).network)
     return [
         Section("Distributions", [*where, *distribution_plots(folder, point, order)]),
         Section("Drop 0", [*where, *maps]),
@@ -167,8 +173,8 @@ def write_campaign_report(results: Results, study_sections: Sequence[Section]) -
     with_misses = is_shown("missed_share", summary)
     sections = [
         _overview(results, manifest, summary),
-        _means(summary, swept, sweep),
-        _differences(differences, swept, sweep, list(manifest.algorithms), with_misses=with_misses),
+        _means(summary, manifest, sweep),
+        _differences(differences, manifest, sweep, with_misses=with_misses),
         misses_section(summary, manifest, sweep),
         frontier_section(summary, swept),
         *study_sections,

@@ -1,7 +1,6 @@
 """A campaign's means against its sweep."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,10 +21,9 @@ from edgepad.experiments.reports.style import (
     look_of,
     shortened,
 )
-from edgepad.experiments.reports.tables import Row, has_episodes
+from edgepad.experiments.reports.tables import Row
 from edgepad.network.scenario.loading import value_text
 from edgepad.support.arrays import Floats
-from edgepad.support.errors import InputError, spelt, suggest
 
 Item = TypeVar("Item")
 
@@ -213,20 +211,3 @@ def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
         grid[0].set_yticks(range(len(rows)), [look_of(row["algorithm"]).label for row in rows])
         grid[0].set_ylim(len(rows) - 0.5, -0.5)
     return figure
-
-
-def figure_of_means(summary: Sequence[Row], points: Sequence[Row], column: str) -> Figure:
-    """`points` holds each point's swept values."""
-    local = LOCAL_TASKS if has_episodes(summary) else LOCAL_SHARE
-    quantities = {quantity.column: quantity for quantity in (POWER, SAVING, local, MISSED_SHARE, CERTIFIED_GAP)}
-    if not (quantity := quantities.get(spelt(column, quantities))):
-        raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), quantities)}")
-    if not (rows := [row for row in summary if row[quantity.column] is not None]):
-        remedies = {CERTIFIED_GAP: "Run the algorithm bound too.", MISSED_SHARE: "Run an algorithm that allocates."}
-        remedy = remedies[quantity] if summary and quantity in remedies else "Run some drops first."
-        raise InputError(f"These results have no {quantity.column} to plot. {remedy}")
-    if (sweep := Sweep.of(points, rows)) is None:
-        return by_algorithm(rows, [quantity])
-    if sweep.remark:
-        warnings.warn(sweep.remark.strip(), stacklevel=3)
-    return against_sweep(sweep, rows, quantity)

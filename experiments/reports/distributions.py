@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -31,23 +32,27 @@ def cumulative(samples: Floats) -> tuple[Floats, Floats]:
     return np.r_[values[0], values], np.r_[0, ranks + 1] / len(samples)
 
 
-def _figure(samples: Mapping[str, Floats], label: str, unit: str, *, whole: bool = False) -> Figure:
+def draw_distributions(axes: Axes, samples: Mapping[str, Floats], label: str) -> None:
+    for index, (algorithm, own) in enumerate(samples.items()):
+        values, shares = cumulative(own)
+        # Staggered, so that the markers of curves that coincide all show.
+        marked = np.searchsorted(shares, (np.arange(_MARKERS) + (index + 0.5) / len(samples)) / _MARKERS)
+        axes.plot(values, 100 * shares, drawstyle="steps-post", markevery=marked.tolist(), **line_style(algorithm))
+    if all((own % 1 == 0).all() for own in samples.values()):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    elif label.endswith("(W)") and spans_decades([np.median(own) for own in samples.values()]):
+        axes.set_xscale("log")
+
+
+def _figure(samples: Mapping[str, Floats], label: str, unit: str) -> Figure:
     with journal_figure() as (figure, (axes,)):
-        for index, (algorithm, own) in enumerate(samples.items()):
-            values, shares = cumulative(own)
-            # Staggered, so that the markers of curves that coincide all show.
-            marked = np.searchsorted(shares, (np.arange(_MARKERS) + (index + 0.5) / len(samples)) / _MARKERS)
-            axes.plot(values, 100 * shares, drawstyle="steps-post", markevery=marked.tolist(), **line_style(algorithm))
-        if whole:
-            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
-        elif label.endswith("(W)") and spans_decades([np.median(own) for own in samples.values()]):
-            axes.set_xscale("log")
+        draw_distributions(axes, samples, label)
         axes.set(xlabel=label, ylabel=f"Cumulative share of {unit} (%)")
         legend_above(figure)
     return figure
 
 
-def _samples(rows: pa.Table | None, column: str, order: Sequence[str]) -> dict[str, Floats]:
+def samples_of(rows: pa.Table | None, column: str, order: Sequence[str]) -> dict[str, Floats]:
     if rows is None:
         return {}
     found = {name: rows[column].filter(pc.equal(rows["algorithm"], name)).drop_null().to_numpy() for name in order}
@@ -62,18 +67,18 @@ def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[P
     users = rows_at(folder, "users", point, ["algorithm", "tx_power_w"])
     sending = None if users is None else users.filter(pc.greater(users["tx_power_w"], 0))
     plots = []
-    if totals_w := _samples(drops, "total_power_w", order):
+    if totals_w := samples_of(drops, "total_power_w", order):
         figure = _figure(totals_w, "Total power (W)", "drops")
         plots.append(Plot("power-distribution", figure, "Total power over the drops."))
-    episodes = bool(_samples(drops, "tasks", order))
-    missed = _samples(drops, "missed_share", order)
+    episodes = bool(samples_of(drops, "tasks", order))
+    missed = samples_of(drops, "missed_share", order)
     if missed and (episodes or any(shares.any() for shares in missed.values())):
         figure = _figure({name: 100 * shares for name, shares in missed.items()}, "Missed tasks (%)", "drops")
         plots.append(Plot("misses-distribution", figure, "The share of missed tasks over the drops."))
-    if not episodes and (rounds := _samples(drops, "total_rounds", order)):
+    if not episodes and (rounds := samples_of(drops, "total_rounds", order)):
         caption = "All of a drop's rounds: those of the loop, and those of settling."
-        plots.append(Plot("rounds-distribution", _figure(rounds, "Rounds", "drops", whole=True), caption))
-    if sent_w := _samples(sending, "tx_power_w", order):
+        plots.append(Plot("rounds-distribution", _figure(rounds, "Rounds", "drops"), caption))
+    if sent_w := samples_of(sending, "tx_power_w", order):
         unit = "tasks" if episodes else "users"
         figure = _figure({name: dbm(own) for name, own in sent_w.items()}, "Transmit power (dBm)", unit)
         plots.append(Plot("transmit-power-distribution", figure, f"Transmit power over the {unit} that offload."))

@@ -118,22 +118,22 @@ def _draw_antennas(axes: Axes, site_km: Floats, azimuth_deg: Floats, area: float
         axes.scatter(east_km, north_km, area, "black", marker=fan, lw=0, zorder=2)
 
 
-def _served_from_km(drop: DropMap, users: Ints, network: NetworkSettings) -> Floats:
+def _served_from_km(drop: DropMap, users: Ints, network: NetworkSettings | None) -> Floats:
     """[user, 2]: the serving site, or with wrap-around its nearest copy, which may lie beyond the edge."""
     site_xy_m = drop.site_xy_m[drop.cell[users], None]
-    if network.wrap_around:
+    if network and network.wrap_around:
         _, copies_m = hexagonal_sites(network.cells, network.cell_radius_m, wrap_around=True, sectors=network.sectors)
         site_xy_m = site_xy_m + copies_m
     nearest = np.linalg.norm(site_xy_m - drop.user_xy_m[users, None], axis=2).argmin(axis=1)
     return np.asarray(site_xy_m[np.arange(len(users)), nearest] / 1000)
 
 
-def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings, scale: ScalarMappable) -> None:
+def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings | None, scale: ScalarMappable) -> None:
     cells, users = drop.shown_cells, drop.shown_users
     site_km, user_km = drop.site_xy_m / 1000, drop.user_xy_m / 1000
     senders, local = users[drop.offload[users]], users[~drop.offload[users]]
     area, as_pixels = float(np.clip(130 / max(len(users), 1) ** 0.5, 1, 22)), len(users) > _MOST_VECTOR_SHAPES
-    if not network.sites:
+    if network and not network.sites:
         _draw_hexagons(axes, site_km[cells], network)
     links = np.stack([user_km[senders], _served_from_km(drop, senders, network)], axis=1)
     axes.add_collection(LineCollection(list(links), colors="0.7", linewidths=0.4, rasterized=as_pixels), autolim=False)
@@ -219,8 +219,8 @@ def _power_scale(drops: list[DropMap]) -> ScalarMappable:
     return ScalarMappable(Normalize(min(low, high - 10), high), matplotlib.colormaps[_COLOURS])
 
 
-def map_plots(maps: pa.Table, order: list[str], network: NetworkSettings) -> list[Plot]:
-    """`maps` holds one point's rows of that table."""
+def map_plots(maps: pa.Table, order: list[str], network: NetworkSettings | None) -> list[Plot]:
+    """`maps` holds one point's rows of that table. A user's own drops have no `network`."""
     stored = maps["algorithm"].to_pylist()
     drops = [DropMap.of(maps, stored.index(name)) for name in order if name in stored]
     drops = [drop for drop in drops if not is_all_local(drop.algorithm)] or drops

@@ -14,7 +14,6 @@ from edgepad.experiments.reports.matlab import labels_of, write_mat
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import in_order, parts, read_part
 from edgepad.experiments.storage.results import Results
-from edgepad.experiments.storage.schema import schema_of
 from edgepad.support import phases
 from edgepad.support.atomic import replacing
 from edgepad.support.signals import orderly_signals
@@ -57,7 +56,7 @@ def _tables(results: Results) -> Iterator[_Table]:
     manifest = Manifest.read(results.folder)
 
     def stored(name: str) -> _Table:
-        schema, paths = schema_of(name, manifest.points[0].values), parts(results.folder, name)
+        schema, paths = manifest.schema_of(name), parts(results.folder, name)
         return _Table(name, schema, functools.partial(in_order, paths, schema.names), paths)
 
     yield stored("results")

@@ -5,8 +5,9 @@ import math
 import re
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib.style
@@ -57,6 +58,7 @@ _RC: dict[str, Any] = {
     "legend.handlelength": 2.4,
     "legend.borderaxespad": 0.1,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "ps.fonttype": 42,
     "savefig.dpi": 300,
 }
 
@@ -64,6 +66,9 @@ _RC: dict[str, Any] = {
 _OTHER_COLOURS = ("#882255", "#999933", "#44AA99", "#AA4499", "#661100", "#117733", "#CC6677")
 _OTHER_MARKERS = "<>phXd"
 _OTHER_DASHES = ("-", "--", "-.", ":")
+
+_SPARE_MARKERS = "o^sDvP*+1234H8"
+_chosen_looks: ContextVar[Mapping[str, Look]] = ContextVar("looks")
 
 _KEY_LABELS = {
     "network.cells": "Cells",
@@ -91,7 +96,18 @@ _KEY_LABELS = {
     "time.guard": "Guard (share of the deadline)",
     "propagation.carrier_hz": "Carrier (Hz)",
 }
-_UNITS = {"dbm_per_hz": "dBm/Hz", "db": "dB", "m": "m", "s": "s", "w": "W", "rounds": "rounds", "bits": "bits"}
+_UNITS = {
+    "dbm_per_hz": "dBm/Hz",
+    "db": "dB",
+    "bps": "bit/s",
+    "hz": "Hz",
+    "j": "J",
+    "m": "m",
+    "s": "s",
+    "w": "W",
+    "rounds": "rounds",
+    "bits": "bits",
+}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -111,14 +127,43 @@ def _short_name(algorithm: str) -> str:
     return f"{shortened(algorithm)} #{zlib.crc32(algorithm.encode(errors='replace')) % 16**3:03x}"
 
 
-def look_of(algorithm: str) -> Look:
+def _own_look(algorithm: str) -> Look:
     """A user's policy, or an algorithm with settings of its own, gets a look that depends on its name alone."""
     if (record := record_of(algorithm)).look and record.name == algorithm:
         return record.look
     rest, colour = divmod(zlib.crc32(algorithm.encode(errors="replace")), len(_OTHER_COLOURS))
     rest, marker = divmod(rest, len(_OTHER_MARKERS))
-    label = " " * algorithm.startswith("_") + _short_name(algorithm)  # legends skip a label that starts with _
-    return Look(label, _OTHER_COLOURS[colour], _OTHER_MARKERS[marker], _OTHER_DASHES[rest % len(_OTHER_DASHES)])
+    dashes = _OTHER_DASHES[rest % len(_OTHER_DASHES)]
+    return Look(_as_label(_short_name(algorithm)), _OTHER_COLOURS[colour], _OTHER_MARKERS[marker], dashes)
+
+
+def _as_label(text: str) -> str:
+    return " " * text.startswith("_") + text  # legends skip a label that starts with _
+
+
+def look_of(algorithm: str) -> Look:
+    return _chosen_looks.get({}).get(algorithm) or _own_look(algorithm)
+
+
+@contextmanager
+def told_apart(algorithms: Sequence[str], labels: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Within this block they have these `labels`, and differ in marker, so that they read in grey.
+
+    Built-in algorithms keep their looks. Another keeps each part of its own unless that is taken and one is free.
+    """
+    looks: dict[str, Look] = {}
+    for name in sorted(algorithms, key=lambda name: _own_look(name) is not record_of(name).look):
+        look = _own_look(name)
+        choices = {"colour": _OTHER_COLOURS, "marker": _OTHER_MARKERS + _SPARE_MARKERS, "dashes": _OTHER_DASHES}
+        for part, others in () if look is record_of(name).look else choices.items():
+            taken, own = {getattr(other, part) for other in looks.values()}, getattr(look, part)
+            look = look._replace(**{part: next((each for each in (own, *others) if each not in taken), own)})
+        looks[name] = look._replace(label=_as_label(labels[name])) if labels and name in labels else look
+    token = _chosen_looks.set(looks)
+    try:
+        yield
+    finally:
+        _chosen_looks.reset(token)
 
 
 def is_all_local(algorithm: str) -> bool:

@@ -1,12 +1,12 @@
 """A campaign's means, differences and settings, as tables for a terminal, a notebook or a page. No Matplotlib."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from edgepad.experiments.statistics import formatting
 from edgepad.experiments.statistics.formatting import miss_difference, percent, percent_with_interval, with_interval
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.results import Results
+from edgepad.experiments.storage.results import Results, manifest_of
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
 from edgepad.network.scenario.mistakes import idle_keys
@@ -68,18 +68,25 @@ def _for_page(rows: Sequence[Row], keys: Sequence[str], cells: Callable[[Row], R
     return TextTable.of([{**key_cells(row, keys), **cells(row)} for row in rows[:_MOST_ROWS]], len(keys), caption)
 
 
-def means_table(summary: Sequence[Row], swept: Sequence[str]) -> TextTable:
+def _metric_cells(row: Row, metrics: Iterable[str], suffix: str = "") -> dict[str, str]:
+    return {f"{name} (95%)": _cell(row, f"{name}{suffix}", with_interval) for name in metrics}
+
+
+def means_table(summary: Sequence[Row], swept: Sequence[str], metrics: Collection[str]) -> TextTable:
     unit = "tasks" if has_episodes(summary) else "users"
     shown = [(column, heading, text) for column, (_, heading, text) in _MEANS.items() if is_shown(column, summary)]
 
     def cells(row: Row) -> Row:
-        return {heading.format(unit=unit): _cell(row, column, text) for column, heading, text in shown}
+        means = {heading.format(unit=unit): _cell(row, column, text) for column, heading, text in shown}
+        return means | _metric_cells(row, metrics)
 
     caption = "Means over the drops, with 95% intervals." + f" {LOOP_NOTE}" * is_shown("total_rounds", summary)
     return _for_page(summary, [*swept, "algorithm"], cells, caption)
 
 
-def differences_table(differences: Sequence[Row], swept: Sequence[str], *, with_misses: bool) -> TextTable:
+def differences_table(
+    differences: Sequence[Row], swept: Sequence[str], metrics: Collection[str], *, with_misses: bool
+) -> TextTable:
     def cells(row: Row) -> Row:
         found = {
             "drops": f"{row['drops']:,}",
@@ -88,7 +95,7 @@ def differences_table(differences: Sequence[Row], swept: Sequence[str], *, with_
         }
         if with_misses:
             found["missed tasks (points)"] = _cell(row, "missed_share_difference", miss_difference)
-        return found
+        return found | _metric_cells(row, metrics, "_difference")
 
     caption = "Each algorithm's total power less the baseline's, on the drops that both have, with 95% intervals."
     return _for_page(differences, [*swept, "algorithm", "baseline"], cells, caption)
@@ -119,8 +126,12 @@ def brief_tables(results: Results) -> list[TextTable]:
     summary, names = results.summary().to_pylist(), results.summary().column_names
     swept, shown = names[1 : names.index("algorithm")], [column for column in _MEANS if is_shown(column, summary)]
     paired = [row for row in results.differences().to_pylist() if row["baseline"] == summary[0]["algorithm"]]
-    means = [key_cells(row, swept) | _brief_means(row, shown) for row in summary]
-    differences = [key_cells(row, swept) | _brief_difference(row, shown) for row in paired]
+    metrics = manifest_of(results).metrics
+    means = [key_cells(row, swept) | _brief_means(row, shown) | _metric_cells(row, metrics) for row in summary]
+    differences = [
+        key_cells(row, swept) | _brief_difference(row, shown) | _metric_cells(row, metrics, "_difference")
+        for row in paired
+    ]
     return [TextTable.of(rows, len(swept) + 1) for rows in (means, differences) if rows]
 
 
@@ -148,11 +159,16 @@ def settings_tables(manifest: Manifest) -> list[TextTable]:
     preset = flattened(load_scenario("paper"))
     swept = {key: sorted({point.values[key] for point in manifest.points}) for key in manifest.swept_keys}
     texts = {key: _listed(value if isinstance(value, tuple) else [value]) for key, value in given.items()}
+    if manifest.scenario.instances:
+        texts["instances"] = _listed(list(dict.fromkeys(point.instances for point in manifest.points)))
     texts |= {key: f"swept over {_listed(values)}" for key, values in swept.items()}
     rows = [[key, text] for key, text in texts.items() if key in swept or given[key] != preset.get(key)]
     rows += [["seed", str(manifest.seed)], ["algorithms", ", ".join(manifest.algorithms)]]
     rows += [[f"SHA-256 of {key}", digest] for key, digest in manifest.files.items()]
     rows += [["run with", ", ".join(map(" ".join, versions.items()))] for versions in manifest.versions]
+    rows += [["metrics", ", ".join(manifest.metrics)]] * bool(manifest.metrics)
     caption = "Scenario keys that are not listed have the values of the preset paper."
+    if manifest.scenario.instances:
+        caption = "The drops are given. Keys of the solver and the links that are not listed have their defaults."
     every_key = TextTable(["key", "value"], list(texts.items()), 2, "All scenario keys", folded=True)
     return [TextTable(["setting", "value"], rows, 2, caption), every_key]

@@ -37,6 +37,15 @@ def undescribed_part(mark: str) -> str | None:
     return f"a {mark.split()[1]}, which cannot be compared (give its holder a __getstate__ that stands in for it)"
 
 
+def edit_of(marked: tuple[str, str], drop: int = 0) -> str:
+    """Of a user's file or function, given as its name and its new mark."""
+    name, mark = marked
+    if part := undescribed_part(mark):
+        return f"{name} may have been edited, since it holds {part}"
+    is_file = name.lower().endswith((".npz", ".mat"))
+    return f"drop {drop}, which is now {name}, has changed" if is_file else f"{name} has changed"
+
+
 def _difference(name: str, before: str, now: str) -> str | None:
     if before != now and (part := undescribed_part(now)):
         return f"the policy {name} may have been edited, since it holds {part}"
@@ -56,7 +65,11 @@ class Identity:
     left_out: Sequence[LeftOut] = ()  # another release may read another network from the same file
 
     def _values(self) -> dict[str, Any]:
-        settings = {key: value for key, value in flattened(self.scenario).items() if key not in ("name", *FILE_KEYS)}
+        settings = {
+            key: value
+            for key, value in flattened(self.scenario).items()
+            if key not in ("name", "instances", *FILE_KEYS)
+        }
         settings = {key: value for key, value in settings.items() if value is not None}
         contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
         sites = [file for file in self.left_out if file.key == "network.sites"]

@@ -7,11 +7,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+import pyarrow as pa
+from pydantic import BaseModel, ConfigDict, Field
 
 from edgepad.actors.runtime.pooling.installation import make_probe
-from edgepad.experiments.storage.identity import Identity
+from edgepad.experiments.storage.identity import Identity, edit_of
 from edgepad.experiments.storage.migration import fuller
+from edgepad.experiments.storage.schema import schema_of
 from edgepad.experiments.storage.stamped import Stamped
 from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.scenario.keys import Scenario
@@ -37,6 +39,7 @@ class Point(BaseModel):
     drops: dict[str, int]  # asked for, by algorithm, over all shards
     settings: dict[str, dict[str, Any]] = {}  # of the algorithms that have their own, by scenario key
     variants: dict[str, str] = {}  # the fingerprints of policies' objects that were made for this point
+    instances: str | None = None  # the scenario's, with this point's arguments
 
 
 class Manifest(Stamped):
@@ -49,6 +52,9 @@ class Manifest(Stamped):
     left_out: tuple[LeftOut, ...] = ()  # of those files, at any point
     points: list[Point]  # a row's `point` is an index into this
     algorithms: dict[str, str]  # with the fingerprint of a user's policy, a built-in one's revision, or ""
+    # Fingerprints: of a user's files, in the order of their drops, or function; and of metrics, by their columns.
+    own_drops: dict[str, str] = Field(default_factory=dict)
+    metrics: dict[str, str] = Field(default_factory=dict)
     trace: bool
     per_user: bool
     shard: tuple[int, int]  # the folder holds the drops whose number is the first, modulo the second
@@ -72,11 +78,15 @@ class Manifest(Stamped):
         episodes = any(point.values.get("time.duration_s", self.scenario.time.duration_s) for point in self.points)
         return ["results", "maps", *["timelines"] * episodes, *["traces"] * self.trace, *["users"] * self.per_user]
 
+    def schema_of(self, table: str) -> pa.Schema:
+        return schema_of(table, self.points[0].values, self.metrics)
+
     def scenario_at(self, point: int, algorithm: str = "") -> Scenario:
         """With that algorithm's own settings of the solver, if one is named."""
         at = self.points[point]
         own = {key: value for key, value in at.settings.get(algorithm, {}).items() if key.startswith("solver.")}
-        return load_scenario(self.scenario, {key: v for key, v in at.values.items() if not is_argument(key)} | own)
+        scenario = self.scenario.model_copy(update={"instances": at.instances})
+        return load_scenario(scenario, {key: v for key, v in at.values.items() if not is_argument(key)} | own)
 
     @property
     def mixed_code_note(self) -> str | None:
@@ -93,7 +103,8 @@ class Manifest(Stamped):
         return len(range(self.shard[0], drops, self.shard[1]))
 
     def _identity(self, variants: Mapping[str, str]) -> Identity:
-        terms = {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
+        terms: dict[str, Any] = {"seed": self.seed, "--trace": self.trace, "--per-user": self.per_user}
+        terms["the source of drops"] = "your own" if self.own_drops else "generated"
         swept = {key: "swept" + _OVER[type(v)] * is_argument(key) for key, v in self.points[0].values.items()}
         return Identity(self.scenario, self.files, self.algorithms | dict(variants), swept | terms, self.left_out)
 
@@ -104,7 +115,19 @@ class Manifest(Stamped):
             for name, before in stored.get(frozenset(point.values.items()), {}).items():
                 if point.variants.get(name, before) != before:
                     there[name], here[name] = before, point.variants[name]
-        return self._identity(there).differences(other._identity(here), " (--redo {names} discards the old rows)")
+        found = [edit_of(list(other.own_drops.items())[place], place) for place in self.changed_drops(other)[:1]]
+        for name in self.metrics | other.metrics:
+            if name not in self.metrics or name not in other.metrics:
+                found.append(f"the metric {name} is only {'there' if name in self.metrics else 'here'}")
+            elif self.metrics[name] != other.metrics[name]:
+                found.append(edit_of((f"the metric {name}", other.metrics[name])))
+        remedy = " (--redo {names} discards the old rows)"
+        return found + self._identity(there).differences(other._identity(here), remedy)
+
+    def changed_drops(self, other: "Manifest") -> list[int]:
+        """The places in `own_drops` where both have a mark, and not the same."""
+        pairs = zip(self.own_drops.values(), other.own_drops.values(), strict=False)
+        return [place for place, (before, now) in enumerate(pairs) if before != now]
 
     def forget_editions(self, names: Collection[str], new: "Manifest") -> None:
         """Of algorithms whose rows are about to be discarded."""
@@ -120,13 +143,14 @@ class Manifest(Stamped):
             values = {key: point.values[key] for key in self.swept_keys}
             indices.append(index_of.setdefault(tuple(values.values()), len(self.points)))
             if indices[-1] == len(self.points):
-                self.points.append(Point(values=values, channel=point.channel, drops={}))
+                self.points.append(Point(values=values, channel=point.channel, drops={}, instances=point.instances))
             mine = self.points[indices[-1]]
             mine.drops |= {name: max(drops, mine.drops.get(name, 0)) for name, drops in point.drops.items()}
             mine.settings |= point.settings
             mine.variants |= point.variants
         for name, mark in other.algorithms.items():
             self.algorithms[name] = fuller(self.algorithms.get(name, ""), mark)
+        self.own_drops = max(self.own_drops, other.own_drops, key=len)
         self.left_out = tuple(dict.fromkeys(self.left_out + other.left_out))
         self.versions += [versions for versions in other.versions if versions not in self.versions]
         return indices

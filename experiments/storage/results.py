@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import parts, read_part
-from edgepad.experiments.storage.schema import KEY, schema_of
+from edgepad.experiments.storage.schema import KEY
 from edgepad.experiments.storage.summaries import DIFFERENCE_COLUMNS, SUMMARY_COLUMNS, samples_by_point
 from edgepad.network.scenario.keys import Scenario
 from edgepad.support.errors import InputError, suggest
@@ -31,7 +31,7 @@ def _wanted(table: str, schema: pa.Schema, columns: Sequence[str] | None) -> lis
 
 def read_table(folder: Path, table: str, columns: Sequence[str] | None = None) -> pa.Table:
     """One of `schema.TABLES`, sorted by point, drop and algorithm."""
-    schema = schema_of(table, Manifest.read(folder).points[0].values)
+    schema = Manifest.read(folder).schema_of(table)
     wanted = _wanted(table, schema, columns)
     needed = list(dict.fromkeys([*KEY, *wanted]))
     pieces = [read_part(path, needed).select(needed) for path in parts(folder, table)] or [
@@ -113,13 +113,18 @@ class Results:
     @functools.cached_property
     def _summaries(self) -> tuple[pa.Table, pa.Table]:
         summary, differences = list[dict[str, Any]](), list[dict[str, Any]]()
-        for point, samples in samples_by_point(self.folder):
+        metrics = list(self._manifest.metrics)
+        for point, samples in samples_by_point(self.folder, metrics):
             if not summary:  # every file has been listed by now, so this manifest knows all that they hold
                 self._manifest = Manifest.read(self.folder)
             order, keys = list(self._manifest.algorithms), {"point": point, **self._manifest.points[point].values}
             summary += [keys | row for row in samples.summary(order)]
             differences += [keys | row for row in samples.differences(order)]
-        return self._tabulated(summary, SUMMARY_COLUMNS), self._tabulated(differences, DIFFERENCE_COLUMNS)
+        means = {f"{name}{suffix}": pa.float64() for name in metrics for suffix in ("", "_ci95")}
+        paired = {f"{name}_difference{suffix}": pa.float64() for name in metrics for suffix in ("", "_ci95")}
+        return self._tabulated(summary, SUMMARY_COLUMNS | means), self._tabulated(
+            differences, DIFFERENCE_COLUMNS | paired
+        )
 
     def _tabulated(self, rows: list[dict[str, Any]], columns: Mapping[str, pa.DataType]) -> pa.Table:
         swept = {key: pa.scalar(value).type for key, value in self._manifest.points[0].values.items()}
@@ -129,3 +134,9 @@ class Results:
         return pa.table(
             {name: pa.array([row.get(name) for row in rows], kind, from_pandas=True) for name, kind in types.items()}
         )
+
+
+def manifest_of(results: Results) -> Manifest:
+    """As it was read after the rows, so that it knows them all."""
+    results.summary()
+    return results._manifest

@@ -1,6 +1,6 @@
 """The tables that a campaign stores. docs/results.md explains each column."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -68,6 +68,8 @@ COLUMNS = {
         "missed": pa.bool_(),
         "indoor": pa.bool_(),
         "height_m": pa.float64(),
+        "sinr_db": pa.float64(),
+        "subchannels": pa.int32(),
     },
     "maps": {
         "site_x_m": pa.list_(pa.float64()),
@@ -91,9 +93,9 @@ COLUMNS = {
 TABLES = tuple(COLUMNS)
 
 
-def schema_of(table: str, swept: Mapping[str, Any]) -> pa.Schema:
+def schema_of(table: str, swept: Mapping[str, Any], metrics: Iterable[str] = ()) -> pa.Schema:
     """`swept` holds any one point's values, for their types."""
     keys = {"point": pa.int64(), "drop": pa.int64(), "algorithm": pa.string()}
     swept_types = {key: pa.scalar(value).type for key, value in swept.items()}
-    columns = keys | swept_types | COLUMNS[table]
+    columns = keys | swept_types | COLUMNS[table] | dict.fromkeys(metrics if table == "results" else (), pa.float64())
     return pa.schema(columns, metadata={"edgepad_format_version": str(FORMAT_VERSION)})

@@ -6,7 +6,7 @@ tables (traces, users and so on) are written before its results; opening the sto
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self
@@ -30,15 +30,21 @@ class Store:
     Each of `tables` has a part from the start, if only an empty one, which gives readers its schema.
     """
 
-    def __init__(self, folder: Path, swept: Mapping[str, Any], tables: Sequence[str] = ("results",)) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        swept: Mapping[str, Any],
+        tables: Sequence[str] = ("results",),
+        metrics: Collection[str] = (),
+    ) -> None:
         self.folder, self._swept = folder, swept
         self._open: dict[str, list[pa.Table]] = {}
         self._open_bytes = 0
         self._writer = ThreadPoolExecutor(1)  # encoding Parquet is most of the driver's work on a large cluster
         self._writing: Future[None] | None = None
         self._started_s = self._flushed_s = time.monotonic()
-        schemas = {table: schema_of(table, swept) for table in tables}
-        self._kept_whole = {table: schemas[table] for table in ("results", "traces") if table in schemas}
+        schemas = {table: schema_of(table, swept, metrics) for table in tables}
+        self._kept_whole = {table: schemas[table] for table in ("results", "traces", "users") if table in schemas}
         repair.remove_drafts(folder, TABLES)
         repair.remove_orphans(folder)
         if not holds_rows(folder):

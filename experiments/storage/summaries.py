@@ -73,8 +73,8 @@ def _known(values: Floats) -> Floats:
 class PointSamples:
     """Real numbers by drop, NaN where there is none, and sums of the whole ones: neither depends on rows' order."""
 
-    def __init__(self) -> None:
-        self._by_drop = ByDrop()  # by algorithm and column
+    def __init__(self, metrics: Sequence[str]) -> None:
+        self._metrics, self._by_drop = metrics, ByDrop()  # by algorithm and column
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._counts: dict[str, Counter[str]] = defaultdict(Counter)  # of the rows in each sum
 
@@ -88,6 +88,8 @@ class PointSamples:
         for name, values in kept.items():
             if not np.isnan(values).all():
                 self._by_drop.put((algorithm, name), drops, values)
+        for name in self._metrics:
+            self._by_drop.put((algorithm, "metric", name), drops, columns[name][good])
         for name in _MEANS.keys() - {"local_share"}:
             sums[name] += float(np.nansum(values := columns[name][good]))
             self._counts[algorithm][name] += int(np.count_nonzero(~np.isnan(values)))
@@ -95,6 +97,9 @@ class PointSamples:
     def _of(self, algorithm: str, column: str = "total_power_w") -> Floats:
         """Empty if it has no such numbers."""
         return self._by_drop.get((algorithm, column))
+
+    def _metric(self, algorithm: str, name: str) -> Floats:
+        return self._by_drop.get((algorithm, "metric", name))
 
     def summary(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
         for algorithm in (name for name in order if name in self._sums):
@@ -125,6 +130,8 @@ class PointSamples:
                 bounds_w = (self._by_drop.get((name, "total_power_w"), len(own()))[: len(own())] for name in bounds)
                 over_bound, row["certified_gap_ci95"] = ratio_of(*_paired(own(), functools.reduce(np.fmax, bounds_w)))
                 row["certified_gap"] = over_bound - 1
+            for name in self._metrics:
+                row[name], row[f"{name}_ci95"] = mean_of(_known(self._metric(algorithm, name)))
             yield row
 
     def differences(self, order: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -139,24 +146,27 @@ class PointSamples:
             more = np.subtract(*_paired(own(column), other(column)))
             estimate = share_of(more, tasks if len(tasks) else np.ones(len(more)))
             row["missed_share_difference"], row["missed_share_difference_ci95"] = estimate
+            for name in self._metrics:
+                paired = _paired(self._metric(algorithm, name), self._metric(baseline, name))
+                row[f"{name}_difference"], row[f"{name}_difference_ci95"] = mean_of(np.subtract(*paired))
             yield row | {"relative_difference": ratio - 1}
 
 
-def _columns_by_group(path: Path) -> Iterator[tuple[int, str, dict[str, Floats]]]:
-    rows = read_part(path, ["point", "algorithm", "outcome", *_NUMBERS])
-    columns = {name: rows[name] for name in _NUMBERS}
+def _columns_by_group(path: Path, metrics: Sequence[str]) -> Iterator[tuple[int, str, dict[str, Floats]]]:
+    rows = read_part(path, ["point", "algorithm", "outcome", *_NUMBERS, *metrics])
+    columns = {name: rows[name] for name in (*_NUMBERS, *metrics)}
     columns["stalled"] = pc.if_else(rows["converged"].is_valid(), pc.equal(rows["outcome"], "stalled"), None)
     for point, algorithm, indices in groups(rows):
         yield point, algorithm, {name: c.take(indices).cast(pa.float64()).to_numpy() for name, c in columns.items()}
 
 
-def samples_by_point(folder: Path) -> Iterator[tuple[int, PointSamples]]:
+def samples_by_point(folder: Path, metrics: Sequence[str]) -> Iterator[tuple[int, PointSamples]]:
     """Each point as soon as the last file that holds it has been read."""
     paths = parts(folder, "results")
     last_file = {point: path for path in paths for point in read_part(path, ["point"])["point"].unique().to_pylist()}
-    gathering: dict[int, PointSamples] = defaultdict(PointSamples)
+    gathering: dict[int, PointSamples] = defaultdict(lambda: PointSamples(metrics))
     for path in paths:
-        for point, algorithm, columns in _columns_by_group(path):
+        for point, algorithm, columns in _columns_by_group(path, metrics):
             gathering[point].add(algorithm, columns)
         pa.default_memory_pool().release_unused()
         for point in list(gathering):

@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from edgepad.experiments.reports.campaign_report import write_campaign_report
+from edgepad.experiments.reports.style import told_apart
 from edgepad.experiments.storage.manifest import Manifest
-from edgepad.experiments.storage.results import Results
+from edgepad.experiments.storage.results import Results, manifest_of
 from edgepad.experiments.studies.convergence.free_report import write_free_report
 from edgepad.experiments.studies.convergence.free_store import FreeStudy
 from edgepad.experiments.studies.convergence.sections import convergence_sections
@@ -24,4 +25,5 @@ def report(folder: str | os.PathLike[str]) -> Path:
     if not Manifest.is_in(path) and (path / scaling.FILE_NAME).exists():
         return scaling_report(path)
     results = Results(path)
-    return write_campaign_report(results, convergence_sections(results) if Manifest.read(path).trace else [])
+    with told_apart(list((manifest := manifest_of(results)).algorithms)):
+        return write_campaign_report(results, convergence_sections(results) if manifest.trace else [])

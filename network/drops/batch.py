@@ -1,8 +1,8 @@
-"""A batch of drops, and the seam for their sources: `RandomDrops` and `GivenDrop`."""
+"""A batch of drops, and the seam for their sources: `RandomDrops` and `GivenDrops`."""
 
 import functools
 from collections.abc import Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from edgepad.network.channel.fading import FadingLinks
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.radio import Radio
+from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.arrivals import Arrivals
 from edgepad.network.drops.attachment import VACANT
 from edgepad.network.drops.clock import Clock
@@ -18,7 +19,7 @@ from edgepad.network.drops.far_field import FarChannel
 from edgepad.network.drops.tasks import Tasks
 from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.instance import Instance
-from edgepad.support.arrays import Bools, Floats, Gains, Ints
+from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys
 
 
 class Dynamics(Protocol):
@@ -36,7 +37,6 @@ class DropSource(Protocol):
     It names its users by `ids`, which are [drop, user], or [1, user] for the same users in every drop.
     """
 
-    seed: int
     subchannels: int
     radio: Radio
     topology: Topology
@@ -50,6 +50,18 @@ class DropSource(Protocol):
     def dynamics(self) -> Dynamics | None: ...
     def batches(self, drops: Ints, room_drops: int | None = None) -> list["Batch"]:
         """All together, unless vacant places would take more memory than `room_drops` drops without any."""
+
+    def keys(self, drops: Ints, purpose: Purpose) -> Keys:
+        """[drop], of the random numbers of links, schedules and algorithms."""
+
+    def holding(self, drops: Ints, ids: Ints) -> "DropSource":
+        """For a process that needs the gains of those users alone."""
+
+    def whereabouts(self, drops: Ints, ids: Ints, cell: Ints) -> dict[str, NDArray[Any]]:
+        """Columns [drop, user] of the table of users, who are served in `cell`: those that it knows."""
+
+    def sites(self, drop: int) -> dict[str, Floats]:
+        """Columns [cell] of the table of maps: those that it knows."""
 
     def tasks(self, drops: Ints, ids: Ints) -> Tasks: ...
     def gains(self, drops: Ints, links: Links) -> Gains:
@@ -88,6 +100,12 @@ class Batch:
     def dynamics(self) -> Dynamics:
         assert self.source.dynamics is not None
         return self.source.dynamics
+
+    def keys(self, purpose: Purpose) -> Keys:
+        return self.source.keys(self.drops, purpose)
+
+    def holding(self, users: Ints) -> "Batch":
+        return replace(self, source=self.source.holding(self.drops, self.ids_of(users)))
 
     def present(self, users: Ints) -> Bools:
         """[drop, user]: the place is not vacant."""

@@ -16,9 +16,10 @@ TOLERANCE = 1e-6  # relative, on each constraint
 
 class CheckedAllocation(NamedTuple):
     feasible: Bools  # [drop, cell]
-    consumed_w: Floats  # [drop, user], as are the next five
+    consumed_w: Floats  # [drop, user], as are the next six
     tx_power_w: Floats
     rate_bps: Floats  # achieved
+    subchannels: Ints  # on which it sends
     missed: Bools  # it offloads, and breaks C2
     offload: Bools
     local_power_w: Floats
@@ -54,7 +55,7 @@ def _check(
     drops, cells, subchannels = interference_w.shape
     feasible, missed = np.empty((drops, cells), np.bool_), np.zeros(offload.shape, np.bool_)
     consumed_w, tx_power_w, rate_bps = np.empty(offload.shape), np.empty(offload.shape), np.empty(offload.shape)
-    user_on = np.empty(subchannels, np.int64)
+    held, user_on = np.zeros(offload.shape, np.int64), np.empty(subchannels, np.int64)
     for d in range(drops):
         for cell in range(cells):
             holds, load_bps = True, 0.0
@@ -66,6 +67,7 @@ def _check(
                     if p != 0:
                         holds &= p > 0 and offload[d, user] and user_on[n] < 0  # C4; NaN fails too
                         user_on[n] = user
+                        held[d, user] += 1
                         sent_w += p
                         rate_nats += math.log1p(p * gain[d, user, n] / (radio.noise_w + interference_w[d, cell, n]))
                 tx_power_w[d, user], rate_bps[d, user] = sent_w, radio.bandwidth_hz * rate_nats / math.log(2)
@@ -77,7 +79,7 @@ def _check(
                     load_bps += needed_bps[d, user]
                     consumed_w[d, user] = offloading_power_w(sent_w, radio)
             feasible[d, cell] = holds and load_bps <= server_rate_bps[cell] * (1 + TOLERANCE)  # C3
-    return CheckedAllocation(feasible, consumed_w, tx_power_w, rate_bps, missed, offload, local_power_w, power_w)
+    return CheckedAllocation(feasible, consumed_w, tx_power_w, rate_bps, held, missed, offload, local_power_w, power_w)
 
 
 @kernel

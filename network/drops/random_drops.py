@@ -1,6 +1,9 @@
 """The drops of a scenario and a seed."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from edgepad.network.channel.fading import FadingLinks, link_keys
 from edgepad.network.channel.gains import Links, faded
@@ -62,9 +65,11 @@ def _draw_positions(
 class RandomDrops:
     """A user's id is its home cell and its number there, whatever other cells hold."""
 
+    carried_bytes = 0
+
     def __init__(self, scenario: Scenario, seed: int, geometry: Geometry, topology: Topology) -> None:
         self.scenario, self.seed, self.geometry, self.topology = scenario, seed, geometry, topology
-        self.subchannels = scenario.network.subchannels
+        self.subchannels, self.left_out = scenario.network.subchannels, geometry.left_out
         self.radio = Radio.of_settings(scenario.radio)
         self.propagation = channel_model(scenario.propagation, geometry, seed)
         self.far = FarChannel(geometry, topology.near, self.propagation) if topology.large else None
@@ -76,6 +81,16 @@ class RandomDrops:
     @property
     def dynamics(self) -> "RandomDrops | None":
         return self if self.clock else None
+
+    @property
+    def sample(self) -> "RandomDrops":
+        return self
+
+    def packed(self, drops: Ints) -> "RandomDrops":
+        return self
+
+    def opened(self, drops: Ints, room_drops: int) -> tuple[list[Batch], dict[int, str]]:
+        return self.batches(drops, room_drops), {}
 
     def batches(self, drops: Ints, room_drops: int | None = None) -> list[Batch]:
         first_user = first_users(self.users_per_cell)
@@ -90,6 +105,27 @@ class RandomDrops:
         headcount = headcounts(serving, self.topology.cells)
         runs = runs_of_drops(headcount, room_drops * len(ids)) if room_drops else [slice(None)]
         return [Batch(self, drops[run], *seated(ids, serving[run], headcount[run])) for run in runs]
+
+    def keys(self, drops: Ints, purpose: Purpose) -> Keys:
+        return drop_keys(self.seed, drops, purpose)
+
+    def holding(self, drops: Ints, ids: Ints) -> "RandomDrops":
+        return self
+
+    def whereabouts(self, drops: Ints, ids: Ints, cell: Ints) -> dict[str, NDArray[Any]]:
+        xy_m, homes = self.positions(drops, ids), self.propagation.dwellings(drops, ids)
+        offsets_m = (xy_m - self.geometry.site_xy_m[cell])[:, :, None] + self.geometry.copies_xy_m
+        return ({"indoor": homes.depth_m > 0, "height_m": homes.height_m} if homes else {}) | {
+            "user": np.tile(np.arange(ids.shape[1]), (len(drops), 1)),
+            "x_m": xy_m[..., 0],
+            "y_m": xy_m[..., 1],
+            "distance_m": np.linalg.norm(offsets_m, axis=3).min(axis=2),
+        }
+
+    def sites(self, drop: int) -> dict[str, Floats]:
+        xy_m, antennas = self.geometry.site_xy_m, self.geometry.antennas
+        azimuths = {"azimuth_deg": antennas.azimuth_deg} if antennas.sectored else {}
+        return {"site_x_m": xy_m[:, 0], "site_y_m": xy_m[:, 1]} | azimuths
 
     def tasks(self, drops: Ints, ids: Ints) -> Tasks:
         numbers = uniforms(drop_keys(self.seed, drops, Purpose.TASK), ids, 0, 3)

@@ -37,12 +37,15 @@ class Topology:
         return _colours(self.cells, self.neighbour_pairs, spaced=True)
 
 
-def _topology(near: Ints, pairs: Ints, *, large: bool) -> Topology:
-    cells = len(near)
+def _both_ways(pairs: Ints, cells: int) -> Ints:
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     codes = np.unique(np.concatenate([pairs @ [cells, 1], pairs @ [1, cells]]))
-    pairs = np.column_stack([codes // cells, codes % cells])
-    return Topology(near, pairs, _colours(cells, pairs, spaced=False), large)
+    return np.column_stack([codes // cells, codes % cells])
+
+
+def _topology(near: Ints, pairs: Ints, *, large: bool) -> Topology:
+    pairs = _both_ways(pairs, len(near))
+    return Topology(near, pairs, _colours(len(near), pairs, spaced=False), large)
 
 
 def _colours(cells: int, pairs: Ints, *, spaced: bool) -> Ints:
@@ -120,8 +123,14 @@ def _can_be_served(instance: Instance) -> Bools:
     return np.asarray(instance.bits / instance.deadline_s <= most_bps)
 
 
+def borders_of(instance: Instance) -> Ints:
+    """[pair, 2]: as given, or else as its gains suggest."""
+    if instance.neighbour_pairs is not None:
+        return instance.neighbour_pairs
+    served = _can_be_served(instance)
+    pairs = _borders_by_gain(instance.gain[served], instance.serving_cell[served])
+    return _both_ways(pairs, instance.gain.shape[1])
+
+
 def topology_of_instance(instance: Instance) -> Topology:
-    if (pairs := instance.neighbour_pairs) is None:
-        served = _can_be_served(instance)
-        pairs = _borders_by_gain(instance.gain[served], instance.serving_cell[served])
-    return _topology(_all_cells(instance.gain.shape[1]), pairs, large=False)
+    return _topology(_all_cells(instance.gain.shape[1]), borders_of(instance), large=False)

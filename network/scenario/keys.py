@@ -1,6 +1,7 @@
 """Every setting of a run. The defaults are the paper's parameter table; docs/scenarios.md explains each key."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -282,6 +283,8 @@ class Scenario(Shown, Section):
     """A network, its tasks, and how the algorithms run on it. Make one with `load_scenario`."""
 
     name: str = key("paper", "A label for reports")
+    instances: str | None = None  # what `load_scenario` got in place of a preset: a folder, a file or FILE.py:make
+    _make: Callable[..., Any] | None = None  # that function, if it came from Python
     network: NetworkSettings = Field(default_factory=NetworkSettings)
     radio: RadioSettings = Field(default_factory=RadioSettings)
     propagation: PropagationSettings = Field(default_factory=PropagationSettings)
@@ -321,6 +324,8 @@ class Scenario(Shown, Section):
 
     def _overview(self) -> Overview:
         """Of the many keys of the solver and the links, only those that were changed. A snapshot has no time."""
+        if self.instances:
+            return Overview(f"Scenario {self.name}, with the drops of {self.instances}")
         brief = ("solver", "links") if self.time.duration_s else ("solver", "links", "time")
         rows = [
             [f"{name}.{key}", str(value)]

@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ from pydantic import ValidationError
 
 from edgepad.network.scenario.keys import LOCAL_POWER_FORMS, Scenario
 from edgepad.network.scenario.mistakes import EPISODE_KEYS, explain, idle_keys
+from edgepad.network.scenario.own import ACTING_TABLES, own_drops
 from edgepad.network.scenario.presets import PRESETS
 from edgepad.network.scenario.spelling import as_meant
 from edgepad.support.errors import InputError, spelt, suggest
 from edgepad.support.paths import expanded, user_path
 from edgepad.tables.text import read_text
 
-ScenarioLike = str | os.PathLike[str] | Scenario
+ScenarioLike = str | os.PathLike[str] | Scenario | Callable[..., Any]
 FILE_KEYS = ("network.sites", "network.users")
 _TABLE_KEYS = ("network.site_columns", "network.user_columns", "network.centre", "network.where")  # or lists, or text
 TEXT_KEYS = ("name", *FILE_KEYS, *_TABLE_KEYS)
@@ -107,6 +108,8 @@ def _located(name: str, folder: Path) -> str:
 
 
 def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Scenario:
+    if ("instances",) in changes:
+        raise InputError("Unknown key instances. Give a folder, file or function of your own as the scenario itself.")
     _apply(tree, changes)
     for section, key in (dotted.split(".") for dotted in FILE_KEYS):
         if isinstance(table := tree.get(section), dict) and isinstance(name := table.get(key), str) and name[:1] == "~":
@@ -115,6 +118,11 @@ def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Sc
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
         raise InputError(explain(error)) from None
+    if scenario.instances and (idle := [path for path in changes if path[0] not in ACTING_TABLES]):
+        raise InputError(
+            f"{'.'.join(idle[0])} would do nothing, as {scenario.name} gives the drops, which are snapshots. "
+            "Set or sweep only solver.*, links.* and arguments."
+        )
     for key, reason in idle_keys(scenario).items():
         of_episodes = key in (*EPISODE_KEYS, "propagation.carrier_hz")
         snapshot_asked_for = of_episodes and ("time", "duration_s") in changes  # as in a sweep from 0
@@ -128,18 +136,28 @@ def _preset_named(scenario: object) -> str | None:
     """A file comes before a preset that is spelt another way."""
     if not isinstance(scenario, str) or (preset := spelt(scenario, PRESETS)) not in PRESETS:
         return None
-    return preset if preset == scenario or not Path(scenario).is_file() else None
+    return preset if preset == scenario or not Path(scenario).exists() else None
 
 
 def load_scenario(scenario: ScenarioLike = "paper", settings: Mapping[str, Any] | None = None) -> Scenario:
-    """A preset's name, a TOML file or a Scenario, with `settings` such as {"task.bits": 3000} applied."""
+    """A preset's name, a TOML file, a Scenario or drops of your own, with `settings` such as {"task.bits": 3000}."""
+    loaded = _loaded(scenario, settings)
+    loaded._make = scenario._make if isinstance(scenario, Scenario) else scenario if callable(scenario) else None
+    return loaded
+
+
+def _loaded(scenario: ScenarioLike, settings: Mapping[str, Any] | None) -> Scenario:
     origin, changes = "", dict[tuple[str, ...], Any]()
     if isinstance(scenario, Scenario):
         tree = scenario.model_dump()
     elif named := _preset_named(scenario):
         tree = copy.deepcopy(PRESETS[named])
+    elif (own := own_drops(scenario)) or callable(scenario):
+        tree = copy.deepcopy(PRESETS["paper"]) | (own or {})
     elif not (path := user_path(scenario)).exists() and not path.suffix:
-        raise InputError(f"The scenario {str(scenario)!r} is no preset and no file. {suggest(str(scenario), PRESETS)}")
+        raise InputError(
+            f"The scenario {str(scenario)!r} is no preset, file or folder. {suggest(str(scenario), PRESETS)}"
+        )
     else:
         preset, changes = _read_file(path)
         origin, tree = f"{path}: ", copy.deepcopy(PRESETS[preset])

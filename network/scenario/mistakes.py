@@ -15,6 +15,7 @@ from edgepad.network.scenario.keys import (
     TimeSettings,
     sections,
 )
+from edgepad.network.scenario.own import ACTING_TABLES
 from edgepad.support.errors import suggest
 
 _TYPE_REMEDIES = {
@@ -81,6 +82,10 @@ def explain(error: ValidationError) -> str:
 
 def idle_keys(scenario: Scenario) -> dict[str, str]:
     """The keys that other settings leave without effect, each with the reason."""
+    if scenario.instances:
+        return {
+            key: f"{scenario.name} gives the drops" for key in known_keys() if key.split(".")[0] not in ACTING_TABLES
+        }
     idle, classes = {}, scenario.task.classes
     if scenario.network.sites:
         idle["network.cells"] = "network.sites gives the cells"

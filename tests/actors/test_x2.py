@@ -16,7 +16,7 @@ from edgepad.actors.placements.separate import cells_apart
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.choosing import find_algorithms
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.geometry.neighbourhoods import neighbourhoods
 
 SMALL = {"network.users_per_cell": 1, "network.subchannels": 3}
@@ -81,7 +81,7 @@ def borders(settings):
 @given(st.integers(1, 40), st.integers(0, 5), st.randoms())
 def test_neighbours_are_the_cells_within_so_many_borders(cells, hops, random):
     pairs = np.array([(random.randrange(cells), random.randrange(cells)) for _ in range(cells)])
-    topology = GivenDrop(flat_network(np.ones((cells, cells, 1)), 1.0, neighbour_pairs=pairs)).topology
+    topology = GivenDrops.of(flat_network(np.ones((cells, cells, 1)), 1.0, neighbour_pairs=pairs)).topology
     matrix = np.zeros((cells, cells))
     matrix[tuple(pairs.T)] = 1
     distance, found = shortest_path(matrix, directed=False), neighbourhoods(topology, hops)
@@ -121,7 +121,7 @@ class Foschini(edgepad.Policy):
 @pytest.mark.parametrize(("radius", "cap_w"), [(0.5, 1e3), (0.9, 1e3), (1.2, 1e3), (1.2, 1e30)])
 def test_power_control_converges_at_its_spectral_radius_and_beyond_1_stalls_or_diverges(radius, cap_w):
     gain = np.where(np.eye(3), 1, radius / 2)[..., None]
-    (batch,) = GivenDrop(flat_network(gain, np.log(2), max_tx_power_w=cap_w)).batches(np.arange(1))
+    (batch,) = GivenDrops.of(flat_network(gain, np.log(2), max_tx_power_w=cap_w)).batches(np.arange(1))
     poor = {"links.delay_rounds": 3, "links.loss": 1, "links.coordinator_outage_rounds": 999, "links.quantiser_bits": 1}
     scenario = edgepad.load_scenario("paper", poor | {"solver.tolerance": 1e-9})
     outcome = BatchSolver(Host(), batch, scenario).solve(find_algorithms(Foschini)[0], Records(trace=True))
@@ -265,7 +265,7 @@ def test_measuring_changes_no_power_and_settling_bills_only_distress():
 
 def test_a_cell_in_distress_tells_each_cell_across_its_borders_until_it_sheds():
     instance = flat_network(np.eye(3)[..., None], np.array([1, 50, 1]), neighbour_pairs=np.array([[0, 1], [1, 2]]))
-    (batch,) = GivenDrop(instance).batches(np.arange(1))
+    (batch,) = GivenDrops.of(instance).batches(np.arange(1))
     solver = BatchSolver(Host(), batch, edgepad.load_scenario("paper", {"links.delay_rounds": 5}))
     history = solver.solve(find_algorithms(GreedyMeasuring)[0], Records()).history
     assert (history.settling_bytes[0], history.settling_rounds[0]) == (2 * 2 * 12, 4 + 2 * 5)  # it sheds in step 3

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -25,6 +26,21 @@ def test_scripts(tmp_path, monkeypatch, capsys, script, expected):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(EXAMPLES / script))
     assert re.search(expected, capsys.readouterr().out)
+
+
+@pytest.mark.slow
+def test_the_rician_example_goes_the_whole_way_in_under_40_lines(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make = runpy.run_path(str(EXAMPLES / "rician.py"), run_name="__main__")["make"]
+    assert len((EXAMPLES / "rician.py").read_text().splitlines()) < 40
+    power_w = (
+        edgepad.Results("runs/rician").to_pandas("summary").pivot(index="point", columns="algorithm").total_power_w
+    )
+    assert ((power_w.bound < power_w.cpad) & (power_w.cpad < power_w.Stripes)).all()
+    assert "Jain's index" in Path("runs/rician/table.tex").read_text()
+    assert Path("runs/rician/power.pdf").read_bytes().startswith(b"%PDF")
+    rician, steady = (make(0, np.random.default_rng(0), k_db).gain for k_db in (10, 200))
+    assert ((rician / steady).mean(), (rician / steady).var()) == pytest.approx((1, (1 + 2 * 10) / 11**2), rel=0.05)
 
 
 def test_the_training_example_runs_where_its_libraries_are_installed(tmp_path):

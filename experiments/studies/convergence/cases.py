@@ -77,7 +77,9 @@ class Case:
 
     @property
     def deadline_ms(self) -> float:
-        """The mean deadline, of the most urgent class if there are several."""
+        """The mean deadline, of the most urgent class if there are several. NaN for a user's own drops."""
+        if self.scenario.instances:
+            return np.nan
         return 1000 * min(deadline_s for share, _, deadline_s in self.scenario.task.mix() if share)
 
 

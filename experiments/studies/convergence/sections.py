@@ -6,6 +6,7 @@ from pathlib import Path
 from edgepad.experiments.reports.curves import evenly, on_a_scale
 from edgepad.experiments.reports.frontier import frontier_section
 from edgepad.experiments.reports.page import Block, Paragraph, Section, write_page
+from edgepad.experiments.reports.style import told_apart
 from edgepad.experiments.reports.tables import settings_tables
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.results import Results
@@ -75,10 +76,11 @@ def write_convergence_report(results: Results) -> Path:
         "Unfinished. Rows still missing: {:,}.": results.missing,
     }
     summary = sorted(results.summary().to_pylist(), key=lambda row: [row[key] for key in manifest.swept_keys])
+    with told_apart(list(manifest.algorithms)):
+        drawn = [frontier_section(summary, manifest.swept_keys), *convergence_sections(results)]
     sections = [
         Section("Gaps", [Paragraph(text.format(count), warning=True) for text, count in gaps.items() if count]),
-        frontier_section(summary, manifest.swept_keys),
-        *convergence_sections(results),
+        *drawn,
         Section("Settings", settings_tables(manifest)),
     ]
     return write_page(results.folder, f"Convergence: {manifest.scenario.name}", sections)

@@ -8,10 +8,10 @@ from typing import Any
 from edgepad.actors.schedules import period_of
 from edgepad.algorithms.choosing import Choice
 from edgepad.algorithms.record import Algorithm, Kind
-from edgepad.experiments.campaign.request import CampaignRequest, arguments_at, given_points, sweep_points
+from edgepad.experiments.campaign.request import CampaignRequest, first_arguments, given_points, sweep_points
 from edgepad.experiments.campaign.running import run_campaign
 from edgepad.experiments.execution.options import Execution
-from edgepad.experiments.execution.sources import drops_of
+from edgepad.experiments.execution.sources import Supplier, Supply
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import holds_rows
 from edgepad.experiments.storage.results import Results
@@ -48,9 +48,9 @@ def refuse_episodes(scenario: Scenario) -> None:
         )
 
 
-def _enough_rounds(scenario: Scenario, algorithms: Sequence[Algorithm], seed: float | str) -> int:
-    topology = drops_of(scenario, seed, on_cluster=True).topology  # the campaign judges the memory of its placement
-    solvers = (algorithm.solver_in(scenario) for algorithm in algorithms)
+def _enough_rounds(supply: Supply, algorithms: Sequence[Algorithm]) -> int:
+    topology = supply.sample.topology
+    solvers = (algorithm.solver_in(supply.scenario) for algorithm in algorithms)
     return _LEAST_TURNS * max(period_of(solver.schedule, solver, topology) for solver in solvers)
 
 
@@ -61,7 +61,9 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
     """
     stored = Manifest.read(out) if Manifest.is_in(out) and holds_rows(out) else None
     choice = Choice(
-        request.algorithms, arguments_at(given_points(request.sweep)[0]), stored.swept_keys if stored else ()
+        request.algorithms,
+        first_arguments(request.scenario, given_points(request.sweep)[0]),
+        stored.swept_keys if stored else (),
     )
     refuse_undistributed(choice.algorithms)
     if holds_runs(out):
@@ -75,12 +77,13 @@ def run_study(request: CampaignRequest, execution: Execution, out: Path) -> Resu
     for point in points:
         refuse_episodes(point.scenario)
     solver = points[0].scenario.solver
+    supplier = Supplier(points[0].scenario, request.seed, on_cluster=True)  # the campaign judges its own memory
     if solver.max_rounds is None and stored:
         settings["solver.max_rounds"] = stored.scenario.solver.max_rounds
     elif solver.max_rounds is None:
         if solver.drawn_limit is None:
             settings["solver.drawn_limit"] = True
-        enough = (_enough_rounds(point.scenario, choice.at(point.arguments), request.seed) for point in points)
+        enough = (_enough_rounds(supplier.at(p.scenario, p.own_arguments), choice.at(p.arguments)) for p in points)
         settings["solver.max_rounds"] = max(_LEAST_ROUNDS, *enough)
-    drops = DEFAULT_DROPS if request.drops is None else request.drops
+    drops = min(DEFAULT_DROPS, supplier.count or DEFAULT_DROPS) if request.drops is None else request.drops
     return run_campaign(replace(request, drops=drops, settings=settings, sweep=axes, trace=True), execution, out)

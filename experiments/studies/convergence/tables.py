@@ -81,8 +81,8 @@ def time_table(cases: Sequence[Case], latencies: Latencies) -> Table:
             "a round, ms": figures(latencies.round_ms(case)),
             "to decide, median ms": figures(np.percentile(times_ms, 50, method="inverted_cdf")),
             "90%": figures(np.percentile(times_ms, 90, method="inverted_cdf")),
-            "deadline, ms": figures(case.deadline_ms),
-            "decided by then": percent((times_ms <= case.deadline_ms).mean()),
+            "deadline, ms": "-" if np.isnan(case.deadline_ms) else figures(case.deadline_ms),
+            "decided by then": percent(np.heaviside(case.deadline_ms - times_ms, 1).mean()),
         }
 
     caption = (

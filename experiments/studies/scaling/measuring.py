@@ -42,14 +42,14 @@ def job_of(source: RandomDrops, algorithm: Algorithm, drops: int) -> Job:
 def _means(job: Job, rows: pa.Table) -> dict[str, Any]:
     if errors := rows["error"].drop_null().to_pylist():
         raise RunError(errors[0])
-    size = Size.of_source(job.source)
+    size = Size.of_source(job.source.sample)
 
     def values(*columns: str) -> Any:
         return sum(rows[column].cast(pa.float64()).to_numpy() for column in columns)
 
     power_w, half_width_w = mean_of(values("total_power_w") / size.users)
     return {
-        "channel": job.source.topology.channel,
+        "channel": job.source.sample.topology.channel,
         "drops": rows.num_rows,
         "rounds": values("rounds").mean(),
         "settling_rounds": values("settling_rounds").mean(),
@@ -65,7 +65,7 @@ def _means(job: Job, rows: pa.Table) -> dict[str, Any]:
 def measure_here(job: Job) -> dict[str, Any]:
     """In this process: the time a drop takes in a batch, and the peak memory of the arrays that one drop needs."""
     scenario = job.source.scenario
-    WarmUp(job.algorithms, scenario, large=job.source.topology.large)(Host())
+    WarmUp(job.algorithms, scenario, large=job.source.sample.topology.large)(Host())
     result = run_job(Host(), job)
     gc.collect()
     tracemalloc.start()  # slows the run, so it gets one of its own
@@ -86,8 +86,8 @@ def _weighed(team: Team, job: Job) -> tuple[JobResult, str, int]:
 def time_on_teams(jobs: Sequence[Job], execution: Execution) -> tuple[list[float], list[JobResult], int]:
     """Once all teams stand: when each job ended, in seconds; the results in that order; the workers' peak memory."""
     first, teams = jobs[0], execution.workers or 1
-    size = Size.of_source(first.source)
-    batch_bytes = Needs(first.algorithms, first.source.scenario, first.source).batch_bytes(
+    size = Size.of_source(first.source.sample)
+    batch_bytes = Needs(first.algorithms, first.source.scenario, first.source.sample).batch_bytes(
         max(job.batch_drops for job in jobs)
     )
     warm_up = WarmUp(first.algorithms, first.source.scenario, large=size.large)

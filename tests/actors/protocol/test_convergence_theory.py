@@ -10,7 +10,7 @@ import edgepad
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.choosing import find_algorithms
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 
 CELLS, NOISE_W = 4, 1e-13
 PRECISE = {"solver.tolerance": 1e-10, "solver.max_rounds": 3000}
@@ -42,7 +42,7 @@ def network(radius, seed=0):
 
 
 def solved(instance, algorithm, changes):
-    scenario, (batch,) = edgepad.load_scenario("paper", PLAIN | changes), GivenDrop(instance).batches(np.arange(1))
+    scenario, (batch,) = edgepad.load_scenario("paper", PLAIN | changes), GivenDrops.of(instance).batches(np.arange(1))
     solver = BatchSolver(Host(), batch, scenario)
     return solver.solve(find_algorithms(algorithm)[0], EVERYTHING)
 

@@ -28,7 +28,7 @@ from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.record import Algorithm
 from edgepad.algorithms.station import Cells, Demand, Plan, Post
 from edgepad.network.channel.radio import Radio
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.instance import Allocation
 from edgepad.network.scenario.keys import SolverSettings
 
@@ -37,7 +37,7 @@ seeds = st.integers(0, 10**6)
 
 
 def solve(instance, policy=Priced, **solver):
-    (batch,) = GivenDrop(instance).batches(np.array([0]))
+    (batch,) = GivenDrops.of(instance).batches(np.array([0]))
     outcome = BatchSolver(Host(), batch, edgepad.load_scenario("paper", {"solver": solver})).solve(
         Algorithm("priced", policy), Records(powers=True)
     )

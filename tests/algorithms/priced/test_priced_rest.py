@@ -13,7 +13,7 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.priced.policy import Priced
 from edgepad.algorithms.record import Algorithm
-from edgepad.network.drops.given_drop import GivenDrop
+from edgepad.network.drops.given_drops import GivenDrops
 from edgepad.network.scenario.keys import LinkSettings, SolverSettings
 
 TRACED = Records(trace=True)
@@ -70,7 +70,7 @@ def test_a_drop_that_has_converged_would_stay_as_it_is():
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(networks(max_users=12, max_subchannels=30), st.integers(0, 3), st.sampled_from([0.0, 0.3]))
 def test_any_small_network_converges_with_every_rate_met(instance, delay, loss):
-    (batch,) = GivenDrop(instance).batches(np.array([0]))
+    (batch,) = GivenDrops.of(instance).batches(np.array([0]))
     solver = SolverSettings(schedule="simultaneous")
     history = solve(batch, solver, LinkSettings(delay_rounds=delay, loss=loss)).history
     assert history.converged.all()

@@ -1,0 +1,116 @@
+"""`plot`, `plot_cdf` and `to_latex`."""
+
+import io
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
+from pylatexenc.latex2text import LatexNodes2Text
+
+import edgepad
+from edgepad.experiments.reports.latex import as_text
+from edgepad.experiments.reports.style import look_of, told_apart
+
+AWKWARD = r"[a]_b & 50% #1 $x^2$ \\input{y} ~<|> -- ε-Größe"
+
+
+@pytest.fixture(scope="module")
+def results():
+    options = {"sweep": {"task.bits": [3e5, 2e5]}, "settings": {"network.cells": 3}, "per_user": True}
+    options["metrics"] = {AWKWARD: lambda users: users["power_w"].max()}
+    return edgepad.run("loaded", drops=5, algorithms="cpad,jpad,local,bound", placement="inline", **options)
+
+
+def curves(figure):
+    return {line.get_label(): line.get_ydata().tolist() for line in figure.axes[0].lines}
+
+
+@pytest.mark.parametrize("column", ["settling_rounds", "total_bytes", "sinr_db", AWKWARD])
+def test_any_column_is_plotted_for_the_chosen_algorithms_in_order(results, column):
+    figure = results.plot(column, algorithms=["jpad", "cpad"], labels={"cpad": "_mine"})
+    frame = results.to_pandas("users" if column == "sinr_db" else "results")
+    if column == "total_bytes":
+        frame[column] = (frame.access_bytes + frame.backhaul_bytes + frame.settling_bytes) / 1000
+    means = frame.groupby(["algorithm", "task.bits"])[column].mean()
+    assert list(curves(figure).values()) == [pytest.approx(means[name].tolist()) for name in ("jpad", "cpad")]
+    assert [text.get_text().strip() for text in figure.legends[0].texts] == ["J-PAD (repaired)", "_mine"]
+
+
+def test_distributions_of_users_and_of_drops(results):
+    users = results.to_pandas("users").query("algorithm == 'cpad' and point == 1")
+    (line,) = results.plot_cdf("sinr_db", algorithms="cpad,local", point=1).axes[0].lines
+    assert line.get_xdata()[1:].tolist() == sorted(users.sinr_db.dropna())
+    panels = results.plot_cdf(labels=list("abcd")).axes
+    assert [axes.get_title()[-6:] for axes in panels] == ["200000", "300000"]
+    assert [line.get_ydata().tolist() for line in panels[0].lines] == [[0, 20, 40, 60, 80, 100]] * 4
+
+
+@pytest.mark.parametrize("kind", ["pdf", "eps"])
+def test_figures_fit_a_column_and_embed_no_type_3_font(results, kind):
+    for figure in (results.plot(AWKWARD), results.plot_cdf("rate_bps", point=0)):
+        figure.savefig(saved := io.BytesIO(), format=kind)
+        assert figure.get_figwidth() == 3.5
+        assert re.search(rb"TrueType|CIDFontType2|FontType 42", saved.getvalue())
+        assert not re.search(rb"/Type3|FontType 3", saved.getvalue())
+
+
+@given(st.sets(st.text("abc", min_size=1), max_size=10))
+def test_algorithms_in_one_figure_differ_in_marker(names):
+    names, usual = [*names, "cpad", "priced-x2"], look_of("priced-x2")
+    with told_apart(names):
+        assert len({look_of(name).marker for name in names}) == len(names)
+        assert look_of("priced-x2") == usual
+
+
+def test_the_table_has_each_mean_with_its_interval(results):
+    rows = [
+        line.split(" & ") for line in results.to_latex("rounds", algorithms="local,cpad").splitlines() if " & " in line
+    ]
+    assert [row[:2] for row in rows[1:]] == [
+        [bits, name] for bits in ("200000", "300000") for name in ("local", "cpad")
+    ]
+    rounds = results.to_pandas().query("algorithm == 'cpad' and point == 0")["rounds"]
+    low, high = scipy.stats.ttest_1samp(rounds, 0).confidence_interval()
+    printed = [float(number) for number in re.findall(r"[\d.]+", rows[-1][2])]
+    np.testing.assert_allclose(printed, [rounds.mean(), (high - low) / 2], atol=0.05 * printed[1])
+
+
+@given(st.text("ab[*_&%#$\\{}<>,- öε", min_size=1).map(lambda text: f"x{text}x"))
+def test_names_stay_text(name):
+    assert LatexNodes2Text(keep_braced_groups=False).latex_to_text(as_text(name)).replace(" ", "") == name.replace(
+        " ", ""
+    )
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
+def test_latex_sets_the_table(results, tmp_path):
+    table = results.to_latex(labels={"cpad": AWKWARD, "jpad": "*\n\n中"})
+    (tmp_path / "t.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}\tiny {table}\end{{document}}"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, capture_output=True)
+    text = subprocess.run(["pdftotext", "t.pdf", "-"], cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert text.count(r"& 50% #1 $x") == 3
+    assert r"\\input{y}" in text
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda results: results.plot("sinr"), "Did you mean sinr_db"),
+        (lambda results: results.plot("outcome"), "no numeric column"),
+        (lambda results: results.plot(algorithms=["cpda"]), "Did you mean cpad"),
+        (lambda results: results.plot(labels=["one"]), "one for each"),
+        (lambda results: results.plot(labels={"cpad": "jpad"}), "same label"),
+        (lambda results: results.plot_cdf("rounds", algorithms="bound"), "no rounds to plot"),
+        (lambda results: results.plot_cdf(point=2), "Give 0 to 1"),
+    ],
+)
+def test_mistakes_are_named(results, call, message):
+    with pytest.raises(edgepad.InputError, match=message):
+        call(results)
