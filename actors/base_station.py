@@ -129,7 +129,9 @@ class BaseStation:
     def tell_neighbours(self) -> Outbox:
         cells = self.cells
         assert cells.x2 is not None
-        return Outbox(cells.round, cells.rows, cells.x2.sending, cells.x2.outbox, cells.x2.terms.bits)
+        return Outbox(
+            cells.round, cells.rows, cells.x2.sending, cells.x2.outbox, cells.x2.terms.bits, self._basis[cells.rows]
+        )
 
     def report(self) -> Report:
         """From all cells that are awake."""

@@ -149,6 +149,7 @@ class Outbox(Message):
     sending: Bools  # [drop, cell, neighbour]
     values: NDArray[Any]  # [drop, cell, neighbour, number]
     bits: int  # of each number
+    basis: Rounds  # [drop, cell], as in a `RoundMessage`. It is for the instruments, and is not billed
 
     def size_bytes(self) -> int:
         """For each receiver."""

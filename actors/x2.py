@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.actors.links import stations_awake
-from edgepad.actors.messages import Inbox, Outbox
+from edgepad.actors.messages import Inbox, Outbox, Rounds
 from edgepad.actors.schedules import Rules
 from edgepad.network.channel.randomness import Purpose, uniforms
 from edgepad.network.drops.batch import Batch
@@ -31,9 +31,10 @@ class X2Messages(NamedTuple):
     receiver: Ints
     place: Ints  # of the sender, among the receiver's neighbours
     values: NDArray[Any]
+    basis: Rounds
 
     def where(self, chosen: Bools) -> "X2Messages":
-        return self if chosen.all() else X2Messages(self.round, *(array[chosen] for array in self[1:]))
+        return self if chosen.all() else self._make([self.round, *(array[chosen] for array in self[1:])])
 
     def to(self, cells: range) -> "X2Messages":
         return self.where((self.receiver >= cells.start) & (self.receiver < cells.stop))
@@ -50,8 +51,10 @@ class X2Links:
         self._keys = batch.keys(Purpose.STATION_TO_STATION)
         shape = (len(batch.drops), *self._neighbours.shape)
         self._held = np.zeros((*shape, terms.length), terms.dtype)
-        # Rounds in which messages were sent: the one held, the one acted on, the last towards here, the last from here.
-        self._held_from, self._acted_on, self._last_in, self._last_out = np.full((4, *shape), _NEVER, np.int32)
+        # The rounds in which messages were sent: the one held, the one acted on, and the last towards here.
+        self._held_from, self._acted_on, self._last_in = np.full((3, *shape), _NEVER, np.int32)
+        # What their senders had heard: for the one held, the one acted on, and the last from here.
+        self._held_basis, self._acted_basis, self._sent_basis = np.full((3, *shape), _NEVER, np.int32)
         self._busy_until = np.full(shape, _NEVER, np.int32)  # the round of the last arrival to come
         self._received: deque[X2Messages] = deque()  # another thread may add to it
         self._in_flight: dict[int, list[X2Messages]] = defaultdict(list)  # by the round of arrival
@@ -63,7 +66,8 @@ class X2Links:
         d, cell, place = np.nonzero(outbox.sending)
         if len(d):
             receivers = self._neighbours[cell, place], self._place_there[cell, place]
-            self._outgoing = X2Messages(outbox.round, outbox.rows[d], *receivers, outbox.values[d, cell, place])
+            content = outbox.values[d, cell, place], outbox.basis[d, cell]
+            self._outgoing = X2Messages(outbox.round, outbox.rows[d], *receivers, *content)
             self.receive(self._outgoing.to(self._cells))
 
     def outgoing(self, others: Sequence[range]) -> list[X2Messages | None]:
@@ -88,7 +92,9 @@ class X2Links:
         for messages in self._in_flight.pop(round_number, ()):
             newest = messages.round >= self._held_from[self._links(messages)]
             messages = messages.where(newest & stations_awake(self._rules.links, round_number, messages.receiver))
-            self._held[self._links(messages)], self._held_from[self._links(messages)] = messages.values, messages.round
+            links = self._links(messages)
+            self._held[links], self._held_basis[links] = messages.values, messages.basis
+            self._held_from[links] = messages.round
         held_from = take(self._held_from, rows)
         age_rounds = np.where(held_from == _NEVER, np.inf, round_number - held_from)
         return Inbox(round_number, rows, self._neighbours, take(self._held, rows), age_rounds)
@@ -96,17 +102,18 @@ class X2Links:
     def unheard(self, acted: Bools, last_change: Ints) -> Bools:
         """[row], after a round in which the cells `acted` [row, cell]: a station has yet to act on a neighbour's word.
 
-        A link is clear once its receiver has acted on a message sent since the `last_change` [row]. So is one that has
-        carried nothing since, unless something older is still to be read.
+        A link is clear once its receiver has acted on a message whose sender knew of the `last_change` [row]. So is
+        one on which nothing is still to be read, unless its last message is lost and was sent since that change.
         """
         assert self._outbox is not None
-        outbox, rows, since = self._outbox, self._outbox.rows, last_change[:, None, None]
-        held_from, last_out = take(self._held_from, rows), take(self._last_out, rows)
-        self._acted_on[rows] = acted_on = np.where(acted[..., None], held_from, take(self._acted_on, rows))
+        outbox, rows, since, acted = self._outbox, self._outbox.rows, last_change[:, None, None], acted[..., None]
+        held_from, last_in, sent_basis = (take(a, rows) for a in (self._held_from, self._last_in, self._sent_basis))
+        self._acted_on[rows] = acted_on = np.where(acted, held_from, take(self._acted_on, rows))
+        self._acted_basis[rows] = basis = np.where(acted, take(self._held_basis, rows), take(self._acted_basis, rows))
         unread = (take(self._busy_until, rows) > outbox.round) | (held_from > acted_on)
-        waiting = (acted_on < since) & (unread | (take(self._last_in, rows) >= since))
-        waiting |= outbox.sending & (last_out < since)  # of this round's, only the sender knows yet
-        self._last_out[rows] = np.where(outbox.sending, outbox.round, last_out)
+        waiting = (basis < since) & (unread | ((last_in >= since) & (last_in > acted_on)))
+        waiting |= outbox.sending & (sent_basis < since)  # of this round's, only the sender knows yet
+        self._sent_basis[rows] = np.where(outbox.sending, outbox.basis[..., None], sent_basis)
         return np.asarray(waiting.any(axis=(1, 2)))
 
     def _links(self, messages: X2Messages) -> tuple[Ints, Ints, Ints]:

@@ -28,6 +28,7 @@ from edgepad.support.signals import orderly_signals
 _DROPS_TOGETHER, _DROPS_APART = 16, 3  # a matrix product takes another path for a few rows
 _TOLERANCE = 1e-9
 _MOST_EPISODE_SLOTS = 200  # after the warm-up
+_CENTRAL = "Keep no state in globals, and draw random numbers from rng alone."
 _COMPANY = (
     "A cell's powers may depend on its own row alone, and not on the padding: mask with cells.present. "
     "Run a neural network in float64, since in float32 its last digits depend on the size of the batch."
@@ -59,7 +60,7 @@ def _check_feasible(name: str, outcomes: list[Outcome], where: str) -> None:
             raise InputError(
                 f"{name} is infeasible in a drop {where}. Keep the sum of rate_bps over those who offload within "
                 "server_rate_bps. Where nothing settles its powers, keep each user's within max_tx_power_w, and in a "
-                "snapshot give each who sends its rate."
+                "snapshot give each who sends its rate, with a margin above solver.tolerance."
             )
 
 
@@ -71,7 +72,8 @@ def _check_on(algorithm: Algorithm, source: RandomDrops, where: str) -> None:
         ("once it has been sent to a worker", unpack(pack(algorithm)), Host(), True, _STATE),
         ("when each cell runs apart", algorithm, Host(cells_apart), False, f"{_COMPANY} {_STATE}"),
     )
-    for when, form, team, together, remedy in trials:
+    for when, form, team, together, advice in trials:
+        remedy = _CENTRAL if algorithm.is_central else advice
         expected_w, found_w = _powers_w(first), _powers_w(_outcomes(form, source, where, team, together=together))
         if len(differing := np.flatnonzero(~np.isclose(found_w, expected_w[: len(found_w)], rtol=_TOLERANCE, atol=0))):
             drop = differing[0]

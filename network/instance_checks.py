@@ -162,6 +162,8 @@ class _Checks:
 
     def amounts(self, name: str, values: Numbers, unit: str, *, zero: bool = False, unlimited: bool = False) -> Floats:
         """Positive, finite quantities; `zero` and `unlimited` also allow 0 and inf."""
+        if not values.ndim and 0 < float(values) < np.inf:  # a campaign checks each of its drops, so this is worth it
+            return np.asarray(values, np.float64)
         legal = (values >= 0 if zero else values > 0) & (np.isfinite(values) | unlimited)
         least = "of 0 or more" if zero else "above 0"
         remedy = f"Give a finite number {least}, in {unit}{', or inf for no limit' if unlimited else ''}."

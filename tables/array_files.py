@@ -29,6 +29,7 @@ _UNREADABLE_MAT = {
 _LARGEST_MAT_ARRAY_BYTES = 2**31
 _SMALL_BYTES = 16 * 2**20  # quicker to read than to think about
 _NPY_HEADER_BYTES = 2**14
+_BLOCK_BYTES = 2**18
 _WORKING_BYTES = 8  # for each number, besides itself, while it is checked and converted
 
 Check = Callable[[dict[str, Any]], None]
@@ -135,16 +136,20 @@ def _npy_header(stream: IO[bytes]) -> _NpyHeader:
 
 
 class StoredRows:
-    """An array in an .npz file, read a row at a time. Going back starts again, so read the rows in order."""
+    """An array in an .npz file, read a few rows at a time. Going back starts again, so read the rows in order."""
 
     def __init__(self, archive: zipfile.ZipFile, member: str, header: _NpyHeader) -> None:
         self._archive, self._stream, self._header, self.shape = archive, archive.open(member), header, header.shape
+        self._first, self._held = 0, np.zeros(0)
 
     def __getitem__(self, row: int) -> Any:
-        shape, dtype, _, start = self._header
-        row_bytes = math.prod(shape[1:]) * dtype.itemsize
-        self._stream.seek(start + row * row_bytes)
-        return np.frombuffer(bytearray(self._stream.read(row_bytes)), dtype).reshape(shape[1:])
+        if not 0 <= row - self._first < len(self._held):
+            shape, dtype, _, start = self._header
+            row_bytes = math.prod(shape[1:]) * dtype.itemsize
+            self._stream.seek(start + row * row_bytes)
+            content = bytearray(self._stream.read(row_bytes * max(1, _BLOCK_BYTES // row_bytes)))
+            self._first, self._held = row, np.frombuffer(content, dtype).reshape(-1, *shape[1:])
+        return self._held[row - self._first].copy()
 
 
 def _read_npz(

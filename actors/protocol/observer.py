@@ -70,7 +70,7 @@ def movement(
 def resting(
     rows: Ints, round_number: int, moved: Floats, lag: Floats, basis: Rounds, tolerance: float, changed_in: Rounds
 ) -> Ints:
-    """[row]: the cells that have acted, without a change, on news sent since their own last one.
+    """[row]: the cells that have acted, without a change, on interference that followed their own last one.
 
     That is in the round `changed_in` [drop, cell], which is updated. The other arrays are [row, cell].
     """

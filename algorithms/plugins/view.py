@@ -110,4 +110,4 @@ class View:
 
     def random(self, shape: int | tuple[int, ...] = ()) -> Floats:
         """Uniform numbers between 0 and 1, which follow from the seed, drop, cell, round and count of calls."""
-        return self._reply.random(tuple(np.atleast_1d(shape).tolist()))[()]
+        return self._reply.random(np.broadcast_shapes(shape))[()]

@@ -65,7 +65,9 @@ class Column(NamedTuple):
         )
         names = [*of_drops, *_numeric("users")]
         if (name := given if given in names else spelt(given, names)) not in names:
-            raise InputError(f"{given!r} is no numeric column of these results. {suggest(str(given), names)}")
+            containing = ", ".join(name for name in names if str(given).lower() in name)
+            remedy = f"Did you mean {containing}?" if containing else suggest(str(given), names)
+            raise InputError(f"{given!r} is no numeric column of these results. {remedy}")
         if name in manifest_of(results).metrics:
             return cls(name, name, 1.0, of_users=False)
         heading = _HEADINGS.get(name, name.replace("_", " ").capitalize())

@@ -17,9 +17,10 @@ _MOST_MISSED_SHARE = 0.01  # of an episode's tasks; a snapshot with any miss is 
 
 
 def _serves(row: Row) -> bool:
-    """Power saved by leaving users short is no saving."""
+    """Power saved by leaving users short is no saving, and a mean without the drops that failed is of easier ones."""
     idealised = record_of(row["algorithm"]).standing is Standing.IDEALISED
-    return row["feasible_share"] == 1 and (row["missed_share"] or 0) <= _MOST_MISSED_SHARE and not idealised
+    feasible = row["feasible_share"] in (1, None)  # a bound allocates nothing
+    return feasible and (row["missed_share"] or 0) <= _MOST_MISSED_SHARE and not (idealised or row["failed"])
 
 
 def frontier(rows: Sequence[Row]) -> list[Row]:
@@ -40,11 +41,12 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
             axes.errorbar(size_kb, POWER.of(own), POWER.of(own, "_ci95"), elinewidth=0.9, **style)
         else:
             del style["marker"]
-            for power_w in POWER.of(own):
-                axes.axhline(power_w, linewidth=0.8, **style)
+            for row in own:
+                label = style["label"] + (" (infeasible, or failed)" * (not _serves(row)))
+                axes.axhline(row["total_power_w"], linewidth=0.8, **{**style, "label": label})
     if failing := [row for row in rows if row["total_bytes"] and not _serves(row)]:
         size_kb = [row["total_bytes"] / 1000 for row in failing]
-        axes.plot(size_kb, POWER.of(failing), "x", color="#CC3311", markersize=9, label="Infeasible, or misses")
+        axes.plot(size_kb, POWER.of(failing), "x", color="#CC3311", markersize=9, label="Infeasible, missed or failed")
     if best := frontier(rows):
         size_kb = [row["total_bytes"] / 1000 for row in (*best, max(rows, key=lambda row: row["total_bytes"] or 0))]
         axes.step(
@@ -69,7 +71,7 @@ def frontier_section(summary: Sequence[Row], swept: Sequence[str]) -> Section:
             _draw(axes, groups[at])
     caption = (
         "Mean power, with 95% intervals, against all the bytes sent, settling's included. The frontier joins the means "
-        "that no other beats in both, of algorithms that are always feasible and miss at most "
+        "that no other beats in both, of algorithms that never fail, are always feasible, and miss at most "
         f"{_MOST_MISSED_SHARE:.0%} of their tasks. Central algorithms and bounds send nothing, and are level lines."
     )
     if len(shown) < len(compared):

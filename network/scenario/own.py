@@ -31,12 +31,7 @@ def own_drops(given: str | os.PathLike[str] | Callable[..., Any]) -> dict[str, s
     """The keys `name` and `instances`, if that is what was given."""
     if callable(given):
         return {"name": (name := name_of_function(given, "make")), "instances": f"FILE.py:{name}"}
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(
-            f"A {type(given).__name__} is no scenario. Give a preset, a TOML file, a folder or file of instances, or a "
-            "function make(drop, rng)."
-        )
-    text = os.fspath(given)
+    text = os.fspath(given) if isinstance(given, str | os.PathLike) else ""  # `user_path` refuses the others
     if not os.path.exists(expanded(text)) and (match := _FUNCTION.fullmatch(text)):  # noqa: PTH110
         return {"name": match[2], "instances": f"{user_path(match[1]).absolute()}:{match[2]}{match[3]}"}
     if (path := user_path(given)).suffix == ".py" and not path.is_dir():

@@ -190,7 +190,7 @@ def test_a_station_that_is_out_sends_nothing_and_loses_what_comes():
     assert dict(SEEN)[1] == 3  # from a third cell
 
 
-@pytest.mark.parametrize(("links", "rounds"), [({}, 6), ({"links.delay_rounds": 4}, 10), ({"links.loss": 1}, 30)])
+@pytest.mark.parametrize(("links", "rounds"), [({}, 7), ({"links.delay_rounds": 4}, 11), ({"links.loss": 1}, 30)])
 def test_rest_waits_until_what_was_sent_since_the_last_change_is_acted_on(links, rounds):
     class Chatter(Silent):
         turns = 30
@@ -278,3 +278,23 @@ def test_the_share_of_cells_at_rest():
 
     trace = outcome_of("loaded", OneByOne, SMALL, records=Records(trace=True)).history.trace
     assert trace["resting_share"] == pytest.approx(np.arange(1, 8) / 7)
+
+
+@pytest.mark.parametrize("interference", ["measured", "coordinator"])
+@pytest.mark.parametrize("delay", [0, 2])
+@pytest.mark.parametrize("always", [False, True])
+def test_the_answer_to_the_last_change_is_heard_whether_or_not_neighbours_also_say_nothing_new(
+    interference, delay, always
+):
+    class Polite(Silent):
+        message_length, message_bits, turns = 1, 1, 60
+
+        def decide(self, cell):
+            if (disturbed := cell.interference_w.any()) or always:
+                cell.send(disturbed)
+            told = cell.memory["told"] = cell.memory.get("told") or cell.inbox.any()
+            return np.full(cell.gain.shape, 0.01 * (cell.number == 0 and not told))
+
+    Polite.interference = interference
+    outcome = outcome_of("loaded", Polite, SMALL | {"links.delay_rounds": delay})
+    assert (outcome.history.converged[0], outcome.allocation.offload.any()) == (True, False)

@@ -126,6 +126,13 @@ def check_neighbours(printed):
     assert 4 < int(re.search(r"(\d+) rounds, ", printed)[1]) <= 10  # the network is 4 to 8 borders wide
 
 
+def check_own(printed):
+    assert re.search(r"make.m & Algorithm & Total power \(W\) & jain & Signalling", printed)
+    means = summary("runs/traced").set_index("algorithm")
+    assert means["total_power_w"]["bound"] < means["total_power_w"]["priced"] < means["all_local_power_w"]["priced"]
+    assert (means["feasible_share"].min(), means["local_share"].min() > 0) == (1, True)
+
+
 def check_results(printed):
     assert {"report.html", "results.mat", "summary.csv"} <= {path.name for path in Path("runs/sizes").rglob("*")}
 
@@ -137,6 +144,7 @@ CLAIMS = {
     "files": check_files,
     "learning": check_learning,
     "neighbours": check_neighbours,
+    "own": check_own,
     "policies": check_policies,
     "results": check_results,
     "tutorial": check_tutorial,

@@ -82,8 +82,8 @@ def resting_plots(cases: Sequence[Case], shares: Mapping[Key, Floats]) -> list[P
             _as_shares(axes)
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     caption = (
-        "The mean share of cells at rest: those that have acted, without a change, on news sent since their own last "
-        "change. A large network is mostly at rest long before its last cell is."
+        "The mean share of cells at rest: those that have acted, without a change, on interference that followed "
+        "their own last change. A large network is mostly at rest long before its last cell is."
     )
     return [Plot("convergence-cells-at-rest", figure, caption)]
 

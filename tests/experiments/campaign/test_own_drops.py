@@ -221,7 +221,7 @@ def test_precision_convergence_and_data_sets(tmp_path):
         ("mine.py:maek", {}, "Did you mean make"),
         ("mine.py:make(bits=1e5)", {"sweep": {"make.bits": [1]}}, "both given and swept"),
         ("paper", {"settings": {"instances": "in"}}, "as the scenario itself"),
-        (3, {}, "is no scenario"),
+        (3, {}, "no path"),
     ],
 )
 def test_what_cannot_act_is_refused(tmp_path, monkeypatch, source, options, message):

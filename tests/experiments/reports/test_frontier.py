@@ -13,13 +13,19 @@ from edgepad.experiments.studies.convergence.cases import read_cases, read_resti
 from edgepad.experiments.studies.convergence.latencies import Latencies
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "overload_policy.py"
-COLUMNS = ("total_bytes", "total_power_w", "feasible_share", "missed_share")
-ROWS = st.tuples(st.integers(0, 5), st.integers(1, 5), st.sampled_from([1, 1, 0.9]), st.sampled_from([0, 0, 0.1]))
+COLUMNS = ("total_bytes", "total_power_w", "feasible_share", "missed_share", "failed")
+ROWS = st.tuples(
+    st.integers(0, 5),
+    st.integers(1, 5),
+    st.sampled_from([1, 1, 0.9]),
+    st.sampled_from([0, 0, 0.1]),
+    st.sampled_from([0, 0, 1]),
+)
 
 
 @given(st.sets(ROWS))
 def test_the_frontier_is_what_no_serving_rival_beats_in_both(given):
-    rivals = {row[:2] for row in given if row[0] and row[2:] == (1, 0)}
+    rivals = {row[:2] for row in given if row[0] and row[2:] == (1, 0, 0)}
     unbeaten = {a for a in rivals if not any(b != a and b[0] <= a[0] and b[1] <= a[1] for b in rivals)}
     found = frontier([dict(zip(COLUMNS, row, strict=True), algorithm="mine") for row in given])
     assert [(row["total_bytes"], row["total_power_w"]) for row in found] == sorted(unbeaten)
@@ -27,14 +33,14 @@ def test_the_frontier_is_what_no_serving_rival_beats_in_both(given):
 
 def test_a_swept_argument_shares_a_panel_and_what_sends_nothing_is_a_line():
     sweep = {"cpad.hysteresis": [0, 0.02], "task.bits": [1e5, 2e5]}
-    results = edgepad.run("loaded", drops=2, algorithms=["cpad", Coin], sweep=sweep, placement="inline")
+    results = edgepad.run("loaded", drops=2, algorithms=["cpad", Coin(1e-9)], sweep=sweep, placement="inline")
     summary = results.summary().to_pylist()
     (plot,) = frontier_section(summary, list(sweep)).blocks
     assert len(plot.figure.axes) == 2
     axes, own = plot.figure.axes[0], [row for row in summary if row["task.bits"] == 1e5]
     marks = axes.containers[0].lines[0].get_xydata().tolist()
     assert marks == [[row["total_bytes"] / 1000, row["total_power_w"]] for row in own if row["algorithm"] == "cpad"]
-    levels_w = {line.get_ydata()[0] for line in axes.lines if line.get_label() == "Coin"}
+    levels_w = {line.get_ydata()[0] for line in axes.lines if line.get_label() == "Coin (infeasible, or failed)"}
     assert levels_w == {row["total_power_w"] for row in own if row["algorithm"] == "Coin"}
 
 
