@@ -34,7 +34,7 @@ class X2Messages(NamedTuple):
     basis: Rounds
 
     def where(self, chosen: Bools) -> "X2Messages":
-        return self if chosen.all() else self._make([self.round, *(array[chosen] for array in self[1:])])
+        return self if chosen.all() else X2Messages._make([self.round, *(array[chosen] for array in self[1:])])
 
     def to(self, cells: range) -> "X2Messages":
         return self.where((self.receiver >= cells.start) & (self.receiver < cells.stop))
