@@ -70,6 +70,8 @@ class Link(Generic[Carried]):
         receptive = np.zeros(self.sent_in.shape, bool)  # older messages may be for drops that have finished since
         receptive[rows] = True if listening is None else listening
         for earlier, arrival in self._in_flight:
+            if earlier.round + self._delay_rounds > message.round:
+                break  # it and all later ones are still on their way
             newer = earlier.round > self.sent_in[earlier.rows]
             d, node = np.nonzero((arrival == message.round) & receptive[earlier.rows] & newer)
             self.sent_in[earlier.rows[d], node] = earlier.round
