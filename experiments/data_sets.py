@@ -30,7 +30,8 @@ from edgepad.experiments.execution.sources import Supply
 from edgepad.experiments.execution.trial import Trial
 from edgepad.network.channel.radio import Radio
 from edgepad.network.drops.batch import Batch
-from edgepad.network.scenario.loading import ScenarioLike
+from edgepad.network.scenario.loading import ScenarioLike, load_scenario
+from edgepad.network.scenario.own import function_named
 from edgepad.support.arrays import Ints
 from edgepad.support.errors import InputError, RunError
 from edgepad.support.signals import orderly_signals
@@ -66,21 +67,20 @@ def _labelled(team: Team, batch: Batch, job: _Job) -> Arrays:
         "deadline_s": tasks.upload_time_s,
         "local_power_w": tasks.local_power_w,
     }
+    by_user = {name: batch.without_vacancies(values) for name, values in by_place.items()}
+    by_user |= {"offload": checked.offload, "power_w": checked.power_w}
+    if scenario.instances:  # back in the order of the user's own instances
+        order = np.argsort(batch.without_vacancies(batch.user_ids), axis=1)
+        by_user = {name: values[np.arange(len(order))[:, None], order] for name, values in by_user.items()}
     shared = batch.source.radio._asdict() | {"server_rate_bps": batch.source.server_rate_bps}
     by_drop = {name: np.broadcast_to(value, (len(batch.drops), *np.shape(value))) for name, value in shared.items()}
-    return (
-        by_drop
-        | {name: batch.without_vacancies(values) for name, values in by_place.items()}
-        | {
-            "neighbour_pairs": batch.source.topology.neighbour_pairs,
-            "drop": batch.drops,
-            "offload": checked.offload,
-            "power_w": checked.power_w,
-            "total_power_w": outcome.total_power_w,
-            "feasible": np.asarray(checked.feasible.all(axis=1)),
-            "converged": outcome.history.converged,
-        }
-    )
+    by_drop |= {
+        "drop": batch.drops,
+        "total_power_w": outcome.total_power_w,
+        "feasible": np.asarray(checked.feasible.all(axis=1)),
+        "converged": outcome.history.converged,
+    }
+    return by_user | by_drop | {"neighbour_pairs": batch.source.topology.neighbour_pairs}
 
 
 def _label(team: Team, job: _Job) -> list[Arrays]:
@@ -144,7 +144,7 @@ def dataset(
     algorithm: AlgorithmLike = "priced",
     *,
     drops: float | str | None = None,
-    seed: float | str = TRAINING_SEED,
+    seed: float | str | None = None,
     settings: Mapping[str, Any] | None = None,
     placement: Placement | None = None,
     workers: int | None = None,
@@ -153,8 +153,11 @@ def dataset(
     """Drops with the allocations that `algorithm` makes of them in a campaign: algorithm-labelled, and not optimal.
 
     The arrays are named as in instance and allocation files. Those that differ by drop have drops as their first axis.
-    There are 1,000 `drops` by default, or all that a folder or file holds.
+    There are 1,000 `drops` by default, or all that a folder or file holds. The `seed` is 2^32, but files keep theirs.
     """
+    if seed is None:
+        loaded = load_scenario(scenario)
+        seed = 0 if loaded.instances and function_named(loaded) is None else TRAINING_SEED
     request = CampaignRequest(scenario, [algorithm], drops, seed, settings or {})
     plan = CampaignPlan(request, Execution(placement, workers, address=address))
     job_drops, source, arrays = _job_drops(plan), plan.points[0].source, Arrays()

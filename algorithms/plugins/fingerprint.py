@@ -5,6 +5,7 @@ import sys
 import sysconfig
 import types
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,11 @@ def parts_of(value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, types.CodeType):
         return value.co_code.hex(), [value.co_names, value.co_consts]
     if isinstance(value, types.ModuleType):
-        return inspect.getsource(value) if is_users_own(value.__name__) else value.__name__, []
+        if not is_users_own(value.__name__):
+            return value.__name__, []
+        with suppress(OSError, TypeError):  # a folder without __init__.py has no text, nor has a compiled module
+            return inspect.getsource(value), []
+        return "module", []
     if isinstance(value, property):
         return "property", [value.fget]
     if hasattr(value, "__wrapped__"):

@@ -49,10 +49,10 @@ class _FromPython:
         return functools.partial, (_unpickled, self._pickled)
 
 
-def _fingerprint(function: Function, *more: object) -> str:
+def _fingerprint(function: Function, call: Call) -> str:
     """Of what it reaches, and not of its whole file, in which a policy may be edited without touching it."""
     digest = hidden_state(function, always=True)
-    return digest if digest.startswith(UNDESCRIBED) else short_hash(repr((digest, *more)))
+    return digest if digest.startswith(UNDESCRIBED) else short_hash(f"{digest} {call._replace(head='')}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,11 @@ class UsersFunction:
 
     @classmethod
     def from_python(cls, name: str, function: Function) -> "UsersFunction":
-        return cls("FILE.py", Call(name), _fingerprint(function), _FromPython(name, function))
+        held = function.keywords if isinstance(function, functools.partial) else {}
+        literals = {key: value for key, value in held.items() if type(value) in (bool, int, float, str)}
+        return cls(
+            "FILE.py", call := Call(name, named=literals), _fingerprint(function, call), _FromPython(name, function)
+        )
 
     @classmethod
     def from_file(cls, text: str) -> "UsersFunction":
@@ -77,10 +81,7 @@ class UsersFunction:
         if not callable(function := found.get(call.head)):
             names = [name for name, value in found.items() if inspect.isfunction(value)]
             raise InputError(f"{parts[0]} has no function {call.head}. {suggest(call.head, names) if names else ''}")
-        beside = files.fingerprint.partition("+")[2]  # it may import those only once it runs
-        return cls(
-            parts[0], call, _fingerprint(function, str(call), beside), functools.partial(_in_files, files, call.head)
-        )
+        return cls(parts[0], call, _fingerprint(function, call), functools.partial(_in_files, files, call.head))
 
     def given(self, more: Mapping[str, Any]) -> "UsersFunction":
         return replace(self, call=self.call.given(more))

@@ -20,12 +20,14 @@ from typing import Any
 import numpy as np
 
 from edgepad.algorithms.plugins.fingerprint import is_users_own, parts_of, reachable, with_nested
+from edgepad.algorithms.plugins.policy_files import is_installed
 
 UNDESCRIBED = "undescribed "  # begins a fingerprint that equals no other
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic, types.CodeType, types.ModuleType, property)
 _SEEN_OR_IDLE = ("__init__", "__repr__", "__str__")
 _CONTAINERS = (dict, list, tuple, set, frozenset)
 _STATELESS = (type(threading.Lock()), type(threading.RLock()), types.MemberDescriptorType, types.GetSetDescriptorType)
+_GLOBAL_RNG = getattr(np.random.random, "__self__", None)  # each of SciPy's distributions holds it, used or not
 
 
 class _UndescribableError(Exception):
@@ -60,7 +62,7 @@ def _hidden(value: Any) -> list[Any]:
         return [getattr(value, "__func__", value.__name__), value.__self__] if bound else []
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
-    if isinstance(value, (*_PLAIN, *_STATELESS, np.ndarray, np.ufunc)) or kind in _CONTAINERS:
+    if isinstance(value, (*_PLAIN, *_STATELESS, np.ndarray, np.ufunc)) or kind in _CONTAINERS or value is _GLOBAL_RNG:
         return []
     if isinstance(value, (*_CONTAINERS, Mapping)):
         return list(filter(None, [getattr(value, "__dict__", None), getattr(value, "default_factory", None)]))
@@ -84,6 +86,30 @@ def _is_log(file: io.IOBase) -> bool:
     return file.closed or not file.readable() or file in (sys.stdout, sys.stderr)
 
 
+def _imported_within(function: types.FunctionType) -> Iterator[Any]:
+    """The user's own modules that its body imports, by its own way of importing."""
+    for code in with_nested(function.__code__):
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME" and (level.argval or not is_installed(step.argval.partition(".")[0])):
+                with suppress(Exception):  # the function will raise it, or catch it
+                    load = function.__builtins__["__import__"]  # type: ignore[attr-defined]  # the stubs lack it
+                    yield load(step.argval, function.__globals__, None, names.argval, level.argval)
+
+
+def _through_modules(function: types.FunctionType, reached: list[Any]) -> list[Any]:
+    """What it may take from the user's own modules, as in `config.k` or `package.module.f`, as those now stand."""
+    names = [name for code in with_nested(function.__code__) for name in code.co_names if not name.startswith("__")]
+    waiting, found, seen = [*reached, *_imported_within(function)], list[Any](), set[str]()
+    while waiting:
+        module = waiting.pop()
+        if isinstance(module, types.ModuleType) and module.__name__ not in seen and is_users_own(module.__name__):
+            seen.add(module.__name__)
+            found += (members := [vars(module)[name] for name in names if name in vars(module)])
+            waiting += members
+    return found
+
+
 def _parts(value: Any, hiding: list[type]) -> tuple[str, list[Any]]:
     if isinstance(value, np.ndarray) and type(value) is np.ndarray and not value.dtype.hasobject:
         return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}", []
@@ -91,6 +117,9 @@ def _parts(value: Any, hiding: list[type]) -> tuple[str, list[Any]]:
     if description == "function":  # `parts_of` also takes the globals that merely share an attribute's name
         steps = (step for code in with_nested(value.__code__) for step in dis.get_instructions(code))
         parts[3] = [value.__globals__.get(step.argval) for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+        if beyond := _through_modules(value, parts[3] + parts[4]) + list(filter(None, [vars(value)])):
+            hiding.append(type(value))
+            parts.append(beyond)
     if description == "object" and any("__getstate__" in vars(base) for base in type(value).__mro__[:-1]):
         parts[1] = value.__getstate__()
     if hidden := _hidden(value):

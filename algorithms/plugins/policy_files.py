@@ -43,7 +43,7 @@ def _imported(source: Source, package: str) -> Iterator[tuple[str, bool]]:
             yield from ((".".join([*base, alias.name]), node.level > 0) for alias in node.names)
 
 
-def _is_installed(name: str) -> bool:
+def is_installed(name: str) -> bool:
     if name in ("edgepad", *sys.stdlib_module_names):
         return True
     module = sys.modules.get(name)
@@ -71,14 +71,14 @@ class PolicyFiles:
     @classmethod
     def read(cls, path: Path) -> "PolicyFiles":
         """An installed library comes before a file of the same name."""
-        main = path.stem if path.stem.isidentifier() and not _is_installed(path.stem) else "_policy_file"
+        main = path.stem if path.stem.isidentifier() and not is_installed(path.stem) else "_policy_file"
         found, waiting = {main: Source(str(path), read_text(path))}, [main]
         folder = path.resolve().parent
         while waiting:
             source = found[module := waiting.pop()]
             package = module if source.is_package and module != main else module.rpartition(".")[0]
             for name, relative in _imported(source, package):
-                if relative or not _is_installed(name.partition(".")[0]):
+                if relative or not is_installed(name.partition(".")[0]):
                     new = {other: text for other, text in _beside(folder, name) if other not in found}
                     found |= new
                     waiting += new

@@ -84,7 +84,7 @@ class CampaignPlan:
         self.points = list(self._planned_points())
         refuse_idle_guard(self.algorithms, [point.source.scenario for point in self.points])
         self.shape = execution.team_shape([(p.size, p.needs.batch_bytes(p.batch_drops)) for p in self.points])
-        first = self.points[0].source
+        first, shard = self.points[0].source, parse_shard(request.shard)
         self.manifest = Manifest(
             scenario=first.scenario,
             seed=first.seed,
@@ -92,11 +92,11 @@ class CampaignPlan:
             left_out=tuple(dict.fromkeys(rows for p in self.points for rows in p.source.left_out)),
             points=[point.as_stored() for point in self.points],
             algorithms={algorithm.name: algorithm.edition for algorithm in self.algorithms},
-            own_drops=self._supplier.marks(self.drops),
+            own_drops=self._supplier.marks(range(shard[0], self.drops, shard[1])),
             metrics={name: function.fingerprint for name, function in self.metrics.items()},
             trace=request.trace,
             per_user=request.per_user,
-            shard=parse_shard(request.shard),
+            shard=shard,
             versions=[],
         )
 

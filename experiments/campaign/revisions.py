@@ -6,11 +6,12 @@ Each function makes the two manifests agree where that holds. What still differs
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
-from edgepad.experiments.storage.identity import bounds_at_the_scenarios_effort, is_revised
+from edgepad.experiments.storage.identity import bounds_at_the_scenarios_effort, is_one_drop, is_revised
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import first_failures, holds_rows, parts, read_part
 from edgepad.experiments.storage.row_index import RowIndex
@@ -43,16 +44,21 @@ def allow_another_bound(folder: Path, manifest: Manifest, plan: CampaignPlan) ->
         manifest.scenario = manifest.scenario.model_copy(update={"solver": solver})
 
 
-def allow_mended_files(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
-    """A file of a folder may change while its drop has no row but failed ones."""
-    there, here = manifest.own_drops, plan.manifest.own_drops
-    if len(there) > 1 and len(here) > 1 and (changed := manifest.changed_drops(plan.manifest)):
-        tables = (read_part(path, ["drop", "failed"]) for path in parts(folder, "results"))
-        solved = {drop for rows in tables for drop in rows.filter(~pc.field("failed"))["drop"].unique().to_pylist()}
-        marks, new = list(there.items()), list(here.items())
-        for drop in set(changed) - solved:
-            marks[drop] = new[drop]
-        manifest.own_drops = dict(marks) if len(dict(marks)) == len(marks) else there
+def allow_mended(folder: Path, manifest: Manifest, plan: CampaignPlan) -> None:
+    """A user's file, function or metric may change while it has given no row that stays, but for failed ones."""
+    wanted, changed = plan.manifest, manifest.changed_drops(plan.manifest)
+    if not changed and manifest.metrics == wanted.metrics:
+        return
+    stays = ~pc.field("failed") & ~pc.field("algorithm").isin(pa.array(plan.redo, pa.string()))
+    tables = (read_part(path, ["drop", "failed", "algorithm"]) for path in parts(folder, "results"))
+    solved = {drop for rows in tables for drop in rows.filter(stays)["drop"].unique().to_pylist()}
+    if not solved and list(manifest.metrics) == list(wanted.metrics):
+        manifest.metrics = dict(wanted.metrics)
+    marks, new = list(manifest.own_drops.items()), list(wanted.own_drops.items())
+    for place in changed:
+        if not solved or (place not in solved and is_one_drop(marks[place][0]) and is_one_drop(new[place][0])):
+            marks[place] = new[place]
+    manifest.take_own_drops(marks)
 
 
 def fitted_to(folder: Path, request: CampaignRequest) -> CampaignRequest:

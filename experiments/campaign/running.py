@@ -17,7 +17,7 @@ from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.revisions import (
     allow_another_bound,
-    allow_mended_files,
+    allow_mended,
     allow_unmixed_revisions,
     fitted_to,
 )
@@ -56,7 +56,7 @@ def _open(folder: Path, plan: CampaignPlan) -> tuple[Manifest, Store]:
         manifest.forget_editions(redo, wanted)
         allow_unmixed_revisions(folder, manifest, plan)
         allow_another_bound(folder, manifest, plan)
-        allow_mended_files(folder, manifest, plan)
+        allow_mended(folder, manifest, plan)
         differences = manifest.differences(wanted)
         if manifest.shard != wanted.shard:
             differences.append("the shard is {}/{} there, {}/{} here".format(*manifest.shard, *wanted.shard))

@@ -43,8 +43,8 @@ class Origin(Protocol):
     def typical_drops(self) -> Iterable[int]:
         """To size a run by, the best first."""
 
-    def marks(self, drops: int) -> dict[str, str]:
-        """Fingerprints, by name, of what gives the first `drops`: one for all of them, or one for each."""
+    def marks(self, drops: range) -> dict[str, str]:
+        """Fingerprints, by name, of what gives these `drops`: one for all, or one each, empty for another shard's."""
 
 
 def _digest(path: Path) -> str:
@@ -72,6 +72,7 @@ class _Folder:
     def __init__(self, folder: Path) -> None:
         try:
             found = [p for p in folder.iterdir() if p.suffix.lower() in (".npz", ".mat") and p.name[0] != "."]
+            found = [path for path in found if not path.is_dir()]
         except OSError as error:
             raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
         self._folder, self._paths, self._digests = folder, sorted(found, key=_natural_order), dict[int, str]()
@@ -107,10 +108,11 @@ class _Folder:
     def typical_drops(self) -> Iterable[int]:
         return self._largest_first
 
-    def marks(self, drops: int) -> dict[str, str]:
-        for drop in counted(range(min(drops, len(self._paths))), "reading files"):
+    def marks(self, drops: range) -> dict[str, str]:
+        for drop in counted(drops, "reading files"):
             self._digests[drop] = _digest(self._paths[drop])
-        return {repr(path.name)[1:-1]: self._digests[drop] for drop, path in enumerate(self._paths[:drops])}
+        names = (repr(path.name)[1:-1] for path in self._paths[: drops.stop])
+        return {name: self._digests[drop] if drop in drops else "" for drop, name in enumerate(names)}
 
     def __str__(self) -> str:
         return str(self._folder)
@@ -136,7 +138,7 @@ class _StackFile:
     def typical_drops(self) -> Iterable[int]:
         return range(self._stack.drops)
 
-    def marks(self, drops: int) -> dict[str, str]:
+    def marks(self, drops: range) -> dict[str, str]:
         return {"the file of drops": _digest(self._path)}
 
     def __str__(self) -> str:
@@ -171,7 +173,7 @@ class _Function:
     def typical_drops(self) -> Iterable[int]:
         return range(2**31)
 
-    def marks(self, drops: int) -> dict[str, str]:
+    def marks(self, drops: range) -> dict[str, str]:
         return {f"the function {self._function.call.head}": self._function.fingerprint}
 
     def __str__(self) -> str:

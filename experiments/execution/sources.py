@@ -101,7 +101,7 @@ class Supplier:
         check_outage(scenario.links, supply.sample.topology.cells)
         return supply
 
-    def marks(self, drops: int) -> dict[str, str]:
+    def marks(self, drops: range) -> dict[str, str]:
         return self._origin.marks(drops) if self._origin else {}
 
 

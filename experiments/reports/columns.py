@@ -1,5 +1,6 @@
 """Any numeric column of a campaign, as samples and as means with intervals, for the algorithms that a user picks."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -113,6 +114,8 @@ def chosen(
 ) -> tuple[list[str], dict[str, str]]:
     """The algorithms to show, in order, and the labels of those that are given any."""
     stored = list(manifest_of(results).algorithms)
+    if results.failed:
+        warnings.warn(f"{results.failed:,} rows failed and are left out, which may bias the rest.", stacklevel=4)
 
     def known(given: str | Sequence[str]) -> list[str]:
         for name in (names := list(names_among(given, stored))):

@@ -11,12 +11,23 @@ from edgepad.experiments.statistics.formatting import misses, with_interval
 from edgepad.experiments.storage.results import Results, manifest_of
 from edgepad.network.scenario.loading import value_text
 
+# What LaTeX can set without further packages: Latin, Greek, punctuation and a few signs.
+_SETTABLE = re.compile(r"[ -\u0148\u014a-\u017f\u0391-\u03a9\u03b1-\u03c9\u2013\u2014\u2018-\u201e…\u2212≤≥≈∞→]")
+_ONLY_IN_T1 = re.compile(r"\\(k|[dD][hjHJ]|th|TH|ng|NG|guill\w+|quote\w*base|textquotedbl)\b")
+
+
+def _letter(letter: str) -> str:
+    if not letter.isprintable():
+        return " "
+    coded: str = unicode_to_latex(letter, unknown_char_policy="ignore", unknown_char_warning=False)
+    if not (coded and _SETTABLE.match(letter)):
+        return rf"\ensuremath{{\langle}}U+{ord(letter):04X}\ensuremath{{\rangle}}"
+    return rf"{{\fontencoding{{T1}}\selectfont {coded}}}" if _ONLY_IN_T1.search(coded) else coded
+
 
 def as_text(text: str) -> str:
     """Braces keep [ and * from being read as a row's option, and pairs such as -- from becoming one sign."""
-    line = "".join(letter if letter.isprintable() else " " for letter in text)
-    coded: str = unicode_to_latex(line, unknown_char_policy="unihex", unknown_char_warning=False)
-    coded = coded.replace("|", r"\textbar{}")
+    coded = "".join(map(_letter, text)).replace("|", r"\textbar{}")
     return re.sub(r"^(?=\s*[\[*])|(?<=-)(?=-)|(?<=,)(?=,)|(?<=[!?`])(?=`)", "{}", coded)
 
 
@@ -52,10 +63,11 @@ def latex_table(
     names = _default_columns(results) if names is None else [names] if isinstance(names, str) else names
     columns, (order, texts) = [Column.named(results, name) for name in names], chosen(results, algorithms, labels)
     swept = manifest_of(results).swept_keys
-    headings = (*swept, "Algorithm", *(column.heading for column in columns))
+    has_gaps = bool(results.failed or results.missing)  # then the means are not all of the same drops
+    headings = (*swept, "Algorithm", *["Drops"] * has_gaps, *(column.heading for column in columns))
     lines = [
         "% Means with 95% intervals. It needs the package booktabs.",
-        rf"\begin{{tabular}}{{{'l' * (len(swept) + 1)}{'r' * len(columns)}}}",
+        rf"\begin{{tabular}}{{{'l' * (len(swept) + 1)}{'r' * (has_gaps + len(columns))}}}",
         r"\toprule",
         " & ".join(map(as_text, headings)) + r" \\",
     ]
@@ -65,6 +77,7 @@ def latex_table(
         if row["point"] != last_point and (last_point is None or len(order) > 1):
             lines.append(r"\midrule")
         last_point, keys = row["point"], (value_text(row[key]) for key in swept)
-        cells = [*map(as_text, (*keys, texts.get(row["algorithm"], row["algorithm"]))), *map(_cell, own, columns)]
+        name, drops = texts.get(row["algorithm"], row["algorithm"]), [f"{row['drops']:,}"] * has_gaps
+        cells = [*map(as_text, (*keys, name, *drops)), *map(_cell, own, columns)]
         lines.append(" & ".join(cells) + r" \\")
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

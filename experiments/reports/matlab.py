@@ -24,10 +24,10 @@ Labels = dict[str, pa.Array]
 
 
 def matlab_names(columns: Sequence[str]) -> list[str]:
-    """Valid and distinct: task.bits becomes task_bits."""
+    """Valid and distinct: task.bits becomes task_bits, and 5th becomes x5th."""
     names: list[str] = []
     for column in columns:
-        name = wanted = re.sub("[^A-Za-z0-9]", "_", column)[:_LONGEST_NAME]
+        name = wanted = re.sub("^(?![A-Za-z])", "x", re.sub("[^A-Za-z0-9]", "_", column))[:_LONGEST_NAME]
         copies = 1
         while name in names:
             copies += 1

@@ -37,13 +37,17 @@ def undescribed_part(mark: str) -> str | None:
     return f"a {mark.split()[1]}, which cannot be compared (give its holder a __getstate__ that stands in for it)"
 
 
+def is_one_drop(name: str) -> bool:
+    """Whether a name in `Manifest.own_drops` is that of a folder's file."""
+    return name.lower().endswith((".npz", ".mat"))
+
+
 def edit_of(marked: tuple[str, str], drop: int = 0) -> str:
     """Of a user's file or function, given as its name and its new mark."""
     name, mark = marked
     if part := undescribed_part(mark):
         return f"{name} may have been edited, since it holds {part}"
-    is_file = name.lower().endswith((".npz", ".mat"))
-    return f"drop {drop}, which is now {name}, has changed" if is_file else f"{name} has changed"
+    return f"drop {drop}, which is now {name}, has changed" if is_one_drop(name) else f"{name} has changed"
 
 
 def _difference(name: str, before: str, now: str) -> str | None:

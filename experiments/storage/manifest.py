@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import itertools
 import platform
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -127,7 +128,13 @@ class Manifest(Stamped):
     def changed_drops(self, other: "Manifest") -> list[int]:
         """The places in `own_drops` where both have a mark, and not the same."""
         pairs = zip(self.own_drops.values(), other.own_drops.values(), strict=False)
-        return [place for place, (before, now) in enumerate(pairs) if before != now]
+        return [place for place, (before, now) in enumerate(pairs) if before and now and before != now]
+
+    def take_own_drops(self, marks: list[tuple[str, str]]) -> None:
+        """A file that has moved up in the order may now be named twice, and must not take another's place."""
+        self.own_drops = {}
+        for name, mark in marks:
+            self.own_drops[f"another {name}" if name in self.own_drops else name] = mark
 
     def forget_editions(self, names: Collection[str], new: "Manifest") -> None:
         """Of algorithms whose rows are about to be discarded."""
@@ -150,7 +157,8 @@ class Manifest(Stamped):
             mine.variants |= point.variants
         for name, mark in other.algorithms.items():
             self.algorithms[name] = fuller(self.algorithms.get(name, ""), mark)
-        self.own_drops = max(self.own_drops, other.own_drops, key=len)
+        pairs = itertools.zip_longest(other.own_drops.items(), self.own_drops.items(), fillvalue=("", ""))
+        self.take_own_drops([new if new[1] or not old[0] else old for new, old in pairs])
         self.left_out = tuple(dict.fromkeys(self.left_out + other.left_out))
         self.versions += [versions for versions in other.versions if versions not in self.versions]
         return indices

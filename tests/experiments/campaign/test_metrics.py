@@ -117,3 +117,18 @@ def test_the_users_sinr_is_the_one_that_gives_its_rate_on_its_subchannels():
     assert users.subchannels.tolist() == (sinr > 0).sum(axis=1).tolist()
     expected = [10 * np.log10(scipy.stats.gmean(1 + own[own > 0]) - 1) if own.any() else np.nan for own in sinr]
     np.testing.assert_allclose(users.sinr_db, expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*stored as failed")
+def test_failed_rows_show_in_a_papers_table_and_the_metric_is_mended_once_no_row_of_it_stays(tmp_path):
+    options = {"algorithms": "cpad", "drops": 3}
+    results = run(tmp_path, metrics={"5th": lambda users: [1, 2][users["drop"][0]]}, **options)
+    with pytest.warns(UserWarning, match="1 rows failed"):
+        assert "cpad & 2 & " in results.to_latex()
+    with pytest.raises(edgepad.InputError, match="has changed"):
+        run(tmp_path, metrics={"5th": jain}, redo="failed", **options)
+    mended = run(tmp_path, metrics={"5th": jain}, redo="cpad", **options).table()["5th"]
+    assert mended == run(**options).table()["jain"]
+    edgepad.export(tmp_path)
+    exported = scipy.io.loadmat(tmp_path / "export" / "results.mat", simplify_cells=True)["results"]
+    assert exported["x5th"].tolist() == mended.to_pylist()

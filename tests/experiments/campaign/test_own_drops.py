@@ -254,3 +254,25 @@ def test_every_placement_gives_the_same_rows(tmp_path, where):
         reference = run(source, drops=4, **options).table()
         assert reference["most"].null_count == 0
         assert run(source, drops=4, **options, **where).table().equals(reference)
+
+
+@fails
+def test_a_file_that_is_mended_in_its_shard_still_merges(tmp_path):
+    folder = folder_of(map(uneven, range(2)), tmp_path / "in", ["npz"])
+    (folder / "sub.npz").mkdir()
+    (folder / "drop0.npz").write_bytes(b"PK")
+    assert [run(folder, tmp_path / str(shard), shard=f"{shard}/2").failed for shard in (0, 1)] == [1, 0]
+    folder_of([uneven(0)], folder, ["npz"])
+    run(folder, tmp_path / "0", shard="0/2", redo="failed")
+    assert edgepad.merge([tmp_path / "1", tmp_path / "0"], tmp_path / "out").table().equals(run(folder).table())
+    folder_of([uneven(5)], folder, ["npz"])
+    with pytest.raises(edgepad.InputError, match="drop 0"):
+        run(folder, tmp_path / "out")
+
+
+def test_a_data_set_of_files_has_their_order_of_users_and_their_luck(tmp_path):
+    instances = [dataclasses.replace(network(drop, [2, 3], 3), seed=4, drop=drop) for drop in range(3)]
+    arrays = edgepad.learning.dataset(folder_of(instances, tmp_path), "priced")
+    for drop, instance in enumerate(instances):
+        np.testing.assert_array_equal(arrays["gain"][drop], instance.gain)
+        np.testing.assert_array_equal(arrays["power_w"][drop], edgepad.solve(instance, "priced").power_w)

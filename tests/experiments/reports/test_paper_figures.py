@@ -89,7 +89,8 @@ def test_names_stay_text(name):
 
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
 def test_latex_sets_the_table(results, tmp_path):
-    table = results.to_latex(labels={"cpad": AWKWARD, "jpad": "*\n\n中"})
+    letters = "".join(map(chr, (*range(0x500), *range(0x2000, 0x2300))))
+    table = results.to_latex(labels={"cpad": AWKWARD, "jpad": "*\n\n中"}) + "\n\n".join(map(as_text, letters))
     (tmp_path / "t.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}\tiny {table}\end{{document}}"
     )
