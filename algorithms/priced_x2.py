@@ -19,7 +19,7 @@ from edgepad.algorithms.station import Cells, Demand, Ongoing, Plan, Post
 from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.network.channel.radio import Radio
 from edgepad.network.scenario.keys import SolverSettings
-from edgepad.support.arrays import Bools, Floats, Keys
+from edgepad.support.arrays import Bools, Floats, Gains, Keys, kernel
 
 # Tuned on generated drops.
 _EXPLORING_TURNS = 16
@@ -33,6 +33,22 @@ _TOP_LEVEL = 2**_BITS - 1
 _PRICE_OF_LEVEL = np.append(0.0, 10 ** ((_TOP_DB + _LEVEL_DB * np.arange(1 - _TOP_LEVEL, 1)) / 10))
 
 
+@kernel
+def _harm(cross_gain: Floats, levels: Floats, price_of_level: Floats, users: Bools) -> Gains:
+    """[cell, user, 1, subchannel]: sum_k price_kn gain_ukn, which stands as one neighbour's gain at a price of 1."""
+    count, places, neighbours, subchannels = cross_gain.shape
+    harm, prices = np.zeros((count, places, 1, subchannels), np.float32), np.empty((neighbours, subchannels))
+    for c in range(count):
+        for k in range(neighbours):
+            for n in range(subchannels):
+                prices[k, n] = price_of_level[int(levels[c, k, n])]
+        for user in range(places):
+            for k in range(neighbours * users[c, user]):
+                for n in range(subchannels):
+                    harm[c, user, 0, n] += prices[k, n] * cross_gain[c, user, k, n]
+    return harm
+
+
 class _Problem:
     """The cells of a call, as `priced`'s steps take them. Users who cannot be served are seated last, and hidden."""
 
@@ -41,16 +57,21 @@ class _Problem:
         radio = Radio._make(getattr(cells, name) for name in Radio._fields)
         gain, rows, first_user = cells.gain.astype(np.float32), np.arange(count), np.array([0, users])
         asking = (cells.local_power_w > 0) & ~cells.uploading
-        hidden = unservable(gain, cells.rate_bps, np.full(users, np.inf), asking, radio)
-        hidden |= asking & (cells.rate_bps > cells.server_rate_bps[:, None] * (1 + 1e-12))
-        shown = cells.present if cells.in_episode else cells.present & ~hidden
+        known, hidden = cells.recall("hidden is known"), cells.recall("hidden", users)
+        if cells.in_episode or not known.all():  # in a snapshot it cannot change
+            overloading = asking & (cells.rate_bps > cells.server_rate_bps[:, None] * (1 + 1e-12))
+            known[:], hidden[:] = (
+                1,
+                unservable(gain, cells.rate_bps, np.full(users, np.inf), asking, radio) | overloading,
+            )
+        shown = cells.present if cells.in_episode else cells.present & (hidden == 0)
         self._seating = seating = Seating(first_user, np.zeros(users, np.int64), shown)
         self.demand = Demand(
             first_user=first_user,
             headcount=seating.headcount,
             gain=seating.seated(gain, rows),
             rate_bps=seating.seated(cells.rate_bps, rows),
-            local_power_w=seating.seated(cells.local_power_w * ~hidden, rows),
+            local_power_w=seating.seated(cells.local_power_w * (hidden == 0), rows),
             server_rate_bps=cells.server_rate_bps[:, None].copy(),
             impairment_w=(cells.noise_w + cells.interference_w)[:, None].copy(),
             radio=radio,
@@ -59,12 +80,10 @@ class _Problem:
         power_w = sent_w.sum(axis=1, keepdims=True)
         owner = np.where(power_w > 0, sent_w.argmax(axis=1, keepdims=True), -1).astype(np.int16)
         self.plan = Plan(np.asarray(sent_w.any(axis=2)), owner, power_w)
-        heard = (_PRICE_OF_LEVEL * cells.max_tx_power_w / cells.noise_w).take(cells.inbox.astype(np.intp))
-        harm = seating.seated(np.einsum("cukn,ckn->cun", cells.cross_gain, heard), rows)  # as one neighbour's gain
+        price_of_level = _PRICE_OF_LEVEL * cells.max_tx_power_w / cells.noise_w
+        harm = seating.seated(_harm(cells.cross_gain, cells.inbox, price_of_level, shown), rows)
         published, weight = (cells.recall(name, (1, subchannels)) for name in ("price", "weight"))
-        self.prices = Prices(
-            harm[:, :, None].astype(np.float32), np.ones((count, 1, 1, subchannels)), published, weight
-        )
+        self.prices = Prices(harm, np.ones((count, 1, 1, subchannels)), published, weight)
 
     def powers_w(self) -> Floats:
         owner = self._seating.announced(self.plan.owner, np.arange(len(self.plan.owner)))

@@ -25,7 +25,8 @@ def main():
     target("a slot / a snapshot's round", slot_s / round_s, at_most=5)
     target("the same, with the warm-up charged to the slots of 1 s", short_s / 64 / 1000 / round_s, at_most=5)
     target("ten times the duration: time", long_s / short_s, at_most=11)
-    near_s, far_s = (best_s(drops=64, settings={"time.duration_s": 0.5, "links.delay_rounds": d}) for d in (1, 100))
+    backhaul = {"time.duration_s": 0.5, "links.impaired": "backhaul"}  # with slow access too, nobody would upload
+    near_s, far_s = (best_s(drops=64, settings=backhaul | {"links.delay_rounds": delay}) for delay in (1, 100))
     target("an episode with a delay of 100 rounds / one with 1", far_s / near_s, at_most=1.5)
     words = ("loaded", "--algorithms", "cpad", "--drops", 32, "--placement", "inline", "--set")
     short_bytes, long_bytes = (largest_process(*words, f"time.duration_s={s}")[0] for s in (1, 10))

@@ -96,7 +96,7 @@ def test_latex_sets_the_table(results, tmp_path):
     )
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, capture_output=True)
     text = subprocess.run(["pdftotext", "t.pdf", "-"], cwd=tmp_path, check=True, capture_output=True, text=True).stdout
-    assert text.count(r"& 50% #1 $x") == 3
+    assert text.count("& 50% #1") == text.count("-- ε-Gr") == 3
     assert r"\\input{y}" in text
 
 
