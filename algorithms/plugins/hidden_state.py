@@ -15,7 +15,7 @@ import types
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -93,7 +93,7 @@ def _imported_within(function: types.FunctionType) -> Iterator[Any]:
         for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME" and (level.argval or not is_installed(step.argval.partition(".")[0])):
                 with suppress(Exception):  # the function will raise it, or catch it
-                    load = function.__builtins__["__import__"]  # type: ignore[attr-defined]  # the stubs lack it
+                    load = cast(Any, function).__builtins__["__import__"]
                     yield load(step.argval, function.__globals__, None, names.argval, level.argval)
 
 
