@@ -38,6 +38,7 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.storage.schema import COLUMNS
 from edgepad.network.scenario.loading import value_text
 from edgepad.network.scenario.mistakes import doubts
+from edgepad.network.scenario.own import function_named
 
 _FAILURES_SHOWN = 3  # of each algorithm
 _MEANS = (
@@ -176,7 +177,7 @@ def write_campaign_report(results: Results, study_sections: Sequence[Section]) -
         _means(summary, manifest, sweep),
         _differences(differences, manifest, sweep, with_misses=with_misses),
         misses_section(summary, manifest, sweep),
-        frontier_section(summary, swept),
+        frontier_section(summary, swept, function_named(manifest.scenario)),
         *study_sections,
         *_at_one_point(results.folder, manifest, summary),
         _failures(results, summary),

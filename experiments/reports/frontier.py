@@ -55,9 +55,12 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
     axes.set_xscale("log")
 
 
-def frontier_section(summary: Sequence[Row], swept: Sequence[str]) -> Section:
-    """A panel for each scenario, in which an algorithm has a mark for each swept value of its arguments."""
-    keys = [key for key in swept if not is_argument(key)]
+def frontier_section(summary: Sequence[Row], swept: Sequence[str], function: str | None = None) -> Section:
+    """A panel for each scenario, in which an algorithm has a mark for each swept value of its arguments.
+
+    Those of the `function` that makes the drops give other scenarios, whose powers do not compare.
+    """
+    keys = [key for key in swept if not is_argument(key) or key.rpartition(".")[0] == function]
     rows = [row for row in summary if row["drops"] and not is_all_local(row["algorithm"])]
     rows = [row for row in rows if row["total_bytes"] is not None or row["feasible_share"] is None]  # older: no bytes
     groups = grouped(rows, lambda row: tuple(row[key] for key in keys))

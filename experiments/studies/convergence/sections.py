@@ -13,6 +13,7 @@ from edgepad.experiments.storage.results import Results
 from edgepad.experiments.studies.convergence import plots, tables
 from edgepad.experiments.studies.convergence.cases import Case, read_cases, read_residuals, read_resting_shares
 from edgepad.experiments.studies.convergence.latencies import Latencies
+from edgepad.network.scenario.own import function_named
 
 
 def _time_blocks(cases: Sequence[Case], shown: Sequence[Case], latencies: Latencies | None) -> list[Block]:
@@ -77,7 +78,8 @@ def write_convergence_report(results: Results) -> Path:
     }
     summary = sorted(results.summary().to_pylist(), key=lambda row: [row[key] for key in manifest.swept_keys])
     with told_apart(list(manifest.algorithms)):
-        drawn = [frontier_section(summary, manifest.swept_keys), *convergence_sections(results)]
+        frontier = frontier_section(summary, manifest.swept_keys, function_named(manifest.scenario))
+        drawn = [frontier, *convergence_sections(results)]
     sections = [
         Section("Gaps", [Paragraph(text.format(count), warning=True) for text, count in gaps.items() if count]),
         *drawn,

@@ -56,3 +56,15 @@ def test_a_convergence_study_takes_a_policy_that_talks(tmp_path):
     by_round = traces.pivot(index="round", columns="drop", values="resting_share").ffill().mean(axis=1)
     assert abs(read_resting_shares(tmp_path, cases)[0, "Overload"] - by_round).max() < 1e-12
     assert (by_round.iloc[3], by_round.iloc[-1]) == (0, 1)
+
+
+def test_each_swept_channel_has_a_frontier_of_its_own(tmp_path, monkeypatch):
+    def make(drop, rng, bits=1e5):
+        return edgepad.draw("loaded", drop, settings={"network.cells": 2, "task.bits": bits})
+
+    edgepad.run(make, tmp_path, drops=2, sweep={"make.bits": [2e5, 3e5]}, placement="inline")
+    pages = []
+    monkeypatch.setattr("edgepad.experiments.reports.campaign_report.write_page", lambda *page: pages.append(page))
+    edgepad.report(tmp_path)
+    (section,) = (section for section in pages[0][2] if section.title == "Power against bytes")
+    assert [axes.get_title()[-6:] for axes in section.blocks[0].figure.axes] == ["200000", "300000"]
