@@ -3,12 +3,11 @@
 import dataclasses
 import difflib
 import inspect
-import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from edgepad.algorithms.catalogue import BUILT_IN, CATALOGUE
-from edgepad.algorithms.naming import Call, at_existing_file, split_list
+from edgepad.algorithms.naming import Call, at_existing_file, file_and_call, split_list
 from edgepad.algorithms.plugins import loading
 from edgepad.algorithms.plugins.policy import AnyPolicy
 from edgepad.algorithms.record import Algorithm
@@ -60,7 +59,7 @@ def _find(given: object, swept: _Swept) -> Algorithm:
         raise InputError(
             f"Unknown algorithm {text!r}. {suggest(head, _NAMES)} A policy of your own is FILE.py:ClassName."
         )
-    if not (parts := at_existing_file(text) or re.split(r"(?<=\.py):", text, maxsplit=1))[1:]:
+    if not (parts := file_and_call(text))[1:]:
         raise InputError(f"--algorithms {text}: name a policy as FILE.py:ClassName.")
     return loading.from_file(parts[0], Call.of(parts[1]), swept.take)
 

@@ -66,6 +66,11 @@ def at_existing_file(argument: str) -> list[str]:
     return []
 
 
+def file_and_call(argument: str) -> list[str]:
+    """As `at_existing_file`, but a missing file is split off too, so that its error can name it."""
+    return at_existing_file(argument) or re.split(r"(?<=\.py):", argument, maxsplit=1)
+
+
 def _is_whole_call(argument: str) -> bool:
     """Of a file that exists, or of a built-in algorithm with its settings."""
     parts = at_existing_file(argument)

@@ -3,17 +3,15 @@
 import copy
 import functools
 import inspect
-import pickle
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from edgepad.algorithms.naming import Call, at_existing_file
+from edgepad.algorithms.naming import Call, file_and_call
 from edgepad.algorithms.plugins.hidden_state import UNDESCRIBED, hidden_state
 from edgepad.algorithms.plugins.loading import loading
 from edgepad.algorithms.plugins.policy_files import PolicyFiles
-from edgepad.algorithms.plugins.portable import pickled_function
+from edgepad.algorithms.plugins.portable import opened_once, pickled_function
 from edgepad.algorithms.record import short_hash
 from edgepad.support.errors import InputError, suggest
 from edgepad.support.paths import user_path
@@ -23,12 +21,6 @@ Function = Callable[..., Any]
 
 def _in_files(files: PolicyFiles, name: str) -> Function:
     function: Function = getattr(files.load(), name)
-    return function
-
-
-@functools.lru_cache(maxsize=8)
-def _unpickled(pickled: bytes) -> Function:
-    function: Function = pickle.loads(pickled)
     return function
 
 
@@ -46,7 +38,7 @@ class _FromPython:
         return pickled_function(self._name, self._function)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial, (_unpickled, self._pickled)
+        return functools.partial, (opened_once, self._pickled)
 
 
 def _fingerprint(function: Function, call: Call) -> str:
@@ -73,7 +65,7 @@ class UsersFunction:
     @classmethod
     def from_file(cls, text: str) -> "UsersFunction":
         """`text` is FILE.py:name, or FILE.py:name(k=3)."""
-        if not (parts := at_existing_file(text) or re.split(r"(?<=\.py):", text, maxsplit=1))[1:]:
+        if not (parts := file_and_call(text))[1:]:
             raise InputError(f"{text} names no function. Write it as FILE.py:name.")
         call = Call.of(parts[1])
         with loading(text):

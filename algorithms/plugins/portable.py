@@ -65,12 +65,11 @@ def pickled_function(name: str, function: Callable[..., Any]) -> bytes:
 
 
 @functools.lru_cache(maxsize=8)
-def _model(pickled: bytes, files: PolicyFiles | None) -> AnyPolicy:
-    """Opened once in each process, since a model can be large."""
+def opened_once(pickled: bytes, files: PolicyFiles | None = None) -> Any:
+    """In each process, since a model or a function's arrays can be large."""
     if files:
         files.load()
-    policy: AnyPolicy = pickle.loads(pickled)
-    return policy
+    return pickle.loads(pickled)
 
 
 def portable(name: str, policy: AnyPolicy, files: PolicyFiles | None) -> Callable[[], AnyPolicy]:
@@ -79,4 +78,4 @@ def portable(name: str, policy: AnyPolicy, files: PolicyFiles | None) -> Callabl
     reached = itertools.chain((value for value, _ in reachable(policy)), () if is_model else all_reachable(policy))
     with _sending(name):
         pickled = cloudpickle.dumps(policy) if files else _with_own_code(policy, reached, is_model=is_model)
-    return functools.partial(_model, pickled, files) if is_model else functools.partial(pickle.loads, pickled)
+    return functools.partial(opened_once, pickled, files) if is_model else functools.partial(pickle.loads, pickled)

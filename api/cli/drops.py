@@ -86,5 +86,6 @@ def replay(
     from edgepad.network.scenario.loading import load_scenario
 
     loaded = load_scenario(scenario, options.parse_settings(settings))
-    for algorithm in find_algorithms(algorithms):
-        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm, find_metrics(metrics or ()))}")
+    chosen, measures = find_algorithms(algorithms), find_metrics(metrics or ())
+    for algorithm in chosen:
+        print(f"{algorithm.name}: {single_drops.replay(loaded, drop, seed, algorithm, measures)}")

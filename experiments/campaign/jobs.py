@@ -137,11 +137,8 @@ def _solve(
 
 
 def run_job(team: Team, job: Job) -> JobResult:
-    started_s, parts, watch = (
-        time.perf_counter(),
-        defaultdict[str, list[pa.Table]](list),
-        JobWatch(job.patience, job.row_count),
-    )
+    started_s, watch = time.perf_counter(), JobWatch(job.patience, job.row_count)
+    parts: dict[str, list[pa.Table]] = defaultdict(list)
     with suppress(OverdueError):
         for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
             batches, faults = job.source.opened(drops, job.batch_drops)
@@ -150,5 +147,5 @@ def run_job(team: Team, job: Job) -> JobResult:
             for batch in batches:
                 for name, table in _solve(team, job, watch, batch, job.algorithms):
                     parts[name].append(table)
-    tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items() if pieces}
+    tables = {name: pa.concat_tables(pieces).combine_chunks() for name, pieces in parts.items()}
     return JobResult(tables, time.perf_counter() - started_s, watch.timings)

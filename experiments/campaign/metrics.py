@@ -26,11 +26,11 @@ class MetricError(Exception):
     pass
 
 
-def _function(given: object, name: str = "metric") -> UsersFunction:
+def _function(given: object) -> UsersFunction:
     if isinstance(given, str):
         function = UsersFunction.from_file(given.strip())
     elif callable(given):
-        function = UsersFunction.from_python(name_of_function(given, name), given)
+        function = UsersFunction.from_python(name_of_function(given, "metric"), given)
     else:
         raise InputError(f"{given!r} is no metric. Give a function of a drop's users, or FILE.py:name.")
     function.check_takes("users")

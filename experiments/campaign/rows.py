@@ -215,15 +215,11 @@ class Rows:
         if not sites or np.isnan(users["x_m"]).any():
             return None
         power_w, number, order = allocation.power_w[0], users["user"][0], np.argsort(users["user"][0])
-        grid_user, grid_power_w = (
-            np.full(batch.grid(batch.cells)[1:], -1, np.int32),
-            np.zeros(batch.grid(batch.cells)[1:]),
-        )
+        grid_power_w = np.zeros(batch.grid(batch.cells)[1:])
+        grid_user = np.full(grid_power_w.shape, -1, np.int32)
         user, subchannel = np.nonzero(power_w)
-        grid_user[cell[0, user], subchannel], grid_power_w[cell[0, user], subchannel] = (
-            number[user],
-            power_w[user, subchannel],
-        )
+        grid_user[cell[0, user], subchannel] = number[user]
+        grid_power_w[cell[0, user], subchannel] = power_w[user, subchannel]
         by_user = {
             "user_x_m": users["x_m"],
             "user_y_m": users["y_m"],

@@ -117,10 +117,8 @@ def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -
 def _run(plan: CampaignPlan, folder: Path, display: Progress) -> None:
     execution = plan.execution
     manifest, store = _open(folder, plan)
-    for algorithm in plan.algorithms:
-        if plan.request.resumable and (part := undescribed_part(algorithm.variant or algorithm.fingerprint)):
-            display.note(f"This run cannot be resumed: the policy {algorithm.name} holds {part}.")
-    for name, mark in (plan.manifest.own_drops | plan.manifest.metrics).items():
+    policies = {f"the policy {each.name}": each.variant or each.fingerprint for each in plan.algorithms}
+    for name, mark in (policies | plan.manifest.own_drops | plan.manifest.metrics).items():
         if plan.request.resumable and (part := undescribed_part(mark)):
             display.note(f"This run cannot be resumed: {name} holds {part}.")
     source = plan.points[0].source

@@ -13,6 +13,7 @@ from edgepad.experiments.statistics.estimates import ratio_of
 from edgepad.experiments.storage.parts import groups
 from edgepad.experiments.storage.results import Results, manifest_of
 from edgepad.experiments.storage.schema import COLUMNS, KEY
+from edgepad.experiments.storage.summaries import stalled
 from edgepad.support.errors import InputError, spelt, suggest
 
 Labels = Mapping[str, str] | Sequence[str] | None
@@ -83,7 +84,7 @@ class Column(NamedTuple):
             values = pc.subtract(1, pc.divide(rows["total_power_w"], rows["all_local_power_w"]))
         elif self.name == "stalled_share":
             rows = results.table([*KEY, "converged", "outcome"])
-            values = pc.if_else(rows["converged"].is_valid(), pc.equal(rows["outcome"], "stalled"), None)
+            values = stalled(rows)
         else:
             parts = _SUMS.get(self.name, (self.name,))
             rows = (results.users if self.of_users else results.table)([*KEY, *parts])

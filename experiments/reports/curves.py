@@ -28,7 +28,7 @@ from edgepad.support.arrays import Floats
 Item = TypeVar("Item")
 
 _UNJOINED: dict[str, Any] = {"linestyle": "none", "elinewidth": 0.9}
-_MOST_PANELS = 6
+MOST_PANELS = 6
 _MOST_CATEGORY_LABELS = 8
 _LOG_SPAN = 50  # largest over smallest, from which an axis is logarithmic
 
@@ -98,7 +98,7 @@ class Sweep:
         key = max(reversed(varied), key=lambda key: (key == along, len(values[key]), on_a_scale(values[key])))
         others = [other for other in varied if other != key]
         combinations = sorted({tuple(point[other] for other in others) for point in begun or points})
-        return cls(key, values[key], others, evenly(combinations, _MOST_PANELS), len(combinations))
+        return cls(key, values[key], others, evenly(combinations, MOST_PANELS), len(combinations))
 
     @property
     def remark(self) -> str:

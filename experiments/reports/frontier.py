@@ -6,13 +6,12 @@ from matplotlib.axes import Axes
 
 from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.record import Standing
-from edgepad.experiments.reports.curves import POWER, evenly, grouped, panel_title, panels
+from edgepad.experiments.reports.curves import MOST_PANELS, POWER, evenly, grouped, panel_title, panels
 from edgepad.experiments.reports.page import Plot, Section
 from edgepad.experiments.reports.style import is_all_local, line_style
 from edgepad.experiments.reports.tables import Row
 from edgepad.network.scenario.sweeps import is_argument
 
-_MOST_PANELS = 6
 _MOST_MISSED_SHARE = 0.01  # of an episode's tasks; a snapshot with any miss is infeasible
 
 
@@ -67,7 +66,7 @@ def frontier_section(summary: Sequence[Row], swept: Sequence[str], function: str
     compared = [at for at, own in groups.items() if len(own) > 1 and any(row["total_bytes"] for row in own)]
     if not compared:
         return Section("Power against bytes", [])
-    shown = evenly(compared, _MOST_PANELS)
+    shown = evenly(compared, MOST_PANELS)
     titles = [panel_title(keys, at) for at in shown]
     with panels(titles, "Signalling in a drop (kB)", POWER.label, title_in=0.15 * len(keys)) as (figure, grid):
         for axes, at in zip(grid, shown, strict=True):

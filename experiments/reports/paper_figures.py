@@ -7,14 +7,22 @@ import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
 from edgepad.experiments.reports.columns import Column, Labels, chosen, in_order
-from edgepad.experiments.reports.curves import Quantity, Sweep, against_sweep, by_algorithm, evenly, panel_title, panels
+from edgepad.experiments.reports.curves import (
+    MOST_PANELS,
+    Quantity,
+    Sweep,
+    against_sweep,
+    by_algorithm,
+    evenly,
+    panel_title,
+    panels,
+)
 from edgepad.experiments.reports.distributions import draw_distributions, samples_of
 from edgepad.experiments.reports.style import told_apart
 from edgepad.experiments.reports.tables import has_episodes
 from edgepad.experiments.storage.results import Results, manifest_of
 from edgepad.support.errors import InputError
 
-_MOST_PANELS = 6
 _REMEDIES = {
     "certified_gap": "Run the algorithm bound too.",
     "sinr_db": "Only users who offload in a snapshot have one.",
@@ -61,7 +69,7 @@ def figure_of_distribution(
     rows = rows if point is None else rows.filter(pc.field("point") == point)
     if not (begun := sorted(rows["point"].unique().to_pylist(), key=lambda at: list(points[at].values()))):
         raise _nothing_to_plot(results, column)
-    if len(shown := evenly(begun, _MOST_PANELS)) < len(begun):
+    if len(shown := evenly(begun, MOST_PANELS)) < len(begun):
         warnings.warn(f"The panels show {len(shown)} of {len(begun):,} points. Choose one with point=.", stacklevel=3)
     keys = [key for key in points[0] if len({points[at][key] for at in shown}) > 1]
     titles = [panel_title(keys, [points[at][key] for key in keys]) for at in shown]

@@ -152,10 +152,15 @@ class PointSamples:
             yield row | {"relative_difference": ratio - 1}
 
 
+def stalled(rows: pa.Table) -> pa.ChunkedArray:
+    """Null where there was no loop that could converge."""
+    return pc.if_else(rows["converged"].is_valid(), pc.equal(rows["outcome"], "stalled"), None)
+
+
 def _columns_by_group(path: Path, metrics: Sequence[str]) -> Iterator[tuple[int, str, dict[str, Floats]]]:
     rows = read_part(path, ["point", "algorithm", "outcome", *_NUMBERS, *metrics])
     columns = {name: rows[name] for name in (*_NUMBERS, *metrics)}
-    columns["stalled"] = pc.if_else(rows["converged"].is_valid(), pc.equal(rows["outcome"], "stalled"), None)
+    columns["stalled"] = stalled(rows)
     for point, algorithm, indices in groups(rows):
         yield point, algorithm, {name: c.take(indices).cast(pa.float64()).to_numpy() for name, c in columns.items()}
 
