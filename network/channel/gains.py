@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.network.channel.randomness import child, exponential
-from edgepad.support.arrays import Floats, Gains, Ints, Keys, kernel
+from edgepad.support.arrays import Floats, Gains, Ints, Keys, inner_kernel, kernel
 
 
 class Links(NamedTuple):
@@ -14,6 +14,12 @@ class Links(NamedTuple):
     user_ids: Ints  # [drop, user], or [1, user] for the same in every drop
     user: Ints  # [link], an index into those
     cell: Ints  # [link]
+
+
+@inner_kernel
+def rayleigh_factor(link_key: np.uint64, subchannel: int) -> float:
+    """A unit-mean exponential. The key's first two numbers are the shadowing's."""
+    return exponential(link_key, 2 + subchannel)
 
 
 @kernel
@@ -27,7 +33,7 @@ def faded(slow_gain: Floats, keys: Keys, links: Links, subchannels: int, *, rayl
             if rayleigh and slow > 0:
                 key = child(child(keys[d], ids[links.user[link]]), links.cell[link])
                 for n in range(subchannels):
-                    gain[d, link, n] = slow * exponential(key, 2 + n)  # the first two are the shadowing's
+                    gain[d, link, n] = slow * rayleigh_factor(key, n)
             else:
                 gain[d, link] = slow
     return gain

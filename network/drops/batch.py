@@ -31,6 +31,15 @@ class Dynamics(Protocol):
         """Of any task."""
 
 
+class Factors(Protocol):
+    """What a source adds if a link's gain on one subchannel can be drawn alone."""
+
+    rayleigh: bool  # the gain is the slow one times `rayleigh_factor`; else just the slow one
+
+    def slow_gains(self, drops: Ints, links: Links) -> Floats:
+        """[drop, link]"""
+
+
 class DropSource(Protocol):
     """Where drops come from. It hands out any slice of them, the same in any process.
 
@@ -48,6 +57,8 @@ class DropSource(Protocol):
 
     @property
     def dynamics(self) -> Dynamics | None: ...
+    @property
+    def factors(self) -> Factors | None: ...
     def batches(self, drops: Ints, room_drops: int | None = None) -> list["Batch"]:
         """All together, unless vacant places would take more memory than `room_drops` drops without any."""
 
@@ -145,11 +156,11 @@ class Batch:
 
     def gains(self, link_user: Ints, link_cell: Ints) -> Gains:
         """[drop, link, subchannel]. `link_user` must ascend."""
-        return self.source.gains(self.drops, self._links(link_user, link_cell))
+        return self.source.gains(self.drops, self.links(link_user, link_cell))
 
     def fading(self, link_user: Ints, link_cell: Ints) -> FadingLinks:
         """The same links, for an episode."""
-        return self.dynamics.fading(self.drops, self._links(link_user, link_cell))
+        return self.dynamics.fading(self.drops, self.links(link_user, link_cell))
 
     def own_gains(self, users: Ints) -> Gains:
         """[drop, user, subchannel], to the serving cell."""
@@ -174,6 +185,6 @@ class Batch:
         gain[:, users[:, None], far.near[self.serving_cell]] = exact
         return gain
 
-    def _links(self, link_user: Ints, link_cell: Ints) -> Links:
+    def links(self, link_user: Ints, link_cell: Ints) -> Links:
         first_of_user = np.diff(link_user, prepend=-1) > 0
         return Links(self.ids_of(link_user[first_of_user]), np.cumsum(first_of_user) - 1, link_cell)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgepad.network.channel.antennas import NEPERS_PER_DB, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.path_loss import log_path_gain
@@ -27,7 +28,7 @@ class FarField(NamedTuple):
     """A sparse matrix of mean gains, a row for each receiving cell."""
 
     first_term: Ints  # [receiver + 1]
-    source: Ints  # [term]: a cell, or the number of cells plus a node
+    source: NDArray[np.int32]  # [term]: a cell, or the number of cells plus a node
     mean_gain: Floats  # [term]
 
 
@@ -154,7 +155,7 @@ class FarChannel:
         tree = _Tree(items, first_patch, np.vstack([singles, *finer]), ranges, children)
         first_term, channel = np.zeros(len(receivers) + 1, np.int64), self.model.mean_channel()
         for _ in range(2):  # count the terms, and then fill them in
-            field = FarField(first_term, np.empty(first_term[-1], np.int64), np.empty(first_term[-1]))
+            field = FarField(first_term, np.empty(first_term[-1], np.int32), np.empty(first_term[-1]))
             _terms(np.array(receivers), first_exact, sender[order], tree, channel, field)
         return field
 

@@ -31,6 +31,7 @@ class GivenDrops:
     far: FarChannel | None = None
     clock: Clock | None = None
     dynamics = None
+    factors = None
 
     def __init__(self, instances: Mapping[int, Instance]) -> None:
         given, self.numbers = list(instances.values()), np.array(list(instances))

@@ -72,6 +72,7 @@ class RandomDrops:
         self.subchannels, self.left_out = scenario.network.subchannels, geometry.left_out
         self.radio = Radio.of_settings(scenario.radio)
         self.propagation = channel_model(scenario.propagation, geometry, seed)
+        self.rayleigh = scenario.propagation.fading == "rayleigh"
         self.far = FarChannel(geometry, topology.near, self.propagation) if topology.large else None
         self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
         self.users_per_cell, self.roaming = geometry.users_per_cell, scenario.network.attach == "strongest"
@@ -81,6 +82,10 @@ class RandomDrops:
     @property
     def dynamics(self) -> "RandomDrops | None":
         return self if self.clock else None
+
+    @property
+    def factors(self) -> "RandomDrops | None":
+        return self
 
     @property
     def sample(self) -> "RandomDrops":
@@ -100,7 +105,7 @@ class RandomDrops:
             return [Batch(self, drops, first_user, ids[None])]
         candidates = self.topology.near[home]
         links = Links(ids[None], np.repeat(np.arange(len(ids)), candidates.shape[1]), candidates.ravel())
-        slow = self._slow_gains(drops, links).astype(np.float32)
+        slow = self.slow_gains(drops, links).astype(np.float32)
         serving = candidates[np.arange(len(ids)), slow.reshape(-1, *candidates.shape).argmax(axis=2)]
         headcount = headcounts(serving, self.topology.cells)
         runs = runs_of_drops(headcount, room_drops * len(ids)) if room_drops else [slice(None)]
@@ -132,10 +137,10 @@ class RandomDrops:
         return tasks_of(self.scenario, self._local_coefficient, numbers).without(ids == VACANT)
 
     def gains(self, drops: Ints, links: Links) -> Gains:
-        return self._faded(self._slow_gains(drops, links), drops, links)
+        return self._faded(self.slow_gains(drops, links), drops, links)
 
     def fading(self, drops: Ints, links: Links) -> FadingLinks:
-        slow = self._slow_gains(drops, links)
+        slow = self.slow_gains(drops, links)
         keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), links)
         return FadingLinks(self._faded(slow, drops, links), np.sqrt(slow.astype(np.float32)), keys)
 
@@ -175,9 +180,9 @@ class RandomDrops:
         sites_m, corners_m, clear_m = geometry.site_xy_m, geometry.corners_xy_m, self.propagation.keep_clear_m
         return _draw_positions(keys, ids, home, sites_m, corners_m, self._triangle_shares, clear_m)
 
-    def _slow_gains(self, drops: Ints, links: Links) -> Floats:
+    def slow_gains(self, drops: Ints, links: Links) -> Floats:
         return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))
 
     def _faded(self, slow: Floats, drops: Ints, links: Links) -> Gains:
-        keys, rayleigh = drop_keys(self.seed, drops, Purpose.CHANNEL), self.scenario.propagation.fading == "rayleigh"
-        return faded(slow, keys, links, self.subchannels, rayleigh=rayleigh)
+        keys = drop_keys(self.seed, drops, Purpose.CHANNEL)
+        return faded(slow, keys, links, self.subchannels, rayleigh=self.rayleigh)
