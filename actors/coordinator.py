@@ -4,6 +4,7 @@ It also passes on what stations post to each other. A large network's coordinato
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgepad.actors.messages import Notice, Report, Rounds, SettlingNotice, SettlingReport
 from edgepad.actors.power_map import PowerMap
@@ -12,11 +13,26 @@ from edgepad.network.geometry.neighbours import Topology
 from edgepad.support.arrays import Bools, Floats, Ints, kernel, take
 
 
+@kernel
+def _oldest(sent_in: Rounds, rows: Ints, near: NDArray[np.int32]) -> Rounds:
+    """[row, cell]: the least of `sent_in` [drop, column] over each cell's columns in `near`."""
+    oldest = np.empty((len(rows), len(near)), np.int32)
+    for d in range(len(rows)):
+        of_drop = sent_in[rows[d]]
+        for cell in range(len(near)):
+            least = of_drop[near[cell, 0]]
+            for rank in range(near.shape[1]):
+                least = min(least, of_drop[np.uint32(near[cell, rank])])
+            oldest[d, cell] = least
+    return oldest
+
+
 class Coordinator:
     """One shard, for one algorithm on one batch. `reported` holds the last report of each cell."""
 
     def __init__(self, topology: Topology, region: range, reported: PowerMap, terms: Terms) -> None:
-        self._reported, self._near = reported, reported.columns(topology.near[region.start : region.stop])
+        self._reported = reported
+        self._near = reported.columns(topology.near[region.start : region.stop]).astype(np.int32)
         self._is_itself = self._near == np.arange(reported.own.start, reported.own.stop)[:, None]
         self._sent_in = reported.attach("sent_in", dtype=np.int32)  # 0 until the first
         self._bulletin = reported.attach("bulletin", terms.bulletin_length) if terms.bulletin_length else None
@@ -25,7 +41,7 @@ class Coordinator:
     def notify(self, round_number: int, rows: Ints) -> Notice:
         """The last line of Algorithms 1 and 2: update I, and send it to the stations."""
         interference_w = self._reported.interference_w(rows, round_number - 1)
-        basis = take(self._sent_in, rows).T.take(self._near.T, axis=0).min(axis=0).T  # this way round is quick
+        basis = _oldest(self._sent_in, rows, self._near)
         bulletins = total = None
         if self._bulletin is not None:
             bulletins = take(self._bulletin, rows).take(self._near, axis=1)

@@ -20,7 +20,7 @@ from edgepad.algorithms.station import (
     Terms,
     span,
 )
-from edgepad.algorithms.steps.holding import hold_rates
+from edgepad.algorithms.steps.holding import hold_rates, surely_held
 from edgepad.algorithms.steps.hurrying import demand_with_haste, hurry, toll_of
 from edgepad.algorithms.steps.offloading import commit, savings_w
 from edgepad.algorithms.steps.stabilisers import keep_unless_better
@@ -56,13 +56,15 @@ def _rest(
         for c in range(due.shape[1]):
             if not due[d, c]:
                 continue
-            if hold_rates(
-                demand, plan, d, c, margin[d, c], _MOST_EXCESS * margin[d, c], scratch, needed_w, may_shed=True
-            ):
-                margin[d, c] = min(margin[d, c] * _GROWTH, _MAX_MARGIN)
-            toll = toll_of(demand.impairment_w[d, c], demand.radio)
-            held_w, held_saving_w = _accounts_w(demand, plan, d, c, needed_w, toll)
+            toll, most_excess = toll_of(demand.impairment_w[d, c], demand.radio), _MOST_EXCESS * margin[d, c]
             new_w, new_saving_w = _accounts_w(demand, new, d, c, new.power_w[d, c], toll)
+            # Most cells move nothing in most rounds. What is held saves no less at its needs than at its powers.
+            most_gain_w = new_saving_w - _accounts_w(demand, plan, d, c, plan.power_w[d, c], toll)[1]
+            if most_gain_w <= threshold[d, c] * new_w and surely_held(demand, plan, d, c, most_excess):
+                continue
+            if hold_rates(demand, plan, d, c, margin[d, c], most_excess, scratch, needed_w, may_shed=True):
+                margin[d, c] = min(margin[d, c] * _GROWTH, _MAX_MARGIN)
+            held_w, held_saving_w = _accounts_w(demand, plan, d, c, needed_w, toll)
             if new_saving_w - held_saving_w > threshold[d, c] * max(held_w, new_w):
                 threshold[d, c] = max(threshold[d, c] * _GROWTH, hysteresis)
                 for user in range(*span(demand, d, c)):

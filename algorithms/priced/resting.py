@@ -14,7 +14,7 @@ from edgepad.algorithms.priced.cell import adopt, priced_cell, saves_enough, set
 from edgepad.algorithms.priced.publishing import Prices, note_weights
 from edgepad.algorithms.priced.search import search
 from edgepad.algorithms.station import Demand, Plan, span
-from edgepad.algorithms.steps.holding import hold_rates
+from edgepad.algorithms.steps.holding import hold_rates, surely_held
 from edgepad.support.arrays import Bools, Floats, kernel
 
 # Tuned on generated drops.
@@ -46,6 +46,8 @@ def rest(
                 continue
             margin = min(reluctance[d, c], _MAX_MARGIN)
             most_excess = 2 * margin + _EXCESS_SHARE * reluctance[d, c]
+            if not due[d, c] and surely_held(demand, plan, d, c, most_excess):
+                continue
             moved = hold_rates(demand, plan, d, c, margin, most_excess, power_w, needed_w, may_shed=due[d, c])
             if due[d, c]:
                 cell = priced_cell(demand, d, c, prices.near_gain[d, a:b], prices.heard[d, c], 1.0)

@@ -6,7 +6,7 @@ margin. Without the margin, powers in a crowded network creep for hundreds of ro
 
 from edgepad.algorithms.station import Demand, Plan, span
 from edgepad.algorithms.steps.offloading import send_local
-from edgepad.algorithms.steps.power_control import meet_rate, scale_powers, sent_power_w
+from edgepad.algorithms.steps.power_control import meet_rate, scale_powers, sent_power_w, surely_met
 from edgepad.support.arrays import Floats, inner_kernel
 
 
@@ -14,6 +14,16 @@ from edgepad.support.arrays import Floats, inner_kernel
 def worth_w(demand: Demand, d: int, user: int) -> float:
     """What offloading would save if the radio were free, in radiated watts."""
     return float(demand.local_power_w[d, user] - demand.radio.circuit_power_w) * demand.radio.amplifier_efficiency
+
+
+@inner_kernel
+def surely_held(demand: Demand, plan: Plan, d: int, c: int, most_excess: float) -> bool:
+    """Quickly: `hold_rates` would move nobody."""
+    a, b = span(demand, d, c)
+    for user in range(b - a):
+        if plan.offload[d, a + user] and not surely_met(demand, plan, d, c, user, 1 / (1 + most_excess)):
+            return False
+    return True
 
 
 @inner_kernel

@@ -5,6 +5,7 @@ import numpy as np
 from edgepad.algorithms.station import Cells, Demand, Phones, Plan, span
 from edgepad.algorithms.steps.assignment import RULES, assign, holds_any, weakest_first
 from edgepad.algorithms.steps.power_control import cap_powers, least_power, meet_rate
+from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.support.arrays import Bools, Floats, Ints, Owners, inner_kernel, kernel
 
@@ -80,10 +81,12 @@ def savings_w(phones: Phones, offered: Owners, impairment_w: Floats, *, water_fi
                 usable += mine[n]
             if usable == 0:
                 continue
-            power_w[:] = 1.0
-            tx_w = least_power(
-                gain[d, user], impairment_w[d, c], mine, 1, rate_nats, scratch, power_w, water_fill=water_fill
-            )
+            own_gain, heard_w = gain[d, user], impairment_w[d, c]
+            if water_fill:
+                tx_w = fill(scratch, sorted_floors(own_gain, heard_w, mine, 1, scratch), rate_nats)[1]
+            else:
+                power_w[:] = 1.0
+                tx_w = least_power(own_gain, heard_w, mine, 1, rate_nats, scratch, power_w, water_fill=False)
             if tx_w <= radio.max_tx_power_w:
                 saving_w[d, user] = max(0.0, local_power_w[d, user] - offloading_power_w(tx_w, radio))
     return saving_w

@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
-from edgepad.algorithms.station import Demand
+from edgepad.algorithms.station import Demand, Plan
+from edgepad.algorithms.steps.owned import WORD, next_owned, owned
 from edgepad.algorithms.steps.waterfilling import fill, sorted_floors
-from edgepad.network.channel.radio import Radio, nats
+from edgepad.network.channel.radio import Radio, nats, offloading_power_w
 from edgepad.support.arrays import Floats, Gains, Ints, Owners, inner_kernel, kernel
+
+_DOUBT = 1e-9  # relative: far above any rounding, and far below any margin
 
 
 @inner_kernel
@@ -37,16 +40,18 @@ def scale_for_rate(sinr: Floats, count: int, rate_nats: float) -> float:
 @inner_kernel
 def sent_power_w(owner: Owners, user: int, power_w: Floats) -> float:
     sent_w = 0.0
-    for n in range(len(owner)):
-        sent_w += power_w[n] * (owner[n] == user)
+    for first in range(0, len(owner), WORD):
+        left = owned(owner, user, first)
+        while left:
+            n, left = next_owned(left, first)
+            sent_w += power_w[n]
     return sent_w
 
 
 @inner_kernel
 def scale_powers(owner: Owners, user: int, factor: float, power_w: Floats) -> None:
     for n in range(len(owner)):
-        if owner[n] == user:
-            power_w[n] *= factor
+        power_w[n] *= factor if owner[n] == user else 1.0
 
 
 @inner_kernel
@@ -75,8 +80,10 @@ def least_power(
             power_w[n] = filled_w if owner[n] == user else power_w[n]
         return total_w
     count, total_w = 0, 0.0
-    for n in range(len(owner)):
-        if owner[n] == user:
+    for first in range(0, len(owner), WORD):
+        left = owned(owner, user, first)
+        while left:
+            n, left = next_owned(left, first)
             total_w += power_w[n]
             scratch[count] = power_w[n] * gain[n] / impairment_w[n]
             count += scratch[count] > 0
@@ -98,6 +105,28 @@ def meet_rate(
 
 
 @inner_kernel
+def surely_met(demand: Demand, plan: Plan, d: int, c: int, user: int, least_share: float) -> bool:
+    """Whether `user` needs less than it sends and more than `least_share` of that, within C1 and with a saving.
+
+    That is far quicker than finding the need. It says no wherever rounding could matter, so asking first changes no
+    number.
+    """
+    place, owner, power_w = demand.first_user[c] + user, plan.owner[d, c], plan.power_w[d, c]
+    at_all, at_least, sent_w = 1.0, 1.0, 0.0  # the first two are e^rate
+    for first in range(0, len(owner), WORD):
+        left = owned(owner, user, first)
+        while left:
+            n, left = next_owned(left, first)
+            sinr = power_w[n] * demand.gain[d, place, n] / demand.impairment_w[d, c, n]
+            at_all, at_least = at_all * (1 + sinr), at_least * (1 + least_share * sinr)
+            sent_w += power_w[n]
+    radio, most_w = demand.radio, sent_w * (1 + _DOUBT)
+    wanted = math.exp(nats(demand.rate_bps[d, place], radio))
+    pays = most_w < radio.max_tx_power_w and offloading_power_w(most_w, radio) < demand.local_power_w[d, place]
+    return bool(pays and at_least * (1 + _DOUBT) < wanted < at_all * (1 - _DOUBT) < 1e100)
+
+
+@inner_kernel
 def cap_powers(owner: Owners, user: int, tx_w: float, radio: Radio, power_w: Floats) -> None:
     """Scale `user`'s powers, which add up to `tx_w`, down to C1. After `least_power` found none, leave them."""
     if radio.max_tx_power_w < tx_w < np.inf:
@@ -108,8 +137,10 @@ def cap_powers(owner: Owners, user: int, tx_w: float, radio: Radio, power_w: Flo
 def achieved_nats(gain: Gains, impairment_w: Floats, owner: Owners, user: int, power_w: Floats) -> float:
     """sum_n ln(1 + SINR_n) over `user`'s subchannels, with one logarithm for many factors."""
     rate_nats, product_less_one = 0.0, 0.0
-    for n in range(len(owner)):
-        if (owner[n] == user) & (power_w[n] > 0):
+    for first in range(0, len(owner), WORD):
+        left = owned(owner, user, first)
+        while left:
+            n, left = next_owned(left, first)
             sinr = power_w[n] * gain[n] / impairment_w[n]
             product_less_one += sinr + product_less_one * sinr
             if product_less_one > 1e100:

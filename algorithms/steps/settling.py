@@ -9,7 +9,7 @@ import numpy as np
 
 from edgepad.algorithms.station import Demand, Plan, Settling, span
 from edgepad.algorithms.steps.offloading import send_local
-from edgepad.algorithms.steps.power_control import achieved_nats, meet_rate, sent_power_w
+from edgepad.algorithms.steps.power_control import achieved_nats, meet_rate, sent_power_w, surely_met
 from edgepad.network.channel.radio import nats, offloading_power_w
 from edgepad.support.arrays import Bools, Floats, kernel
 
@@ -52,6 +52,7 @@ def settle(
     busy, distress = np.zeros(may_shed.shape, np.bool_), np.zeros(may_shed.shape)
     subchannels = gain.shape[2]
     water_fill = manner.water_fills and step <= _LAST_PATIENT_STEP
+    lowers = manner.lowers and step <= _LAST_STEP_TO_LOWER
     shedding = step % _STEPS_BETWEEN_SHEDS == 0 or step > _LAST_PATIENT_STEP
     scratch, wanted_w = np.empty(subchannels), np.empty(subchannels)
     for d in range(len(may_shed)):
@@ -65,6 +66,9 @@ def settle(
                 wanted_w[n] = power_w[n]
             for user in range(b - a):
                 if not offload[user]:
+                    continue
+                least_share = lowers / (1 + 2 * margin[d, a + user])
+                if not water_fill and surely_met(demand, plan, d, c, user, least_share):
                     continue
                 rate_nats, sent_w = nats(rate_bps[d, a + user], radio), sent_power_w(owner, user, power_w)
                 short = achieved_nats(gain[d, a + user], heard_w, owner, user, power_w) < rate_nats * (1 - 1e-9)
@@ -80,7 +84,7 @@ def settle(
                 if ratio > worst_ratio:
                     worst, worst_ratio = user, ratio
                 lavish = sent_w > need_w * (1 + 2 * margin[d, a + user])
-                if short or (lavish and manner.lowers and step <= _LAST_STEP_TO_LOWER):
+                if short or (lavish and lowers):
                     busy[d, c] = True
                     if short:
                         margin[d, a + user] = min(margin[d, a + user] * _MARGIN_GROWTH, _MAX_MARGIN)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from edgepad.algorithms.steps.owned import WORD, next_owned, owned
 from edgepad.support.arrays import Floats, Gains, Owners, inner_kernel
 
 
@@ -17,12 +18,14 @@ def sorted_floors(gain: Gains, impairment_w: Floats, owner: Owners, user: int, f
 
     All arrays are [subchannel]; `impairment_w` is noise plus interference. Zero gains are left out.
     """
-    # Gathering and sorting both go without branches, which the processor could only guess.
     count = 0
-    for n in range(len(owner)):
-        floors_w[count] = impairment_w[n] / gain[n]
-        count += (owner[n] == user) & (gain[n] > 0)
-    for slot in range(1, count):
+    for first in range(0, len(owner), WORD):
+        left = owned(owner, user, first)
+        while left:
+            n, left = next_owned(left, first)
+            floors_w[count] = impairment_w[n] / gain[n]
+            count += gain[n] > 0
+    for slot in range(1, count):  # without branches, which the processor could only guess
         carried_w = floors_w[slot]
         for earlier in range(slot):
             floors_w[earlier], carried_w = min(floors_w[earlier], carried_w), max(floors_w[earlier], carried_w)

@@ -20,11 +20,18 @@ def _far_interference(sent_w: Floats, children: Ints, far: FarField, interferenc
             for n in range(subchannels):
                 sent_w[first_node + node, n] = sent_w[left, n] + sent_w[right, n]
     for cell in range(len(interference_w)):
-        total_w = interference_w[cell]
-        for term in range(far.first_term[cell], far.first_term[cell + 1]):
-            source_w, gain = sent_w[far.source[term]], far.mean_gain[term]
+        total_w, start, stop = interference_w[cell], far.first_term[cell], far.first_term[cell + 1]
+        rest = stop - (stop - start) % 4
+        for term in range(start, rest, 4):  # in the same order, with a quarter of the loads and stores of the sum
+            source, gain = far.source[term : term + 4], far.mean_gain[term : term + 4]
+            a_w, b_w, c_w, d_w = sent_w[source[0]], sent_w[source[1]], sent_w[source[2]], sent_w[source[3]]
+            a, b, c, d = gain[0], gain[1], gain[2], gain[3]
             for n in range(subchannels):
-                total_w[n] += gain * source_w[n]
+                total_w[n] = total_w[n] + a * a_w[n] + b * b_w[n] + c * c_w[n] + d * d_w[n]
+        for term in range(rest, stop):
+            source_w, mean_gain = sent_w[far.source[term]], far.mean_gain[term]
+            for n in range(subchannels):
+                total_w[n] += mean_gain * source_w[n]
 
 
 def _block_sums_w(power_w: Floats) -> Floats:
