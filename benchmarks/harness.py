@@ -1,5 +1,6 @@
 """What the benchmarks share. Every target is a ratio of times or sizes measured in the same run."""
 
+import os
 import re
 import subprocess
 import sys
@@ -74,8 +75,11 @@ def _peaks_bytes(command, *, recursive):
     return peaks_bytes
 
 
-def measured_command(*words):
-    """The seconds that `edgepad run` takes, its peak memory in bytes with the child that holds Ray, and its summary."""
+def measured_command(*words, packages=()):
+    """The seconds that `edgepad run` takes, its peak memory in bytes with the child that holds Ray, and its summary.
+
+    `packages` are folders from `unpack_commit`, to run in place of what is installed.
+    """
     script = (
         "import atexit, re, sys; from edgepad.cli import main\n"
         "atexit.register(lambda: print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]))\n"
@@ -84,7 +88,8 @@ def measured_command(*words):
     with tempfile.TemporaryDirectory() as folder:
         started_s = time.perf_counter()
         words = [sys.executable, "-c", script, "run", *map(str, words), "--out", folder]
-        with psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as driver:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(packages)}
+        with psutil.Popen(words, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as driver:
             peaks_bytes = _peaks_bytes(driver, recursive=False)
             peaks_bytes[driver.pid] = 1024 * int(driver.stdout.read().split()[-1])  # it may peak after the last look
         seconds = time.perf_counter() - started_s

@@ -48,4 +48,6 @@ def main():
     tiny_networks()
     cpad_s, priced_s = (drop_s("loaded", name, 1, 1, settings={"network.cells": 10_000}) for name in ("cpad", "priced"))
     show("loaded, 10,000 cells: a drop of cpad and of priced (s)", f"{cpad_s:.1f}, {priced_s:.1f}")
+    hundred_s = drop_s("loaded", "priced", 40, settings={"network.cells": 100})
+    target("priced's time for each cell: at 10,000 / at 100", priced_s / 10_000 / (hundred_s / 100), at_most=1.5)
     target("10,000 cells: priced / cpad", priced_s / cpad_s, at_most=5)

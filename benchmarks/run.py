@@ -18,6 +18,7 @@ NAMES = (
     "large_networks",
     "urban",
     "many_hosts",
+    "million_cells",
     "reporting",
     "site_files",
     "own_drops",

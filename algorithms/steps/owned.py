@@ -18,10 +18,10 @@ WORD = 32
 @inner_kernel
 def owned(owner: Owners, user: int, first: int) -> int:
     """Bit i says whether subchannel `first` + i is the user's."""
-    word, part = 0, owner[first : first + WORD]
+    word, part = np.int64(0), owner[first : first + WORD]
     for bit in range(len(part)):
         word |= np.int64(part[bit] == user) << bit
-    return word
+    return int(word)
 
 
 @inner_kernel

@@ -75,9 +75,9 @@ def least_power(
         if not total_w < np.inf:
             return np.inf
         lowest_w = scratch[0]
-        for n in range(len(owner)):  # p_n = max(0, mu - f_n)
-            filled_w = max(0.0, depth_w - (impairment_w[n] / gain[n] - lowest_w))
-            power_w[n] = filled_w if owner[n] == user else power_w[n]
+        for each in range(len(owner)):  # p_n = max(0, mu - f_n)
+            filled_w = max(0.0, depth_w - (impairment_w[each] / gain[each] - lowest_w))
+            power_w[each] = filled_w if owner[each] == user else power_w[each]
         return total_w
     count, total_w = 0, 0.0
     for first in range(0, len(owner), WORD):

@@ -17,6 +17,7 @@ from edgepad.network.drops.feasibility import CheckedAllocation
 from edgepad.support.arrays import Floats, Ints
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling", "stalled")
+_MAPPED_AT_A_TIME = 2**15  # users: a large network has no room for all their indices
 
 
 def _nullable(values: NDArray[Any]) -> pa.Array:
@@ -217,9 +218,11 @@ class Rows:
         power_w, number, order = allocation.power_w[0], users["user"][0], np.argsort(users["user"][0])
         grid_power_w = np.zeros(batch.grid(batch.cells)[1:])
         grid_user = np.full(grid_power_w.shape, -1, np.int32)
-        user, subchannel = np.nonzero(power_w)
-        grid_user[cell[0, user], subchannel] = number[user]
-        grid_power_w[cell[0, user], subchannel] = power_w[user, subchannel]
+        for first in range(0, len(power_w), _MAPPED_AT_A_TIME):
+            user, subchannel = np.nonzero(power_w[first : first + _MAPPED_AT_A_TIME])
+            user += first
+            grid_user[cell[0, user], subchannel] = number[user]
+            grid_power_w[cell[0, user], subchannel] = power_w[user, subchannel]
         by_user = {
             "user_x_m": users["x_m"],
             "user_y_m": users["y_m"],

@@ -23,7 +23,9 @@ from edgepad.support.machine import Limit
 
 _USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
-_FAR_FIELD_BYTES_PER_CELL = 8000
+_INDEX_BYTES_PER_LINK = 48  # of a user's, while they are all drawn at once
+_PAIR_BYTES = 17  # of two near cells, in the topology and its copies
+_FAR_FIELD_BYTES_PER_CELL = 2500
 _X2_COPIES, _X2_ADDRESS_BYTES = 5, 32  # of a message between stations, on a link without delay
 _SPARE_DEVIATIONS = 5
 _GATHERED_ROW_BYTES = 3000  # a slot's row is many small arrays until the episode ends
@@ -98,14 +100,16 @@ class Size:
             if links and links != LinkSettings()
             else 0
         )
-        fading = self.episode * (gains + cross_gains + self.users * (16 * (self.near + reported) + 600) + status)
-        return gains + 2 * cross_gains + fading + 3 * messages + 4 * by_user + in_flight
+        fading = self.episode * (cross_gains + self.users * (16 * (self.near + reported) + 600) + status)
+        air = (by_cell // 2 + 8 * self.users) * self.near + gains * (self.episode or not self.large)  # see `near_links`
+        reports = 2 * cross_gains + self.large * _INDEX_BYTES_PER_LINK * self.users * reported
+        return air + reports + fading + 3 * messages + 4 * by_user + in_flight
 
     def fixed_bytes(self) -> int:
         """Working memory for a batch, whatever its drops: the links' indices and the far field."""
-        return (
-            48 * self.users + _TOPOLOGY_BYTES_PER_LINK * self.cells
-        ) * self.near + self.large * self.cells * _FAR_FIELD_BYTES_PER_CELL
+        at_once = self.episode or self.roaming or not self.large
+        links_bytes = (at_once * _INDEX_BYTES_PER_LINK * self.users + _PAIR_BYTES * self.cells) * self.near
+        return links_bytes + self.large * self.cells * _FAR_FIELD_BYTES_PER_CELL
 
     def __str__(self) -> str:
         return f"{self.cells:,} cells, {self.users:,} users and {self.subchannels:,} subchannels"
@@ -184,9 +188,9 @@ def _network_remedy(size: Size) -> str:
 
 def check_network_fits(size: Size, *, on_cluster: bool) -> None:
     """Before anything is built. For a cluster only the driver's share is judged here."""
-    needed_bytes = (
-        _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near if on_cluster else size.drop_bytes() + size.fixed_bytes()
-    )
+    needed_bytes = _TOPOLOGY_BYTES_PER_LINK * size.cells * size.near
+    if not on_cluster:
+        needed_bytes = max(needed_bytes, size.drop_bytes() + size.fixed_bytes())
     refuse(f"A drop of {size}", needed_bytes, room_in_this_process(), _network_remedy(size))
 
 

@@ -12,13 +12,14 @@ from shorthand import batch_of
 from edgepad.algorithms.paper.jpad import decisions
 from edgepad.algorithms.paper.jpad_step import ClosedFormStep
 from edgepad.algorithms.paper.jpad_step_cvxpy import CvxpyStep, cell_problem
-from edgepad.algorithms.station import Demand
+from edgepad.algorithms.station import Demand, Plan
 from edgepad.algorithms.steps.assignment import BEST_SUBCHANNEL, BEST_USER, TURNS, assign, weakest_first
 from edgepad.algorithms.steps.offloading import admit
-from edgepad.algorithms.steps.power_control import achieved_nats, least_power
+from edgepad.algorithms.steps.power_control import achieved_nats, least_power, surely_met
+from edgepad.network.channel.radio import Radio
 
 
-@given(st.integers(0, 10**6), st.integers(1, 30), st.sampled_from([1e-9, 0.07, 10.0, 150.0]), st.booleans())
+@given(st.integers(0, 10**6), st.integers(1, 100), st.sampled_from([1e-9, 0.07, 10.0, 150.0]), st.booleans())
 def test_least_power_meets_the_rate_and_the_kkt_conditions(seed, subchannels, rate_nats, water_fill):
     rng = np.random.default_rng(seed)
     gain = (1e-13 * rng.lognormal(0, 3, subchannels) * (rng.random(subchannels) > 0.2)).astype(np.float32)
@@ -137,3 +138,18 @@ def test_both_back_ends_take_the_same_decisions(case):
     )
     assert closed.any()
     np.testing.assert_array_equal(closed, reference)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 70), st.sampled_from([0.5, 1 - 1e-7, 1, 1 + 1e-7, 1.09, 1.1, 1.11, 3]))
+def test_a_user_is_surely_met_just_if_it_sends_a_little_more_than_it_needs(seed, subchannels, excess):
+    rng, radio = np.random.default_rng(seed), Radio(1.0, math.log(2), 1e9, 0.1, 0.5)  # a bit/s is a nat
+    gain, impairment_w = rng.lognormal(0, 1, (2, 1, 1, subchannels))
+    gain, needed_w = gain.astype(np.float32), rng.random((1, 1, subchannels))
+    owner = np.append(0, rng.integers(-1, 1, subchannels - 1)).astype(np.int16)[None, None]
+    rate_bps = np.log1p(needed_w * gain / impairment_w).sum(axis=2, where=owner == 0)
+    plan, one = Plan(np.ones((1, 1), bool), owner, excess * needed_w), np.ones((1, 1))
+    demand = Demand(np.arange(2), np.ones((1, 1), int), gain, rate_bps, 1e9 * one, np.inf * one, impairment_w, radio)
+    assert surely_met(demand, plan, 0, 0, 0, 1 / 1.1) == (1 < excess < 1.1)
+    sent_w = plan.power_w.sum(where=owner == 0)
+    assert not surely_met(demand._replace(local_power_w=(0.1 + 2 * sent_w) * one), plan, 0, 0, 0, 0.0)
+    assert not surely_met(demand._replace(radio=radio._replace(max_tx_power_w=sent_w)), plan, 0, 0, 0, 0.0)
