@@ -56,6 +56,12 @@ def unpack_commit(commit, folder):
             (folder / name).rename(package / name)
 
 
+def printed_by(script, *paths):
+    """In a new Python, which finds modules first in `paths`, such as an unpacked commit, and then in this folder."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([*paths, str(Path(__file__).parent)])}
+    return subprocess.run([sys.executable, "-c", script], env=environment, check=True, stdout=subprocess.PIPE).stdout
+
+
 def markdown_table(headings, rows):
     print(f"\n| {' | '.join(headings)} |\n|---|{'--:|' * (len(headings) - 1)}")
     for cells in rows:

@@ -1,17 +1,26 @@
-"""What more workers, and batches on the node placement, gain."""
+"""What more workers, and batches on the node placement, gain; and what a slot costs there."""
 
 import dataclasses
+import json
+import tempfile
+from pathlib import Path
 
 import numpy as np
-from harness import show, target, timed_run
+from harness import printed_by, show, target, timed_run, unpack_commit
 
 import edgepad
+from edgepad.actors.placements.host import Host
 from edgepad.actors.runtime.ray_session import ray_session
 from edgepad.algorithms.choosing import find_algorithms
+from edgepad.experiments.campaign.jobs import run_job
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.sizing import Size
 from edgepad.experiments.execution.sources import drops_of
 from edgepad.experiments.studies.scaling.measuring import job_of, time_on_teams
+
+THREE_CALLS_A_SLOT = "cad213f"  # the last commit at which a station made them of each user
+SLOT_CASES = (("paper", 1), ("loaded", 1), ("loaded", 32))  # with the episodes in a batch
+SHORT_EPISODES = {"time.duration_s": 0.1, "time.slot_s": 0.004}
 
 
 def steady_drop_s(preset, placement, workers, drops):
@@ -23,7 +32,35 @@ def steady_drop_s(preset, placement, workers, drops):
     return ended_s[-1] / (drops * workers)
 
 
+def node_times_s():
+    """On one team of 43 actors: a slot of `cpad` in each of the cases, and then a single snapshot of `paper`."""
+    cpad, load = find_algorithms("cpad")[0], edgepad.load_scenario
+    jobs = [job_of(drops_of(load(preset, SHORT_EPISODES), 0), cpad, drops) for preset, drops in SLOT_CASES]
+    jobs.append(dataclasses.replace(job_of(drops_of(load("paper"), 0), cpad, 10), batch_drops=1))
+    brief = job_of(drops_of(load("loaded", SHORT_EPISODES | {"time.slot_s": 0.05}), 0), cpad, 32)
+    first = [brief, dataclasses.replace(jobs[-1], drops=jobs[-1].drops[:1])]  # they load the actors' kernels
+    for job in first:
+        run_job(Host(), job)  # compiles them once, and not in every actor
+    results = time_on_teams([*first, *jobs], Execution("node", workers=1))[1][len(first) :]
+    counts = [*(job.source.sample.clock.slots for job in jobs[:-1]), len(jobs[-1].drops)]
+    return [result.seconds / count for result, count in zip(results, counts, strict=True)]
+
+
+def slots():
+    script = "from placements import node_times_s; print(node_times_s())"
+    with tempfile.TemporaryDirectory() as folder:
+        unpack_commit(THREE_CALLS_A_SLOT, Path(folder))
+        pairs = [[json.loads(printed_by(script, *paths)) for paths in ((), (folder,))] for _ in range(2)]
+    *slots_s, (now_s, then_s) = np.min(pairs, axis=0).T
+    target("node: a single snapshot / at the earlier commit", now_s / then_s, at_most=1)
+    for (preset, drops), (now_s, then_s) in zip(SLOT_CASES, slots_s, strict=True):
+        name = f"node: a slot of {drops} of {preset}"
+        show(f"{name}, and at the earlier commit (ms)", f"{1e3 * now_s:.0f}, {1e3 * then_s:.0f}")
+        target(f"{name} / then", now_s / then_s, at_most=0.5)
+
+
 def main():
+    slots()
     timed_run("paper", algorithms="cpad", drops=1)  # so that neither side pays for compiling
     with ray_session(None, 2, print) as session:
         session.ask("address")  # starts Ray, so that neither side pays for that

@@ -1,14 +1,11 @@
 """That `jpad` and `cpad` are no straw men, and how far `priced` leads them: the tables of docs/comparison.md."""
 
 import math
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import FRESH_SEED, markdown_table, show, target, timed_run, unpack_commit
+from harness import FRESH_SEED, markdown_table, printed_by, show, target, timed_run, unpack_commit
 from hurried_policy import Hurried
 
 from edgepad.experiments.statistics.estimates import ratio_of
@@ -98,10 +95,7 @@ def episodes():
 
 def _paper_drop_s(algorithm, *paths):
     script = f"from harness import drop_s; print(drop_s('paper', {algorithm!r}, 10_000))"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([*paths, str(Path(__file__).parent)])}
-    return float(
-        subprocess.run([sys.executable, "-c", script], env=environment, check=True, capture_output=True).stdout
-    )
+    return float(printed_by(script, *paths))
 
 
 def cost():

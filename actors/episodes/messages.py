@@ -36,6 +36,17 @@ class Presence(Message):
     uploading: Bools  # [drop, user]
 
 
+class Readiness(Message):
+    """What users will do on any Verdict. It is not sent: the air shows their station the Presence that follows."""
+
+    waiting_task: Ints  # [drop, user]: the one that a Verdict can still decide, or 0
+    uploading: Bools
+
+    def presence(self, verdict: Verdict) -> Presence:
+        starting = verdict.offload & (verdict.task == self.waiting_task) & (verdict.task > 0)
+        return Presence(verdict.round, verdict.rows, self.uploading | starting)
+
+
 class Grant(Order):
     """The allocation for one slot."""
 

@@ -75,7 +75,7 @@ class EpisodeStation(BaseStation):
         if self._answered_task is not None:
             final &= self._answered_task == self._ongoing.task
         self._weighed_task = self._ongoing.task * final
-        return Verdict(cells.round, cells.rows, self._weighed_task, cells.plan.offload)
+        return Verdict(cells.round, cells.rows, self._weighed_task, cells.plan.offload.copy())
 
     def grant(self, presence: Presence) -> Grant:
         """Take back what the algorithm gave to any user who is not uploading."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgepad.actors.air import FadingUplinks, Slot, Uplinks
-from edgepad.actors.episodes.messages import Presence, Receipt, Status, TaskRequest, Verdict
+from edgepad.actors.episodes.messages import Readiness, Receipt, Status, TaskRequest, Verdict
 from edgepad.actors.episodes.workload import Workload
 from edgepad.actors.messages import Offer
 from edgepad.actors.schedules import Rules
@@ -25,19 +25,21 @@ class EpisodeUser(User):
         return self._status(0)
 
     def answer(self, offer: Offer) -> TaskRequest:
-        return TaskRequest(**vars(super().answer(offer)), task=self._task)
+        """Without a task there is nothing to save, whatever the algorithm's rule."""
+        request = super().answer(offer)
+        saving_w = np.where(self._task, request.saving_w, 0.0)
+        return TaskRequest(offer.round, offer.rows, request.sent, request.basis, saving_w, self._task)
 
-    def heed(self, verdict: Verdict) -> Presence:
-        """Take the decision, which binds."""
-        uploading = self._workload.bind(verdict.round, verdict.task, verdict.offload, self._rate_bps)
-        return Presence(verdict.round, verdict.rows, uploading)
+    def readiness(self) -> Readiness:
+        return Readiness(0, np.arange(len(self._task)), *self._workload.open_tasks())
 
-    def elapse(self, slot: Slot) -> tuple[Status, Receipt]:
-        """Live through a slot. Only then is its channel known, for the next round."""
+    def elapse(self, verdict: Verdict, slot: Slot) -> tuple[Status, Readiness, Receipt]:
+        """Take the decision, which binds, and live through a slot. Only then is its channel known."""
+        self._workload.bind(slot.round, verdict.task, verdict.offload, self._rate_bps)
         rate_bps, tx_power_w = self._uplinks.carry(slot, self._index_in_cell)
         done, tasks, over = self._workload.work(slot.round, rate_bps, tx_power_w)
         receipt = Receipt(slot.round, slot.rows, self._rate_bps, rate_bps, *done, tasks, over)
-        return self._status(slot.round), receipt
+        return self._status(slot.round), self.readiness(), receipt
 
     def _status(self, slot: int) -> Status:
         self._gain = self._uplinks.sound()

@@ -69,6 +69,16 @@ def _hurried_power_w(task: Any, from_s: float, exponent: float) -> float:
 
 
 @kernel
+def _bind(tasks: TaskRecords, now_s: float, weighed: Ints, offload: Bools, rate_bps: Floats) -> None:
+    for d in range(len(tasks)):
+        for user in range(tasks.shape[1]):
+            task = tasks[d, user]
+            if task["phase"] == WAITING and task["number"] == weighed[d, user]:
+                task["phase"] = UPLOADING if offload[d, user] else LOCAL
+                task["decided_s"], task["first_rate_bps"] = now_s, rate_bps[d, user]
+
+
+@kernel
 def _work(
     tasks: TaskRecords,
     chosen: Bools,
@@ -173,13 +183,14 @@ class Workload:
         """At the end of `slot`."""
         return _needs(self._tasks, self._clock.end_s(slot), self._idle_rate_bps, self._terms)
 
-    def bind(self, slot: int, weighed: Ints, offload: Bools, rate_bps: Floats) -> Bools:
-        """Decide, as `slot` starts, the waiting tasks whose numbers are `weighed`. Returns who is uploading."""
-        tasks = self._tasks
-        decided = (tasks["phase"] == WAITING) & (tasks["number"] == weighed)
-        tasks["phase"][decided] = np.where(offload[decided], UPLOADING, LOCAL)
-        tasks["decided_s"][decided], tasks["first_rate_bps"][decided] = self._clock.end_s(slot - 1), rate_bps[decided]
-        return np.asarray(tasks["phase"] == UPLOADING)
+    def open_tasks(self) -> tuple[Ints, Bools]:
+        """The number of each task that is still undecided, else 0; and who is uploading."""
+        phase = self._tasks["phase"]
+        return self._tasks["number"] * (phase == WAITING), phase == UPLOADING
+
+    def bind(self, slot: int, weighed: Ints, offload: Bools, rate_bps: Floats) -> None:
+        """Decide, as `slot` starts, the waiting tasks whose numbers are `weighed`."""
+        _bind(self._tasks, self._clock.end_s(slot - 1), weighed, offload, rate_bps)
 
     def work(self, slot: int, rate_bps: Floats, tx_power_w: Floats) -> tuple[Work, TaskRecords, Bools]:
         """Live through `slot`. Returns what was done, the tasks as it left them, and whose deadline passed."""

@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Any, ClassVar, NoReturn
 
 from edgepad.actors.placements.failures import Blame, RemoteError, TeamLostError, in_words
-from edgepad.actors.placements.packing import pack
+from edgepad.actors.placements.packing import pack, pack_data
 from edgepad.support.errors import UnfitPolicyError
 from edgepad.support.out_of_memory import memory_shortage
 
@@ -53,7 +53,7 @@ class Actor:
         try:
             method, args = pickle.loads(packed)
             if method != RENEW:
-                return pack(self._answer(method, args))
+                return pack_data(self._answer(method, args))
             self.target = None  # free the last one's arrays first
             self.target = self._make(*args)
             return pack(None)

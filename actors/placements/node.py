@@ -9,8 +9,9 @@ import numpy as np
 from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import RENEW, Actor, UserActor
 from edgepad.actors.placements.host import Host, MakeCells, cells_here
-from edgepad.actors.placements.packing import pack, unpack
-from edgepad.actors.placements.separate import Separate, separate_cells
+from edgepad.actors.placements.packing import pack, pack_data, unpack
+from edgepad.actors.placements.remote_users import RemoteEpisodeUsers, RemoteUsers
+from edgepad.actors.placements.separate import separate_cells
 from edgepad.actors.placements.shapes import Claim
 from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.schedules import Rules
@@ -30,6 +31,11 @@ def _first_user_of_actors(first_user: Ints, actors: int) -> Ints:
     return np.concatenate([*starts, first_user[-1:]])
 
 
+def _call_roles(actors: Sequence[Any], method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    has_code = any(isinstance(argument, Rules) for argument in arguments[0])
+    return remote.call_each(actors, method, arguments, pack if has_code else pack_data)
+
+
 def station_with_remote_users(
     user_actors: Sequence[Any], batch: Batch, cell: range, rules: Rules, make: MakeAlgorithm
 ) -> CellGroup:
@@ -39,7 +45,7 @@ def station_with_remote_users(
     first_user = _first_user_of_actors(batch.first_user, len(user_actors))
     first, last = np.searchsorted(first_user, batch.first_user[[cell.start, cell.stop]])
     edges = (first_user[first : last + 1] - batch.first_user[cell.start]).tolist()
-    users = Separate(user_actors[first:last], remote.call_each, lambda m, k: m.for_users(slice(edges[k], edges[k + 1])))
+    users = (RemoteEpisodeUsers if rules.clock else RemoteUsers)(user_actors[first:last], _call_roles, edges)
     return CellGroup(cast(User, users), batch, cell, rules, make)
 
 
@@ -62,7 +68,7 @@ class BaseStationActor(Actor):
         if x2 := self.target.x2:
             parts = x2.outgoing([range(cell, cell + 1) for cell in self._neighbours])
             pairs = zip(self._neighbours.values(), parts, strict=True)
-            remote.fetch([actor.deliver.remote(pack(messages)) for actor, messages in pairs if messages])
+            remote.fetch([actor.deliver.remote(pack_data(messages)) for actor, messages in pairs if messages])
         return answer
 
 
@@ -73,7 +79,7 @@ def _renewed(stations: Sequence[Any], batch: Batch, rules: Rules, make: MakeAlgo
         neighbours = neighbourhoods(batch.source.topology, rules.terms.x2.hops).cells.tolist()
         handles = ({cell: stations[cell] for cell in own if cell >= 0} for own in neighbours)
         remote.fetch([station.meet.remote(own) for station, own in zip(stations, handles, strict=True)])
-    return separate_cells(stations, remote.call_each)
+    return separate_cells(stations, _call_roles)
 
 
 class NodeTeam(Host):

@@ -49,7 +49,9 @@ def results(references: Sequence[Any]) -> list[Any]:
     return [unpack(packed) for packed in fetch(references)]
 
 
-def call_each(actors: Sequence[Any], method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+def call_each(
+    actors: Sequence[Any], method: str, arguments: Sequence[tuple[Any, ...]], pack: Callable[[object], bytes] = pack
+) -> list[Any]:
     """Call the actors in parallel, each with its own arguments."""
     return results([actor.call.remote(pack((method, args))) for actor, args in zip(actors, arguments, strict=True)])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgepad.actors.air import Slot
 from edgepad.actors.base_station import BaseStation
-from edgepad.actors.episodes.messages import Receipt, Status
+from edgepad.actors.episodes.messages import Presence, Receipt, Status, Verdict
 from edgepad.actors.episodes.station import EpisodeStation
 from edgepad.actors.episodes.user import EpisodeUser
 from edgepad.actors.mailbox import Mailbox
@@ -20,6 +20,21 @@ from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Ints
 
 
+class _AirToUsers:
+    """In an episode. It holds the last Verdict until the slot passes."""
+
+    def __init__(self, users: EpisodeUser) -> None:
+        self._users, self._readiness = users, users.readiness()
+
+    def presence(self, verdict: Verdict) -> Presence:
+        self._verdict = verdict
+        return self._readiness.presence(verdict)
+
+    def elapse(self, slot: Slot) -> tuple[Status, Receipt]:
+        status, self._readiness, receipt = self._users.elapse(self._verdict, slot)
+        return status, receipt
+
+
 class CellGroup:
     """Some cells, for one algorithm on one batch."""
 
@@ -28,13 +43,15 @@ class CellGroup:
         self._mailbox.post(type(hello), hello)
         self._station = (EpisodeStation if rules.clock else BaseStation)(batch, cells, rules, make(), hello)
         self._users, self.x2 = users, self._mailbox.x2
+        self._air = _AirToUsers(cast(EpisodeUser, users)) if rules.clock else None
+        self._roles = {Role.STATION: self._station, Role.USERS: users, Role.AIR: self._air}
         steps = steps_under(rules)
         heard = 1 + [step.takes for step in steps].index(Notice)
         self._listening, self._responding, self._has_listened = steps[:heard], steps[heard:], False
 
     def _play(self, steps: Sequence[Step]) -> None:
         for _, role, method, takes, sends in steps:
-            call = getattr(self._users if role is Role.USERS else self._station, method)
+            call = getattr(self._roles[role], method)
             answer = call(self._mailbox.deliver(takes)) if takes else call()
             if sends:
                 self._mailbox.post(sends, answer)
@@ -56,7 +73,8 @@ class CellGroup:
         return self._mailbox.take_out(Report), self._mailbox.bill(), unheard
 
     def elapse(self, slot: Slot) -> Receipt:
-        status, receipt = cast(EpisodeUser, self._users).elapse(slot)
+        assert self._air is not None
+        status, receipt = self._air.elapse(slot)
         self._mailbox.post(Status, status)
         return receipt
 

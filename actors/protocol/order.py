@@ -2,8 +2,9 @@
 
 The coordinator opens a round with its Notice, and the station's Report goes back to it. In between, a station has at
 most two exchanges with its users. Each step of the users is one call of their actors in the placement `node`, and a
-call costs more than a thousand drops' work. So a Status travels back with the call in which the last slot passed,
-and a Grant is not delivered by a call of its own: the air brings it with the next slot.
+call costs more than a thousand drops' work. So the call in which a slot passes brings them the Verdict and the Grant,
+and takes back their next Status. It also leaves their Readiness on the air, which shows the station who is uploading
+on its Verdict, without a call.
 
 The Status comes before the Notice, so that an upload that has ended holds no subchannel when the station looks at
 its cell. The Report comes after the Grant, so that the coordinator counts only those who really send: a user may have
@@ -18,7 +19,7 @@ from edgepad.actors.episodes.messages import Grant, Presence, Status, Verdict
 from edgepad.actors.messages import Inbox, Message, Notice, Offer, Outbox, Report, Request
 from edgepad.actors.schedules import Rules
 
-Role = enum.Enum("Role", ["STATION", "USERS"])
+Role = enum.Enum("Role", ["STATION", "USERS", "AIR"])
 When = enum.Enum("When", ["ALWAYS", "USERS_ANSWER", "EPISODE", "X2"])
 
 
@@ -40,7 +41,7 @@ ROUND = (
     Step(When.USERS_ANSWER, Role.STATION, "hear_users",      Request,  None),
     Step(When.ALWAYS,       Role.STATION, "decide",          None,     None),
     Step(When.EPISODE,      Role.STATION, "verdict",         None,     Verdict),
-    Step(When.EPISODE,      Role.USERS,   "heed",            Verdict,  Presence),
+    Step(When.EPISODE,      Role.AIR,     "presence",        Verdict,  Presence),
     Step(When.EPISODE,      Role.STATION, "grant",           Presence, Grant),
     Step(When.X2,           Role.STATION, "tell_neighbours", None,     Outbox),
     Step(When.ALWAYS,       Role.STATION, "report",          None,     Report),

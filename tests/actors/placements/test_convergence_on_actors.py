@@ -73,6 +73,15 @@ def test_so_are_episodes(teams, placement, algorithm):
     assert_identical(outcome, solved(Host(), algorithm, batch))
 
 
+@pytest.mark.parametrize("algorithm", ["cpad", "cpad-printed"])
+def test_so_is_one_whose_users_are_often_without_a_task_and_then_get_no_call_for_an_offer(teams, algorithm):
+    changes = {"task.deadline_s": 0.012, "task.bits": 12e3, "time.duration_s": 0.05, "time.activity": 0.6}
+    batch = batch_of("loaded", TINY | changes | {"local.power_w": 0.5, "links.jitter_rounds": 1})
+    outcome = solved(teams["node"], algorithm, batch)
+    assert outcome.episodes.local.sum() < outcome.episodes.tasks.sum()
+    assert_identical(outcome, solved(Host(), algorithm, batch))
+
+
 @pytest.mark.parametrize("algorithm", ["cpad", "priced", "cpad-printed", "game"])
 def test_hosts_share_a_large_network_without_changing_it(teams, algorithm):
     batch = batch_of("loaded", LARGE | {"solver.max_rounds": 6}, drops=2)
