@@ -1,9 +1,13 @@
 """The driver's memory over a million drops, and how many cores it could feed."""
 
 import dataclasses
-import os
+import resource
 import tempfile
+import threading
 import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -11,59 +15,120 @@ import psutil
 from harness import drop_s, measured_command, show, target
 
 import edgepad
-from edgepad.actors.placements.host import Host
-from edgepad.experiments.campaign import jobs, scheduler
-from edgepad.experiments.campaign import running as campaign
-from edgepad.experiments.execution.sources import drops_of
+from edgepad.actors.runtime.ray_pool import RayPool
+from edgepad.experiments.campaign import jobs, running
+from edgepad.experiments.campaign.delivery import delivery_of
+from edgepad.experiments.campaign.scheduler import Scheduler
+from edgepad.experiments.execution.patience import Patience, Timing
 from edgepad.experiments.storage.store import Store
 
-CORES = 500
+SAMPLE_DROPS = 20_000
+GROWING_JOBS = 10  # that are not counted
+MEASURED_BYTES = 2**30
 
 
-def driver_cost_s(real_drop_s, drops):
-    """The number of batches, and the seconds that the driver's loop and its writer spend on them.
+class Spent(NamedTuple):
+    jobs: int = 0
+    drops: int = 0
+    stored_bytes: int = 0
+    loop_s: float = 0.0
+    writer_s: float = 0.0
 
-    A real Ray worker answers at once with rows made earlier. It claims the time of real drops and stands for CORES
-    teams, so batches have the size that they would have there. The driver does all that it always does. Its time is
-    CPU time and waiting for the disk, which leaves out waiting for that worker or for the core that it takes. The loop
-    waits for the child process that holds Ray, so that child's time counts as the loop's.
+
+class EnoughError(Exception):
+    pass
+
+
+def unqueued_s():
+    """A clock that stops while this thread waits for a core."""
+    queued_ns = int(Path("/proc/thread-self/schedstat").read_text().split()[1])
+    return time.perf_counter() - queued_ns / 1e9
+
+
+def instant_worker(real_drop_s):
+    """It answers with rows made earlier, and claims the time of real drops, for as long as the job's patience lasts."""
+    sample, made = {}, {}
+
+    def work(team, job):
+        if not sample:
+            drops = range(1, SAMPLE_DROPS + 1)
+            sample.update(jobs.run_job(team, dataclasses.replace(job, drops=drops, patience=Patience())).tables)
+        count = len(job.drops)
+        assert count * real_drop_s <= job.patience.job_s, "a real worker would have handed back less"
+        if count not in made:
+            tables = {}
+            for name, rows in sample.items():
+                index = np.arange(count * (each := rows.num_rows // SAMPLE_DROPS))
+                tables[name] = rows.take(index % rows.num_rows).set_column(1, "drop", [index // each])
+            sizes = map(len, np.array_split(np.arange(count), -(-count // job.batch_drops)))
+            timings = [Timing("cpad", size, size * real_drop_s) for size in sizes]
+            made[count] = delivery_of(job, jobs.JobResult(tables, count * real_drop_s, timings))
+        return made[count]
+
+    return work
+
+
+def driver_cost(real_drop_s, cores, **options):
+    """What the driver spends in the middle of a long campaign.
+
+    One real Ray worker stands for `cores` teams, and the scheduler is told of that many, so jobs have the size that
+    they would have there. The driver does all that it always does. The loop's time is the CPU time of this process and
+    of the child that holds Ray, for which it waits, less only what the writer spends in the kernel. The writer's
+    includes waiting for the disk. Neither includes waiting for the worker, or for a core.
     """
-    made, children, loop_s, writes_s, keep = [], [], [], [], scheduler.Scheduler._keep
+    real = {"keep": Scheduler._keep, "collect": RayPool.collect, "add": Store._add_parts}
+    marks, children, writer = [], [], {"busy_s": 0.0, "system_s": 0.0}
 
-    def instant(team, job):
-        if not made:
-            sample = dataclasses.replace(job, drops=np.arange(1, 40_001), batch_drops=1000, source=source)
-            made.append(jobs.run_job(Host(), sample).tables["results"])
-        rows = made[0].take(np.arange(len(job.drops)) % 40_000)  # a slice would be sent with all that it was cut from
-        rows = rows.set_column(1, "drop", [job.drops])
-        return jobs.JobResult({"results": rows}, real_drop_s * len(job.drops))
+    def collect(pool, demand):
+        returned = real["collect"](pool, demand)
+        pool.teams *= cores
+        return returned
 
-    def counted(self, point, tables):
+    def add_parts(*args):
+        started_s = unqueued_s()
+        real["add"](*args)
+        writer["busy_s"] += unqueued_s() - started_s
+        if threading.current_thread() is not threading.main_thread():
+            writer["system_s"] = resource.getrusage(resource.RUSAGE_THREAD).ru_stime
+
+    def keep(scheduler, point, result):
         if not children:
             children.extend(child for child in psutil.Process().children() if "RayDriver" in " ".join(child.cmdline()))
-        (child,) = children
-        loop_s.append(time.thread_time() + sum(child.cpu_times()[:2]))
-        keep(self, point, tables)
+        real["keep"](scheduler, point, result)
+        last = marks[-1] if marks else Spent()
+        size_bytes = sum(len(rows) if isinstance(rows, bytes) else rows.nbytes for rows in result.part.values())
+        marks.append(Spent(last.jobs + 1, last.drops + result.rows, last.stored_bytes + size_bytes))
+        if (enough := marks[-1].stored_bytes > MEASURED_BYTES) or len(marks) == GROWING_JOBS:
+            scheduler._store._await_writes(0)
+            (child,) = children
+            loop_s = time.process_time() - writer["system_s"] + sum(child.cpu_times()[:2])
+            marks[-1] = marks[-1]._replace(loop_s=loop_s, writer_s=writer["busy_s"])
+            if enough:
+                raise EnoughError
 
-    def timed(function, clock):
-        def call(*args, **options):
-            started_s = clock()
-            function(*args, **options)
-            writes_s.append(clock() - started_s)
-
-        return call
-
-    source = drops_of(edgepad.load_scenario("paper"), 0)
     with (
         tempfile.TemporaryDirectory() as folder,
-        patch.object(campaign, "run_job", instant),
-        patch.object(scheduler.Scheduler, "_keep", counted),
-        patch.object(Store, "_write", timed(Store._write, time.thread_time)),
-        patch.object(os, "fsync", timed(os.fsync, time.perf_counter)),
-        patch.object(scheduler, "_JOBS_PER_S", scheduler._JOBS_PER_S / CORES),
+        patch.object(running, "deliver", instant_worker(real_drop_s)),
+        patch.object(RayPool, "collect", collect),
+        patch.object(Scheduler, "_keep", keep),
+        patch.object(Store, "_add_parts", add_parts),
+        suppress(EnoughError),
     ):
-        edgepad.run("paper", folder, algorithms="cpad", drops=drops, workers=1)
-    return len(loop_s), loop_s[-1] - loop_s[0], sum(writes_s)
+        edgepad.run("paper", folder, algorithms="cpad", drops=2_000_000_000, workers=1, **options)
+    return Spent(*(last - first for first, last in zip(marks[GROWING_JOBS - 1], marks[-1], strict=True)))
+
+
+def estimate(label, cores, sample_drops, **options):
+    real_drop_s = drop_s("paper", "cpad", sample_drops, **options)
+    spent = driver_cost(real_drop_s, cores, **options)
+    work_s = real_drop_s * spent.drops
+    drops, seconds, megabytes = (total / spent.jobs for total in (spent.drops, work_s, spent.stored_bytes / 1e6))
+    show(f"{label}: a job on {cores:,} cores", f"{drops:,.0f} drops, {seconds:.1f} s, {megabytes:.1f} MB")
+    costs = f"{1e3 * spent.loop_s / spent.jobs:.1f}, {1e3 * spent.writer_s / spent.jobs:.1f}"
+    show(f"{label}: the driver's loop and its writer, for a job (ms)", costs)
+    show(f"{label}: what those cores would store (MB/s)", f"{cores * spent.stored_bytes / work_s / 1e6:,.0f}")
+    fed = work_s / max(spent.loop_s, spent.writer_s)
+    target(f"{label}: cores that the slower could feed (an estimate)", fed, at_least=cores)
 
 
 def main():
@@ -75,8 +140,5 @@ def main():
     show("a million paper drops of cpad on two workers (s)", f"{seconds:.0f}")
     show("the driver's peak memory at 100,000 and a million (MiB)", f"{small_bytes >> 20}, {large_bytes >> 20}")
     target("driver memory: a million / 100,000", large_bytes / small_bytes, at_most=1.3)
-    real_drop_s, drops = drop_s("paper", "cpad", 20_000), 30_000_000
-    batches, *threads_s = driver_cost_s(real_drop_s, drops)
-    costs = ", ".join(f"{1e3 * seconds / batches:.1f}" for seconds in threads_s)
-    show(f"the driver's loop and writer, for a batch of {drops // batches:,} drops (ms)", costs)
-    target("cores that the slower could feed (an estimate)", real_drop_s * drops / max(threads_s), at_least=CORES)
+    estimate("results", 5000, 20_000)
+    estimate("--per-user", 1000, 10_000, per_user=True)

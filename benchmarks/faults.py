@@ -22,15 +22,18 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from loopback_cluster import LoopbackCluster
 
 SEED = 2026
-SETTINGS = {"network.cells": 2, "network.users_per_cell": 1, "network.subchannels": 4, "links.loss": 0.1}
+# Settings, and the drops in a job. The driver gathers small jobs' rows, and the worker encodes large ones'.
+SMALL = {"network.cells": 2, "network.users_per_cell": 1, "network.subchannels": 4, "links.loss": 0.1}, 50
+LARGE = {"network.subchannels": 4, "solver.max_rounds": 3}, 1000
 TITLES = {"worker": ("ray::WorkerActor", "ray::CoordinatorActor"), "node": ("raylet",), "GCS": ("gcs_server",)}
 TITLES["actor"] = ("ray::HostActor", "ray::UserActor", "ray::BaseStationActor")
-# The placement, whether it attaches to a cluster of two nodes, and the kills.
+# The placement, whether it attaches to a cluster of two nodes, the jobs, and the kills.
 CAMPAIGNS = [
-    ("worker", False, {"worker": 45, "node": 10, "GCS": 20, "driver": 20}),
-    ("packed", False, {"worker": 5, "actor": 20, "GCS": 5, "driver": 5}),
-    ("worker", True, {"worker": 20, "node": 20, "driver": 10}),
-    ("node", True, {"worker": 3, "actor": 12, "node": 3, "driver": 2}),
+    ("worker", False, LARGE, {"worker": 10, "node": 2, "GCS": 3, "driver": 10}),
+    ("worker", False, SMALL, {"worker": 35, "node": 8, "GCS": 17, "driver": 10}),
+    ("packed", False, SMALL, {"worker": 5, "actor": 20, "GCS": 5, "driver": 5}),
+    ("worker", True, SMALL, {"worker": 20, "node": 20, "driver": 10}),
+    ("node", True, SMALL, {"worker": 3, "actor": 12, "node": 3, "driver": 2}),
 ]
 
 
@@ -45,12 +48,13 @@ def titled(processes, titles):
 class Campaign:
     """It has more drops than it can finish. Whenever its driver has ended, the same command is given again."""
 
-    def __init__(self, folder, placement, cluster):
+    def __init__(self, folder, placement, cluster, settings, job_drops):
         self.folder, self.cluster, self.gave_up, self.driver = folder, cluster, [], None
         self.log = folder.with_name("log")
         self.words = [sys.executable, "-m", "edgepad", "run", "loaded", "--out", folder, "--placement", placement]
-        self.words += ["--workers", "1", *(f"--set={key}={value}" for key, value in SETTINGS.items())]
-        self.words += ["--batch-size", "50", "--trace", *(["--address", cluster.address] if cluster else [])]
+        self.words += ["--workers", "1", *(f"--set={key}={value}" for key, value in settings.items())]
+        self.words += ["--batch-size", str(job_drops), "--trace", "--per-user"]
+        self.words += ["--address", cluster.address] if cluster else []
         self.options = {"env": cluster and cluster.environment, "stdout": subprocess.DEVNULL}
 
     def keep_running(self):
@@ -103,11 +107,12 @@ class Campaign:
 
 def main():
     chance, kills, unequal = random.Random(SEED), Counter(), 0
-    for placement, attached, planned in CAMPAIGNS:
+    for placement, attached, (settings, job_drops), planned in CAMPAIGNS:
         with tempfile.TemporaryDirectory() as name, LoopbackCluster() if attached else nullcontext() as cluster:
             for _ in range(2 * attached):
                 cluster.add_node()
-            campaign, kinds = Campaign(Path(name, "struck"), placement, cluster), list(Counter(planned).elements())
+            campaign = Campaign(Path(name, "struck"), placement, cluster, settings, job_drops)
+            kinds = list(Counter(planned).elements())
             try:
                 for number, kind in enumerate(chance.sample(kinds, len(kinds))):
                     if number % 2 == 0:
@@ -119,13 +124,13 @@ def main():
                 with suppress(psutil.NoSuchProcess):
                     campaign.driver.kill()
             struck = edgepad.Results(campaign.folder)
-            options = {"drops": drops, "settings": SETTINGS, "trace": True, "placement": "inline"}
+            options = {"drops": drops, "settings": settings, "trace": True, "per_user": True, "placement": "inline"}
             quiet = edgepad.run("loaded", Path(name, "quiet"), **options)
-            same = struck.table().equals(quiet.table()) and struck.traces().equals(quiet.traces())
+            same = all(getattr(struck, rows)().equals(getattr(quiet, rows)()) for rows in ("table", "traces", "users"))
             unequal += not same
             outcome = f"{'identical' if same else 'DIFFERENT'}; it gave up {len(campaign.gave_up)} times"
             show(f"{placement}, {'attached' if attached else 'own Ray'}: {len(kinds)} kills, {drops:,} drops", outcome)
             for cause in campaign.gave_up:
                 show("", cause)
     show("kills", ", ".join(f"{count} {kind}" for kind, count in kills.items()))
-    target(f"campaigns whose rows or traces differ after {kills.total()} kills", unequal, at_most=0)
+    target(f"campaigns whose tables differ after {kills.total()} kills", unequal, at_most=0)

@@ -15,6 +15,7 @@ NAMES = (
     "start_up",
     "placements",
     "driver",
+    "many_workers",
     "large_networks",
     "urban",
     "many_hosts",

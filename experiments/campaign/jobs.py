@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from edgepad.actors.placements.failures import TeamLostError, in_words
 from edgepad.actors.protocol.outcome import Records
@@ -24,6 +23,7 @@ from edgepad.experiments.campaign.rows import Rows
 from edgepad.experiments.execution.patience import JobWatch, OverdueError, Patience, Timing
 from edgepad.experiments.execution.sizing import Size, check_algorithms_fit
 from edgepad.experiments.execution.sources import Supply, check_outage
+from edgepad.experiments.storage.row_index import Drops, as_array
 from edgepad.network.drops.batch import Batch
 from edgepad.network.scenario.keys import Scenario
 from edgepad.network.scenario.loading import flattened, load_scenario, value_text
@@ -43,10 +43,11 @@ class Job:
     swept: Mapping[str, Any]
     source: Supply
     algorithms: tuple[Algorithm, ...]
-    drops: Ints  # ascending
+    drops: Drops
     records: Records
     batch_drops: int  # how many to solve at a time
     metrics: Metrics = dataclasses.field(default_factory=dict)
+    sampled: bool = False  # a precision target needs some numbers of each row
     strikes: int = 0  # times that a team was lost while it ran this job
     blameless: bool = False  # one of those was for memory, or from outside
     losses: int = 0  # times that it came back undone for any reason
@@ -55,20 +56,6 @@ class Job:
     @property
     def row_count(self) -> int:
         return len(self.drops) * len(self.algorithms)
-
-    def without(self, results: pa.Table | None) -> list["Job"]:
-        """The jobs for the rows that `results` lacks."""
-        if results is None or results.num_rows == self.row_count:
-            return [self] * (results is None)
-        lacking = defaultdict(list)
-        for algorithm in self.algorithms:
-            done = results.filter(pc.field("algorithm") == algorithm.name)["drop"].to_numpy()
-            lacking[tuple(np.setdiff1d(self.drops, done))].append(algorithm)
-        return [
-            dataclasses.replace(self, drops=np.array(drops), algorithms=tuple(algorithms))
-            for drops, algorithms in lacking.items()
-            if drops
-        ]
 
     def rows(self, algorithm: Algorithm) -> Rows:
         return Rows(self.point, self.swept, algorithm.name, tuple(self.metrics))
@@ -79,7 +66,7 @@ class Job:
         return self.rows(algorithm).failure(drops, error, replay)
 
     def packed(self) -> "Job":
-        return dataclasses.replace(self, source=self.source.packed(self.drops))
+        return dataclasses.replace(self, source=self.source.packed(as_array(self.drops)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +127,7 @@ def run_job(team: Team, job: Job) -> JobResult:
     started_s, watch = time.perf_counter(), JobWatch(job.patience, job.row_count)
     parts: dict[str, list[pa.Table]] = defaultdict(list)
     with suppress(OverdueError):
-        for drops in np.array_split(job.drops, -(-len(job.drops) // job.batch_drops)):
+        for drops in np.array_split(as_array(job.drops), -(-len(job.drops) // job.batch_drops)):
             batches, faults = job.source.opened(drops, job.batch_drops)
             for drop, cause in faults.items():
                 parts["results"] += [job.failure(algorithm, np.array([drop]), cause) for algorithm in job.algorithms]

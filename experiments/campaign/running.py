@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from edgepad.actors.placements.host import Host
 from edgepad.actors.runtime.pooling.pool import InlinePool
 from edgepad.experiments.campaign.backlog import Backlog
-from edgepad.experiments.campaign.jobs import run_job
+from edgepad.experiments.campaign.delivery import deliver
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
 from edgepad.experiments.campaign.revisions import (
@@ -84,9 +84,9 @@ def _solve(plan: CampaignPlan, scheduler: Scheduler, store: Store, display: Prog
         if execution.begins_inline(plan.algorithms, plan.shape):
             with shared_compiling(plan.algorithms):
                 warm_up(Host())
-            if scheduler.run(InlinePool(run_job), None if execution.placement == "inline" else Trial()):
+            if scheduler.run(InlinePool(deliver), None if execution.placement == "inline" else Trial()):
                 return
-        scheduler.run(pools.enter_context(execution.open_pool(run_job, plan.shape, warm_up, display.note)))
+        scheduler.run(pools.enter_context(execution.open_pool(deliver, plan.shape, warm_up, display.note)))
 
 
 def _notes_on_sites(source: RandomDrops) -> Iterator[str]:

@@ -10,17 +10,17 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
-import pyarrow.compute as pc
 
 from edgepad.actors.placements.failures import Blame
 from edgepad.actors.runtime.pooling.pool import Demand, Lost, Pool
 from edgepad.experiments.campaign.backlog import Backlog
-from edgepad.experiments.campaign.jobs import Job, JobResult, Tables
+from edgepad.experiments.campaign.delivery import Delivery, delivery_of
+from edgepad.experiments.campaign.jobs import Job, JobResult
 from edgepad.experiments.execution.options import Execution
 from edgepad.experiments.execution.patience import Patience
 from edgepad.experiments.execution.progress import Progress
 from edgepad.experiments.execution.trial import REPAYS_RAY_S, Trial
-from edgepad.experiments.storage.row_index import RowIndex
+from edgepad.experiments.storage.row_index import RowIndex, as_array
 from edgepad.experiments.storage.store import Store
 from edgepad.support import phases
 from edgepad.support.errors import RunError
@@ -33,7 +33,9 @@ _MAX_UNDONE_IN_A_ROW = 3
 _PIECES = 8
 _WORK_FOR_A_NEW_TEAM_S = 10.0  # on a machine that must first be asked for
 _POINTS_AHEAD = 64  # counted when judging how many teams could be kept busy
-_JOBS_PER_S = 100  # on a large cluster jobs grow, so that the driver sees no more than this
+_JOBS_PER_S = 25  # on a large cluster jobs grow, so that the driver sees no more than this
+_LONGEST_SPACING_S = 25.0  # between a team's results. Longer jobs would put too much at risk
+_LEAST_SHARE = 1 / 8  # of that spacing, for the last ones of a point
 
 
 class Scheduler:
@@ -61,7 +63,7 @@ class Scheduler:
         self._undone, self._undone_in_a_row = list[str](), 0
         self._row_s = 0.0  # at the point that was timed last
 
-    def run(self, pool: Pool[Job, JobResult], trial: Trial | None = None) -> bool:
+    def run(self, pool: Pool[Job, Delivery], trial: Trial | None = None) -> bool:
         """Returns whether all is done. It is not, if the `trial` of an inline pool finds the run long."""
         long = False
         while self._unfinished and not long:
@@ -98,18 +100,18 @@ class Scheduler:
             step=headway[0][1] if headway else None,
         )
 
-    def _meanwhile(self, pool: Pool[Job, JobResult], _: phases.Step) -> None:
+    def _meanwhile(self, pool: Pool[Job, Delivery], _: phases.Step) -> None:
         """While a job runs in this very process."""
         self._show(pool.headway)
         with suppress(RunError):  # it would pass for the drop's, and is raised again after the job
             self._store.flush_if_due()
 
-    def _take(self, job: Job, result: JobResult) -> bool:
+    def _take(self, job: Job, result: Delivery) -> bool:
         """Returns whether the job was done whole."""
         self._row_s = self._unfinished[job.point].timed(job, result)
-        self._again.extendleft(reversed(rest := job.without(result.tables.get("results"))))
-        if result.tables:
-            self._keep(job.point, result.tables)
+        self._again.extendleft(reversed(rest := result.rest_of(job)))
+        if result.rows:
+            self._keep(job.point, result)
             self._undone_in_a_row = 0
         return not rest
 
@@ -121,32 +123,32 @@ class Scheduler:
         timed_s = self._row_s and self._row_s * self._missing_rows
         return Demand(jobs, math.ceil(timed_s / _WORK_FOR_A_NEW_TEAM_S) if timed_s else None)
 
-    def _next_job(self, pool: Pool[Job, JobResult]) -> Job | None:
+    def _next_job(self, pool: Pool[Job, Delivery]) -> Job | None:
+        spacing_s = min(pool.teams / _JOBS_PER_S, _LONGEST_SPACING_S)
         while self._fresh and not self._again:
             teams = pool.teams if len(self._fresh) == 1 else 1  # only the last point's tail need be shared out
-            if job := self._fresh[0].next_job(max(self._job_s, pool.teams / _JOBS_PER_S), teams):
+            if job := self._fresh[0].next_job(max(self._job_s, spacing_s), teams, _LEAST_SHARE * spacing_s):
                 self._again.append(job)
             else:
                 self._fresh.popleft()
         if not self._again:
             return None
-        job, *rest = self._unfinished[self._again[0].point].fitted(self._again.popleft())
+        job, *rest = self._unfinished[self._again[0].point].fitted(self._again.popleft(), spacing_s)
         self._again.extendleft(rest)
         return job
 
-    def _keep(self, point: int, tables: Tables) -> None:
-        results, backlog = tables["results"], self._unfinished[point]
-        self._store.add(tables)
-        self._stored.record(results)
-        if len(self._succeeded) < len(backlog.names):
-            self._succeeded.update(pc.unique(results["algorithm"].filter(pc.invert(results["failed"]))).to_pylist())
-        if results["error"].null_count < results.num_rows:
-            for row in results.filter(results["failed"]).select(["algorithm", "error"]).to_pylist():
-                if row["algorithm"] not in self._warned:
-                    self._warned.add(row["algorithm"])
-                    self._progress.note(f"{row['error']}. It is stored as failed, and the run goes on.")
-        backlog.missing_rows -= results.num_rows
-        self._missing_rows -= results.num_rows
+    def _keep(self, point: int, result: Delivery) -> None:
+        backlog = self._unfinished[point]
+        self._store.add(result.part)
+        if result.samples is not None:  # else the index is not asked again: a backlog passes each drop once
+            self._stored.record(result.samples)
+        self._succeeded.update(result.succeeded)
+        for name, error in result.errors.items():
+            if name not in self._warned:
+                self._warned.add(name)
+                self._progress.note(f"{error}. It is stored as failed, and the run goes on.")
+        backlog.missing_rows -= result.rows
+        self._missing_rows -= result.rows
         if not backlog.missing_rows:
             rows_before = backlog.rows
             backlog.advance()
@@ -173,7 +175,7 @@ class Scheduler:
             job = dataclasses.replace(job, batch_drops=max(1, min(job.batch_drops, len(job.drops)) // 2))
             self._unfinished[job.point].shrink_batches(job.batch_drops)
         if job.strikes > 1 and job.row_count > 1:
-            pieces = np.array_split(job.drops, min(_PIECES, len(job.drops)))
+            pieces = np.array_split(as_array(job.drops), min(_PIECES, len(job.drops)))
             self._again.extendleft(
                 dataclasses.replace(job, drops=drops, algorithms=(algorithm,), strikes=1, blameless=blameless)
                 for drops in pieces
@@ -210,7 +212,8 @@ class Scheduler:
     def _fail(self, job: Job, lost: Lost) -> None:
         (algorithm,) = job.algorithms
         cause = f"its team was lost {_MAX_STRIKES} times, last because {lost.cause}"
-        self._keep(job.point, {"results": job.failure(algorithm, job.drops, cause)})
+        failed = JobResult({"results": job.failure(algorithm, as_array(job.drops), cause)}, seconds=0)
+        self._keep(job.point, delivery_of(job, failed))
         self._fatal_drops[algorithm.name] += 1
         if self._fatal_drops[algorithm.name] >= _MAX_FATAL_DROPS and algorithm.name not in self._succeeded:
             raise RunError(f"{algorithm.name} has crashed or hung on every drop so far. Mend it, or raise --timeout.")

@@ -1,13 +1,14 @@
 """Keeping the work at risk under a minute for each worker, whatever a drop costs.
 
 A job hands back what it has finished after `JOB_S`, the batch that it may have begun by then takes at most 40 s, and
-the store writes within 15 s. A batch that is set to take longer is given up, and cut smaller.
+the store writes within 15 s. A batch that is set to take longer is given up, and cut smaller. On a large cluster
+a job may last longer, by as much as its batches are short.
 """
 
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -34,6 +35,12 @@ class Timing(NamedTuple):
     algorithm: str
     drops: int
     seconds: float
+
+
+def last_of_each_size(timings: Sequence[Timing]) -> list[Timing]:
+    """In their order. They teach a `Pace` what all would."""
+    last = {(timing.algorithm, timing.drops): index for index, timing in enumerate(timings)}
+    return [timings[index] for index in sorted(last.values())]
 
 
 class OverdueError(Exception):

@@ -4,7 +4,6 @@ import itertools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -35,12 +34,35 @@ def _arrow_file(path: Path, mode: str) -> pa.OSFile:
     return pa.OSFile(os.fsencode(path.absolute()), mode)
 
 
-def write_part(folder: Path, path: Path, rows: pa.Table, *, new: bool = False, **options: Any) -> None:
+def _encode(rows: pa.Table, file: pa.NativeFile) -> None:
+    """As small as it can be, since on a large cluster the disk is the limit. Only real numbers hardly repeat."""
+    real = [field.name for field in rows.schema if field.type == pa.float64() and not field.name.endswith("_share")]
+    encodings = dict.fromkeys(real, "BYTE_STREAM_SPLIT") | {"drop": "DELTA_BINARY_PACKED"}
+    pq.write_table(
+        rows,
+        file,
+        compression="zstd",
+        column_encoding=encodings,
+        use_dictionary=[name for name in rows.column_names if name not in encodings],
+        write_statistics=["point", "drop"],
+    )
+
+
+def encoded(rows: pa.Table) -> bytes:
+    """The file that `write_part` would make of them."""
+    _encode(rows, file := pa.BufferOutputStream())
+    return bytes(file.getvalue())
+
+
+def write_part(folder: Path, path: Path, rows: pa.Table | bytes, *, new: bool = False) -> None:
     """The draft lies in the locked `folder`: DuckDB and Polars would read even a hidden one in a table's own."""
     confirm_lock(folder)
     with replacing(path, unique=True, drafts=folder, new=new) as partial:
         with _arrow_file(partial, "wb") as file:
-            pq.write_table(rows, file, **options)
+            if isinstance(rows, bytes):
+                file.write(rows)
+            else:
+                _encode(rows, file)
         confirm_lock(folder)
 
 

@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from edgepad.experiments.statistics.estimates import Samples
 from edgepad.experiments.storage.parts import groups, parts, read_part
+from edgepad.experiments.storage.schema import KEY
 from edgepad.support.arrays import Bools, Ints
+
+Drops = range | Ints  # ascending. A range takes no memory, and no time to send
+SAMPLED = ("total_power_w", "tasks", "missed_share")
+
+
+def as_array(drops: Drops) -> Ints:
+    return np.arange(drops.start, drops.stop, drops.step) if isinstance(drops, range) else drops
 
 
 class ByDrop:
@@ -34,9 +42,9 @@ class RowIndex:
 
     def __init__(self, folder: Path, *, with_totals: bool = False) -> None:
         self._done, self._values = ByDrop(filler=False), ByDrop()
-        self._sampled = ("total_power_w", "tasks", "missed_share") if with_totals else ()
+        self._sampled = SAMPLED if with_totals else ()
         for path in parts(folder, "results"):
-            self.record(read_part(path, ["point", "drop", "algorithm", *self._sampled]))
+            self.record(read_part(path, [*KEY, *self._sampled]))
 
     def record(self, results: pa.Table) -> None:
         all_drops = results["drop"].to_numpy()
@@ -50,8 +58,11 @@ class RowIndex:
     def holds(self, algorithm: str) -> bool:
         return any(name == algorithm for _, name in self._done.arrays)
 
-    def done(self, point: int, algorithm: str, drops: Ints) -> Bools:
+    def done(self, point: int, algorithm: str, drops: Drops) -> Bools:
         known = self._done.get((point, algorithm), 1)
+        if isinstance(drops, range):
+            within = known[drops.start : drops.stop : drops.step]
+            return np.concatenate([within, np.zeros(len(drops) - len(within), bool)])
         return np.asarray(known.take(drops, mode="clip") & (drops < len(known)))
 
     def count(self, point: int, algorithm: str, drops: range) -> int:

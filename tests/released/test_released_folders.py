@@ -13,6 +13,7 @@ import pytest
 import edgepad
 from edgepad.algorithms.choosing import find_algorithms
 from edgepad.experiments.campaign.jobs import replay_command
+from edgepad.experiments.storage import store
 
 DATA = Path(__file__).parents[1] / "data"
 TINY = {"network.cells": 2, "network.users_per_cell": 2, "network.subchannels": 3}
@@ -42,7 +43,11 @@ def assert_same_numbers(old, fresh, names):
 
 
 @pytest.mark.slow
-def test_a_folder_of_format_1_opens_whole_and_continues_once_its_revised_algorithms_are_redone(tmp_path):
+@pytest.mark.parametrize("own_part_bytes", [store._OWN_PART_BYTES, 1], ids=["gathered", "encoded"])
+def test_a_folder_of_format_1_opens_whole_and_continues_once_its_revised_algorithms_are_redone(
+    tmp_path, monkeypatch, own_part_bytes
+):
+    monkeypatch.setattr(store, "_OWN_PART_BYTES", own_part_bytes)
     assert_whole(folder := shutil.copytree(DATA / "format-1", tmp_path / "old"))
     options = {"drops": 3, "seed": 3, "algorithms": "jpad,cpad,bound", "trace": True, "per_user": True}
     options |= {"settings": {"network.cells": 2, "network.users_per_cell": 2, "solver.max_rounds": 3}}
@@ -53,6 +58,8 @@ def test_a_folder_of_format_1_opens_whole_and_continues_once_its_revised_algorit
     with pytest.warns(UserWarning, match="different installations"):
         extended = run(folder, redo="jpad,cpad", **options).to_pandas()
     pd.testing.assert_frame_equal(extended, run(tmp_path / "fresh", **options).to_pandas(), rtol=1e-6)
+    for table in ("results", "traces", "users", "maps"):
+        assert len({tuple(pd.read_parquet(path)) for path in (folder / table).iterdir()}) == 1
 
 
 @pytest.mark.parametrize("name", ["FromFile", "FromPython"])

@@ -29,6 +29,7 @@ _FIRST_SURVEY_S = 120.0
 _WARN_S, _PATIENCE_S = 10.0, 1800.0  # without room for any team
 _START_S = 600.0
 _MAX_FAILED_STARTS = 5
+_NEWS_BYTES = 16 * 2**20  # of results in one exchange. The others stay with Ray, however many teams finish at once
 _MOST_ASKED = 32  # teams, for their headway in one review: each costs a call
 
 Returned = list[tuple[int, bytes | Lost]]
@@ -57,6 +58,7 @@ class Teams:
         self._request = None if own else NodeRequest(plan.shape)
         self._teams: list[_Team] = []
         self._with_room: deque[_Team] = deque()  # a team is listed once for each job that it can take
+        self._answered: deque[tuple[_Team, Any]] = deque()  # each with the reference that is yet to be fetched
         self._most_teams: dict[str, int] = {}  # on the nodes that have run out of memory
         self._failed_starts = 0
         self._refreshed_s = self._last_team_s = time.monotonic()
@@ -77,15 +79,23 @@ class Teams:
         returned: Returned = []
         if not self._teams or time.monotonic() > self._refreshed_s + _REFRESH_S:
             returned += self._review(demand)
-        awaited = {team.starting or team.jobs[0][0]: team for team in self._teams if team.starting or team.jobs}
-        if not awaited:
-            time.sleep(0 if returned or self._teams else _WAIT_S)
-        elif ray.wait(list(awaited), timeout=_WAIT_S)[0]:
-            for reference in ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]:
-                returned += self._receive(awaited[reference], reference)
+        if not self._answered:
+            self._await_answers(idle_s=0 if returned or self._teams else _WAIT_S)
+        size_bytes = 0
+        while self._answered and size_bytes < _NEWS_BYTES:
+            returned += (received := self._receive(*self._answered.popleft()))
+            size_bytes += sum(len(result) for _, result in received if isinstance(result, bytes))
         phase = self._teams[0].phase if self._teams else "waiting for room on Ray"
         steps = sorted((team.jobs[0][1].number, team.step) for team in self._teams if team.step)
         return News(returned, sum(not team.starting for team in self._teams), len(self._with_room), phase, steps)
+
+    def _await_answers(self, idle_s: float) -> None:
+        awaited = {team.starting or team.jobs[0][0]: team for team in self._teams if team.starting or team.jobs}
+        if not awaited:
+            time.sleep(idle_s)
+        elif ray.wait(list(awaited), timeout=_WAIT_S)[0]:
+            ready = ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]
+            self._answered += [(awaited[reference], reference) for reference in ready]
 
     def _ask_headway(self, now_s: float) -> None:
         slow = [team for team in self._teams if team.jobs and now_s > team.since_s + headway.QUIET_S]
@@ -159,6 +169,7 @@ class Teams:
         headway.forget(team.key)
         self._teams.remove(team)
         self._with_room = deque(other for other in self._with_room if other is not team)
+        self._answered = deque(answer for answer in self._answered if answer[0] is not team)
         queued = replace(lost, blame=Blame.NOBODY, was_running=False)
         return [(job.number, queued if index else lost) for index, (_, job) in enumerate(team.jobs)]
 

@@ -15,6 +15,7 @@ from edgepad.algorithms.bound.certify import lower_bound
 from edgepad.algorithms.bound.thorough import bound
 from edgepad.algorithms.catalogue import BUILT_IN
 from edgepad.algorithms.exact import exact
+from edgepad.experiments.campaign.delivery import delivery_of
 from edgepad.experiments.campaign.jobs import JobResult
 from edgepad.experiments.campaign.planning import CampaignPlan
 from edgepad.experiments.campaign.request import CampaignRequest
@@ -133,7 +134,7 @@ def first_job(tmp_path, settings):
     plan = CampaignPlan(CampaignRequest("loaded", algorithms="bound", settings=settings), Execution("inline"))
     (backlog,) = plan.backlogs(plan.manifest, RowIndex(tmp_path, with_totals=False))
     job = backlog.next_job(1.0, 1)
-    backlog.timed(job, JobResult({}, 0.0))
+    backlog.timed(job, delivery_of(job, JobResult({}, 0.0)))
     return len(job.drops), backlog.timeout_s(job)
 
 
