@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgepad.algorithms.naming import names_among
-from edgepad.experiments.statistics.estimates import ratio_of
+from edgepad.experiments.statistics.estimates import ratio_of, two_sided_share_of
 from edgepad.experiments.storage.parts import groups
 from edgepad.experiments.storage.results import Results, manifest_of
 from edgepad.experiments.storage.schema import COLUMNS, KEY
@@ -75,6 +75,11 @@ class Column(NamedTuple):
         heading = _HEADINGS.get(name, name.replace("_", " ").capitalize())
         return cls(name, heading, _SCALES.get(heading.rpartition(" ")[2], 1.0), of_users=name not in of_drops)
 
+    @property
+    def is_share(self) -> bool:
+        kind = COLUMNS["users" if self.of_users else "results"].get(self.name)
+        return self.name.endswith("_share") or kind == pa.bool_()
+
     def samples(self, results: Results) -> pa.Table:
         """The columns of `KEY`, and `value`, for each drop or user that has one."""
         if self.name == "certified_gap":
@@ -92,18 +97,24 @@ class Column(NamedTuple):
         rows = rows.select(KEY).append_column("value", values.cast(pa.float64()))
         return rows.filter(pc.is_finite(rows["value"]))
 
+    def _by_drop(self, results: Results) -> pa.Table:
+        """The columns of `KEY`, with a drop's `weight` in the mean and its weighted `total`."""
+        if self.name == "optimality_gap":  # a share of the power, as in the summary
+            rows = results.table([*KEY, self.name, "total_power_w"]).filter(pc.is_finite(pc.field(self.name)))
+            total_w = pc.multiply(rows[self.name], rows["total_power_w"])
+            return rows.select(KEY).append_column("total", total_w).append_column("weight", rows["total_power_w"])
+        drops = self.samples(results).group_by(KEY, use_threads=False)
+        sums = drops.aggregate([("value", "sum"), ("value", "count")])
+        return sums.rename_columns({"value_sum": "total", "value_count": "weight"})
+
     def means(self, results: Results) -> list[dict[str, Any]]:
         """The summary's rows, with this column and its `_ci95`. A drop is the sample, since its users interfere."""
         summary: list[dict[str, Any]] = results.summary().to_pylist()
         if not self.of_users and f"{self.name}_ci95" in results.summary().column_names:
             return summary
-        by_drop = (
-            self.samples(results).group_by(KEY, use_threads=False).aggregate([("value", "sum"), ("value", "count")])
-        )
-        sums, counts = by_drop["value_sum"].to_numpy(), by_drop["value_count"].to_numpy()
-        found = {
-            (point, name): ratio_of(sums[rows], counts[rows].astype(float)) for point, name, rows in groups(by_drop)
-        }
+        by_drop, estimate_of = self._by_drop(results), two_sided_share_of if self.is_share else ratio_of
+        totals, weights = by_drop["total"].to_numpy(), by_drop["weight"].to_numpy().astype(float)
+        found = {(point, name): estimate_of(totals[rows], weights[rows]) for point, name, rows in groups(by_drop)}
         for row in summary:
             estimate = found.get((row["point"], row["algorithm"]), (np.nan, np.nan))
             row[self.name], row[f"{self.name}_ci95"] = (None if np.isnan(value) else value for value in estimate)

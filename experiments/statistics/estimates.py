@@ -58,6 +58,12 @@ def share_of(events: Floats, trials: Floats) -> Estimate:
     return Estimate(share.mean, _upper_limit(events / np.maximum(trials, 1)) - abs(share.mean))
 
 
+def two_sided_share_of(events: Floats, trials: Floats) -> Estimate:
+    """As `share_of`, for a share that may as well lie near one, such as that of feasible drops."""
+    share = share_of(events, trials)
+    return Estimate(share.mean, share_of(rest, trials).half_width) if _is_rare(rest := trials - events) else share
+
+
 class Samples(NamedTuple):
     """Of one algorithm, by drop."""
 

@@ -24,8 +24,8 @@ from edgepad.experiments.storage.row_index import RowIndex
 FULL = {"drops": 12, "algorithms": "cpad,local", "sweep": {"task.bits": [2e3, 3e3]}, "trace": True, "per_user": True}
 
 
-def run(folder, **options):
-    return edgepad.run("paper", folder, **{"placement": "inline"} | options)
+def run(folder, scenario="paper", **options):
+    return edgepad.run(scenario, folder, **{"placement": "inline"} | options)
 
 
 def same(one, other):
@@ -47,7 +47,7 @@ def test_encoded_and_gathered_parts_mix_and_hold_the_same_rows(tmp_path, monkeyp
 
 
 def test_a_precision_target_stops_at_the_same_drop_with_encoded_parts(tmp_path, monkeypatch):
-    options = {"algorithms": "cpad", "precision": "0.3%", "drops": 2000}
+    options = {"scenario": "loaded", "algorithms": "cpad", "precision": "2%", "drops": 2000}
     gathered = run(tmp_path / "gathered", **options).table()
     monkeypatch.setattr(store, "_OWN_PART_BYTES", 1)
     assert 100 < gathered.num_rows < 2000

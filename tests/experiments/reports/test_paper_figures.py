@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pylatexenc.latex2text import LatexNodes2Text
 
 import edgepad
+from edgepad.experiments.reports.columns import Column
 from edgepad.experiments.reports.latex import as_text
 from edgepad.experiments.reports.style import look_of, told_apart
 
@@ -39,6 +40,26 @@ def test_any_column_is_plotted_for_the_chosen_algorithms_in_order(results, colum
     means = frame.groupby(["algorithm", "task.bits"])[column].mean()
     assert list(curves(figure).values()) == [pytest.approx(means[name].tolist()) for name in ("jpad", "cpad")]
     assert [text.get_text().strip() for text in figure.legends[0].texts] == ["J-PAD (repaired)", "_mine"]
+
+
+def test_the_unproven_share_is_weighted_by_power_as_in_the_summary(tmp_path):
+    edgepad.run("loaded", tmp_path, drops=3, algorithms="local", sweep={"task.bits": [2e5, 3e5]}, placement="inline")
+    frame = edgepad.Results(tmp_path).table().to_pandas()
+    frame["total_power_w"], frame["optimality_gap"] = [1.0, 1, 8, 2, 2, 4], [0.1, 0.1, 0.5, 0, np.nan, 0.3]
+    shutil.rmtree(tmp_path / "results")
+    (tmp_path / "results").mkdir()
+    frame.to_parquet(tmp_path / "results" / "part-0000000.parquet")
+    edited = edgepad.Results(tmp_path)
+    assert edited.summary()["optimality_gap"].to_pylist() == pytest.approx([0.42, 0.2])
+    assert list(curves(edited.plot("optimality_gap")).values()) == [pytest.approx([42, 20])]
+
+
+@pytest.mark.parametrize("column", ["feasible_share", "converged_share", "stalled_share", "short_share", "offload"])
+def test_a_share_that_is_none_or_all_in_a_few_drops_is_not_shown_as_certain(results, column):
+    half_width = 1 - 0.05 ** (1 / 5)  # the share at which five drops would show none in one run of twenty
+    rows = [row for row in Column.named(results, column).means(results) if row["algorithm"] == "local"]
+    assert [row[f"{column}_ci95"] for row in rows] == pytest.approx([half_width] * 2)
+    assert re.search(r"\\pm (45|0\.45)\$", results.to_latex(column, algorithms="local"))
 
 
 def test_distributions_of_users_and_of_drops(results):
