@@ -36,6 +36,7 @@ _POINTS_AHEAD = 64  # counted when judging how many teams could be kept busy
 _JOBS_PER_S = 25  # on a large cluster jobs grow, so that the driver sees no more than this
 _LONGEST_SPACING_S = 25.0  # between a team's results. Longer jobs would put too much at risk
 _LEAST_SHARE = 1 / 8  # of that spacing, for the last ones of a point
+_TIMEOUT_SHARE = 0.25  # of a user's --timeout, beyond which no job is made to grow
 
 
 class Scheduler:
@@ -124,7 +125,7 @@ class Scheduler:
         return Demand(jobs, math.ceil(timed_s / _WORK_FOR_A_NEW_TEAM_S) if timed_s else None)
 
     def _next_job(self, pool: Pool[Job, Delivery]) -> Job | None:
-        spacing_s = min(pool.teams / _JOBS_PER_S, _LONGEST_SPACING_S)
+        spacing_s = min(pool.teams / _JOBS_PER_S, _LONGEST_SPACING_S, _TIMEOUT_SHARE * (self._timeout_s or math.inf))
         while self._fresh and not self._again:
             teams = pool.teams if len(self._fresh) == 1 else 1  # only the last point's tail need be shared out
             if job := self._fresh[0].next_job(max(self._job_s, spacing_s), teams, _LEAST_SHARE * spacing_s):

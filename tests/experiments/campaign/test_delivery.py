@@ -77,9 +77,11 @@ def test_workers_encode_large_jobs_which_come_through_ray_whole(tmp_path):
     assert (on_ray.table().equals(here.table()), on_ray.users().equals(here.users())) == (True, True)
 
 
-def settled_job(folder: Path, teams: int, drop_s: float):
+def settled_job(folder: Path, teams: int, drop_s: float, timeout_s=None):
     """What a long campaign hands out, once its jobs have stopped growing."""
-    plan = CampaignPlan(CampaignRequest("paper", algorithms="cpad", drops=2_000_000_000), Execution("inline"))
+    plan = CampaignPlan(
+        CampaignRequest("paper", algorithms="cpad", drops=2_000_000_000), Execution(timeout_s=timeout_s)
+    )
     (backlog,) = plan.backlogs(plan.manifest, stored := RowIndex(folder))
     loop = scheduler.Scheduler([backlog], plan.execution, None, stored, None, print)
     for _ in range(8):
@@ -95,6 +97,10 @@ def test_jobs_grow_with_the_cluster_and_get_the_patience_for_it(tmp_path, teams,
     job = settled_job(tmp_path, teams, 2e-3)
     assert len(job.drops) * 2e-3 == pytest.approx(seconds, rel=0.01)
     assert seconds < job.patience.job_s < 40
+
+
+def test_no_job_outgrows_a_users_timeout(tmp_path):
+    assert len(settled_job(tmp_path, 5000, 2e-3, timeout_s=10).drops) * 2e-3 < 5
 
 
 def test_long_batches_get_no_more_patience_on_a_large_cluster(tmp_path):
