@@ -1,7 +1,6 @@
 """The `packed` placement: each host actor draws and keeps one region, with its shard of the coordinator."""
 
 import functools
-import itertools
 import queue
 from collections.abc import Sequence
 from typing import Any
@@ -10,24 +9,15 @@ from edgepad.actors.placements import remote
 from edgepad.actors.placements.actor import Actor
 from edgepad.actors.placements.host import Host
 from edgepad.actors.placements.packing import pack, unpack
+from edgepad.actors.placements.regions import regions
 from edgepad.actors.placements.shapes import Claim
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.station import MakeAlgorithm
 from edgepad.network.drops.batch import Batch
-from edgepad.network.geometry.layout import BLOCK_CELLS
-from edgepad.network.geometry.neighbours import Topology
 from edgepad.support.arrays import Ints
 
 _PIECE_BYTES = 96_000  # Ray sends a larger argument through its object store, which takes twice as long
-
-
-def regions(topology: Topology, hosts: int) -> list[range]:
-    """At most `hosts` runs of cells, of nearly equal length. The far field's blocks stay whole."""
-    unit = BLOCK_CELLS if topology.large else 1
-    units = -(-topology.cells // unit)
-    edges = sorted({min(units * host // hosts * unit, topology.cells) for host in range(hosts + 1)})
-    return [range(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
 class HostActor(Actor):

@@ -8,7 +8,6 @@ from typer import Argument, Option
 from edgepad.cli import options
 from edgepad.cli.resuming import Redo
 from edgepad.support.errors import InputError
-from edgepad.support.overview import TextTable
 
 
 def reproduce(
@@ -39,35 +38,51 @@ def scaling(
     out: options.Out,
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A preset or a TOML file.")] = "loaded",
     algorithms: options.Algorithms = "jpad,cpad",
-    drops: Annotated[int, options.numeric("--drops", "N", "At the scenario's size; larger networks get fewer.")] = 500,
+    drops: Annotated[
+        int | None,
+        options.numeric(
+            "--drops",
+            "N",
+            "At the scenario's size; larger networks get fewer. Default: 500 small snapshots, fewer of all else, "
+            "and 3 on hosts.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     settings: options.Set = None,
     sweep: Annotated[
         list[str] | None,
         Option(metavar="KEY=V1,V2", help="Values of network.cells, .users_per_cell or .subchannels. Repeatable."),
     ] = None,
-    workers: Annotated[str | None, Option(metavar="W1,W2", help="Counts of workers to measure.")] = None,
+    workers: Annotated[
+        str | None, Option(metavar="W1,W2", help="Counts of workers, each with drops of its own.")
+    ] = None,
+    hosts: Annotated[
+        str | None, Option(metavar="K1,K2", help="Strong scaling: counts of hosts that share the scenario's network.")
+    ] = None,
+    weak_hosts: Annotated[
+        str | None, Option(metavar="K1,K2", help="Weak scaling: counts of hosts, with network.cells for each.")
+    ] = None,
     address: options.Address = None,
 ) -> None:
-    """Measure time, memory, traffic and power against cells, users, subchannels and workers, one at a time."""
+    """Measure time, memory, traffic and power against cells, users, subchannels, workers and hosts, one at a time."""
     from edgepad.algorithms.choosing import find_algorithms
-    from edgepad.experiments.studies.scaling.exponents import exponent_table
+    from edgepad.experiments.studies.scaling.findings import as_text
     from edgepad.experiments.studies.scaling.page import scaling_report
+    from edgepad.experiments.studies.scaling.points import HOSTS, WEAK_HOSTS, WORKERS, ScalingRequest
     from edgepad.experiments.studies.scaling.study import measure_scaling, read_study
     from edgepad.network.scenario.loading import load_scenario
     from edgepad.network.scenario.sweeps import swept_counts
 
-    measure_scaling(
-        load_scenario(scenario, options.parse_settings(settings)),
-        out,
-        find_algorithms(algorithms),
-        axes=options.parse_sweep(sweep),
-        workers=None if workers is None else swept_counts("--workers", workers),
+    counts = {WORKERS: workers, HOSTS: hosts, WEAK_HOSTS: weak_hosts}
+    request = ScalingRequest(
+        scenario=load_scenario(scenario, options.parse_settings(settings)),
+        algorithms=find_algorithms(algorithms),
+        sizes=options.parse_sweep(sweep),
+        counts={axis: swept_counts(f"--{axis}", text) for axis, text in counts.items() if text is not None},
         drops=drops,
         seed=seed,
         address=address,
-        say=lambda text: print(text, file=sys.stderr, flush=True),
     )
-    print("Fitted exponents, with 95% intervals:")
-    print(TextTable(*exponent_table(read_study(out)[0]), text_columns=3).as_text())
+    measure_scaling(request, out, lambda text: print(text, file=sys.stderr, flush=True))
+    print(as_text(read_study(out)[0]))
     print(f"\n{scaling_report(out)}")

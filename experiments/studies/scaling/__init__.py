@@ -1,1 +1,1 @@
-"""How time, memory, traffic and power grow with size and workers."""
+"""How time, memory, traffic and power grow with size, workers and hosts."""

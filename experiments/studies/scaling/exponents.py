@@ -8,31 +8,13 @@ from scipy import stats
 
 from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.record import Standing
-from edgepad.experiments.reports.curves import Quantity, grouped
 from edgepad.experiments.reports.tables import Row
 from edgepad.experiments.statistics.estimates import Estimate
+from edgepad.experiments.studies.scaling.points import HOSTS, WEAK_HOSTS
+from edgepad.experiments.studies.scaling.quantities import are_episodes, growing, series
 
-QUANTITIES = {  # by their heading in the table of exponents
-    "time": Quantity("time_s", "Time per drop (ms)", 1e3, may_be_log=True),
-    "memory": Quantity("memory_bytes", "Memory (MiB)", 2.0**-20, may_be_log=True),
-    "rounds": Quantity("total_rounds", "Rounds per drop"),
-    "messages": Quantity("messages", "Loop messages per drop", may_be_log=True),
-    "bytes": Quantity("total_bytes", "Signalling per drop (kB)", 1e-3, may_be_log=True),
-    "power per user": Quantity("power_per_user_w", "Power per user (W)"),
-}
 # The paper's worst case for power allocation: Nc^4 F^3 N^3 (3F + N) for J-PAD, and with (2F + N) for C-PAD.
 _PAPER_EXPONENTS = {"network.cells": "4", "network.users_per_cell": "3 to 4", "network.subchannels": "3 to 4"}
-
-
-def _with_settling(row: Row) -> Row:
-    size_bytes = row["bytes"] + row["settling_bytes"]
-    return {**row, "total_rounds": row["rounds"] + row["settling_rounds"], "total_bytes": size_bytes}
-
-
-def series(rows: Sequence[Row]) -> dict[tuple[str, str, str], list[Row]]:
-    """By axis, algorithm and channel: the dense and the large-network channel follow different laws."""
-    groups = grouped([_with_settling(row) for row in rows], lambda row: (row["axis"], row["algorithm"], row["channel"]))
-    return {key: sorted(group, key=lambda row: row["value"]) for key, group in groups.items()}
 
 
 def fitted_exponent(x: Sequence[float], y: Sequence[float]) -> Estimate:
@@ -54,11 +36,12 @@ def _text(exponent: Estimate) -> str:
 
 def exponent_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """Headings, and a row of fitted exponents for each series. The first three columns are text."""
-    table = []
-    for (axis, algorithm, channel), group in series(rows).items():
+    table, quantities = [], growing(rows)
+    for (axis, algorithm, channel), group in series([r for r in rows if r["axis"] not in (HOSTS, WEAK_HOSTS)]).items():
         values = [row["value"] for row in group]
-        fits = [_text(fitted_exponent(values, [row[of.column] for row in group])) for of in QUANTITIES.values()]
-        paper = _PAPER_EXPONENTS.get(axis, "-") if record_of(algorithm).standing is Standing.PAPERS else "-"
+        fits = [_text(fitted_exponent(values, of.of(group).tolist())) for of in quantities.values()]
+        in_paper = record_of(algorithm).standing is Standing.PAPERS and not are_episodes(rows)
+        paper = _PAPER_EXPONENTS.get(axis, "-") if in_paper else "-"
         span = f"{values[0]} to {values[-1]}" + (f", {channel}" if axis == "network.cells" else "")
         table.append([axis.removeprefix("network."), algorithm, span, paper, *fits])
-    return ["against", "algorithm", "range", "paper's time", *QUANTITIES], table
+    return ["against", "algorithm", "range", "paper's time", *quantities], table

@@ -18,7 +18,7 @@ def test_no_job_queues_behind_another_while_a_new_team_is_idle():
     job = measuring.job_of(source, find_algorithms("local")[0], 1)
     shape = execution.team_shape([(Size.of_source(source), 2**20)])
     warm_up = WarmUp(job.algorithms, source.scenario, large=False)
-    with execution.open_pool(measuring._weighed, shape, warm_up, warnings.warn) as pool:
+    with execution.open_pool(measuring._timed, shape, warm_up, warnings.warn) as pool:
         while pool.teams < 2:
             pool.collect(Demand(2))
-        assert len({process for _, (_, process, _) in run_each(pool, [job, job], 60, attempts=1)}) == 2
+        assert len({timed.worker.name for _, timed in run_each(pool, [job, job], 60, attempts=1)}) == 2

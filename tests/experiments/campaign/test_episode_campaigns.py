@@ -164,9 +164,6 @@ def test_a_failed_episode_is_replayed_and_studies_of_snapshots_refuse(tmp_path):
         command_here(*replay.split()[1:])
     refused = command_here("convergence", "loaded", "--set", "time.duration_s=1", "--out", tmp_path / "study")
     assert "the loop never stops" in refused.stderr
-    assert (
-        "is of snapshots" in command_here("scaling", "--set", "time.duration_s=1", "--out", tmp_path / "study").stderr
-    )
 
 
 def test_a_precision_target_waits_for_the_misses_and_none_seen_is_shown_as_a_limit():

@@ -9,7 +9,7 @@ from small_networks import assert_feasible
 
 import edgepad
 from edgepad.actors.placements.host import Host
-from edgepad.actors.placements.packed import regions
+from edgepad.actors.placements.regions import regions
 from edgepad.experiments.execution.sources import drops_of
 from edgepad.network.drops.interference import CrossGains
 

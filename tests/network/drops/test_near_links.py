@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from shorthand import batch_of
 
-from edgepad.actors.placements.packed import regions
+from edgepad.actors.placements.regions import regions
 from edgepad.experiments.execution.sizing import Size
 from edgepad.network.drops import near_links
 from edgepad.network.drops.given_drops import GivenDrops
