@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
-from harness import drop_s, measured_command, show, target
+from harness import measured_command, show, target
 
 import edgepad
 from edgepad.actors.runtime.ray_pool import RayPool
@@ -118,8 +118,20 @@ def driver_cost(real_drop_s, cores, **options):
     return Spent(*(last - first for first, last in zip(marks[GROWING_JOBS - 1], marks[-1], strict=True)))
 
 
-def estimate(label, cores, sample_drops, **options):
-    real_drop_s = drop_s("paper", "cpad", sample_drops, **options)
+def drop_cpu_s(drops, **options):
+    """The best of three runs. By the clock, a busy machine would make drops longer, and the estimate higher."""
+    spent_s = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            started_s = time.process_time()
+            edgepad.run("paper", folder, algorithms="cpad", drops=drops, placement="inline", **options)
+            spent_s.append(time.process_time() - started_s)
+    return min(spent_s) / drops
+
+
+def estimate(label, cores, **options):
+    real_drop_s = drop_cpu_s(SAMPLE_DROPS, **options)
+    show(f"{label}: a drop (ms)", f"{1e3 * real_drop_s:.3f}")
     spent = driver_cost(real_drop_s, cores, **options)
     work_s = real_drop_s * spent.drops
     drops, seconds, megabytes = (total / spent.jobs for total in (spent.drops, work_s, spent.stored_bytes / 1e6))
@@ -140,5 +152,5 @@ def main():
     show("a million paper drops of cpad on two workers (s)", f"{seconds:.0f}")
     show("the driver's peak memory at 100,000 and a million (MiB)", f"{small_bytes >> 20}, {large_bytes >> 20}")
     target("driver memory: a million / 100,000", large_bytes / small_bytes, at_most=1.3)
-    estimate("results", 5000, 20_000)
-    estimate("--per-user", 1000, 10_000, per_user=True)
+    estimate("results", 5000)
+    estimate("--per-user", 1000, per_user=True)

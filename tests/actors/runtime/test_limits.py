@@ -54,7 +54,7 @@ def test_slurms_grant(monkeypatch, tmp_path, variables):
         monkeypatch.setenv(f"SLURM_{name}", str(value))
     assert_memory(1000 << 20, "SLURM's grant of 1,000 MiB")
     with pytest.raises(edgepad.InputError, match="under SLURM's grant of 1,000 MiB"):
-        edgepad.run("loaded", tmp_path, settings={"network.cells": 30_000}, placement="inline")
+        edgepad.run("loaded", tmp_path, settings={"network.cells": 100_000}, placement="inline")
 
 
 def test_slurms_cpus_and_all_of_a_nodes_memory(monkeypatch):
