@@ -8,7 +8,7 @@ from typing import NamedTuple
 from edgepad.experiments.reports.curves import MISSED_SHARE, Quantity, grouped
 from edgepad.experiments.reports.style import key_label
 from edgepad.experiments.reports.tables import Row
-from edgepad.experiments.statistics.formatting import figures, misses, percent
+from edgepad.experiments.statistics.formatting import figures, misses, percent, with_interval
 from edgepad.experiments.studies.scaling.exponents import exponent_table
 from edgepad.experiments.studies.scaling.points import HOSTS, PARALLEL_AXES, WEAK_HOSTS, WORKERS
 from edgepad.experiments.studies.scaling.quantities import are_episodes, series, shown
@@ -57,6 +57,8 @@ def _method(axis: str, rows: Sequence[Row]) -> str:
 def _text(quantity: Quantity, row: Row) -> str:
     if quantity is MISSED_SHARE:
         return "-" if math.isnan(row["missed_share"]) else misses(row["missed_share"], row["missed_share_ci95"])
+    if f"{quantity.column}_ci95" in row:
+        return with_interval(*(float(quantity.of([row], suffix)[0]) for suffix in ("", "_ci95")))
     (value,) = quantity.of([row])
     return "-" if math.isnan(value) else figures(value)
 
