@@ -1,15 +1,18 @@
 """The air, which alone holds true gains. A role holds what it has measured here, or has been told.
 
-It is cut up as the roles are: `Uplinks` lies with some users, and `Air` with a region. Measurements are exact.
+It is cut up as the roles are: `Uplinks` lies with some users, and `Air` with a region.
 """
+
+import numpy as np
 
 from edgepad.actors.messages import Order
 from edgepad.actors.power_map import PowerMap
 from edgepad.algorithms.steps.power_control import rates_and_powers
-from edgepad.network.channel.fading import aged_gains
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.cross_links import CrossLinks
 from edgepad.network.drops.interference import CrossGains
+from edgepad.network.drops.soundings import Soundings
+from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Floats, Gains, Ints
 
 
@@ -25,13 +28,28 @@ class Uplinks:
     def __init__(self, batch: Batch, users: Ints) -> None:
         self._batch, self._users, self._gain = batch, users, batch.own_gains(users)
 
-    def sound(self) -> Gains:
-        """[drop, user, subchannel], to the serving cell."""
-        return self._gain
+    def begin(self, settings: LinkSettings, others: Ints | None) -> None:
+        """An algorithm's run. Its users also sound the cells in the serving cell's row of `others`."""
+        batch, users, self._slot = self._batch, self._users, 0
+        self._others = None if others is None else CrossLinks(batch, users, others)
+        self._of_own = self._of_others = None
+        if not settings.soundings_are_exact:
+            self._of_own = Soundings.of(settings, batch, users, batch.serving_cell[users])
+            self._of_others = self._others and Soundings.of(settings, batch, *self._others.links)
 
-    def sound_others(self, others: Ints) -> Gains:
-        """[drop, user, other, subchannel], to each cell in the serving cell's row of `others`."""
-        return CrossLinks(self._batch, self._users, others).gains()
+    def sound(self) -> tuple[Gains, Gains | None]:
+        """As last measured: [drop, user, subchannel] to the serving cell, and [drop, user, other, subchannel]."""
+        gain, cross_gain = self._gain, self._cross_gain()
+        if self._of_own:
+            gain = self._of_own.known(gain, self._slot)
+        if self._of_others and cross_gain is not None:
+            by_link = cross_gain.reshape(len(gain), -1, gain.shape[2])
+            cross_gain = self._of_others.known(by_link, self._slot).reshape(cross_gain.shape)
+        return gain, cross_gain
+
+    def _cross_gain(self) -> Gains | None:
+        others, self._others = self._others, None  # its indices are large, and a snapshot sounds once
+        return others.gains() if others else None
 
 
 class FadingUplinks(Uplinks):
@@ -39,23 +57,20 @@ class FadingUplinks(Uplinks):
 
     def __init__(self, batch: Batch, users: Ints) -> None:
         self._batch, self._users, self._own = batch, users, batch.fading(users, batch.serving_cell[users])
-        self.rewind()
 
-    def rewind(self) -> None:
-        self._gain, self._doppler_periods = self._own.first_gain, 0.0
-        self._others: CrossLinks | None = None
+    def begin(self, settings: LinkSettings, others: Ints | None) -> None:
+        super().begin(settings, others)
+        self._gain, self._doppler_periods = self._own.at(0.0), 0.0
 
-    def sound_others(self, others: Ints) -> Gains:
-        """`others` stay the same until it is rewound."""
-        self._others = self._others or CrossLinks(self._batch, self._users, others)
-        return self._others.gains(self._doppler_periods)
+    def _cross_gain(self) -> Gains | None:
+        return self._others.gains(self._doppler_periods) if self._others else None
 
     def carry(self, slot: Slot, index_in_cell: Ints) -> tuple[Floats, Floats]:
         """[drop, user]: the rates that users get in the slot, and the powers that they radiate."""
         source = self._batch.source
         assert source.clock is not None
         self._doppler_periods = source.clock.doppler_periods(slot.round)
-        self._gain = aged_gains(self._own, self._doppler_periods)
+        self._gain, self._slot = self._own.at(self._doppler_periods), slot.round
         return rates_and_powers(
             self._gain, source.radio, slot.copy_of_user, index_in_cell, slot.owner, slot.power_w, slot.impairment_w
         )
@@ -68,9 +83,18 @@ class Air:
         self._batch, self._region, self._gains = batch, region, true_gains
         self._cell_of_user, self.sent = batch.cell_of_user(region), PowerMap(batch, region, true_gains)
 
-    def blank_map(self) -> PowerMap:
-        """With the gains as measured, for a coordinator whose news of the powers may be old."""
-        return PowerMap(self._batch, self._region, self._gains)
+    def blank_map(self, settings: LinkSettings) -> PowerMap:
+        """With the gains as sounded, for a coordinator. Its news of the powers may be old, too."""
+        gains = self._gains if settings.soundings_are_exact else self._gains.as_sounded(settings)
+        return PowerMap(self._batch, self._region, gains)
+
+    def senders_gains(self, rows: Ints, own_gain: Gains) -> Gains:
+        """[row, cell, subchannel]: of each subchannel's user, from `own_gain` [drop, user, subchannel]. Else zero."""
+        owner = self.sent.owner[rows, self.sent.own]
+        d, cell, n = np.nonzero(owner >= 0)
+        gain = np.zeros(owner.shape, np.float32)
+        gain[d, cell, n] = own_gain[rows[d], self._batch.first_user_of(self._region)[cell] + owner[d, cell, n], n]
+        return gain
 
     def impairment_w(self, rows: Ints, slot: int = 0) -> Floats:
         """[row, cell, subchannel]: noise plus interference."""

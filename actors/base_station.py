@@ -160,6 +160,8 @@ class BaseStation:
         rows, step = notice.rows, notice.round
         demand = self._demand(rows, self._radio.noise_w + notice.interference_w)
         plan, margin = self._plan.take(rows), take(self._settling_margin, rows)
+        if notice.gain is not None:
+            demand = settling.with_senders_gains(demand, plan.owner, notice.gain)
         assert self._rules.terms.settling is not None
         busy, distress = settling.settle(demand, plan, margin, notice.may_shed, step, self._rules.terms.settling)
         self._plan.put(rows, plan)

@@ -72,18 +72,16 @@ def _worst_of_neighbourhood(distress: Floats, pairs: Ints) -> Bools:
 
 
 class SettlingCoordinator:
-    """The same shard after the rounds. A step waits for every report, so `reported` is never out of date."""
+    """The same shard after the rounds. Subchannels are frozen, so the interference on them is measured."""
 
-    def __init__(self, topology: Topology, region: range, reported: PowerMap) -> None:
-        pairs = topology.neighbour_pairs
-        self._pairs = reported.columns(pairs[(pairs[:, 0] >= region.start) & (pairs[:, 0] < region.stop)])
-        self._reported, self._distress = reported, reported.attach("distress")
+    def __init__(self, pairs: Ints, own: slice, distress: Floats) -> None:
+        """`distress` is [drop, column]. The shard's cells are the columns `own`, and `pairs` are their borders."""
+        self._pairs, self._own, self._distress = pairs, own, distress
 
-    def notify(self, step: int, rows: Ints) -> SettlingNotice:
+    def notify(self, step: int, rows: Ints, interference_w: Floats) -> SettlingNotice:
         """Only the worst-off cell of a neighbourhood may shed a user, since that may save the others'."""
-        may_shed = _worst_of_neighbourhood(take(self._distress, rows), self._pairs)[:, self._reported.own].copy()
-        return SettlingNotice(step, rows, may_shed, interference_w=self._reported.interference_w(rows))
+        may_shed = _worst_of_neighbourhood(take(self._distress, rows), self._pairs)[:, self._own].copy()
+        return SettlingNotice(step, rows, may_shed, interference_w=interference_w)
 
     def collect(self, report: SettlingReport) -> None:
-        self._reported.record(report.rows, report.owner, report.power_w)
-        self._distress[report.rows, self._reported.own] = report.distress
+        self._distress[report.rows, self._own] = report.distress

@@ -46,7 +46,7 @@ class Link(Generic[Carried]):
         self._delay_rounds, self._jitter_rounds = impaired * links.delay_rounds, impaired * links.jitter_rounds
         self._loss = impaired * links.loss
         # An outage costs the access link no message: a station that is out makes no offer, and so gets no answer.
-        outage = backhaul and (links.station_outage_rounds or links.coordinator_outage_rounds)
+        outage = backhaul and links.has_outage
         self.perfect = not (self._delay_rounds or self._jitter_rounds or self._loss or outage)
         self._keys = batch.keys(direction)
         self._nodes = np.broadcast_to(nodes, (len(batch.drops), nodes.shape[-1]))

@@ -21,6 +21,7 @@ from edgepad.actors.schedules import Rules, reported_cells
 from edgepad.actors.x2 import X2Links
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.soundings import sounding
 from edgepad.support.arrays import Ints, take
 
 Kind = TypeVar("Kind", bound=Message)
@@ -40,8 +41,9 @@ class Mailbox:
         self._cell_of_user, self._headcount = batch.serving_cell[users], self._present.sum(axis=1)
         self._unsent = (None, *COORDINATOR_LINKS * (rules.terms.interference == "measured"))  # links that bill nothing
         others = reported_cells(rules.terms, batch.source.topology)
-        self._cross_links = None if others is None else self._present @ (others[self._cell_of_user] >= 0).sum(axis=1)
-        self._cross_tariff = _tariff(str(Hello.link), 0, _GAIN_BYTES * batch.source.subchannels)
+        cross_links = 0 if others is None else (others[self._cell_of_user] >= 0).sum(axis=1)
+        self._sounded_links = self._present * (1 + cross_links)  # [drop, user]
+        self._gain_tariff = _tariff(str(Hello.link), 0, _GAIN_BYTES * batch.source.subchannels)
         self._posted: dict[type[Message], Message] = {}
         self._links: dict[type[Message], Link[Any]] = {}
         self._tariffs: dict[type[Message], Ints] = {}  # a kind's size is the same in every round
@@ -59,8 +61,9 @@ class Mailbox:
             if kind not in self._tariffs:
                 self._tariffs[kind] = _tariff(str(message.link), message.packets, message.size_bytes())
             self._unbilled.append((self._count(message), self._tariffs[kind]))
-        if self._cross_links is not None and isinstance(message, Hello):
-            self._unbilled.append((self._cross_links, self._cross_tariff))
+        if isinstance(message, Hello):
+            due = sounding(self._users, max(message.round - 1, 0), self._rules.links)
+            self._unbilled.append((self._sounded_links.sum(axis=1, where=due), self._gain_tariff))
 
     def take_out(self, kind: type[Kind]) -> Kind:
         """As it was sent."""

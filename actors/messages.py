@@ -20,7 +20,7 @@ COORDINATOR_LINKS = ("station_to_coordinator", "coordinator_to_station")
 LINKS = (*ACCESS_LINKS, *COORDINATOR_LINKS, "station_to_station")
 TRAFFIC_COLUMNS = tuple(f"{link}_{unit}" for link in LINKS for unit in ("messages", "bytes"))
 _ADDRESSES = ("rows", "copy_of_user")  # they say whom the arrays are for, and are not sent
-_SIZED_APART = ("sent", "cross_gain")  # the first is no payload, and the second is padded
+_SIZED_APART = ("sent", "gain", "cross_gain")  # the first is no payload, and gains count as they are measured
 HEADER_BYTES = 4  # the round number
 
 
@@ -169,6 +169,7 @@ class SettlingNotice(InterferenceMessage):
     """Its `round` counts the steps of settling, however many rounds each takes."""
 
     may_shed: Bools  # [drop, cell]: no neighbour is in more distress
+    gain: Gains | None = None  # [drop, cell, subchannel], of its user, as the station receives it. It is not sent
 
 
 class SettlingReport(Message):

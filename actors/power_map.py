@@ -54,8 +54,8 @@ class PowerMap:
         self._unshared_rows, self._last = rows, None
 
     def interference_w(self, rows: Ints, slot: int = 0) -> Floats:
-        """[row, own cell, subchannel]: the paper's I. Gains that fade are those of `slot`."""
-        slot *= self._gains.fades
+        """[row, own cell, subchannel]: the paper's I. Gains that change are those of `slot`."""
+        slot *= self._gains.changes
         if not (self._last and self._last[1] == slot and np.array_equal(self._last[0], rows)):
             self._last = rows, slot, self._gains.interference_w(rows, self.owner, self.power_w, self._blocks_w, slot)
         return self._last[2]

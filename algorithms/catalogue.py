@@ -7,9 +7,9 @@ from typing import Any
 from edgepad.algorithms.record import Algorithm, Kind, Look, Standing
 
 
-def _made(place: str, *arguments: str) -> Any:
+def _made(place: str, *arguments: str, **named: float) -> Any:
     """Imported on first use, so that an actor loads only what it runs."""
-    return pkgutil.resolve_name(f"{__package__}.{place}")(*arguments)
+    return pkgutil.resolve_name(f"{__package__}.{place}")(*arguments, **named)
 
 
 def _record(name: str, place: str, look: Look, **others: Any) -> Algorithm:
@@ -37,6 +37,9 @@ BUILT_IN = (
             revision=2, defaults=_AT_REST),
     _record("all-offload", "baselines.blind:AllOffload", Look("All offload", "#EE3377", "2", "-", 7.0), revision=2),
     _record("random", "baselines.blind:CoinToss", Look("Random", "#997700", "3", ":", 7.0), revision=2),
+    _record("fpc", "baselines.fractional:FractionalPowerControl",
+            Look("Fractional power control", "#882255", "p", "-."),
+            arguments={"p0_dbm": (-202, 24), "alpha": (0, 1)}),  # 3GPP's ranges
     _record("local", "paper.baselines:Local", Look("All local", "#666666", "x", "-"), standing=Standing.ALL_LOCAL),
     _record("no-interference", "paper.baselines:NoInterference",
             Look("No interference (heuristic)", "#56B4E9", "v", "--"), standing=Standing.IDEALISED, revision=2),
@@ -47,8 +50,10 @@ BUILT_IN = (
             kind=Kind.CENTRAL, revision=2),
     _record("jpad-central", "paper.central_jpad:CentralJPad", Look("Central J-PAD", "#CC79A7", "P", "-."),
             kind=Kind.CENTRAL, standing=Standing.PAPERS, warms_up=False),
-    _record("bound", "bound.lower:LowerBound", Look("Lower bound", "#000000", "+", ":"), kind=Kind.BOUND),
-    _record("exact", "exact.optimum:Exact", Look("Optimum", "#332288", "*", ":"), kind=Kind.CENTRAL, warms_up=False),
+    _record("bound", "bound.lower:LowerBound", Look("Lower bound", "#000000", "+", ":"), kind=Kind.BOUND,
+            knows_the_truth=True),
+    _record("exact", "exact.optimum:Exact", Look("Optimum", "#332288", "*", ":"), kind=Kind.CENTRAL, warms_up=False,
+            knows_the_truth=True),
 )
 # fmt: on
 

@@ -47,7 +47,7 @@ class DropByDrop(CentralAlgorithm):
 
     def solve(self, batch: Batch, solver: SolverSettings) -> Solution:
         rows = []
-        for instance in map(batch.source.instance, each_drop(batch)):
+        for instance in map(batch.instance, each_drop(batch)):
             found, by_cell = self.allocate(instance, solver), np.argsort(instance.serving_cell, kind="stable")
             assert found.offload is not None
             assert found.power_w is not None

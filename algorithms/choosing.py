@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import inspect
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from edgepad.algorithms.naming import Call, at_existing_file, file_and_call, spl
 from edgepad.algorithms.plugins import loading
 from edgepad.algorithms.plugins.policy import AnyPolicy
 from edgepad.algorithms.record import Algorithm
-from edgepad.algorithms.settings import checked_settings
+from edgepad.algorithms.settings import checked_arguments, checked_settings
 from edgepad.network.scenario.mistakes import known_keys
 from edgepad.support.errors import InputError, spelt, suggest
 
@@ -42,9 +43,12 @@ def _built_in(call: Call, swept: _Swept) -> Algorithm:
     if call.positional:
         raise InputError(f"{call} has a setting without its name. Write it as in {call.head}(hysteresis=0.1).")
     more = swept.take([call.head], call.named)
-    settings = checked_settings(call.head, {**call.named, **more})
-    call = call.given({key: settings[key] for key, value in call.named.items() if isinstance(value, str)})
-    return dataclasses.replace(CATALOGUE[call.head], name=str(call), argument=str(call.given(more)), settings=settings)
+    record, given = CATALOGUE[call.head], {**call.named, **more}
+    arguments = checked_arguments(record, given)
+    settings = checked_settings(call.head, {k: v for k, v in given.items() if k not in arguments}, record.arguments)
+    call = call.given({key: (settings | arguments)[key] for key, value in call.named.items() if isinstance(value, str)})
+    make = functools.partial(record.make, **arguments)
+    return dataclasses.replace(record, name=str(call), make=make, argument=str(call.given(more)), settings=settings)
 
 
 def _find(given: object, swept: _Swept) -> Algorithm:

@@ -130,7 +130,7 @@ def _track(cells: CellBatch, problem: _Problem, hysteresis: float) -> None:
         memory={},
         keys=np.zeros(count, np.uint64),
         post=Post(),
-        ongoing=Ongoing((cells.local_power_w > 0).astype(np.int64), cells.uploading),
+        ongoing=Ongoing((cells.local_power_w > 0).astype(np.int64), cells.uploading, cells.tail_s, cells.tail_share),
     )
     track_and_publish(as_drops, problem.prices)
 

@@ -84,6 +84,8 @@ class Algorithm:
     revision: int = 1  # raise it whenever its numbers change, so that no folder mixes old and new rows
     defaults: Mapping[str, Any] = field(default_factory=dict)  # in snapshots, for keys of `solver` that are not set
     warms_up: bool = True  # a tiny drop is quick, and compiles its kernels ahead of the real ones
+    knows_the_truth: bool = False  # it is a yardstick, so links.gain_error_db does not reach it
+    arguments: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that `make` takes, with their ranges
     # Of an algorithm that a run has chosen.
     settings: Mapping[str, Any] = field(default_factory=dict)  # these override the scenario's
     argument: str = ""  # how --algorithms names it, with any swept values

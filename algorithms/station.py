@@ -57,10 +57,12 @@ class Plan(NamedTuple):
 
 
 class Ongoing(NamedTuple):
-    """Users' tasks in an episode, as last heard of. Both are [drop, user]."""
+    """Users' tasks in an episode, as last heard of. Arrays are [drop, user]."""
 
     task: Ints  # its number while it waits for a decision or uploads, else 0
     uploading: Bools
+    tail_s: float  # for which circuit power runs on after an upload, at most to its deadline
+    tail_share: Floats  # the most tail that hurrying adds, over the time that the upload takes at its `rate_bps`; to 1
 
     @property
     def waiting(self) -> Bools:
@@ -76,6 +78,7 @@ class Phones(NamedTuple):
     radio: Radio
     cell: Ints  # [user], an index into the offer
     index_in_cell: Ints  # [user]
+    tail_share: Floats  # [drop, user], as in `Ongoing`
 
 
 @dataclass(eq=False)
@@ -146,7 +149,9 @@ class Cells:
     def phones(self) -> Phones:
         """As the stations know them."""
         demand = self.demand
-        return Phones(demand.gain, demand.rate_bps, demand.local_power_w, demand.radio, *self.places())
+        return Phones(
+            demand.gain, demand.rate_bps, demand.local_power_w, demand.radio, *self.places(), self.tail_share()
+        )
 
     def present(self) -> Bools:
         """[drop, user]: the place is not vacant."""
@@ -156,6 +161,10 @@ class Cells:
     def uploading(self) -> Bools:
         """[drop, user]: in the middle of an episode's upload, and so unable to go local."""
         return self.ongoing.uploading if self.ongoing else np.zeros_like(self.plan.offload)
+
+    def tail_share(self) -> Floats:
+        """[drop, user]. In a snapshot circuit power always runs to the deadline."""
+        return self.ongoing.tail_share if self.ongoing else np.ones(self.plan.offload.shape)
 
     def uniforms_by_user(self, count: int) -> Floats:
         """[drop, user, count] random numbers, the same in every round. They are addressed by cell and index."""

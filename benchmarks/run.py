@@ -18,6 +18,7 @@ NAMES = (
     "many_workers",
     "large_networks",
     "urban",
+    "practical",
     "many_hosts",
     "million_cells",
     "reporting",

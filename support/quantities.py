@@ -54,6 +54,7 @@ _UNITS = {  # by the end of a key's name
         _endings(_LARGE, "", "bps", "b/s", "bit/s"), "give a number of bit/s, such as 120e3, 120kbps or 10Mbps"
     ),
     "bits": _BITS,
+    "deg": Unit(dict.fromkeys(("deg", "degrees", "°"), "1"), "give a number of degrees, such as 6"),
     "rounds": Unit(_LARGE | {"round": "1", "rounds": "1"}, "give a whole number of rounds"),
     "s": SECONDS,
     "kmh": Unit(

@@ -14,6 +14,7 @@ class Status(Hello, RoundMessage):
 
     task: Ints  # [drop, user]: its number while it waits or uploads, else 0
     load_bps: Floats  # [drop, user]: what its task holds of the server, or would hold
+    tail_share: Floats | None  # [drop, user], as in `station.Ongoing`, if the radio has a tail
 
     def silence(self) -> Self:
         """The first is known from the start, as a snapshot's Hello is."""

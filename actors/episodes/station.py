@@ -39,7 +39,8 @@ class EpisodeStation(BaseStation):
     def __init__(self, batch: Batch, cells: range, rules: Rules, algorithm: StationAlgorithm, hello: Hello) -> None:
         super().__init__(batch, cells, rules, algorithm, hello)
         self._whole_server_bps, self._forfeit_w = batch.source.server_rate_bps[self._numbers], forfeit_w(batch)
-        shape = hello.rate_bps.shape
+        assert rules.clock is not None
+        shape, self._tail_s = hello.rate_bps.shape, rules.clock.tail_s
         self._decided_task = np.zeros(shape, np.int64)  # each user's last to get a verdict
         self._accepted, self._uploading = np.zeros(shape, bool), np.zeros(shape, bool)  # of that task
         self._answered_task: Ints | None = None  # that each user's request is about
@@ -51,7 +52,8 @@ class EpisodeStation(BaseStation):
     def hear_status(self, status: Status) -> None:
         decided = status.task == self._decided_task
         uploading = decided & self._uploading
-        self._ongoing = Ongoing(status.task * (uploading | ~decided), uploading)
+        tail_share = np.zeros(uploading.shape) if status.tail_share is None else status.tail_share
+        self._ongoing = Ongoing(status.task * (uploading | ~decided), uploading, self._tail_s, tail_share)
         held_bps = status.load_bps * ((status.task == 0) | (decided & self._accepted))
         asked_bps = status.rate_bps * uploading
         self._server_rate_bps = _room_bps(self._first_user, self._whole_server_bps, held_bps, asked_bps)

@@ -18,10 +18,11 @@ class EpisodeUser(User):
     def __init__(self, batch: Batch, users: Ints) -> None:
         super().__init__(batch, users, FadingUplinks(batch, users))
         self._batch, self._users = batch, users
+        self._has_tail = bool(batch.source.clock and batch.source.clock.tail_s)
 
     def hello(self, rules: Rules) -> Status:
-        self._terms, self._workload = rules.terms, Workload(self._batch, self._users, rules)
-        self._uplinks.rewind()
+        self._begin(rules)
+        self._workload = Workload(self._batch, self._users, rules)
         return self._status(0)
 
     def answer(self, offer: Offer) -> TaskRequest:
@@ -42,8 +43,8 @@ class EpisodeUser(User):
         return self._status(slot.round), self.readiness(), receipt
 
     def _status(self, slot: int) -> Status:
-        self._gain = self._uplinks.sound()
-        self._rate_bps, self._local_power_w, self._task, load_bps = self._workload.needs(slot)
+        self._gain, cross_gain = self._uplinks.sound()
+        self._rate_bps, self._local_power_w, self._task, load_bps, self._tail_share = self._workload.needs(slot)
         return Status(
             round=slot + 1,
             rows=np.arange(len(load_bps)),
@@ -52,9 +53,10 @@ class EpisodeUser(User):
             gain=self._gain,
             rate_bps=self._rate_bps,
             local_power_w=self._local_power_w,
-            cross_gain=self._cross_gain(),
+            cross_gain=cross_gain,
             task=self._task,
             load_bps=load_bps,
+            tail_share=self._tail_share if self._has_tail else None,
         )
 
 

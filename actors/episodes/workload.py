@@ -5,7 +5,8 @@
        `--the station declines it, or it has waited too long--> LOCAL
 
 Waiting costs time and no energy. A local task is computed in the time that is left, at M (L / time left)^m. An upload
-consumes p / eta + P_c until it ends, even in a slot in which it may not send.
+consumes p / eta + P_c until it ends, even in a slot in which it may not send. P_c then runs on for the radio's tail,
+at most to the deadline.
 """
 
 import math
@@ -37,6 +38,7 @@ class _Terms(NamedTuple):
     exponent: float  # of the local power
     longest_wait: float  # of a deadline
     forfeit_w: float
+    tail_s: float
 
 
 class Needs(NamedTuple):
@@ -46,6 +48,7 @@ class Needs(NamedTuple):
     local_power_w: Floats
     task: Ints  # its number while it waits or uploads, else 0
     load_bps: Floats  # L / T, if it holds the server or would
+    tail_share: Floats  # as in `station.Ongoing`
 
 
 class Work(NamedTuple):
@@ -116,6 +119,9 @@ def _work(
                         task["phase"], task["ended_s"] = MISSED, upload_due_s
                 spent_j = busy_s * offloading_power_w(tx_power_w[d, user], terms.radio)
                 task["radiated_j"] += busy_s * tx_power_w[d, user]
+            if task["phase"] > LOCAL:
+                asleep_s = min(task["ended_s"] + terms.tail_s, due_s)
+                spent_j += terms.radio.circuit_power_w * _overlap_s(start_s, end_s, task["ended_s"], asleep_s)
             task["energy_j"] += spent_j
             done.energy_j[d, user] += spent_j
             if task["phase"] != WAITING and task["phase"] != LOCAL and upload_due_s > start_s:
@@ -130,7 +136,7 @@ def _needs(tasks: TaskRecords, now_s: float, idle_rate_bps: Floats, terms: _Term
     Asking for exactly the last few bits would leave a few bits in every other slot.
     """
     shape = idle_rate_bps.shape
-    needs = Needs(idle_rate_bps.copy(), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape))
+    needs = Needs(idle_rate_bps.copy(), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
     for d in range(len(tasks)):
         for user in range(tasks.shape[1]):
             task = tasks[d, user]
@@ -146,6 +152,10 @@ def _needs(tasks: TaskRecords, now_s: float, idle_rate_bps: Floats, terms: _Term
                 rate_bps = max(task["left_bits"] / left_s, task["first_rate_bps"])
             rate_bps = min(rate_bps, _MOST_HASTE * task["bits"] / task["upload_time_s"] / (1 - terms.guard))
             needs.rate_bps[d, user], needs.task[d, user] = rate_bps, task["number"]
+            if terms.tail_s:
+                sending_s = task["left_bits"] / rate_bps
+                anyway_s = max(task["start_s"] + task["deadline_s"] - now_s - sending_s, 0.0)  # even at that rate
+                needs.tail_share[d, user] = min(max(terms.tail_s - anyway_s, 0.0) / sending_s, 1.0)
             if task["phase"] == UPLOADING:
                 needs.local_power_w[d, user] = terms.forfeit_w
             else:
@@ -172,6 +182,7 @@ class Workload:
             exponent=self._arrivals.local_exponent,
             longest_wait=rules.terms.longest_wait,
             forfeit_w=forfeit_w(batch),
+            tail_s=self._clock.tail_s,
         )
         # A user without a task names its snapshot's rate: a policy may divide by it, and it tells nothing of the next.
         self._idle_rate_bps = self._arrivals.snapshot_tasks.rate_bps

@@ -1,5 +1,6 @@
 """A region of the network: its air, its shard of the coordinator and its cells, with the instruments on them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,10 +45,15 @@ class Region:
         self._reports: Link[Report] = Link(
             rules.coordinator_links, Purpose.STATION_TO_COORDINATOR, drawn.batch, self._numbers
         )
-        # A coordinator that has every report knows all that is sent, so it shares the air's map and its sums.
-        self.maps = [self._air.sent] if self._reports.perfect else [self._air.sent, self._air.blank_map()]
+        # A coordinator that has every report and every gain knows all that the air does, so it shares the air's sums.
+        sent, links = self._air.sent, rules.coordinator_links
+        self.maps = (
+            [sent] if self._reports.perfect and links.soundings_are_exact else [sent, self._air.blank_map(links)]
+        )
         self._coordinator = Coordinator(topology, drawn.cells, self.maps[-1], rules.terms)
-        self._settler = SettlingCoordinator(topology, drawn.cells, self._air.sent)
+        pairs = topology.neighbour_pairs
+        pairs = sent.columns(pairs[(pairs[:, 0] >= drawn.cells.start) & (pairs[:, 0] < drawn.cells.stop)])
+        self._settler = SettlingCoordinator(pairs, sent.own, sent.attach("distress"))
         self._changed_in = np.zeros((len(drawn.batch.drops), len(drawn.cells)), np.int32)  # each cell's last change
 
     def play(self, round_number: int, rows: Ints, last_change: Ints | None = None) -> RoundSummary:
@@ -65,10 +71,11 @@ class Region:
         residual, moved = observer.movement(
             rows, first_cell, sent.own.start, first_user, sent.owner, sent.power_w, report.owner, report.power_w
         )
+        if len(self.maps) > 1:
+            sent.record(rows, report.owner, report.power_w)
         if self._reports.perfect:
             self._coordinator.collect(report, report.round)
         else:
-            sent.record(rows, report.owner, report.power_w)
             listening = np.array(coordinator_awake(self._rules.links, report.round))
             delivered = self._reports.carry(report, listening)
             self._coordinator.collect(delivered, self._reports.sent_in[rows])
@@ -98,9 +105,13 @@ class Region:
         return self.cells.conclude()
 
     def settle(self, step: int, rows: Ints) -> SettlingStep:
-        notice, links = self._settler.notify(step, rows), self._rules.coordinator_links
+        sent, links = self._air.sent, self._rules.coordinator_links
+        notice = self._settler.notify(step, rows, sent.interference_w(rows))
+        if self._rules.links.gain_error_db:
+            notice = replace(notice, gain=self._air.senders_gains(rows, self._drawn.check.users.gain))
         notice = as_measured(notice, Purpose.SETTLING_NOISE, links, self._drawn.batch, self._numbers)
         self._settler.collect(report := self.cells.settle(notice))
+        sent.record(rows, report.owner, report.power_w)
         busy = np.asarray(report.busy.any(axis=1))
         return SettlingStep(busy, report.distress > 0, (report.size_bytes(), notice.size_bytes()))
 

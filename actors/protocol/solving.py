@@ -9,6 +9,7 @@ from edgepad.actors.schedules import Rules
 from edgepad.algorithms.record import Algorithm, Kind
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import check_whole
+from edgepad.network.drops.soundings import SoundedBatch
 from edgepad.network.scenario.keys import Scenario
 
 
@@ -31,7 +32,8 @@ class BatchSolver:
     def _solve_centrally(self, algorithm: Algorithm) -> Outcome:
         """Where the coordinator lives."""
         batch = self._batch
-        found = algorithm.make().solve(batch, algorithm.solver_in(self._scenario))
+        known = batch if algorithm.knows_the_truth else SoundedBatch.of(batch, self._scenario.links)
+        found = algorithm.make().solve(known, algorithm.solver_in(self._scenario))
         if algorithm.kind is Kind.BOUND:
             history = History.without_messages(np.zeros_like(batch.drops), np.ones(len(batch.drops), bool))
             return Outcome(found, batch.tasks(batch.users_of(batch.cells)).local_power_w.sum(axis=1), history, None)

@@ -113,7 +113,7 @@ class InterferenceFree(CentralAlgorithm):
         )
         owner, power_w = np.full(grid, -1, np.int16), np.zeros(grid)
         thinned, every_cell, order = owner.copy(), np.ones(lower_w.shape, bool), weakest_users_first(servable)
-        thin(servable, every_cell, order, np.zeros_like(hidden), TURNS, thinned, tolled=False, hurries=False)
+        thin(servable, every_cell, order, np.zeros_like(hidden), TURNS, thinned, np.ones(hidden.shape), tolled=False)
         found_w = _solve(servable, thinned, owner, power_w, lower_w).sum(axis=1)
         total_w = found_w + (tasks.local_power_w * hidden).sum(axis=1)
         gap = np.maximum(found_w - lower_w.sum(axis=1), 0.0) / np.where(total_w > 0, total_w, 1.0)

@@ -29,6 +29,7 @@ class _Exchange:
     def __init__(self, cells: Cells, drop: Any, cell: Any) -> None:
         self._cells, x2, lead = cells, cells.x2, np.shape(cell)
         self.fields: dict[str, Any] = {"in_episode": cells.ongoing is not None}
+        self.fields["tail_s"] = cells.ongoing.tail_s if cells.ongoing else math.inf
         neighbours = x2.neighbours[cell] if x2 else np.zeros((*lead, 0), np.int64)
         self.places = slice(None if lead else np.count_nonzero(neighbours >= 0))  # one cell alone has no padding
         self._at, neighbours = (drop, cell, self.places), neighbours[..., self.places].copy()
@@ -53,7 +54,7 @@ class _Exchange:
 def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
     demand, plan, who = cells.demand, cells.plan, f"{type(policy).__name__}.decide"
     memories = cells.memory.setdefault("cells", np.full(cells.due.shape, None))
-    cross_gain, uploading = cells.cross_gain, cells.uploading()
+    cross_gain, uploading, tail_share = cells.cross_gain, cells.uploading(), cells.tail_share()
     for d, c in np.argwhere(asked):
         users = slice(demand.first_user[c], demand.first_user[c] + demand.headcount[d, c])
         shape = demand.gain[d, users].shape
@@ -71,6 +72,7 @@ def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
             server_rate_bps=float(demand.server_rate_bps[d, c]),
             memory=memories[d, c],
             uploading=uploading[d, users].copy(),
+            tail_share=tail_share[d, users].copy(),
             _cross_gain=None if cross_gain is None else cross_gain[d, users, exchange.places].astype(np.float64),
             **exchange.fields,
             **demand.radio._asdict(),
@@ -127,6 +129,7 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
         power_w=powers_by_user(plan.owner[chosen], plan.power_w[chosen], len(places)),
         server_rate_bps=demand.server_rate_bps[chosen],
         uploading=cells.uploading().take(users, mode="clip") & present,
+        tail_share=by_user(cells.tail_share()),
         neighbour_present=exchange.fields["neighbours"] >= 0,
         _cross_gain=None if cells.cross_gain is None else by_user(cells.cross_gain),
         _recall=recall,

@@ -90,7 +90,8 @@ def _alone(cells: Cells, d: int, c: int) -> Cells:
         keys=cells.keys[d : d + 1],
         cross_gain=None if cells.cross_gain is None else cells.cross_gain[users].copy(),
         x2=x2,
-        ongoing=cells.ongoing and Ongoing._make(array[users].copy() for array in cells.ongoing),
+        ongoing=cells.ongoing
+        and Ongoing._make(a[users].copy() if isinstance(a, np.ndarray) else a for a in cells.ongoing),
     )
 
 

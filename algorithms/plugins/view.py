@@ -87,6 +87,8 @@ class View:
     inbox_age: Floats  # [neighbour], the rounds since that was sent; inf before the first
     in_episode: bool
     uploading: Bools  # [user]: in the middle of an episode's upload
+    tail_s: float  # for which circuit power runs on after an upload, at most to its deadline; inf in a snapshot
+    tail_share: Floats  # [user]: the most tail that hurrying adds, over the time that `rate_bps` would take; up to 1
     _cross_gain: Floats | None = field(repr=False)
     _reply: Reply = field(repr=False)
 

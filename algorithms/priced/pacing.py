@@ -10,7 +10,7 @@ import numpy as np
 
 from edgepad.algorithms.priced.cell import PricedCell, weighted_fill
 from edgepad.algorithms.priced.trades import Assignment, dismiss, holder, record, unrecorded
-from edgepad.algorithms.steps.hurrying import thrifty_nats
+from edgepad.algorithms.steps.hurrying import paced_nats
 from edgepad.algorithms.steps.waterfilling import sorted_floors
 from edgepad.network.channel.radio import Radio
 from edgepad.support.arrays import Floats, Gains, Owners, kernel, large_inner_kernel
@@ -18,6 +18,7 @@ from edgepad.support.arrays import Floats, Gains, Owners, kernel, large_inner_ke
 
 class _Pacing(NamedTuple):
     needed_nats: Floats  # [user], by its deadline
+    tail_share: Floats  # [user]
     radio: Radio
     unit_gain: Gains  # [subchannel], since a priced cell has its floors already
     scratch: Floats
@@ -30,20 +31,22 @@ def _set_pace(cell: PricedCell, trial: Assignment, pacing: _Pacing, user: int) -
     count = sorted_floors(pacing.unit_gain, cell.floor_w[user], trial.owner, user, floors_w)
     if count == 0 or not floors_w[0] < np.inf:
         return False
-    cell.rate_nats[user] = max(pacing.needed_nats[user], thrifty_nats(floors_w, count, 1.0, pacing.radio))
+    cell.rate_nats[user] = paced_nats(
+        floors_w, count, pacing.needed_nats[user], 1.0, pacing.tail_share[user], pacing.radio
+    )
     record(cell, trial, user, weighted_fill(cell, trial.owner, user))
     return True
 
 
 @kernel
-def pace(cell: PricedCell, radio: Radio, least_gain_w: float, owner: Owners) -> None:
+def pace(cell: PricedCell, radio: Radio, tail_share: Floats, least_gain_w: float, owner: Owners) -> None:
     """Improve `owner` [subchannel] among those who hold any, and raise `cell.rate_nats` to their hurried rates.
 
     A subchannel moves only if its taker values it more than its holder by `least_gain_w`.
     """
     users, subchannels = cell.weight.shape
     trial = unrecorded(cell, owner)
-    pacing = _Pacing(cell.rate_nats.copy(), radio, np.ones(subchannels, np.float32), np.empty(subchannels))
+    pacing = _Pacing(cell.rate_nats.copy(), tail_share, radio, np.ones(subchannels, np.float32), np.empty(subchannels))
     for user in range(users):
         if not _set_pace(cell, trial, pacing, user):
             dismiss(trial, user)

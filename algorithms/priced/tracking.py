@@ -23,7 +23,7 @@ from edgepad.algorithms.steps.hurrying import demand_with_haste
 from edgepad.algorithms.steps.offloading import offer_subchannels, send_local
 from edgepad.algorithms.steps.power_control import cap_powers, least_power
 from edgepad.network.channel.radio import offloading_power_w
-from edgepad.support.arrays import Bools, Owners, kernel
+from edgepad.support.arrays import Bools, Floats, Owners, kernel
 
 _PRICE_STEP = 0.5  # in a round trip; tuned on generated drops
 
@@ -50,7 +50,14 @@ def _reassign(cell: PricedCell, uploading: Bools, hysteresis: float, owner: Owne
 
 @kernel
 def _track(
-    demand: Demand, plan: Plan, due: Bools, awake: Bools, uploading: Bools, prices: Prices, hysteresis: float
+    demand: Demand,
+    plan: Plan,
+    due: Bools,
+    awake: Bools,
+    uploading: Bools,
+    tail_share: Floats,
+    prices: Prices,
+    hysteresis: float,
 ) -> None:
     """An upload whose priced powers would break the cap ignores the prices, and sends what the cap allows."""
     scratch = np.empty(prices.heard.shape[3])
@@ -66,7 +73,7 @@ def _track(
                 applicants |= cell.worth_w[user] > 0 and not holds_any(owner, user)
             if due[d, c] and applicants:
                 _reassign(cell, uploading[d, a:b], hysteresis, owner)
-            pace(cell, demand.radio, hysteresis * power_w.sum() if due[d, c] else np.inf, owner)
+            pace(cell, demand.radio, tail_share[d, a:b], hysteresis * power_w.sum() if due[d, c] else np.inf, owner)
             power_w[:] = 0.0
             for user in range(b - a):
                 fill, offload[user] = weighted_fill(cell, owner, user), True
@@ -86,7 +93,16 @@ def track_and_publish(cells: Cells, prices: Prices) -> None:
     demand, plan = cells.demand, cells.plan
     assert cells.ongoing is not None
     with_haste = demand_with_haste(cells, offer_subchannels(cells, cells.ongoing.task > 0))
-    _track(with_haste, plan, cells.due, cells.awake, cells.uploading(), prices, cells.solver.hysteresis or 0.0)
+    _track(
+        with_haste,
+        plan,
+        cells.due,
+        cells.awake,
+        cells.uploading(),
+        cells.tail_share(),
+        prices,
+        cells.solver.hysteresis or 0.0,
+    )
     most_w = offloading_power_w(demand.radio.max_tx_power_w, demand.radio)
     modest = demand._replace(local_power_w=np.minimum(demand.local_power_w, most_w))
     publish_prices(modest, plan, cells.awake, prices, _PRICE_STEP / cells.round_trip)

@@ -2,7 +2,8 @@
 
 Energy per bit is (w sum_n p_n / eta + P_c) / rate, for a toll w. It is least at the water level mu with
 mu sum_n ln(mu / f_n) = sum_n (mu - f_n) + eta P_c / w, over the floors f_n below mu. A user sends at the higher of that
-level and the one that its deadline needs.
+level and the one that its deadline needs. A radio's tail adds a fixed energy to hurrying, so then it hurries only if
+that still costs less than filling the deadline.
 """
 
 import math
@@ -55,11 +56,33 @@ def thrifty_nats(floors_w: Floats, count: int, toll: float, radio: Radio) -> flo
     return max(used * math.log(level_w) - log_sum, 0.0)
 
 
+@inner_kernel
+def _mean_power_w(
+    floors_w: Floats, count: int, rate_nats: float, sent_nats: float, toll: float, tail_share: float, radio: Radio
+) -> float:
+    """What an upload that needs `rate_nats` consumes at `sent_nats`, with the toll, over the time that it may take."""
+    tail_w = radio.circuit_power_w * min(tail_share, 1 - rate_nats / sent_nats)
+    return offloading_power_w(toll * fill(floors_w, count, sent_nats)[1], radio) * rate_nats / sent_nats + tail_w
+
+
 @large_inner_kernel
-def hurried_power_w(floors_w: Floats, count: int, rate_nats: float, toll: float, radio: Radio) -> float:
-    """What an upload that needs `rate_nats` consumes, with the toll, as a mean over the time that it may take."""
+def paced_nats(floors_w: Floats, count: int, rate_nats: float, toll: float, tail_share: float, radio: Radio) -> float:
+    """The rate of least energy for an upload that needs `rate_nats`: that one, or the thrifty one."""
     sent_nats = max(rate_nats, thrifty_nats(floors_w, count, toll, radio))
-    return offloading_power_w(toll * fill(floors_w, count, sent_nats)[1], radio) * rate_nats / sent_nats
+    if tail_share > 0 and sent_nats > rate_nats:
+        filling_w = offloading_power_w(toll * fill(floors_w, count, rate_nats)[1], radio)
+        if filling_w <= _mean_power_w(floors_w, count, rate_nats, sent_nats, toll, tail_share, radio):
+            return rate_nats
+    return sent_nats
+
+
+@large_inner_kernel
+def hurried_power_w(
+    floors_w: Floats, count: int, rate_nats: float, toll: float, tail_share: float, radio: Radio
+) -> float:
+    """The mean power at that rate."""
+    sent_nats = paced_nats(floors_w, count, rate_nats, toll, tail_share, radio)
+    return _mean_power_w(floors_w, count, rate_nats, sent_nats, toll, tail_share, radio)
 
 
 @kernel
@@ -69,7 +92,7 @@ def local_costs_with_haste_w(phones: Phones, offered: Owners, impairment_w: Floa
     With these in place of the local powers, a snapshot's way of deciding holds for an upload that hurries.
     A task that pays at any power is left as it is. The last two arguments are [drop, cell, subchannel].
     """
-    gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell = phones
+    gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell, tail_share = phones
     local_cost_w, floors_w = local_power_w.copy(), np.empty(gain.shape[2])
     for d in range(len(gain)):
         for user in range(gain.shape[1]):
@@ -78,7 +101,7 @@ def local_costs_with_haste_w(phones: Phones, offered: Owners, impairment_w: Floa
                 count = sorted_floors(gain[d, user], impairment_w[d, c], offered[d, c], index_in_cell[user], floors_w)
                 tx_w = fill(floors_w, count, rate_nats)[1]
                 if tx_w <= radio.max_tx_power_w:
-                    hurried_w = hurried_power_w(floors_w, count, rate_nats, 1.0, radio)
+                    hurried_w = hurried_power_w(floors_w, count, rate_nats, 1.0, tail_share[d, user], radio)
                     local_cost_w[d, user] += offloading_power_w(tx_w, radio) - hurried_w
     return local_cost_w
 
@@ -92,7 +115,7 @@ def demand_with_haste(cells: Cells, offered: Owners) -> Demand:
 
 
 @kernel
-def _hurry(demand: Demand, plan: Plan, due: Bools, *, water_fill: bool) -> None:
+def _hurry(demand: Demand, plan: Plan, due: Bools, tail_share: Floats, *, water_fill: bool) -> None:
     scratch, radio = np.empty(demand.gain.shape[2]), demand.radio
     for d in range(len(due)):
         for c in range(due.shape[1]):
@@ -102,9 +125,10 @@ def _hurry(demand: Demand, plan: Plan, due: Bools, *, water_fill: bool) -> None:
             for user in range(b - a if due[d, c] else 0):
                 if not plan.offload[d, a + user]:
                     continue
-                gain = demand.gain[d, a + user]
-                rate_nats = thrifty_nats(scratch, sorted_floors(gain, heard_w, owner, user, scratch), toll, radio)
-                if rate_nats > nats(demand.rate_bps[d, a + user], radio):
+                gain, needed_nats = demand.gain[d, a + user], nats(demand.rate_bps[d, a + user], radio)
+                count = sorted_floors(gain, heard_w, owner, user, scratch)
+                rate_nats = paced_nats(scratch, count, needed_nats, toll, tail_share[d, a + user], radio)
+                if rate_nats > needed_nats:
                     tx_w = least_power(gain, heard_w, owner, user, rate_nats, scratch, power_w, water_fill=water_fill)
                     cap_powers(owner, user, tx_w, radio, power_w)
 
@@ -112,4 +136,4 @@ def _hurry(demand: Demand, plan: Plan, due: Bools, *, water_fill: bool) -> None:
 def hurry(cells: Cells, *, water_fill: bool = True) -> None:
     """In an episode, raise the powers of each upload in a due cell that takes less energy by ending early."""
     if cells.ongoing:
-        _hurry(cells.demand, cells.plan, cells.due, water_fill=water_fill)
+        _hurry(cells.demand, cells.plan, cells.due, cells.ongoing.tail_share, water_fill=water_fill)

@@ -68,7 +68,7 @@ def savings_w(phones: Phones, offered: Owners, impairment_w: Floats, *, water_fi
 
     `offered` and `impairment_w` are [drop, cell, subchannel]. Without `water_fill`, a user's powers are all equal.
     """
-    gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell = phones
+    gain, rate_bps, local_power_w, radio, cell_of_user, index_in_cell, _ = phones
     saving_w = np.zeros(rate_bps.shape)
     scratch, power_w, mine = np.empty(gain.shape[2]), np.empty(gain.shape[2]), np.empty(gain.shape[2], np.int16)
     for d in range(len(gain)):

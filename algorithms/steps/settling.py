@@ -11,7 +11,7 @@ from edgepad.algorithms.station import Demand, Plan, Settling, span
 from edgepad.algorithms.steps.offloading import send_local
 from edgepad.algorithms.steps.power_control import achieved_nats, meet_rate, sent_power_w, surely_met
 from edgepad.network.channel.radio import nats, offloading_power_w
-from edgepad.support.arrays import Bools, Floats, kernel
+from edgepad.support.arrays import Bools, Floats, Gains, Owners, kernel
 
 MAX_STEPS = 300  # in the last, whoever is still short goes local and nobody else moves, which only helps the rest
 FIRST_MARGIN = 3e-4
@@ -22,6 +22,16 @@ _STEPS_BETWEEN_SHEDS = 3
 # Water-filling can swap power between subchannels for ever. After this step powers are only scaled, which makes
 # each user's need monotone in the others' powers, and a user may be shed in every step.
 _LAST_PATIENT_STEP = 30
+
+
+def with_senders_gains(demand: Demand, owner: Owners, gain: Gains) -> Demand:
+    """A user who sends is measured on its own subchannels, as in closed-loop power control.
+
+    `owner` and `gain` are [drop, cell, subchannel].
+    """
+    known, (d, cell, n) = demand.gain.copy(), np.nonzero(owner >= 0)
+    known[d, demand.first_user[cell] + owner[d, cell, n], n] = gain[d, cell, n]
+    return demand._replace(gain=known)
 
 
 @kernel

@@ -13,23 +13,34 @@ from edgepad.support.arrays import Bools, Floats, Ints, Owners, inner_kernel, ke
 
 @inner_kernel
 def _gains(
-    floors_w: Floats, count: int, rate_nats: float, local_cost_w: float, toll: float, radio: Radio, *, hurries: bool
+    floors_w: Floats, count: int, rate_nats: float, local_cost_w: float, toll: float, tail_share: float, radio: Radio
 ) -> bool:
     tx_w = fill(floors_w, count, rate_nats)[1]
     if not tx_w <= radio.max_tx_power_w:
         return False
     if offloading_power_w(toll * tx_w, radio) < local_cost_w:
         return True
-    return hurries and hurried_power_w(floors_w, count, rate_nats, toll, radio) < local_cost_w
+    return tail_share < 1 and hurried_power_w(floors_w, count, rate_nats, toll, tail_share, radio) < local_cost_w
 
 
 @kernel
 def thin(
-    demand: Demand, due: Bools, order: Ints, uploading: Bools, rule: int, owner: Owners, *, tolled: bool, hurries: bool
+    demand: Demand,
+    due: Bools,
+    order: Ints,
+    uploading: Bools,
+    rule: int,
+    owner: Owners,
+    tail_share: Floats,
+    *,
+    tolled: bool,
 ) -> None:
-    """`thinned_offer`, into `owner`. `order` and `uploading` are [drop, user]."""
+    """`thinned_offer`, into `owner`. `order`, `uploading` and `tail_share` are [drop, user].
+
+    Where the last is 1, as in a snapshot, circuit power runs to the deadline and there is no use in hurrying.
+    """
     _, _, gain, rate_bps, local_cost_w, _, impairment_w, radio = demand
-    takers, scratch = local_cost_w > (0.0 if hurries else radio.circuit_power_w), np.empty(gain.shape[2])
+    takers, scratch = local_cost_w > radio.circuit_power_w * tail_share, np.empty(gain.shape[2])
     for d in range(len(due)):
         for c in range(due.shape[1]):
             (a, b), heard_w, freed = span(demand, d, c), impairment_w[d, c], due[d, c]
@@ -45,7 +56,7 @@ def thin(
                         count = sorted_floors(gain[d, user], heard_w, owner[d, c], user - a, scratch)
                         rate_nats = nats(rate_bps[d, user], radio)
                         takers[d, user] = _gains(
-                            scratch, count, rate_nats, local_cost_w[d, user], toll, radio, hurries=hurries
+                            scratch, count, rate_nats, local_cost_w[d, user], toll, tail_share[d, user], radio
                         )
                         freed = count > 0 and not takers[d, user]
 
@@ -56,7 +67,7 @@ def thinned_offer(cells: Cells, *, tolled: bool) -> Owners:
     The weakest who cannot gain leaves the sharing, again and again. To gain is to meet C1 and to consume less than
     the local power. An episode's uploads always stay.
     """
-    owner, hurries = np.full_like(cells.plan.owner, -1), cells.ongoing is not None
-    order, rule = turn_order(cells, afresh=hurries), RULES[cells.solver.assignment]
-    thin(cells.demand, cells.due, order, cells.uploading(), rule, owner, tolled=tolled, hurries=hurries)
+    owner, rule = np.full_like(cells.plan.owner, -1), RULES[cells.solver.assignment]
+    order = turn_order(cells, afresh=cells.ongoing is not None)
+    thin(cells.demand, cells.due, order, cells.uploading(), rule, owner, cells.tail_share(), tolled=tolled)
     return owner

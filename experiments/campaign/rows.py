@@ -162,7 +162,7 @@ class Rows:
             "local_power_w": tasks.local_power_w,
             "rate_bps": allocation.rate_bps,
             "delay_s": delay_s,
-            "sinr_db": _effective_sinr_db(allocation, batch.source.radio.bandwidth_hz),
+            "sinr_db": _effective_sinr_db(allocation, batch.source.radio.bandwidth_hz) + batch.source.snr_gap_db,
             "subchannels": allocation.subchannels,
         }
         order = np.argsort(columns["user"], axis=1)  # a user's own instance may list them in any

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from edgepad.actors.placements.host import Host
 from edgepad.actors.runtime.pooling.pool import InlinePool
+from edgepad.algorithms.settings import notes_on_gain_errors
 from edgepad.experiments.campaign.backlog import Backlog
 from edgepad.experiments.campaign.delivery import deliver
 from edgepad.experiments.campaign.planning import CampaignPlan
@@ -104,6 +105,9 @@ def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
         else:
             remedy = "If a column holds them, add height=COLUMN to network.site_columns."
             yield f"{path}: no heights were found, so all are {source.propagation.masts.height_m[0]:g} m. {remedy}"
+        if len(given_deg := geometry.antennas.tilt_deg[~np.isnan(geometry.antennas.tilt_deg)]):
+            span = f"from {given_deg.min():g} to {given_deg.max():g} degrees, in place of propagation.downtilt_deg"
+            yield f"{path}: it gives the tilts of {len(given_deg):,} of {geometry.cells:,} antennas, {span}."
 
 
 def run_campaign(request: CampaignRequest, execution: Execution, folder: Path) -> Results:
@@ -125,7 +129,9 @@ def _run(plan: CampaignPlan, folder: Path, display: Progress) -> None:
     for note in _notes_on_sites(source) if isinstance(source, RandomDrops) else ():
         display.note(note)
     tuned = (plan.manifest.scenario_at(0, name) for name in plan.manifest.points[0].settings)
-    for doubt in doubts([*tuned, *(point.source.scenario for point in plan.points)]):
+    scenarios = [point.source.scenario for point in plan.points]
+    erring = plan.manifest.algorithms if any(scenario.links.gain_error_db for scenario in scenarios) else {}
+    for doubt in (*doubts([*tuned, *scenarios]), *notes_on_gain_errors(erring)):
         display.note(doubt)
     stored = RowIndex(folder, with_totals=plan.precision is not None)
     backlogs = list(plan.backlogs(manifest, stored))

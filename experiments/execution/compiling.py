@@ -35,7 +35,11 @@ class WarmUp:
     def __init__(self, algorithms: Sequence[Algorithm], scenario: Scenario, *, large: bool) -> None:
         settings: dict[str, Any] = {"network.cells": 2, "network.channel": "large" if large else "dense"}
         settings |= {"solver.hysteresis": scenario.solver.hysteresis, "links.loss": scenario.links.loss}
-        settings |= {"propagation.model": scenario.propagation.model}
+        settings |= {
+            "propagation.model": scenario.propagation.model,
+            "links.gain_error_db": scenario.links.gain_error_db,
+        }
+        settings |= {"propagation.delay_spread_s": scenario.delay_spread_s}
         if scenario.time.duration_s:
             settings |= {"time.duration_s": 0.02, "time.slot_s": 0.02}
         self._source = drops_of(load_scenario("paper", settings), 0)

@@ -15,13 +15,14 @@ from edgepad.algorithms.record import Algorithm, Search
 from edgepad.algorithms.station import Circumstances, Terms
 from edgepad.network.drops.batch import DropSource
 from edgepad.network.geometry.neighbourhoods import neighbourhoods
-from edgepad.network.scenario.keys import MAX_DENSE_CELLS, LinkSettings, NetworkSettings, Scenario
+from edgepad.network.scenario.keys import MAX_DENSE_CELLS, USUAL_TILT_DEG, LinkSettings, NetworkSettings, Scenario
 from edgepad.support import machine
 from edgepad.support.arrays import Floats
 from edgepad.support.errors import InputError
 from edgepad.support.machine import Limit
 
 _USUAL_MAST_M = (10, 40)  # measured: between them the far field's mean costs under 1% of the power
+_USUAL_TILT_OFF_DEG = 1.0
 _TOPOLOGY_BYTES_PER_LINK = 64  # while it is being built
 _INDEX_BYTES_PER_LINK = 48  # of a user's, while they are all drawn at once
 _PAIR_BYTES = 17  # of two near cells, in the topology and its copies
@@ -36,17 +37,20 @@ def gibibytes(size_bytes: float) -> str:
     return f"{size_bytes / 2**30:,.1f} GiB"
 
 
-def near_cells(network: NetworkSettings, cells: int, mast_height_m: Floats | None) -> int | None:
+def near_cells(network: NetworkSettings, cells: int, mounts: tuple[Floats, Floats] | None) -> int | None:
     """How many other cells have exact links with the large-network channel; None for the dense one.
 
     Both limits grow with the sectors, so that they cover as many sites. Links in sight reach far.
-    `mast_height_m` [cell] is for TR 38.901. At its own heights distant users lie near a null of the antenna, and at
-    others they do not, so exact links must reach twice as far.
+    `mounts` are for TR 38.901: the heights in metres and the tilts in degrees [cell]. At its own, distant users lie
+    near a null of the antenna, and at others they do not, so exact links must reach twice as far.
     """
     if network.channel == "dense" or (network.channel == "auto" and cells <= MAX_DENSE_CELLS * network.sectors):
         return None
-    low_m, high_m = _USUAL_MAST_M
-    unusual = mast_height_m is not None and ((mast_height_m < low_m) | (mast_height_m > high_m)).mean() > 0.1
+    (low_m, high_m), unusual = _USUAL_MAST_M, False
+    if mounts:
+        height_m, tilt_deg = mounts
+        tilted = abs(tilt_deg - USUAL_TILT_DEG) > _USUAL_TILT_OFF_DEG
+        unusual = bool(((height_m < low_m) | (height_m > high_m) | tilted).mean() > 0.1)
     return (network.near_cells + 1) * network.sectors * (4 if unusual else 1) - 1
 
 
@@ -60,6 +64,8 @@ class Size:
     episode: bool = False
     roaming: bool = False  # users change cells from drop to drop
     fullest: int = 0  # the most users that have one cell as their home
+    drawn_whole: bool = False  # no gain can be drawn on one subchannel alone
+    antennas: int = 1
 
     @classmethod
     def of_source(cls, source: DropSource) -> Self:
@@ -73,6 +79,8 @@ class Size:
             episode=bool(source.clock),
             roaming=source.roaming,
             fullest=int(source.users_per_cell.max()),
+            drawn_whole=source.factors is None,
+            antennas=source.antennas,
         )
 
     @classmethod
@@ -97,17 +105,21 @@ class Size:
         status = self.episode * (by_user // 2 + cross_gains)
         in_flight = (
             (links.delay_rounds + links.jitter_rounds + 2) * (messages + by_user + status)
-            if links and links != LinkSettings()
+            if links and (links.delay_rounds or links.jitter_rounds or links.loss or links.has_outage)
             else 0
         )
         fading = self.episode * (cross_gains + self.users * (16 * (self.near + reported) + 600) + status)
-        air = (by_cell // 2 + 8 * self.users) * self.near + gains * (self.episode or not self.large)  # see `near_links`
+        fading += self.episode * (self.drawn_whole * 3 * (gains + cross_gains) + 4 * (self.antennas - 1) * by_user)
+        air = (by_cell // 2 + 8 * self.users) * self.near  # see `near_links`
+        air += gains * (self.episode or self.drawn_whole or not self.large)
+        if links and not links.soundings_are_exact:  # the coordinator's own
+            air += (3 * gains + by_cell // 2 * self.near) + _INDEX_BYTES_PER_LINK * self.users * self.near * self.large
         reports = 2 * cross_gains + self.large * _INDEX_BYTES_PER_LINK * self.users * reported
         return air + reports + fading + 3 * messages + 4 * by_user + in_flight
 
     def fixed_bytes(self) -> int:
         """Working memory for a batch, whatever its drops: the links' indices and the far field."""
-        at_once = self.episode or self.roaming or not self.large
+        at_once = self.episode or self.roaming or self.drawn_whole or not self.large
         links_bytes = (at_once * _INDEX_BYTES_PER_LINK * self.users + _PAIR_BYTES * self.cells) * self.near
         return links_bytes + self.large * self.cells * _FAR_FIELD_BYTES_PER_CELL
 

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
 from edgepad.experiments.execution.origins import origin_of
 from edgepad.experiments.execution.own_drops import OwnDrops
 from edgepad.experiments.execution.sizing import Size, check_network_fits, near_cells
@@ -48,16 +50,21 @@ class Supply(Protocol):
 
 @functools.lru_cache(maxsize=4)
 def _layout(
-    network: NetworkSettings, contents: tuple[str, ...], *, on_cluster: bool, with_heights: bool
+    network: NetworkSettings, contents: tuple[str, ...], *, on_cluster: bool, tilt_deg: float | None
 ) -> tuple[Geometry, Topology]:
-    """Shared by the points of a sweep. `contents` is there to renew the cache when a file changes."""
+    """Shared by the points of a sweep. `contents` is there to renew the cache when a file changes.
+
+    `tilt_deg` is the scenario's, if its model has heights and tilts.
+    """
     if not network.sites:
         counts = network.users_per_cell
         users = sum(counts) if isinstance(counts, tuple) else counts * network.cells
         size = Size.of_settings(network, network.cells, users, near_cells(network, network.cells, None))
         check_network_fits(size, on_cluster=on_cluster)
-    geometry = build_geometry(network, with_heights=with_heights)
-    near = near_cells(network, geometry.cells, geometry.antennas.height_m if with_heights else None)
+    geometry = build_geometry(network, with_heights=tilt_deg is not None)
+    antennas = geometry.antennas
+    mounts = None if tilt_deg is None else (antennas.height_m, np.nan_to_num(antennas.tilt_deg, nan=tilt_deg))
+    near = near_cells(network, geometry.cells, mounts)
     size = Size.of_settings(network, geometry.cells, int(geometry.users_per_cell.sum()), near)
     check_network_fits(size, on_cluster=on_cluster)
     return geometry, topology_of_sites(geometry, near)
@@ -79,7 +86,7 @@ def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False)
         scenario.network,
         tuple(file_hashes(scenario.network).values()),
         on_cluster=on_cluster,
-        with_heights=scenario.propagation.record.follows_3gpp,
+        tilt_deg=scenario.propagation.downtilt_deg if scenario.propagation.record.follows_3gpp else None,
     )
     check_outage(scenario.links, geometry.cells)
     for note in (note for file in geometry.left_out for note in file.notes()):

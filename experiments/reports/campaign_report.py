@@ -6,6 +6,7 @@ from pathlib import Path
 
 from edgepad.algorithms.catalogue import record_of
 from edgepad.algorithms.record import Standing
+from edgepad.algorithms.settings import notes_on_gain_errors
 from edgepad.experiments.reports.curves import (
     CERTIFIED_GAP,
     LOCAL_SHARE,
@@ -71,6 +72,8 @@ def _overview(results: Results, manifest: Manifest, summary: Sequence[Row]) -> S
         warnings.append(f"Failed rows: {results.failed:,}. They are left out of every mean, which may bias it.")
     if "timelines" in manifest.tables:
         warnings += doubts([manifest.scenario_at(point) for point in range(len(manifest.points))])
+    if any(point.values.get("links.gain_error_db", manifest.scenario.links.gain_error_db) for point in manifest.points):
+        warnings += notes_on_gain_errors(manifest.algorithms)
     warnings += dict.fromkeys(note for file in manifest.left_out for note in file.notes())
     if manifest.mixed_code_note:
         warnings.append(manifest.mixed_code_note)

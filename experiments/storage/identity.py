@@ -78,7 +78,9 @@ class Identity:
         contents = {key: f"a file with SHA-256 {digest[:12]}" for key, digest in self.files.items()}
         sites = [file for file in self.left_out if file.key == "network.sites"]
         strays = max((file.without_position + file.far for file in sites), default=0)
-        return settings | contents | {"the number of sites left out": strays} | dict(self.terms)
+        reading = {"the number of sites left out": strays}
+        reading["the number of tilts read from network.sites"] = max((file.tilted for file in sites), default=0)
+        return settings | contents | reading | dict(self.terms)
 
     def differences(self, new: "Identity", remedy_for_edits: str = "") -> list[str]:
         """Each as "key is this one's there, the new one's here". The remedy may hold {names}."""

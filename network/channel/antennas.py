@@ -11,7 +11,6 @@ from edgepad.support.arrays import Floats, Ints, inner_kernel
 NEPERS_PER_DB = math.log(10) / 10
 _ELEMENT_DBI, _BEAMWIDTH_RAD, _FRONT_TO_BACK_DB = 8.0, math.radians(65), 30.0
 _COLUMN_ELEMENTS = 10  # half a wavelength apart
-_DOWNTILT_RAD = math.radians(12)  # electrical
 
 
 class Masts(NamedTuple):
@@ -22,12 +21,14 @@ class Masts(NamedTuple):
     site: Ints  # [cell]
     azimuth_rad: Floats  # [cell], clockwise from north, or NaN
     height_m: Floats  # [cell]
+    tilt_rad: Floats  # [cell], electrical and downwards
 
     @classmethod
-    def of(cls, geometry: Geometry, usual_height_m: float) -> Self:
-        site, azimuth_deg, height_m = geometry.antennas
+    def of(cls, geometry: Geometry, usual_height_m: float, usual_tilt_deg: float) -> Self:
+        site, azimuth_deg, height_m, tilt_deg = geometry.antennas
         height_m = np.nan_to_num(height_m, nan=usual_height_m)
-        return cls(geometry.site_xy_m, geometry.copies_xy_m, site, np.radians(azimuth_deg), height_m)
+        tilt_rad = np.radians(np.nan_to_num(tilt_deg, nan=usual_tilt_deg))
+        return cls(geometry.site_xy_m, geometry.copies_xy_m, site, np.radians(azimuth_deg), height_m, tilt_rad)
 
 
 @inner_kernel
@@ -53,9 +54,9 @@ def element_gain_db(azimuth_rad: float, bearing_rad: float, elevation_rad: float
 
 
 @inner_kernel
-def column_gain(elevation_rad: float) -> float:
+def column_gain(elevation_rad: float, tilt_rad: float) -> float:
     """Of M elements in a column: sin^2(M x) / (M sin^2 x), for x = (pi / 2) (sin elevation + sin downtilt)."""
-    half_step = math.pi / 2 * (math.sin(elevation_rad) + math.sin(_DOWNTILT_RAD))
+    half_step = math.pi / 2 * (math.sin(elevation_rad) + math.sin(tilt_rad))
     if abs(math.sin(half_step)) < 1e-9:
         return float(_COLUMN_ELEMENTS)
     return (math.sin(_COLUMN_ELEMENTS * half_step) / math.sin(half_step)) ** 2 / _COLUMN_ELEMENTS

@@ -9,7 +9,7 @@ The channel is h(t) = g(t) + rho(t) (h_0 - g(0)), which is g conditioned to star
 
 import functools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from edgepad.support.arrays import Gains, Ints, Keys, inner_kernel, kernel
 
 _WORDS = 2  # of 64 bits
 _SINUSOIDS = 32 * _WORDS  # rho is J0 for 18 Doppler periods, and the power's variance is Rayleigh's to 1/64
-_UNIT = 2.0**-25  # two fixed-point parts share an integer, so that one addition does for a complex one
+UNIT = 2.0**-25  # two fixed-point parts share an integer, so that one addition does for a complex one
 
 
 class Waves(NamedTuple):
@@ -29,12 +29,20 @@ class Waves(NamedTuple):
     rho: float
 
 
+class Fading(Protocol):
+    def at(self, doppler_periods: float) -> Gains:
+        """[drop, link, subchannel] at the time t, given as f_D t. It is not to be changed."""
+
+
 class FadingLinks(NamedTuple):
-    """What sets links apart."""
+    """Each fades independently on each subchannel."""
 
     first_gain: Gains  # [drop, link, subchannel], the snapshot's
     amplitude: Gains  # [drop, link], the root of the gain without fading
     keys: Keys  # [drop, link]
+
+    def at(self, doppler_periods: float) -> Gains:
+        return _aged_gains(self, waves_at(doppler_periods)) if doppler_periods else self.first_gain
 
 
 @functools.lru_cache(maxsize=2)
@@ -49,7 +57,7 @@ def waves_at(doppler_periods: float) -> Waves:
         known = 4 ** (m % 4)
         for symbol in range(3, -1, -1):
             term = wave * complex(1 - 2 * (symbol & 1), 1 - (symbol & 2)) / math.sqrt(2 * _SINUSOIDS)
-            packed = (round(term.real / _UNIT) << 32) + round(term.imag / _UNIT)
+            packed = (round(term.real / UNIT) << 32) + round(term.imag / UNIT)
             for value in range(known):
                 sums[m // 4, symbol * known + value] = sums[m // 4, value] + packed
     return Waves(sums.ravel(), rho)
@@ -67,15 +75,22 @@ def link_keys(keys: Keys, links: Links) -> Keys:
 
 
 @inner_kernel
-def aged_gain(links: FadingLinks, d: int, link: int, n: int, waves: Waves) -> float:
-    """|h(t)|^2 times the gain without fading."""
+def innovation(link_key: np.uint64, n: int, waves: Waves) -> tuple[int, int]:
+    """The two parts of g(t) - rho(t) g(0) on subchannel `n`, in multiples of UNIT."""
     total = 0
     for word in range(_WORDS):
-        bits = child(links.keys[d, link], _WORDS * n + word)
+        bits = child(link_key, _WORDS * n + word)
         for byte in range(8):
             total += waves.sums[np.uint64(256 * (8 * word + byte)) + ((bits >> np.uint64(8 * byte)) & np.uint64(255))]
-    high, scale = (total + 2**31) >> 32, links.amplitude[d, link] * _UNIT
-    real, imaginary = waves.rho * math.sqrt(links.first_gain[d, link, n]) + scale * high, scale * (total - (high << 32))
+    high = (total + 2**31) >> 32
+    return high, total - (high << 32)
+
+
+@inner_kernel
+def aged_gain(links: FadingLinks, d: int, link: int, n: int, waves: Waves) -> float:
+    """|h(t)|^2 times the gain without fading."""
+    (x, y), scale = innovation(links.keys[d, link], n, waves), links.amplitude[d, link] * UNIT
+    real, imaginary = waves.rho * math.sqrt(links.first_gain[d, link, n]) + scale * x, scale * y
     return float(real * real + imaginary * imaginary)
 
 
@@ -87,8 +102,3 @@ def _aged_gains(links: FadingLinks, waves: Waves) -> Gains:
             for n in range(gain.shape[2]):
                 gain[d, link, n] = aged_gain(links, d, link, n, waves)
     return gain
-
-
-def aged_gains(links: FadingLinks, doppler_periods: float) -> Gains:
-    """[drop, link, subchannel] at the time t, given as f_D t."""
-    return _aged_gains(links, waves_at(doppler_periods)) if doppler_periods else links.first_gain

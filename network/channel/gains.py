@@ -14,6 +14,7 @@ class Links(NamedTuple):
     user_ids: Ints  # [drop, user], or [1, user] for the same in every drop
     user: Ints  # [link], an index into those
     cell: Ints  # [link]
+    serving: Ints = np.empty(0, np.int64)  # the links that lead to their user's own cell
 
 
 @inner_kernel

@@ -41,7 +41,7 @@ class PowerLaw:
     keep_clear_m = 0.0
 
     def __init__(self, settings: PropagationSettings, geometry: Geometry, seed: int) -> None:
-        self._seed, self.masts = seed, Masts.of(geometry, 0.0)
+        self._seed, self.masts = seed, Masts.of(geometry, 0.0, 0.0)
         loss_at_1m_db = settings.loss_at_1km_db + settings.penetration_loss_db - 30 * settings.exponent
         spread = settings.shadowing_db * NEPERS_PER_DB
         self._loss = PathLoss(-loss_at_1m_db * NEPERS_PER_DB, settings.exponent, settings.min_distance_m, spread)

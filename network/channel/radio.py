@@ -17,7 +17,7 @@ class Radio(NamedTuple):
     @classmethod
     def of_settings(cls, settings: RadioSettings) -> Self:
         return cls(
-            10 ** (settings.noise_dbm_per_hz / 10 - 3) * settings.bandwidth_hz,
+            10 ** ((settings.noise_dbm_per_hz + settings.noise_figure_db) / 10 - 3) * settings.bandwidth_hz,
             settings.bandwidth_hz,
             10 ** (settings.max_tx_power_dbm / 10 - 3),
             settings.circuit_power_w,

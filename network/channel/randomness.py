@@ -11,7 +11,10 @@ from enum import IntEnum
 import numpy as np
 
 from edgepad.network.channel.logarithm import series_log
-from edgepad.support.arrays import Floats, Ints, Keys, kernel
+from edgepad.support.arrays import Floats, Ints, Keys, inner_kernel, kernel
+
+_PHASES = 2**12
+_COSINES = np.cos(2 * np.pi * (np.arange(_PHASES) + 0.5) / _PHASES).round(9)  # rounded, to be alike on every machine
 
 
 class Purpose(IntEnum):
@@ -35,6 +38,8 @@ class Purpose(IntEnum):
     SETTLING_NOISE = 15
     SETTLING_LINKS = 16
     STATION_TO_STATION = 17
+    ANTENNA = 18
+    GAIN_ERROR = 19
 
 
 @kernel
@@ -61,6 +66,13 @@ def exponential(key: np.uint64, index: int) -> float:
 def normal(key: np.uint64) -> float:
     """A standard normal from the key's first two numbers (Box-Muller)."""
     return math.sqrt(2.0 * exponential(key, 0)) * math.cos(2.0 * math.pi * uniform(key, 1))
+
+
+@inner_kernel
+def complex_normal(key: np.uint64, index: int) -> tuple[float, float]:
+    """Its real and imaginary parts. Its power is `exponential` of the same index, and its phase the bits left over."""
+    amplitude, phase = math.sqrt(exponential(key, index)), child(key, index) & np.uint64(_PHASES - 1)
+    return amplitude * _COSINES[phase], amplitude * _COSINES[(phase - np.uint64(_PHASES // 4)) % np.uint64(_PHASES)]
 
 
 @kernel

@@ -129,15 +129,15 @@ def urban_gains(keys: Keys, links: Links, user_xy_m: Floats, homes: Dwellings, m
     """[drop, link] without fading. A site's sectors share the line of sight and the shadowing."""
     gain = np.zeros((len(keys), len(links.user)))
     for d in range(len(keys)):
-        ids, last = links.user_ids[d % len(links.user_ids)], (-1, -1, 0.0)
+        ids, last = links.user_ids[d % len(links.user_ids)], (-1, -1, 0.0, 0.0)
         bearing_rad, elevation_rad, shared = 0.0, 0.0, 0.0
         for link in range(len(links.user)):
             user, cell = links.user[link], links.cell[link]
             if ids[user] < 0:
                 continue
-            site, site_height_m = masts.site[cell], masts.height_m[cell]
-            if (user, site, site_height_m) != last:
-                last, key = (user, site, site_height_m), child(child(keys[d], ids[user]), site)
+            site, site_height_m, tilt_rad = masts.site[cell], masts.height_m[cell], masts.tilt_rad[cell]
+            if (user, site, site_height_m, tilt_rad) != last:
+                last, key = (user, site, site_height_m, tilt_rad), child(child(keys[d], ids[user]), site)
                 height_m, depth_m = homes.height_m[d, user], homes.depth_m[d, user]
                 east_m, north_m = offset_from_mast_m(user_xy_m[d, user, 0], user_xy_m[d, user, 1], masts, cell)
                 distance_m = max(math.sqrt(east_m**2 + north_m**2), model.min_distance_m)
@@ -148,14 +148,14 @@ def urban_gains(keys: Keys, links: Links, user_xy_m: Floats, homes: Dwellings, m
                 loss_db += homes.loss_db[d, user] + model.further_loss_db
                 bearing_rad = math.atan2(east_m, north_m)
                 elevation_rad = math.atan2(height_m - site_height_m, distance_m)
-                shared = math.exp(-loss_db * NEPERS_PER_DB) * column_gain(elevation_rad)
+                shared = math.exp(-loss_db * NEPERS_PER_DB) * column_gain(elevation_rad, tilt_rad)
             element_db = element_gain_db(masts.azimuth_rad[cell], bearing_rad, elevation_rad)
             gain[d, link] = shared * math.exp(element_db * NEPERS_PER_DB)
     return gain
 
 
 @kernel
-def mean_urban_gain(distance_m: float, site_height_m: float, model: Urban) -> float:
+def mean_urban_gain(distance_m: float, site_height_m: float, tilt_rad: float, model: Urban) -> float:
     """Of a distant user, over floors, line of sight and shadowing. It leaves out the element and the building."""
     total, distance_m = 0.0, max(distance_m, model.min_distance_m)
     for floor in range(-1, _MOST_STOREYS):  # -1 is the street
@@ -163,7 +163,7 @@ def mean_urban_gain(distance_m: float, site_height_m: float, model: Urban) -> fl
         if floor >= 0:
             storeys = np.arange(_FEWEST_STOREYS, _MOST_STOREYS + 1)
             share = model.indoor_share * np.mean((floor < storeys) / storeys)
-        share *= column_gain(math.atan2(height_m - site_height_m, distance_m))
+        share *= column_gain(math.atan2(height_m - site_height_m, distance_m), tilt_rad)
         chance = min(sight_probability(distance_m, height_m, model), 1.0)
         for in_sight in (True, False):
             loss_db = (
@@ -177,7 +177,8 @@ def mean_urban_gain(distance_m: float, site_height_m: float, model: Urban) -> fl
 class UrbanModel:
     def __init__(self, settings: PropagationSettings, geometry: Geometry, seed: int) -> None:
         self._seed, self.urban = seed, Urban.of(settings)
-        self.masts, self.keep_clear_m = Masts.of(geometry, SITE_HEIGHT_M[settings.model]), settings.min_distance_m
+        self.masts = Masts.of(geometry, SITE_HEIGHT_M[settings.model], settings.downtilt_deg)
+        self.keep_clear_m = settings.min_distance_m
 
     def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats) -> Floats:
         keys, homes = drop_keys(self._seed, drops, Purpose.SIGHT), self.dwellings(drops, links.user_ids)
@@ -187,7 +188,8 @@ class UrbanModel:
         return draw_dwellings(drop_keys(self._seed, drops, Purpose.DWELLING), ids, self.urban)
 
     def mean_channel(self) -> MeanChannel:
-        heights_m, curve_of_cell = np.unique(np.ceil(self.masts.height_m), return_inverse=True)
+        mounts = np.column_stack([np.ceil(self.masts.height_m), self.masts.tilt_rad])
+        mounts, curve_of_cell = np.unique(mounts, axis=0, return_inverse=True)
         distances_m = np.exp(CURVE_STEP * np.arange(CURVE_POINTS))
-        curves = np.log([[mean_urban_gain(d_m, height_m, self.urban) for d_m in distances_m] for height_m in heights_m])
-        return MeanChannel(self.masts, PathLoss(0.0, _FAR_EXPONENT, 0.0, 0.0), curves, curve_of_cell)
+        curves = np.log([[mean_urban_gain(d_m, h_m, tilt, self.urban) for d_m in distances_m] for h_m, tilt in mounts])
+        return MeanChannel(self.masts, PathLoss(0.0, _FAR_EXPONENT, 0.0, 0.0), curves, curve_of_cell.ravel())

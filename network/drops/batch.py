@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.channel.fading import FadingLinks
+from edgepad.network.channel.fading import Fading
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import Purpose
@@ -25,14 +25,14 @@ from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys
 class Dynamics(Protocol):
     """What a source adds when time passes."""
 
-    def fading(self, drops: Ints, links: Links) -> FadingLinks: ...
+    def fading(self, drops: Ints, links: Links) -> Fading: ...
     def arrivals(self, drops: Ints, ids: Ints) -> Arrivals: ...
     def most_local_power_w(self) -> float:
         """Of any task."""
 
 
 class Factors(Protocol):
-    """What a source adds if a link's gain on one subchannel can be drawn alone."""
+    """What a source adds if a link's gain to another cell can be drawn on one subchannel alone."""
 
     rayleigh: bool  # the gain is the slow one times `rayleigh_factor`; else just the slow one
 
@@ -54,6 +54,8 @@ class DropSource(Protocol):
     roaming: bool  # users change cells from drop to drop
     far: FarChannel | None  # with the large-network channel
     clock: Clock | None  # of its episodes
+    antennas: int  # that are combined in its serving gains
+    snr_gap_db: float  # by which it has lowered those
 
     @property
     def dynamics(self) -> Dynamics | None: ...
@@ -158,7 +160,7 @@ class Batch:
         """[drop, link, subchannel]. `link_user` must ascend."""
         return self.source.gains(self.drops, self.links(link_user, link_cell))
 
-    def fading(self, link_user: Ints, link_cell: Ints) -> FadingLinks:
+    def fading(self, link_user: Ints, link_cell: Ints) -> Fading:
         """The same links, for an episode."""
         return self.dynamics.fading(self.drops, self.links(link_user, link_cell))
 
@@ -185,6 +187,10 @@ class Batch:
         gain[:, users[:, None], far.near[self.serving_cell]] = exact
         return gain
 
+    def instance(self, drop: int) -> Instance:
+        return self.source.instance(drop)
+
     def links(self, link_user: Ints, link_cell: Ints) -> Links:
         first_of_user = np.diff(link_user, prepend=-1) > 0
-        return Links(self.ids_of(link_user[first_of_user]), np.cumsum(first_of_user) - 1, link_cell)
+        serving = np.flatnonzero(link_cell == self.serving_cell[link_user])
+        return Links(self.ids_of(link_user[first_of_user]), np.cumsum(first_of_user) - 1, link_cell, serving)

@@ -17,6 +17,7 @@ class Clock:
     warm_up_slots: int
     measured_slots: int
     doppler_hz: float  # 0 if the channel stands still
+    tail_s: float  # for which a radio stays awake after an upload
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self | None:
@@ -25,7 +26,8 @@ class Clock:
         if not time.duration_s:
             return None
         warm_up_slots = math.ceil(WARM_UP_DEADLINES * scenario.task.deadline_range_s()[1] / time.slot_s - 1e-9)
-        return cls(time.slot_s, warm_up_slots, round(time.duration_s / time.slot_s), scenario.doppler_hz())
+        measured_slots = round(time.duration_s / time.slot_s)
+        return cls(time.slot_s, warm_up_slots, measured_slots, scenario.doppler_hz(), scenario.radio.tail_s)
 
     @property
     def slots(self) -> int:

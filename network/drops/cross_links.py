@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from edgepad.network.channel.fading import FadingLinks, aged_gains
+from edgepad.network.channel.fading import Fading
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Gains, Ints
 
@@ -22,7 +22,7 @@ class CrossLinks:
     def __init__(self, batch: Batch, users: Ints, others: Ints) -> None:
         serving, topology, far = batch.serving_cell[users], batch.source.topology, batch.source.far
         cells = np.where(others[serving] < 0, serving[:, None], others[serving])
-        self._batch, self._links = batch, (np.repeat(users, cells.shape[1]), cells.ravel())
+        self._batch, self.links = batch, (np.repeat(users, cells.shape[1]), cells.ravel())
         self._shape = (len(batch.drops), *cells.shape, batch.source.subchannels)
         self._padding = others[serving] < 0
         self._far_links: tuple[Ints, Ints, Gains] | None = None
@@ -35,15 +35,15 @@ class CrossLinks:
                 self._far_links = user, other, (mean_gain * factor[:, user]).astype(np.float32)
 
     @functools.cached_property
-    def _fading(self) -> FadingLinks:
-        return self._batch.fading(*self._links)
+    def _fading(self) -> Fading:
+        return self._batch.fading(*self.links)
 
     def gains(self, doppler_periods: float | None = None) -> Gains:
         """[drop, user, other, subchannel]: of a snapshot, or at that time of an episode."""
         if not self._padding.size:
             return np.zeros(self._shape, np.float32)
         snapshot = doppler_periods is None
-        gain = self._batch.gains(*self._links) if snapshot else aged_gains(self._fading, doppler_periods or 0.0)
+        gain = self._batch.gains(*self.links) if snapshot else self._fading.at(doppler_periods or 0.0)
         gain = gain.reshape(self._shape)
         gain[:, self._padding] = 0.0
         if self._far_links:

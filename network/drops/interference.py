@@ -1,11 +1,15 @@
 """Interference at a region's base stations, from what the cells around it transmit."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.far_field import FarField, node_ranges
-from edgepad.network.drops.near_links import NearLinks
+from edgepad.network.drops.near_links import NearLinks, SoundedLinks
 from edgepad.network.geometry.layout import BLOCK_CELLS
+from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Floats, Ints, Owners, inner_kernel
 
 
@@ -70,7 +74,17 @@ class CrossGains:
             self._first_user = np.searchsorted(batch.serving_cell[users], self.senders)
 
         self._near = NearLinks(batch, region, self.senders, reaches)
-        self.fades = self._near.fades
+
+    @property
+    def changes(self) -> bool:
+        """From slot to slot."""
+        return self._near.changes
+
+    def as_sounded(self, settings: LinkSettings) -> Self:
+        """The far field's means stay, since nobody measures them."""
+        known = copy.copy(self)
+        known._near = SoundedLinks(self._near, settings)
+        return known
 
     def block_power_w(self, rows: Ints, owner: Owners, power_w: Floats) -> Floats:
         """[row, block, subchannel]: what the far field takes of the region's own [row, cell, subchannel]."""

@@ -13,6 +13,8 @@ from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_
 from edgepad.network.channel.gains import rayleigh_factor
 from edgepad.network.channel.randomness import Purpose, child, children
 from edgepad.network.drops.batch import Batch, Factors
+from edgepad.network.drops.soundings import Soundings
+from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys, Owners, inner_kernel, kernel
 
 _LINKS_AT_A_TIME = 2**19  # their indices take more memory than their gains
@@ -113,17 +115,18 @@ class NearLinks:
         drops, _, subchannels = grid = batch.grid(senders)
         gain = np.zeros((drops, len(target), subchannels), np.float32)
         self._use = _InUse(first_pair, target, first_link, np.full(grid, -1, np.int16), gain)
-        users, clock = np.flatnonzero(np.isin(batch.serving_cell, senders)), source.clock
-        self._fading = batch.fading(*self._links_of(users)) if clock and clock.doppler_hz else None
-        self.fades = self._fading is not None
+        self._users, clock = np.flatnonzero(np.isin(batch.serving_cell, senders)), source.clock
+        self._fading = batch.fading(*self._links_of(self._users)) if clock and clock.doppler_hz else None
+        self.changes = self._fading is not None  # from slot to slot
+        self._recipe, self._kept, self._kept_slot = _Recipe(), np.empty((0, 0, 0), np.float32), -1
         if self._fading:
             return
         if (factors := source.factors) is None:
-            self._recipe, self._kept = _Recipe(), batch.gains(*self._links_of(users))
+            self._kept = batch.gains(*self._links_of(self._users))
             return
-        user_keys = children(batch.keys(Purpose.CHANNEL)[:, None], batch.ids_of(users))
-        first_user = np.searchsorted(batch.serving_cell[users], senders)
-        self._recipe = _Recipe(self._slow_gains(factors, users), user_keys, first_user, region.start, factors.rayleigh)
+        user_keys = children(batch.keys(Purpose.CHANNEL)[:, None], batch.ids_of(self._users))
+        first_user = np.searchsorted(batch.serving_cell[self._users], senders)
+        self._recipe = _Recipe(self._slow_gains(factors), user_keys, first_user, region.start, factors.rayleigh)
         # A large network has no room for what it has drawn and no longer uses.
         self._kept = np.zeros((0 if source.topology.large else drops, first_link[-1], subchannels), np.float32)
 
@@ -133,19 +136,50 @@ class NearLinks:
         index, rank = np.nonzero(self._reaches[serving])
         return users[index], self._batch.source.topology.near[serving[index], rank]
 
-    def _slow_gains(self, factors: Factors, users: Ints) -> Floats:
+    def _slow_gains(self, factors: Factors) -> Floats:
         slow_gain, done = np.empty((len(self._batch.drops), self._use.first_link[-1])), 0
-        for some in np.array_split(users, 1 + slow_gain.shape[1] // _LINKS_AT_A_TIME):
+        for some in np.array_split(self._users, 1 + slow_gain.shape[1] // _LINKS_AT_A_TIME):
             part = factors.slow_gains(self._batch.drops, self._batch.links(*self._links_of(some)))
             slow_gain[:, done : done + part.shape[1]], done = part, done + part.shape[1]
         return slow_gain
 
-    def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, slot: int) -> Floats:
-        """[row, cell of the region, subchannel], from `owner` and `power_w` [drop, sender, subchannel]."""
+    def _all_gains(self, slot: int) -> Gains:
+        """[drop, link, subchannel]"""
         if self._fading and (clock := self._batch.source.clock):
+            if slot != self._kept_slot:
+                self._kept, self._kept_slot = self._fading.at(clock.doppler_periods(slot)), slot
+        elif len(self._recipe.slow_gain):
+            self._recipe, self._kept = _Recipe(), self._batch.gains(*self._links_of(self._users))
+        return self._kept
+
+    def _refresh(self, rows: Ints, owner: Owners, power_w: Floats, slot: int) -> None:
+        if isinstance(self._fading, FadingLinks) and (clock := self._batch.source.clock):
             _age(rows, owner, power_w, self._use, self._fading, waves_at(clock.doppler_periods(slot)))
+        elif self.changes:
+            self._use.holder[:] = -1
+            _bring_in(rows, owner, power_w, self._use, _Recipe(), self._all_gains(slot))
         else:
             _bring_in(rows, owner, power_w, self._use, self._recipe, self._kept)
+
+    def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, slot: int) -> Floats:
+        """[row, cell of the region, subchannel], from `owner` and `power_w` [drop, sender, subchannel]."""
+        self._refresh(rows, owner, power_w, slot)
         interference_w = np.zeros((len(rows), len(self._region), owner.shape[2]))
         _add_up(rows, power_w, self._use, np.empty(owner.shape[2]), interference_w)
         return interference_w
+
+
+class SoundedLinks(NearLinks):
+    """The same links, with the gains that their users' last soundings gave."""
+
+    def __init__(self, true: NearLinks, settings: LinkSettings) -> None:
+        self._region, self._true_gains, self._fading, self._recipe = true._region, true._all_gains, None, _Recipe()
+        self._use = true._use._replace(holder=np.full_like(true._use.holder, -1), gain=np.zeros_like(true._use.gain))
+        self._soundings = Soundings.of(settings, true._batch, *true._links_of(true._users))
+        self._kept, self._kept_slot = self._soundings.known(self._true_gains(0)), 0
+        self.changes = true._batch.source.clock is not None
+
+    def _all_gains(self, slot: int) -> Gains:
+        if slot != self._kept_slot:
+            self._kept, self._kept_slot = self._soundings.known(self._true_gains(slot), slot), slot
+        return self._kept

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.channel.fading import FadingLinks, link_keys
-from edgepad.network.channel.gains import Links, faded
+from edgepad.network.channel.fading import Fading
+from edgepad.network.channel.gains import Links
 from edgepad.network.channel.propagation import channel_model
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import Purpose, child, drop_keys, uniform, uniforms
+from edgepad.network.channel.receiver import Receiver
 from edgepad.network.drops.arrivals import Arrivals
 from edgepad.network.drops.attachment import VACANT, first_users, headcounts, runs_of_drops, seated
 from edgepad.network.drops.batch import Batch
@@ -72,7 +73,9 @@ class RandomDrops:
         self.subchannels, self.left_out = scenario.network.subchannels, geometry.left_out
         self.radio = Radio.of_settings(scenario.radio)
         self.propagation = channel_model(scenario.propagation, geometry, seed)
-        self.rayleigh = scenario.propagation.fading == "rayleigh"
+        self._receiver = Receiver(scenario, seed)
+        self.rayleigh = self._receiver.rayleigh
+        self.antennas, self.snr_gap_db = scenario.radio.receive_antennas, scenario.radio.snr_gap_db
         self.far = FarChannel(geometry, topology.near, self.propagation) if topology.large else None
         self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
         self.users_per_cell, self.roaming = geometry.users_per_cell, scenario.network.attach == "strongest"
@@ -85,7 +88,7 @@ class RandomDrops:
 
     @property
     def factors(self) -> "RandomDrops | None":
-        return self
+        return None if self._receiver.mixes_subchannels else self
 
     @property
     def sample(self) -> "RandomDrops":
@@ -137,12 +140,10 @@ class RandomDrops:
         return tasks_of(self.scenario, self._local_coefficient, numbers).without(ids == VACANT)
 
     def gains(self, drops: Ints, links: Links) -> Gains:
-        return self._faded(self.slow_gains(drops, links), drops, links)
+        return self._receiver.gains(self.slow_gains(drops, links), drops, links)
 
-    def fading(self, drops: Ints, links: Links) -> FadingLinks:
-        slow = self.slow_gains(drops, links)
-        keys = link_keys(drop_keys(self.seed, drops, Purpose.FADING), links)
-        return FadingLinks(self._faded(slow, drops, links), np.sqrt(slow.astype(np.float32)), keys)
+    def fading(self, drops: Ints, links: Links) -> Fading:
+        return self._receiver.fading(self.slow_gains(drops, links), drops, links)
 
     def arrivals(self, drops: Ints, ids: Ints) -> Arrivals:
         return Arrivals(self.scenario, self._local_coefficient, self.seed, drops, ids)
@@ -182,7 +183,3 @@ class RandomDrops:
 
     def slow_gains(self, drops: Ints, links: Links) -> Floats:
         return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))
-
-    def _faded(self, slow: Floats, drops: Ints, links: Links) -> Gains:
-        keys = drop_keys(self.seed, drops, Purpose.CHANNEL)
-        return faded(slow, keys, links, self.subchannels, rayleigh=self.rayleigh)

@@ -1,10 +1,11 @@
-"""The azimuths and heights that a site file gives."""
+"""The azimuths, heights and tilts that a site file gives."""
 
 import re
 
 import numpy as np
 
-from edgepad.support.arrays import Bools, Floats
+from edgepad.network.scenario.keys import MOST_TILT_DEG
+from edgepad.support.arrays import Bools, Floats, Ints
 from edgepad.support.errors import InputError
 from edgepad.tables.positions.choice import column_index, reference
 from edgepad.tables.positions.names import METRES, words_of
@@ -24,24 +25,32 @@ _TELLING = {
     "azimuth": "azimuth azimuths azimut azimute azimuts azymut azim azi az 方位角 "
     "bearing direction dir hoofdstraalrichting",
     "height": "height heights hgt ht agl hauteur hohe hoehe hoogte altezza altura 挂高",
+    "tilt": "tilt downtilt etilt 下倾角",
 }
 _KNOWN = {
     "azimuth": "deg degree degrees true angle main beam nb site sites",
     "height": " ".join([*METRES, *_FEET, "above ground level"]),
+    "tilt": "deg degree degrees angle down e el elec electric electrical total",
 }
 _KNOWN_FOR_BOTH = "antenna antennas ant antenne antennen antena aer sector cell bs tx in of the"
-_WANTED = {"azimuth": "degrees clockwise from north", "height": f"metres above the ground, up to {_TALLEST_M:.0f}"}
+_WANTED = {
+    "azimuth": "degrees clockwise from north",
+    "height": f"metres above the ground, up to {_TALLEST_M:.0f}",
+    "tilt": f"degrees below the horizon, so mostly positive, and up to {MOST_TILT_DEG:.0f}",
+}
 ROLES = tuple(_TELLING)
 
 
 def antenna_values(sites: Positions, role: str, kept: Bools) -> Floats:
-    """[kept row, value]: azimuths in [0, 360), or the height in metres. NaN where none is given."""
+    """[kept row, value]: azimuths in [0, 360), the height in metres or the tilt in degrees. NaN where none is given."""
     table, found = sites.table, []
     for index in _columns(sites, role):
         texts, of_row = sites.texts(index, kept)
         words = words_of(table.header[index])
         if role == "azimuth":
             values, sound = _azimuths_deg(texts, words, len(of_row))
+        elif role == "tilt":
+            values, sound = _tilts_deg(texts, of_row)
         else:
             values, sound = _heights_m(texts, in_feet=bool(words & _FEET) or _unit_is_feet(table))
         sound |= np.array([bool(_NOT_GIVEN.fullmatch(text)) for text in texts])
@@ -69,7 +78,7 @@ def _columns(sites: Positions, role: str) -> list[int]:
 
 
 def _is_named(role: str, name: str) -> bool:
-    words = words_of(re.sub(r"(?i)^(antennen|antenna|ant)(?=h|az)", "", name))
+    words = words_of(re.sub(r"(?i)^(antennen|antenna|ant)(?=h|az|tilt)", "", name))
     others = words - set(_TELLING[role].split())
     is_of_the_ground = "ground" in words and "above" not in words
     return others != words and others <= set(f"{_KNOWN[role]} {_KNOWN_FOR_BOTH}".split()) and not is_of_the_ground
@@ -103,6 +112,16 @@ def _heights_m(texts: list[str], *, in_feet: bool) -> tuple[Floats, Bools]:
             is_feet = found[3] or (in_feet and not found[2])
             height_m[index] = float(found[1].replace(",", ".")) * (_FOOT_M if is_feet else 1)
     return np.where(height_m > _LOWEST_M, height_m, np.nan), height_m[:, 0] <= _TALLEST_M
+
+
+def _tilts_deg(texts: list[str], of_row: Ints) -> tuple[Floats, Bools]:
+    """[text, 1], and [text] whether it is sound. Some registers count upwards, and then most are negative."""
+    tilt_deg = np.full((len(texts), 1), np.nan)
+    for index, text in enumerate(texts):
+        if found := re.fullmatch(r"(?i)([+-]?\d+(?:[.,]\d+)?) *(?:°|deg)?", text.replace("\N{MINUS SIGN}", "-")):
+            tilt_deg[index] = float(found[1].replace(",", "."))
+    upwards = (tilt_deg[of_row] < 0).sum() > (tilt_deg[of_row] > 0).sum()
+    return tilt_deg, (tilt_deg[:, 0] <= MOST_TILT_DEG) & (tilt_deg[:, 0] >= (0 if upwards else -MOST_TILT_DEG))
 
 
 def _unit_is_feet(table: Table) -> bool:

@@ -123,10 +123,10 @@ def _users_per_cell(network: NetworkSettings, cells: int) -> Ints:
 def _deployment(network: NetworkSettings, *, with_heights: bool) -> Geometry:
     from scipy.spatial import KDTree
 
-    rows = read_deployment(network, antennas=with_heights or network.sectors > 1)
+    rows = read_deployment(network, antennas=with_heights or network.sectors > 1, tilts=with_heights)
     # Sorted, and rounded to the centimetre, so that neither row order nor a spreadsheet's last digits matter.
     sites_m, site_of_row = np.unique(rows.site_xy_m.round(2) + 0.0, axis=0, return_inverse=True)
-    antennas = listed_antennas(site_of_row.ravel(), rows.azimuth_deg, rows.height_m, network.sectors)
+    antennas = listed_antennas(site_of_row.ravel(), rows.azimuth_deg, rows.height_m, rows.tilt_deg, network.sectors)
     order = _by_halving(sites_m, np.bincount(antennas.site))
     sites_m, antennas = sites_m[order], antennas.of_sites(order)
     cells = len(antennas.site)

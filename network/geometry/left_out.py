@@ -35,6 +35,7 @@ class LeftOut:
     far: int
     far_at: str
     doubts: tuple[str, ...]  # what else the user should know about how the file was read
+    tilted: int = 0  # rows whose tilt was taken. Earlier releases took none, so their folders hold another network
 
     def notes(self) -> list[str]:
         far_from = "every site" if self.key == "network.users" else "all the rest"

@@ -27,6 +27,7 @@ class Deployment:
     site_xy_m: Floats  # [row, 2]
     azimuth_deg: Floats  # [row], clockwise from north; NaN where the file gives none
     height_m: Floats  # [row], of the antenna above the ground; NaN where the file gives none
+    tilt_deg: Floats  # [row], likewise
     user_xy_m: Floats | None  # [user, 2]
     left_out: tuple[LeftOut, ...]
 
@@ -41,8 +42,8 @@ def file_hashes(network: NetworkSettings) -> dict[str, str]:
     return {key: file_digest(Path(path)) for key, path in paths.items() if path}
 
 
-def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
-    """Azimuths and heights are read, and their faults refused, only with `antennas`."""
+def read_deployment(network: NetworkSettings, *, antennas: bool, tilts: bool = False) -> Deployment:
+    """Azimuths and heights are read, and their faults refused, only with `antennas`; and tilts only with `tilts`."""
     from edgepad.network.geometry import antenna_columns, regions, strays
 
     assert network.sites
@@ -56,7 +57,9 @@ def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
     else:
         centre, far = None, strays.far_sites(sites)
         kept = sites.placed & ~far
-    places, user_places, left_out = sites.coordinates[kept], None, _left_out("network.sites", network.sites, sites, far)
+    places, user_places = sites.coordinates[kept], None
+    tilt_deg = antenna_columns.antenna_values(sites, "tilt", kept)[:, 0] if tilts else np.full(len(places), np.nan)
+    left_out = _left_out("network.sites", network.sites, sites, far, int(np.isfinite(tilt_deg).sum()))
     if network.users:
         users = _read(network.users, hashes["network.users"], network.user_columns, None, of_sites=False)
         _check_same_unit(sites, users)
@@ -76,7 +79,7 @@ def read_deployment(network: NetworkSettings, *, antennas: bool) -> Deployment:
     if antennas:
         azimuths_deg, height_m = (antenna_columns.antenna_values(sites, role, kept) for role in ("azimuth", "height"))
     row, place = np.nonzero(np.isfinite(azimuths_deg) | (np.arange(azimuths_deg.shape[1]) == 0))
-    return Deployment(site_xy_m[row], azimuths_deg[row, place], height_m[row, 0], user_xy_m, left_out)
+    return Deployment(site_xy_m[row], azimuths_deg[row, place], height_m[row, 0], tilt_deg[row], user_xy_m, left_out)
 
 
 def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple[Floats, Floats | None]:
@@ -94,7 +97,7 @@ def _read(path: str, digest: str, columns: str | None, where: str | None, *, of_
     return read_file(Path(path), columns, where, of_sites=of_sites)
 
 
-def _left_out(key: str, path: str, file: "Positions", far: Bools) -> tuple[LeftOut, ...]:
+def _left_out(key: str, path: str, file: "Positions", far: Bools, tilted: int = 0) -> tuple[LeftOut, ...]:
     numbers = file.table.numbers[file.rows]
     left_out = LeftOut(
         key=key,
@@ -106,8 +109,9 @@ def _left_out(key: str, path: str, file: "Positions", far: Bools) -> tuple[LeftO
         far=int(far.sum()),
         far_at=as_ranges(numbers[far]),
         doubts=file.doubts,
+        tilted=tilted,
     )
-    return (left_out,) if left_out.notes() else ()
+    return (left_out,) if left_out.notes() or tilted else ()
 
 
 def _check_same_unit(sites: "Positions", users: "Positions") -> None:

@@ -18,6 +18,7 @@ class Antennas(NamedTuple):
     site: Ints
     azimuth_deg: Floats  # clockwise from north; NaN for a site that is one cell
     height_m: Floats  # NaN where the propagation model decides
+    tilt_deg: Floats  # downwards; NaN where the scenario decides
 
     @property
     def sectored(self) -> bool:
@@ -32,12 +33,12 @@ class Antennas(NamedTuple):
         """With the sites renumbered: `order` lists their old numbers."""
         site = np.argsort(order)[self.site]
         cells = np.argsort(site, kind="stable")
-        return Antennas(site[cells], self.azimuth_deg[cells], self.height_m[cells])
+        return Antennas(site[cells], self.azimuth_deg[cells], self.height_m[cells], self.tilt_deg[cells])
 
 
 def standard_antennas(sites: int, sectors: int) -> Antennas:
     azimuth_deg = np.tile(STANDARD_AZIMUTHS_DEG if sectors > 1 else np.nan, sites)
-    return Antennas(np.repeat(np.arange(sites), sectors), azimuth_deg, np.full(sites * sectors, np.nan))
+    return Antennas(np.repeat(np.arange(sites), sectors), azimuth_deg, *np.full((2, sites * sectors), np.nan))
 
 
 def _sector_codes(site: Ints, azimuth_deg: Floats) -> Ints:
@@ -52,24 +53,28 @@ def _sector_codes(site: Ints, azimuth_deg: Floats) -> Ints:
     return np.asarray((site * 360 + np.degrees(np.arctan2(east, north)).round().astype(int) % 360)[of_row])
 
 
-def listed_antennas(site: Ints, azimuth_deg: Floats, height_m: Floats, sectors: int) -> Antennas:
+def _mounts(group: Ints, groups: int, height_m: Floats, tilt_deg: Floats) -> Floats:
+    """[group, 2]: the highest of its rows, and their mean tilt to a tenth of a degree. NaN if they give none."""
+    highest_m, tilted = np.full(groups, np.nan), ~np.isnan(tilt_deg)
+    np.fmax.at(highest_m, group, height_m)
+    tenths = np.bincount(group[tilted], np.rint(10 * tilt_deg[tilted]), groups)  # whole, so no order of rows shows
+    rows = np.bincount(group[tilted], minlength=groups)
+    return np.column_stack([highest_m, np.rint(tenths / np.where(rows, rows, np.nan)) / 10])
+
+
+def listed_antennas(site: Ints, azimuth_deg: Floats, height_m: Floats, tilt_deg: Floats, sectors: int) -> Antennas:
     """From a file's rows, all [row]. A site has a sector for each azimuth that it lists, or else the standard ones.
 
-    An antenna is as high as the highest of its rows, or failing that of its site's.
+    An antenna is mounted as its own rows say, or failing that as its site's do.
     """
     sites = int(site.max()) + 1
-    site_height_m = np.full(sites, np.nan)
-    np.fmax.at(site_height_m, site, height_m)
-    pointed = ~np.isnan(azimuth_deg) & (sectors > 1)
+    of_site, pointed = _mounts(site, sites, height_m, tilt_deg), ~np.isnan(azimuth_deg) & (sectors > 1)
     codes, cell = np.unique(_sector_codes(site[pointed], azimuth_deg[pointed]), return_inverse=True)
-    own_height_m = np.full(len(codes), np.nan)
-    np.fmax.at(own_height_m, cell, height_m[pointed])
+    listed = (codes // 360, codes % 360.0, *_mounts(cell, len(codes), height_m[pointed], tilt_deg[pointed]).T)
     standard = standard_antennas(sites, sectors)
     unlisted = ~np.isin(standard.site, codes // 360)
-    listed = (codes // 360, codes % 360.0, own_height_m)
-    site, azimuth_deg, height_m = (np.append(own, usual[unlisted]) for own, usual in zip(listed, standard, strict=True))
-    height_m = np.where(np.isnan(height_m), site_height_m[site], height_m)
-    return Antennas(site, azimuth_deg, height_m).of_sites(np.arange(sites))
+    site, azimuth_deg, *mount = (np.append(own, usual[unlisted]) for own, usual in zip(listed, standard, strict=True))
+    return Antennas(site, azimuth_deg, *np.where(np.isnan(mount), of_site[site].T, mount)).of_sites(np.arange(sites))
 
 
 def sector_centres(site_xy_m: Floats, antennas: Antennas) -> Floats:

@@ -28,6 +28,8 @@ MAX_USERS_PER_CELL = 10_000
 MAX_DENSE_CELLS = 200
 LONGEST_WAIT = 0.25  # of its deadline: a task of an episode that is still undecided then is computed locally
 WARM_UP_DEADLINES = 3  # an empty network admits too many at first, and two deadlines later that still shows
+USUAL_TILT_DEG, MOST_TILT_DEG = 12.0, 45.0
+_MOST_CORRELATED_SUBCHANNELS = 1000
 _MAX_SLOTS = 10**9
 _LIGHT_KMH = 299_792_458 * 3.6
 
@@ -40,8 +42,8 @@ class ChannelRecord(NamedTuple):
 
 CHANNEL_MODELS = {
     "power-law": ChannelRecord("path_loss:PowerLaw", ("loss_at_1km_db", "exponent", "shadowing_db")),
-    "uma": ChannelRecord("urban:UrbanModel", ("carrier_hz", "indoor_share"), follows_3gpp=True),
-    "umi": ChannelRecord("urban:UrbanModel", ("carrier_hz", "indoor_share"), follows_3gpp=True),
+    "uma": ChannelRecord("urban:UrbanModel", ("carrier_hz", "indoor_share", "downtilt_deg"), follows_3gpp=True),
+    "umi": ChannelRecord("urban:UrbanModel", ("carrier_hz", "indoor_share", "downtilt_deg"), follows_3gpp=True),
 }
 
 
@@ -132,6 +134,10 @@ class RadioSettings(Section):
     max_tx_power_dbm: float = key(23.0, "What a user may radiate over all its subchannels", ge=-100, le=100)
     circuit_power_w: NonNegative = key(0.1, "P_c, which a user spends to offload at all")
     amplifier_efficiency: float = key(0.4, "Radiated over consumed power", gt=0, le=1)
+    noise_figure_db: float = key(0.0, "Of a base station's receiver; it adds to the noise", ge=0, le=30)
+    snr_gap_db: float = key(0.0, "How far a real code is from Shannon's rate", ge=0, le=30)
+    receive_antennas: Count = key(1, "Of each cell, combined by maximum ratio", ge=1, le=256)
+    tail_s: Limit = key(0.0, "In an episode, circuit power runs on so long after an upload; may be inf", ge=0)
 
 
 class PropagationSettings(Section):
@@ -144,6 +150,13 @@ class PropagationSettings(Section):
     fading: Literal["rayleigh", "none"] = key("rayleigh", "rayleigh or none")
     carrier_hz: float = key(2e9, "For the losses of uma and umi, and for how fast the fading changes", ge=1e6, le=1e12)
     indoor_share: float = key(0.8, "Of the users of uma and umi", ge=0, le=1)
+    downtilt_deg: float = key(
+        USUAL_TILT_DEG,
+        "Electrical, for uma and umi, unless the site file gives it",
+        ge=-MOST_TILT_DEG,
+        le=MOST_TILT_DEG,
+    )
+    delay_spread_s: float = key(0.0, "It correlates the subchannels' fading; 0 leaves them independent", ge=0, le=1e-3)
 
     @property
     def record(self) -> ChannelRecord:
@@ -265,10 +278,20 @@ class LinkSettings(Section):
     quantiser_bits: Count = key(0, "For each value of interference; 0 is exact", ge=0, le=32)
     quantiser_range_db: float = key(60.0, "What the quantiser spans", gt=0, le=200)
     noise_db: float = key(0.0, "The standard deviation of an error on measured interference", ge=0, le=30)
+    gain_error_db: float = key(0.0, "The standard deviation of an error on every gain that is known", ge=0, le=20)
+    sounding_period_rounds: Count = key(1, "In an episode, a user's gains are measured so often", ge=1, le=1_000_000)
     station_outage_rounds: Rounds = key(0, "How long one base station is cut off")
     coordinator_outage_rounds: Rounds = key(0, "How long the coordinator is")
     outage_start_round: Count = key(2, "When either begins", ge=1)
     outage_cell: Count = key(0, "That base station's cell, from 0", ge=0)
+
+    @property
+    def has_outage(self) -> bool:
+        return bool(self.station_outage_rounds or self.coordinator_outage_rounds)
+
+    @property
+    def soundings_are_exact(self) -> bool:
+        return not self.gain_error_db and self.sounding_period_rounds == 1
 
 
 class TimeSettings(Section):
@@ -296,6 +319,15 @@ class Scenario(Shown, Section):
     time: TimeSettings = Field(default_factory=TimeSettings)
 
     @model_validator(mode="after")
+    def _correlation_fits(self) -> Self:
+        if self.delay_spread_s and self.network.subchannels > _MOST_CORRELATED_SUBCHANNELS:
+            raise ValueError(
+                f"propagation.delay_spread_s takes up to {_MOST_CORRELATED_SUBCHANNELS:,} subchannels, and there are "
+                f"{self.network.subchannels:,}. Use fewer and wider ones, or set it to 0"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _slots_fit(self) -> Self:
         duration_s, slot_s = self.time.duration_s, self.time.slot_s
         if not duration_s:
@@ -317,6 +349,11 @@ class Scenario(Shown, Section):
                 f"slots of {slot_s:g} s. Give a longer time.slot_s, or a shorter duration or deadline"
             )
         return self
+
+    @property
+    def delay_spread_s(self) -> float:
+        """0 if nothing fades."""
+        return self.propagation.delay_spread_s * (self.propagation.fading != "none")
 
     def doppler_hz(self) -> float:
         """f_D = v f_c / c, or 0 if nothing fades."""

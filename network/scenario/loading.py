@@ -118,7 +118,9 @@ def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Sc
         scenario = Scenario.model_validate(tree)
     except ValidationError as error:
         raise InputError(explain(error)) from None
-    if scenario.instances and (idle := [path for path in changes if path[0] not in ACTING_TABLES]):
+    if scenario.instances and (
+        idle := [p for p in changes if p[0] not in ACTING_TABLES or ".".join(p) in EPISODE_KEYS]
+    ):
         raise InputError(
             f"{'.'.join(idle[0])} would do nothing, as {scenario.name} gives the drops, which are snapshots. "
             "Set or sweep only solver.*, links.* and arguments."

@@ -27,7 +27,8 @@ _TYPE_REMEDIES = {
     "dict_type": "this is a table: set the keys under it",
     "model_type": "this is a table: set the keys under it",
 }
-EPISODE_KEYS = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity")
+EPISODE_KEYS: tuple[str, ...] = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity")
+EPISODE_KEYS += ("radio.tail_s", "links.sounding_period_rounds")
 _NO_DOPPLER = ", and a snapshot has no time"
 _MOST_DOPPLER_PERIODS = 0.1  # in a slot: its two ends are then correlated by 0.9
 _NEAREST_UNDER_3GPP = (
@@ -61,6 +62,17 @@ def _unknown(path: Sequence[str], value: Any) -> str:
     return f"Unknown key {key}. Choose from {', '.join(siblings or (f'{name}.*' for name in sections()))}."
 
 
+def _range(path: Sequence[str], broken: dict[str, float]) -> str:
+    """Both its ends, where the key has two that mean something."""
+    section = sections().get(path[0])
+    rules = section.model_fields[path[1]].metadata if section and len(path) == 2 else []
+    ends = {name: getattr(rule, name) for rule in rules for name in _BOUNDS if abs(getattr(rule, name, 1e30)) < 1e30}
+    ends |= broken
+    if "ge" in ends and "le" in ends:
+        return f"from {ends['ge']:,.10g} to {ends['le']:,.10g}"
+    return " and ".join(f"{words} {ends[name]:,.10g}" for name, words in _BOUNDS.items() if name in ends)
+
+
 def explain(error: ValidationError) -> str:
     problems = error.errors()
     # A value that may be a count or a list fails as both: speak of the form that was meant.
@@ -75,17 +87,17 @@ def explain(error: ValidationError) -> str:
     if problem["type"] == "literal_error":
         choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return f"{key} = {problem['input']!r} is not known. {suggest(str(problem['input']), choices)}"
-    bounds = [f"give a number {words} {context[name]:g}" for name, words in _BOUNDS.items() if name in context]
-    remedy = bounds[0] if bounds else _TYPE_REMEDIES.get(problem["type"], problem["msg"].lower())
+    remedy = _TYPE_REMEDIES.get(problem["type"], problem["msg"].lower())
+    if broken := {name: context[name] for name in _BOUNDS if name in context}:
+        remedy = f"give a number {_range(path, broken)}"
     return f"{key} = {problem['input']!r} is not allowed: {remedy}."
 
 
 def idle_keys(scenario: Scenario) -> dict[str, str]:
     """The keys that other settings leave without effect, each with the reason."""
     if scenario.instances:
-        return {
-            key: f"{scenario.name} gives the drops" for key in known_keys() if key.split(".")[0] not in ACTING_TABLES
-        }
+        given = [key for key in known_keys() if key.split(".")[0] not in ACTING_TABLES or key in EPISODE_KEYS]
+        return dict.fromkeys(given, f"{scenario.name} gives the drops")
     idle, classes = {}, scenario.task.classes
     if scenario.network.sites:
         idle["network.cells"] = "network.sites gives the cells"
@@ -105,6 +117,8 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
     if not scenario.time.duration_s:
         idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
+    if scenario.propagation.fading == "none":
+        idle["propagation.delay_spread_s"] = "propagation.fading is none"
     read = {*scenario.propagation.record.keys, *["carrier_hz"] * bool(scenario.time.duration_s)}  # for the Doppler
     for key in dict.fromkeys(key for record in CHANNEL_MODELS.values() for key in record.keys if key not in read):
         readers = " or ".join(name for name, record in CHANNEL_MODELS.items() if key in record.keys)
@@ -144,5 +158,6 @@ def doubts(points: Sequence[Scenario]) -> list[str]:
     found = [_NEAREST_UNDER_3GPP] if urban and all(point.network.attach == "nearest" for point in urban) else []
     if episodes := [point for point in reversed(points) if point.time.duration_s]:
         return [*found, *{kind: text for at in episodes for kind, text in _doubts_of_episode(at).items()}.values()]
-    changed = [f"time.{key}" for key in points[-1].time.model_dump(exclude_defaults=True)]
+    tables = points[-1].model_dump(exclude_defaults=True)
+    changed = [key for key in EPISODE_KEYS if key.split(".")[1] in tables.get(key.split(".")[0], ())]
     return found + [f"{key} does nothing in a snapshot. Set time.duration_s above 0 for episodes." for key in changed]

@@ -31,3 +31,10 @@ PRESETS: dict[str, dict[str, Any]] = {
     "uma": _calibration_layout("uma", 500.0, 35.0, 200e3),
     "umi": _calibration_layout("umi", 200.0, 10.0, 200e3),
 }
+# These values are ours, and typical of no one product.
+PRESETS["practical"] = PRESETS["uma"] | {
+    "name": "practical",
+    "radio": {"noise_figure_db": 5.0, "snr_gap_db": 3.0, "receive_antennas": 4},
+    "propagation": PRESETS["uma"]["propagation"] | {"delay_spread_s": 360e-9},
+    "links": {"gain_error_db": 1.0},
+}

@@ -26,6 +26,9 @@ SECTORS = {"network.cells": 9, "network.users_per_cell": 2, "network.subchannels
 SECTORS |= {"local.power_w": 0.5, "solver.max_rounds": 12}
 LOSSY = {"links.loss": 0.2, "links.jitter_rounds": 1, "solver.hysteresis": 0.05}
 EPISODES = {"time.duration_s": 0.012, "task.deadline_s": 0.008, "task.bits": 4e3, "links.loss": 0.1}
+PRACTICAL = {"radio.receive_antennas": 2, "radio.snr_gap_db": 1, "propagation.delay_spread_s": 1e-6}
+PRACTICAL |= {"links.gain_error_db": 1}
+IN_TIME = EPISODES | PRACTICAL | {"radio.tail_s": 0.003, "links.sounding_period_rounds": 3}
 TINY = {"network.cells": 2, "network.users_per_cell": [2, 1], "network.subchannels": 2, "task.bits": 1e5}
 TINY |= {"local.power_w": 0.5}
 
@@ -39,7 +42,12 @@ def achievable(names):
     return [n for n in names if CATALOGUE[n].kind is not Kind.BOUND and CATALOGUE[n].standing is not Standing.IDEALISED]
 
 
-@pytest.mark.parametrize("name", achievable(QUICK))
+def settled(names):
+    """Or central. Only these promise to serve all who send, however their loop ended."""
+    return [n for n in achievable(names) if CATALOGUE[n].is_central or CATALOGUE[n].make().terms.settling]
+
+
+@pytest.mark.parametrize("name", settled(QUICK))
 @settings(max_examples=25)
 @given(networks(max_cells=4, max_users=4), st.sampled_from(list(RULES)), st.sampled_from([1, 2, 3, 30]))
 def test_its_allocation_is_feasible_converged_or_not(name, instance, assignment, max_rounds):
@@ -50,7 +58,7 @@ def test_its_allocation_is_feasible_converged_or_not(name, instance, assignment,
         assert allocation.total_power_w <= instance.local_power_w.sum() * 1.001
 
 
-@pytest.mark.parametrize("name", achievable(DISTRIBUTED))
+@pytest.mark.parametrize("name", settled(DISTRIBUTED))
 def test_so_too_under_poor_links_stabilisers_and_tasks_without_time(name):
     for changes in (
         {"links.loss": 0.4, "links.delay_rounds": 1, "links.jitter_rounds": 2},
@@ -80,8 +88,10 @@ def test_each_gives_a_drop_its_row_and_none_that_can_be_achieved_beats_the_optim
         (LOSSY, DISTRIBUTED),
         ({"network.cells": 39, "network.channel": "large", "network.near_cells": 6, "solver.max_rounds": 3}, QUICK),
         (EPISODES, DISTRIBUTED),
+        (PRACTICAL, QUICK),
+        (IN_TIME, DISTRIBUTED),
     ],
-    ids=["server", "links", "large", "episodes"],
+    ids=["server", "links", "large", "episodes", "practical", "practical episodes"],
 )
 def test_a_batch_with_vacant_places_changes_no_number(changes, names):
     assert batch_of("umi", SECTORS | changes, 3).has_vacancies
@@ -92,7 +102,7 @@ def test_a_batch_with_vacant_places_changes_no_number(changes, names):
         assert getattr(alone, table)().equals(getattr(together, table)())
 
 
-@pytest.mark.parametrize("changes", [LOSSY, EPISODES], ids=["snapshots", "episodes"])
+@pytest.mark.parametrize("changes", [LOSSY, LOSSY | PRACTICAL, EPISODES, IN_TIME])
 def test_cells_that_share_nothing_give_the_same_numbers_and_bills(changes):
     batch = batch_of("umi", SECTORS | changes | {"network.cells": 3}, 2)
     solvers = [BatchSolver(team, batch, batch.source.scenario) for team in (Host(), Host(cells_apart))]

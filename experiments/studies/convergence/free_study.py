@@ -40,7 +40,7 @@ DEFAULT_TIME_LIMIT_S = 20.0
 _MAX_SECONDS = 3600.0
 _GRACE_S = 900.0  # for loading and settling, before a run counts as hung
 _SOLVER_KEYS_OF_ROUNDS = ("max_rounds", "drawn_limit", "schedule", "update_share")
-_LINK_KEYS_WITHOUT_ROUNDS = ("quantiser_bits", "quantiser_range_db", "noise_db")
+_LINK_KEYS_WITHOUT_ROUNDS = ("quantiser_bits", "quantiser_range_db", "noise_db", "gain_error_db")
 
 Tables = dict[str, list[dict[str, Any]]]
 

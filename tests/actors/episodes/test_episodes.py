@@ -18,7 +18,6 @@ from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.region import Region
 from edgepad.actors.protocol.solving import BatchSolver
 from edgepad.algorithms.choosing import find_algorithms
-from edgepad.network.channel.fading import aged_gains
 from edgepad.network.drops.clock import Clock
 
 ALL = Records(trace=True, users=True)
@@ -41,7 +40,7 @@ ALGORITHMS = [
 def gains_by_slot(batch):
     """[slot, user, cell, subchannel] of the first drop."""
     links, clock = all_fading(batch), batch.source.clock
-    gain = np.array([aged_gains(links, clock.doppler_periods(slot))[0] for slot in range(clock.slots + 1)], float)
+    gain = np.array([links.at(clock.doppler_periods(slot))[0] for slot in range(clock.slots + 1)], float)
     return gain.reshape(len(gain), -1, len(batch.cells), batch.source.subchannels)
 
 

@@ -60,11 +60,13 @@ def test_rows_are_identical(tmp_path, where):
     ],
     ids=["packed", "node"],
 )
-@pytest.mark.filterwarnings("ignore:solver.max_rounds")
-def test_stations_that_talk_give_identical_rows(where, network):
+@pytest.mark.filterwarnings("ignore:solver.max_rounds", "ignore:.*does nothing in a snapshot")
+def test_stations_that_talk_give_identical_rows_with_a_practical_radio(where, network):
     settings = SMALL | network | {"network.users_per_cell": 1, "task.deadline_s": 0.005, "task.bits": 7e3}
     settings |= {"links.loss": 0.2, "links.jitter_rounds": 1, "links.station_outage_rounds": 2}
-    options = {"drops": 3, "algorithms": [GossipTogether, "priced-x2"], "trace": True, "per_user": True}
+    settings |= {"links.gain_error_db": 1, "radio.receive_antennas": 2, "propagation.delay_spread_s": 1e-6}
+    settings |= {"radio.tail_s": 0.001, "links.sounding_period_rounds": 2, "time.duration_s": 0.006}
+    options = {"drops": 3, "algorithms": [GossipTogether, "priced-x2", "cpad"], "trace": True, "per_user": True}
     options |= {"settings": settings, "sweep": {"time.duration_s": [0, 0.006]}}
     reference = edgepad.run("loaded", placement="inline", **options)
     assert (reference.failed, reference.table()["backhaul_bytes"].to_numpy().min() > 0) == (0, True)

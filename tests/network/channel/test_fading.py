@@ -8,7 +8,6 @@ from scipy import special, stats
 from shorthand import all_fading, batch_of
 
 import edgepad
-from edgepad.network.channel.fading import aged_gains
 
 EPISODE = {"time.duration_s": 1}
 
@@ -17,7 +16,7 @@ def fading(doppler_periods, drops):
     """|h|^2 [moment, process] of the serving links."""
     batch = batch_of("loaded", EPISODE, drops)
     links = batch.fading(batch.users_of(batch.cells), batch.serving_cell)
-    return np.array([(aged_gains(links, t) / links.amplitude[..., None] ** 2).ravel() for t in doppler_periods], float)
+    return np.array([(links.at(t) / links.amplitude[..., None] ** 2).ravel() for t in doppler_periods], float)
 
 
 @pytest.mark.parametrize("start", [0, 0.2, 1.3, 1e5])
@@ -58,5 +57,5 @@ def test_a_link_starts_at_the_snapshot_and_is_the_same_in_any_slice(user, drop, 
     everything = all_fading(whole)
     (batch,) = whole.source.batches(np.array([drop]))
     alone = batch.fading(np.array([user]), np.array([4]))
-    np.testing.assert_array_equal(aged_gains(alone, moment)[0, 0], aged_gains(everything, moment)[drop, 7 * user + 4])
-    np.testing.assert_allclose(aged_gains(alone, 1e-9)[0, 0], edgepad.draw("loaded", drop).gain[user, 4], rtol=1e-4)
+    np.testing.assert_array_equal(alone.at(moment)[0, 0], everything.at(moment)[drop, 7 * user + 4])
+    np.testing.assert_allclose(alone.at(1e-9)[0, 0], edgepad.draw("loaded", drop).gain[user, 4], rtol=1e-4)

@@ -82,7 +82,7 @@ def test_the_columns_gain_is_the_sum_of_its_elements_fields(elevation_rad):
     zenith_rad, places = np.pi / 2 - elevation_rad, np.arange(10)
     weights = np.exp(-1j * np.pi * places * np.cos(np.radians(102))) / np.sqrt(10)
     field = weights @ np.exp(1j * np.pi * places * np.cos(zenith_rad))
-    assert column_gain(elevation_rad) == pytest.approx(abs(field) ** 2, abs=1e-9)
+    assert column_gain(elevation_rad, np.radians(12)) == pytest.approx(abs(field) ** 2, abs=1e-9)
 
 
 def test_the_element_has_8_dbi_a_beam_of_65_degrees_and_30_db_behind():
@@ -106,7 +106,7 @@ def test_a_distant_users_mean_gain_is_the_mean_of_its_draws(preset):
     settings = {"network.cells": 1, "network.sectors": 1, "network.wrap_around": False}
     propagation, ids, drop = batch_of(preset, settings).source.propagation, np.arange(4_000_000), np.arange(1)
     drawn = propagation.slow_gains(drop, Links(ids[None], ids, 0 * ids), np.tile([800.0, 0], (1, len(ids), 1)))
-    expected = urban.mean_urban_gain(800.0, urban.SITE_HEIGHT_M[preset], propagation.urban)
+    expected = urban.mean_urban_gain(800.0, urban.SITE_HEIGHT_M[preset], np.radians(12), propagation.urban)
     assert (drawn / 10 ** (-propagation.dwellings(drop, ids[None]).loss_db / 10)).mean() / expected == pytest.approx(
         1, abs=0.07
     )

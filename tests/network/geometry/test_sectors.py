@@ -27,7 +27,7 @@ def written(folder, name, text):
 
 @given(st.sets(st.integers(0, 359), min_size=1, max_size=7))
 def test_wedges_share_out_the_sites_area_by_the_nearest_boresight(azimuths_deg):
-    boresights = Antennas(None, np.array(sorted(azimuths_deg), float), None).boresights()
+    boresights = Antennas(None, np.array(sorted(azimuths_deg), float), None, None).boresights()
     parts = wedges(polygon(6, 1.0), boresights)
     assert sum(ConvexHull(part).volume for part in parts) == pytest.approx(1.5 * 3**0.5)
     assert [(boresights @ part.mean(axis=0)).argmax() for part in parts] == list(range(len(parts)))

@@ -1,0 +1,89 @@
+"""What is known of gains: each as it was at its user's last sounding, times a log-normal error.
+
+An error is addressed by the user, the cell, the subchannel and the slot. So all who know a gain know the same value.
+"""
+
+import dataclasses
+import functools
+import statistics
+
+import numpy as np
+
+from edgepad.network.channel.gains import Links
+from edgepad.network.channel.randomness import Purpose, child
+from edgepad.network.drops.batch import Batch
+from edgepad.network.instance import Instance
+from edgepad.network.scenario.keys import LinkSettings
+from edgepad.support.arrays import Bools, Gains, Ints, Keys, kernel
+
+_BITS = 16  # of an error: its quantiles reach 4.3 standard deviations
+
+
+@functools.lru_cache(maxsize=4)
+def _error_factors(error_db: float) -> Gains:
+    normal = statistics.NormalDist()
+    quantiles = np.array([normal.inv_cdf((level + 0.5) / 2**_BITS) for level in range(2**_BITS)])
+    return np.asarray(10 ** (error_db / 10 * quantiles), np.float32)
+
+
+def sounding(user_numbers: Ints, slot: int, settings: LinkSettings) -> Bools:
+    """Whether each of those users' gains are measured in that slot. All are in the first, and then they take turns."""
+    return np.asarray(((user_numbers + slot) % settings.sounding_period_rounds == 0) | (slot == 0))
+
+
+@kernel
+def _sound(truth: Gains, keys: Keys, links: Links, due: Bools, slot: int, factors: Gains, known: Gains) -> None:
+    """Renew `known` [drop, link, subchannel] for the users that are `due` [drop, user]."""
+    for d in range(len(truth)):
+        for link in range(truth.shape[1]):
+            if due[d, links.user[link]]:
+                key = child(child(child(keys[d], links.user_ids[d, links.user[link]]), links.cell[link]), slot)
+                for n in range(truth.shape[2]):
+                    known[d, link, n] = truth[d, link, n] * factors[child(key, n) >> np.uint64(64 - _BITS)]
+
+
+class Soundings:
+    """Of some links, whose `user_ids` [drop, user] are the users' numbers. Ask for every slot, in order."""
+
+    def __init__(self, settings: LinkSettings, keys: Keys, links: Links) -> None:
+        self._settings, self._keys, self._links = settings, keys, links
+        self._known: Gains | None = None
+
+    @classmethod
+    def of(cls, settings: LinkSettings, batch: Batch, link_user: Ints, link_cell: Ints) -> "Soundings":
+        links = batch.links(link_user, link_cell)._replace(user_ids=batch.user_numbers(np.unique(link_user)).copy())
+        return cls(settings, batch.keys(Purpose.GAIN_ERROR), links)
+
+    def known(self, truth: Gains, slot: int = 0) -> Gains:
+        """Both are [drop, link, subchannel]. What was returned before stays as it is."""
+        self._known = np.empty_like(truth) if self._known is None else self._known.copy()
+        due, factors = (
+            sounding(self._links.user_ids, slot, self._settings),
+            _error_factors(self._settings.gain_error_db),
+        )
+        _sound(truth, self._keys, self._links, due, slot, factors, self._known)
+        return self._known
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SoundedBatch(Batch):
+    """Snapshots as a central algorithm knows them."""
+
+    settings: LinkSettings
+
+    @classmethod
+    def of(cls, batch: Batch, settings: LinkSettings) -> Batch:
+        if settings.gain_error_db:
+            return cls(batch.source, batch.drops, batch.first_user, batch.user_ids, settings)
+        return batch
+
+    def gains(self, link_user: Ints, link_cell: Ints) -> Gains:
+        return Soundings.of(self.settings, self, link_user, link_cell).known(super().gains(link_user, link_cell))
+
+    def instance(self, drop: int) -> Instance:
+        true = super().instance(drop)
+        numbers = np.argsort(np.argsort(true.serving_cell, kind="stable"))
+        links = Links(numbers[None], *np.indices(true.gain.shape[:2]).reshape(2, -1))
+        soundings = Soundings(self.settings, self.source.keys(np.array([drop]), Purpose.GAIN_ERROR), links)
+        known = soundings.known(true.gain.reshape(1, -1, true.gain.shape[2]))
+        return dataclasses.replace(true, gain=known.reshape(true.gain.shape))
