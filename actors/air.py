@@ -12,6 +12,7 @@ from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.cross_links import CrossLinks
 from edgepad.network.drops.interference import CrossGains
 from edgepad.network.drops.soundings import Soundings
+from edgepad.network.drops.timed_links import TimedLinks
 from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Floats, Gains, Ints
 
@@ -41,10 +42,10 @@ class Uplinks:
         """As last measured: [drop, user, subchannel] to the serving cell, and [drop, user, other, subchannel]."""
         gain, cross_gain = self._gain, self._cross_gain()
         if self._of_own:
-            gain = self._of_own.known(gain, self._slot)
+            gain = self._of_own.known(gain, self._slot, self._slot)
         if self._of_others and cross_gain is not None:
             by_link = cross_gain.reshape(len(gain), -1, gain.shape[2])
-            cross_gain = self._of_others.known(by_link, self._slot).reshape(cross_gain.shape)
+            cross_gain = self._of_others.known(by_link, self._slot, self._slot).reshape(cross_gain.shape)
         return gain, cross_gain
 
     def _cross_gain(self) -> Gains | None:
@@ -56,23 +57,23 @@ class FadingUplinks(Uplinks):
     """Sounding gives the last slot that was carried, so that no role can see the future."""
 
     def __init__(self, batch: Batch, users: Ints) -> None:
-        self._batch, self._users, self._own = batch, users, batch.fading(users, batch.serving_cell[users])
+        self._batch, self._users, self._own = batch, users, TimedLinks(batch, users, batch.serving_cell[users])
 
     def begin(self, settings: LinkSettings, others: Ints | None) -> None:
         super().begin(settings, others)
-        self._gain, self._doppler_periods = self._own.at(0.0), 0.0
+        self._gain = self._own.gains(0, 0)
 
     def _cross_gain(self) -> Gains | None:
-        return self._others.gains(self._doppler_periods) if self._others else None
+        return self._others.gains(self._slot) if self._others else None
 
     def carry(self, slot: Slot, index_in_cell: Ints) -> tuple[Floats, Floats]:
         """[drop, user]: the rates that users get in the slot, and the powers that they radiate."""
-        source = self._batch.source
-        assert source.clock is not None
-        self._doppler_periods = source.clock.doppler_periods(slot.round)
-        self._gain, self._slot = self._own.at(self._doppler_periods), slot.round
+        batch, self._slot = self._batch, slot.round
+        self._gain = gain = self._own.gains(slot.round, slot.round - 1)
+        if batch.at(slot.round) is not batch.at(slot.round - 1):  # it is sounded for those who come next
+            self._gain = self._own.gains(slot.round, slot.round)
         return rates_and_powers(
-            self._gain, source.radio, slot.copy_of_user, index_in_cell, slot.owner, slot.power_w, slot.impairment_w
+            gain, batch.source.radio, slot.copy_of_user, index_in_cell, slot.owner, slot.power_w, slot.impairment_w
         )
 
 

@@ -36,6 +36,7 @@ from edgepad.algorithms.steps import settling
 from edgepad.algorithms.steps.seating import Seating, unservable
 from edgepad.algorithms.steps.stabilisers import Damping
 from edgepad.network.channel.randomness import Purpose
+from edgepad.network.drops.attachment import VACANT
 from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Floats, Ints, put, take
 
@@ -57,6 +58,8 @@ class BaseStation:
         shown = self._shown(hello, batch.present(batch.users_of(cells)))
         self._seating = Seating(self._first_user, self._cell_of_user, shown)
         self._vacant = ~self._seating.seated(shown, hello.rows)
+        numbers = np.where(shown, batch.user_numbers(batch.users_of(cells)), VACANT)
+        self._user_numbers = self._seating.seated(numbers, hello.rows)
         hello = replace(hello, local_power_w=hello.local_power_w * shown)
         self._users = hello.mapped(lambda array: self._seating.seated(array, hello.rows))
         # What they keep between rounds, each with a leading axis of drops. At first nobody sends.
@@ -90,6 +93,7 @@ class BaseStation:
             round_trip=rules.round_trip,
             memory={name: take(array, rows) for name, array in self._memory.items()},
             keys=take(self._keys, rows),
+            user_numbers=self._user_numbers,
             post=Post(notice.bulletins, notice.total),
             cross_gain=None if self._users.cross_gain is None else take(self._users.cross_gain, rows),
         )

@@ -53,7 +53,7 @@ class Coordinator:
 
     def collect(self, report: Report, sent_in: Rounds | int) -> None:
         """`sent_in` [row, cell] is the round of each cell's report, which may have come late."""
-        self._reported.record(report.rows, report.owner, report.power_w)
+        self._reported.record(report.rows, report.owner, report.power_w, report.round)
         for kept, news in ((self._sent_in, sent_in), (self._bulletin, report.bulletin), (self._addend, report.addend)):
             if kept is not None:
                 kept[report.rows, self._reported.own] = news

@@ -52,7 +52,15 @@ class Link(Generic[Carried]):
         self._nodes = np.broadcast_to(nodes, (len(batch.drops), nodes.shape[-1]))
         self._in_flight: deque[tuple[Carried, Ints]] = deque(maxlen=1 + self._delay_rounds + self._jitter_rounds)
         self._newest: Carried | None = None
+        self._unheard = np.zeros(self._nodes.shape, bool)  # of whom the receiver has yet to assume anything
         self.sent_in = np.zeros(self._nodes.shape, np.int32)  # the round of each receiver's newest
+
+    def reseat(self, nodes: Ints) -> None:
+        """Where `nodes` [drop, node] are other users than before, nothing that was sent so far is theirs."""
+        changed, self._nodes = nodes != self._nodes, nodes
+        for _, arrival in self._in_flight:
+            arrival[changed] = -1
+        self._unheard |= changed
 
     def carry(self, message: Carried, listening: Bools | None = None) -> Carried:
         """Send this round's message, deliver all that is due, and return what the receivers then hold.
@@ -67,6 +75,10 @@ class Link(Generic[Carried]):
         arrival = message.round + self._delay_rounds + (draws[..., 1] * (self._jitter_rounds + 1)).astype(np.int64)
         self._in_flight.append((message, np.where(message.sent & (draws[..., 0] >= self._loss), arrival, -1)))
         self._newest = self._newest or message.silence()  # the first round has every drop
+        if self._unheard.any():
+            for held, assumed in zip(self._newest.arrays().values(), message.silence().arrays().values(), strict=True):
+                held[self._unheard] = assumed[self._unheard]
+            self._unheard[:] = False
         receptive = np.zeros(self.sent_in.shape, bool)  # older messages may be for drops that have finished since
         receptive[rows] = True if listening is None else listening
         for earlier, arrival in self._in_flight:

@@ -8,6 +8,7 @@ from edgepad.actors.links import Link, stations_awake
 from edgepad.actors.messages import (
     ACCESS_LINKS,
     COORDINATOR_LINKS,
+    HEADER_BYTES,
     LINKS,
     Broadcast,
     Hello,
@@ -22,10 +23,17 @@ from edgepad.actors.x2 import X2Links
 from edgepad.network.channel.randomness import Purpose
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.soundings import sounding
-from edgepad.support.arrays import Ints, take
+from edgepad.support.arrays import Bools, Ints, take
 
 Kind = TypeVar("Kind", bound=Message)
 _GAIN_BYTES = 4
+_HANDOVER = (  # its messages, and their bytes after the header. They always arrive
+    ("user_to_station", 12),  # the report: a cell, and two gains
+    ("station_to_station", 36),  # the request: the user, and its task's number, bits left, deadline and decision
+    ("station_to_station", 4),  # the answer: its seat
+    ("station_to_user", 8),  # the command: the cell and the seat
+    ("user_to_station", 0),  # it has arrived
+)
 
 
 def _tariff(link: str, packets: int, size_bytes: int) -> Ints:
@@ -37,18 +45,29 @@ class Mailbox:
 
     def __init__(self, batch: Batch, cells: range, rules: Rules) -> None:
         self._batch, self._rules, self._cells, users = batch, rules, np.array(cells), batch.users_of(cells)
-        self._users, self._present = batch.user_numbers(users), batch.present(users)
-        self._cell_of_user, self._headcount = batch.serving_cell[users], self._present.sum(axis=1)
+        self._cell_of_user, self._links_of_user = batch.serving_cell[users], np.ones(len(users), np.int64)
         self._unsent = (None, *COORDINATOR_LINKS * (rules.terms.interference == "measured"))  # links that bill nothing
-        others = reported_cells(rules.terms, batch.source.topology)
-        cross_links = 0 if others is None else (others[self._cell_of_user] >= 0).sum(axis=1)
-        self._sounded_links = self._present * (1 + cross_links)  # [drop, user]
+        if (others := reported_cells(rules.terms, batch.source.topology)) is not None:
+            self._links_of_user += (others[self._cell_of_user] >= 0).sum(axis=1)
         self._gain_tariff = _tariff(str(Hello.link), 0, _GAIN_BYTES * batch.source.subchannels)
         self._posted: dict[type[Message], Message] = {}
         self._links: dict[type[Message], Link[Any]] = {}
         self._tariffs: dict[type[Message], Ints] = {}  # a kind's size is the same in every round
         self._unbilled: list[tuple[Ints, Ints]] = []  # copies [row], and their tariff
         self.x2 = X2Links(batch, cells, rules) if rules.terms.x2 else None
+        self._users = self._last_users = batch.user_numbers(users)
+        self.reseat(self._users, batch.present(users))
+
+    def reseat(self, numbers: Ints, reachable: Bools) -> None:
+        """The users [drop, user] from now on. Those who cannot be reached send and get nothing."""
+        self._users, self._present, self._headcount = numbers, reachable, reachable.sum(axis=1)
+        for kind, link in self._links.items():
+            if kind.link in ACCESS_LINKS:
+                link.reseat(numbers)
+
+    def bill_handovers(self, counts: Ints) -> None:
+        """[drop], into these cells."""
+        self._unbilled += [(counts, _tariff(link, 1, HEADER_BYTES + size)) for link, size in _HANDOVER]
 
     def post(self, kind: type[Message], message: Message) -> None:
         if isinstance(message, Notice):
@@ -62,8 +81,9 @@ class Mailbox:
                 self._tariffs[kind] = _tariff(str(message.link), message.packets, message.size_bytes())
             self._unbilled.append((self._count(message), self._tariffs[kind]))
         if isinstance(message, Hello):
-            due = sounding(self._users, max(message.round - 1, 0), self._rules.links)
-            self._unbilled.append((self._sounded_links.sum(axis=1, where=due), self._gain_tariff))
+            due = sounding(self._last_users, self._users, max(message.round - 1, 0), self._rules.links)
+            self._unbilled.append(((due & self._present) @ self._links_of_user, self._gain_tariff))
+            self._last_users = self._users
 
     def take_out(self, kind: type[Kind]) -> Kind:
         """As it was sent."""

@@ -46,11 +46,11 @@ class PowerMap:
         self._entries[name] = np.zeros((*self.owner.shape[:2], *shape), dtype)
         return self._entries[name]
 
-    def record(self, rows: Ints, owner: Owners, power_w: Floats) -> None:
-        """Of the region's own cells, [row, cell, subchannel]."""
+    def record(self, rows: Ints, owner: Owners, power_w: Floats, slot: int = 0) -> None:
+        """Of the region's own cells, [row, cell, subchannel]. In an episode they are for `slot`."""
         self.owner[rows, self.own], self.power_w[rows, self.own] = owner, power_w
         if self._gains.blocks:
-            self._blocks_w[rows, self._own_blocks] = self._gains.block_power_w(rows, owner, power_w)
+            self._blocks_w[rows, self._own_blocks] = self._gains.block_power_w(rows, owner, power_w, slot)
         self._unshared_rows, self._last = rows, None
 
     def interference_w(self, rows: Ints, slot: int = 0) -> Floats:

@@ -129,6 +129,7 @@ def _track(cells: CellBatch, problem: _Problem, hysteresis: float) -> None:
         round_trip=1,
         memory={},
         keys=np.zeros(count, np.uint64),
+        user_numbers=cells.users,
         post=Post(),
         ongoing=Ongoing((cells.local_power_w > 0).astype(np.int64), cells.uploading, cells.tail_s, cells.tail_share),
     )
@@ -154,6 +155,7 @@ class PricedX2(Policy):
     needs_cross_gains = True
     settling = "scale"
     turns = 600
+    follows_users = True  # in an episode it recalls nothing of them
 
     def __init__(self, hysteresis: float = 0.0) -> None:
         self.hysteresis = hysteresis

@@ -69,6 +69,13 @@ class Ongoing(NamedTuple):
         return np.asarray((self.task > 0) & ~self.uploading)
 
 
+class Backlog(NamedTuple):
+    """Of cells' servers."""
+
+    shared_bps: float  # among a cell's uploaded tasks; inf if none waits for another
+    bits: Floats  # [drop, cell], admitted and not yet processed; zero at an infinite rate
+
+
 class Phones(NamedTuple):
     """What users know of themselves as they weigh an offer."""
 
@@ -133,12 +140,15 @@ class Cells:
     round_trip: int  # the mean rounds from a report to the notice that shows it
     memory: dict[str, NDArray[Any]]  # kept between rounds; every array has a leading axis of drops
     keys: Keys  # [drop], of the algorithm's random numbers
+    user_numbers: Ints  # [drop of the batch, user], as results call them; negative for a vacant place
     post: Post
     cross_gain: Gains | None = None  # [drop, user, near or neighbour, subchannel], if the `Terms` ask for it
     x2: X2 | None = None  # likewise
     offered: Owners | None = None  # [drop, cell, subchannel], from `offer`
     saving_w: Floats | None = None  # [drop, user], the users' answers to it; zero to stay local
     ongoing: Ongoing | None = None  # in an episode
+    backlog: Backlog | None = None  # likewise
+    users_move: bool = False  # from cell to cell, so that a place is not always the same user's
 
     def places(self) -> tuple[Ints, Ints]:
         """For each user, its cell's place in `numbers`, and its index in that cell."""
@@ -167,9 +177,10 @@ class Cells:
         return self.ongoing.tail_share if self.ongoing else np.ones(self.plan.offload.shape)
 
     def uniforms_by_user(self, count: int) -> Floats:
-        """[drop, user, count] random numbers, the same in every round. They are addressed by cell and index."""
+        """[drop, user, count] random numbers, the same in every round. Users who stay go by cell and index."""
         cell, index = self.places()
-        return uniforms(self.keys, self.numbers[cell] * MAX_USERS_PER_CELL + index, 0, count)
+        addresses = self.user_numbers if self.users_move else self.numbers[cell] * MAX_USERS_PER_CELL + index
+        return uniforms(self.keys, addresses, 0, count)
 
     def uniforms_by_cell(self, count: int) -> Floats:
         """[drop, cell, count] random numbers, fresh in each round."""

@@ -19,6 +19,7 @@ NAMES = (
     "large_networks",
     "urban",
     "practical",
+    "mobility",
     "many_hosts",
     "million_cells",
     "reporting",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgepad.actors.air import FadingUplinks, Slot, Uplinks
-from edgepad.actors.episodes.messages import Readiness, Receipt, Status, TaskRequest, Verdict
+from edgepad.actors.episodes.messages import Contexts, Handovers, Readiness, Receipt, Status, TaskRequest, Verdict
 from edgepad.actors.episodes.workload import Workload
 from edgepad.actors.messages import Offer
 from edgepad.actors.schedules import Rules
@@ -36,15 +36,25 @@ class EpisodeUser(User):
 
     def elapse(self, verdict: Verdict, slot: Slot) -> tuple[Status, Readiness, Receipt]:
         """Take the decision, which binds, and live through a slot. Only then is its channel known."""
-        self._workload.bind(slot.round, verdict.task, verdict.offload, self._rate_bps)
+        self._workload.bind(slot.round, verdict.task, verdict.offload, self._rate_bps, verdict.backlog_s)
         rate_bps, tx_power_w = self._uplinks.carry(slot, self._index_in_cell)
-        done, tasks, over = self._workload.work(slot.round, rate_bps, tx_power_w)
-        receipt = Receipt(slot.round, slot.rows, self._rate_bps, rate_bps, *done, tasks, over)
-        return self._status(slot.round), self.readiness(), receipt
+        (done, news), readiness = self._workload.work(slot.round, rate_bps, tx_power_w), self.readiness()
+        receipt = Receipt(slot.round, slot.rows, self._rate_bps, rate_bps, *done, readiness.uploading, news[None])
+        return self._status(slot.round), readiness, receipt
+
+    def contexts(self) -> Contexts:
+        return Contexts(0, np.arange(len(self._task)), self._workload.tasks, self._workload.queues)
+
+    def reseat(self, handovers: Handovers) -> tuple[Status, Readiness]:
+        """Some of these places go to other phones."""
+        changed = handovers.changed(self._users, len(self._task))
+        self._workload.reseat(handovers.slot, changed, *handovers.into(self._users))
+        return self._status(handovers.slot), self.readiness()
 
     def _status(self, slot: int) -> Status:
         self._gain, cross_gain = self._uplinks.sound()
         self._rate_bps, self._local_power_w, self._task, load_bps, self._tail_share = self._workload.needs(slot)
+        bits, limit_s = self._workload.for_the_server()
         return Status(
             round=slot + 1,
             rows=np.arange(len(load_bps)),
@@ -57,6 +67,8 @@ class EpisodeUser(User):
             task=self._task,
             load_bps=load_bps,
             tail_share=self._tail_share if self._has_tail else None,
+            bits=bits,
+            limit_s=limit_s,
         )
 
 

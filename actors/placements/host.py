@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from edgepad.actors.episodes.user import users_for
 from edgepad.actors.protocol.cell_group import CellGroup
+from edgepad.actors.protocol.episode_cells import cell_group
 from edgepad.actors.protocol.region import DrawnRegion, Region
 from edgepad.actors.protocol.team import Arguments, Result, Step
 from edgepad.actors.schedules import Rules
@@ -16,7 +17,7 @@ MakeCells = Callable[[Rules, MakeAlgorithm], CellGroup]
 
 
 def cells_here(batch: Batch, cells: range) -> MakeCells:
-    return functools.partial(CellGroup, users_for(batch, batch.users_of(cells)), batch, cells)
+    return functools.partial(cell_group, users_for(batch, batch.users_of(cells)), batch, cells)
 
 
 class Host:

@@ -14,6 +14,7 @@ from edgepad.actors.placements.remote_users import RemoteEpisodeUsers, RemoteUse
 from edgepad.actors.placements.separate import separate_cells
 from edgepad.actors.placements.shapes import Claim
 from edgepad.actors.protocol.cell_group import CellGroup
+from edgepad.actors.protocol.episode_cells import cell_group
 from edgepad.actors.schedules import Rules
 from edgepad.actors.user import User
 from edgepad.algorithms.station import MakeAlgorithm
@@ -46,7 +47,7 @@ def station_with_remote_users(
     first, last = np.searchsorted(first_user, batch.first_user[[cell.start, cell.stop]])
     edges = (first_user[first : last + 1] - batch.first_user[cell.start]).tolist()
     users = (RemoteEpisodeUsers if rules.clock else RemoteUsers)(user_actors[first:last], _call_roles, edges)
-    return CellGroup(cast(User, users), batch, cell, rules, make)
+    return cell_group(cast(User, users), batch, cell, rules, make)
 
 
 class BaseStationActor(Actor):

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from edgepad.actors.air import Slot
-from edgepad.actors.episodes.messages import Readiness, Receipt, Status, TaskRequest, Verdict
+from edgepad.actors.episodes.messages import Handovers, Readiness, Receipt, Status, TaskRequest, Verdict
 from edgepad.actors.messages import Offer
 from edgepad.actors.placements.separate import CallEach, Separate
 from edgepad.actors.schedules import Rules
@@ -31,6 +31,10 @@ class RemoteEpisodeUsers(RemoteUsers):
     def elapse(self, verdict: Verdict, slot: Slot) -> tuple[Status, Readiness, Receipt]:
         self._status, readiness, receipt = self._call("elapse", verdict, slot)
         return self._status, readiness, receipt
+
+    def reseat(self, handovers: Handovers) -> tuple[Status, Readiness]:
+        self._status, readiness = self._call("reseat", handovers)
+        return self._status, readiness
 
     def answer(self, offer: Offer) -> TaskRequest:
         task, mine = self._status.task, offer.copy_of_user

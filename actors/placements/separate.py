@@ -17,6 +17,8 @@ CallEach = Callable[[Sequence[Any], str, Sequence[tuple[Any, ...]]], list[Any]] 
 
 def _joined(answers: Sequence[Any]) -> Any:
     """Messages go side by side. Counts add up, and a flag is set if any role has set it."""
+    if answers[0] is None:
+        return None
     if isinstance(answers[0], tuple):
         return tuple(map(_joined, zip(*answers, strict=True)))
     return join(answers) if isinstance(answers[0], Message) else functools.reduce(np.add, answers)

@@ -1,15 +1,10 @@
 """Base stations joined to their users, wherever those live."""
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
-from edgepad.actors.air import Slot
 from edgepad.actors.base_station import BaseStation
-from edgepad.actors.episodes.messages import Presence, Receipt, Status, Verdict
-from edgepad.actors.episodes.station import EpisodeStation
-from edgepad.actors.episodes.user import EpisodeUser
 from edgepad.actors.mailbox import Mailbox
 from edgepad.actors.messages import Notice, Report, SettlingNotice, SettlingReport, Transmission
 from edgepad.actors.protocol.order import Role, Step, steps_under
@@ -20,31 +15,17 @@ from edgepad.network.drops.batch import Batch
 from edgepad.support.arrays import Bools, Ints
 
 
-class _AirToUsers:
-    """In an episode. It holds the last Verdict until the slot passes."""
-
-    def __init__(self, users: EpisodeUser) -> None:
-        self._users, self._readiness = users, users.readiness()
-
-    def presence(self, verdict: Verdict) -> Presence:
-        self._verdict = verdict
-        return self._readiness.presence(verdict)
-
-    def elapse(self, slot: Slot) -> tuple[Status, Receipt]:
-        status, self._readiness, receipt = self._users.elapse(self._verdict, slot)
-        return status, receipt
-
-
 class CellGroup:
     """Some cells, for one algorithm on one batch."""
+
+    _kind_of_station: type[BaseStation] = BaseStation
 
     def __init__(self, users: User, batch: Batch, cells: range, rules: Rules, make: MakeAlgorithm) -> None:
         self._mailbox, hello = Mailbox(batch, cells, rules), users.hello(rules)
         self._mailbox.post(type(hello), hello)
-        self._station = (EpisodeStation if rules.clock else BaseStation)(batch, cells, rules, make(), hello)
+        self._station = self._kind_of_station(batch, cells, rules, make(), hello)
         self._users, self.x2 = users, self._mailbox.x2
-        self._air = _AirToUsers(cast(EpisodeUser, users)) if rules.clock else None
-        self._roles = {Role.STATION: self._station, Role.USERS: users, Role.AIR: self._air}
+        self._roles: dict[Role, object] = {Role.STATION: self._station, Role.USERS: users}
         steps = steps_under(rules)
         heard = 1 + [step.takes for step in steps].index(Notice)
         self._listening, self._responding, self._has_listened = steps[:heard], steps[heard:], False
@@ -71,12 +52,6 @@ class CellGroup:
         self._play(self._responding)
         unheard = self.x2.unheard(due, last_change) if self.x2 and last_change is not None else np.zeros(len(due), bool)
         return self._mailbox.take_out(Report), self._mailbox.bill(), unheard
-
-    def elapse(self, slot: Slot) -> Receipt:
-        assert self._air is not None
-        status, receipt = self._air.elapse(slot)
-        self._mailbox.post(Status, status)
-        return receipt
 
     def conclude(self) -> Bools:
         return self._station.conclude()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.actors.episodes.workload import TaskRecords
+from edgepad.actors.episodes.task import TaskRecords
 from edgepad.actors.messages import LINKS
 from edgepad.network.drops.feasibility import CheckedAllocation
 from edgepad.support.arrays import Bools, Floats, Ints
@@ -41,28 +41,11 @@ class History:
         return cls(rounds, converged, zeros > 0, zeros, zeros, zeros, zeros, no_traffic)
 
 
-class TaskRows(NamedTuple):
-    """All are [task]."""
-
-    row: Ints  # the drop's place in the batch
-    user: Ints
-    task: TaskRecords
-
-    def where(self, chosen: Bools | Ints) -> "TaskRows":
-        return TaskRows(self.row[chosen], self.user[chosen], self.task[chosen])
-
-    @staticmethod
-    def joined(parts: list["TaskRows"]) -> "TaskRows":
-        """By drop, user and number."""
-        whole = TaskRows._make(map(np.concatenate, zip(*parts, strict=True)))
-        return whole.where(np.lexsort((whole.task["number"], whole.user, whole.row)))
-
-
 class Timeline(NamedTuple):
     """The start of one episode."""
 
     power_w: Floats  # [slot], of all users
-    tasks: TaskRows  # of the first users
+    tasks: TaskRecords  # of the first users
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +56,9 @@ class Episodes:
     tasks: Ints
     missed: Ints
     local: Ints
-    task_rows: TaskRows | None
+    delays_s: Floats  # the sum, over those that were not missed
+    handovers: Ints
+    task_rows: TaskRecords | None  # by drop, user and number
     timeline: Timeline | None  # of the batch's first drop
 
 

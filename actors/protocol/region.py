@@ -1,21 +1,24 @@
 """A region of the network: its air, its shard of the coordinator and its cells, with the instruments on them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from edgepad.actors.air import Air
 from edgepad.actors.coordinator import Coordinator, SettlingCoordinator
+from edgepad.actors.episodes.messages import Handovers
+from edgepad.actors.episodes.task import TaskRecords
 from edgepad.actors.links import Link, as_measured, as_sent, coordinator_awake
 from edgepad.actors.messages import Notice, Report
 from edgepad.actors.protocol import observer, shortfall
 from edgepad.actors.protocol.cell_group import CellGroup
 from edgepad.actors.protocol.convergence import RoundSummary
 from edgepad.actors.protocol.episode import Reading, read_slot
+from edgepad.actors.protocol.episode_cells import EpisodeCells
 from edgepad.actors.schedules import Rules
 from edgepad.network.channel.randomness import Purpose
-from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.batch import Batch, Moves
 from edgepad.network.drops.feasibility import CheckedAllocation, FeasibilityCheck
 from edgepad.network.drops.interference import CrossGains
 from edgepad.support.arrays import Bools, Floats, Ints
@@ -32,7 +35,6 @@ class DrawnRegion:
 
     def __init__(self, batch: Batch, cells: range) -> None:
         self.batch, self.cells = batch, cells
-        self.user_numbers = batch.user_numbers(batch.users_of(cells))
         self.true_gains, self.check = CrossGains(batch, cells), FeasibilityCheck(batch, cells)
 
 
@@ -72,7 +74,7 @@ class Region:
             rows, first_cell, sent.own.start, first_user, sent.owner, sent.power_w, report.owner, report.power_w
         )
         if len(self.maps) > 1:
-            sent.record(rows, report.owner, report.power_w)
+            sent.record(rows, report.owner, report.power_w, report.round)
         if self._reports.perfect:
             self._coordinator.collect(report, report.round)
         else:
@@ -86,8 +88,18 @@ class Region:
 
     def elapse(self, number: int, rows: Ints) -> Reading:
         """In an episode, let the slot pass that the last round has allocated."""
-        drawn, slot = self._drawn, self._air.slot(number, rows)
-        return read_slot(drawn.check, drawn.user_numbers, slot, self.cells.elapse(slot), self._rules)
+        slot = self._air.slot(number, rows)
+        return read_slot(self._drawn.check, slot, cast(EpisodeCells, self.cells).elapse(slot), self._rules)
+
+    def release(self, moves: Moves) -> tuple[Bools, TaskRecords, TaskRecords]:
+        """Which of the `moves` begin here, and the tasks and queues that those users take along."""
+        places, contexts = self._drawn.batch.users_of(self._drawn.cells), cast(EpisodeCells, self.cells).release()
+        own = np.isin(moves.old_place, places)
+        at = moves.row[own], np.searchsorted(places, moves.old_place[own])
+        return own, contexts.tasks[at], contexts.queues[at]
+
+    def admit(self, handovers: Handovers) -> None:
+        cast(EpisodeCells, self.cells).admit(handovers)
 
     def measure(self, rows: Ints) -> tuple[Floats, Ints]:
         """Consumed power [row, cell], and the users [row] short of their rate under the true interference."""
@@ -116,6 +128,8 @@ class Region:
         return SettlingStep(busy, report.distress > 0, (report.size_bytes(), notice.size_bytes()))
 
     def finish(self, *, with_powers: bool) -> CheckedAllocation:
+        interference_w = self._air.sent.interference_w(np.arange(len(self._drawn.batch.drops)))
+        self._drawn.true_gains.let_go()  # to make room for the users' powers
         sent = self.cells.finish()
-        checked = self._drawn.check.check(sent.offload, sent.power_w, self._air.sent.interference_w(sent.rows))
+        checked = self._drawn.check.check(sent.offload, sent.power_w, interference_w)
         return checked if with_powers else checked._replace(power_w=None)

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgepad.actors.episodes.messages import Handovers
+from edgepad.actors.episodes.task import TASK
+from edgepad.actors.episodes.workload import QUEUE
 from edgepad.actors.messages import LINKS, TRAFFIC_COLUMNS
 from edgepad.actors.protocol.convergence import Convergence, RoundSummary
 from edgepad.actors.protocol.episode import EpisodeLog, Reading
@@ -20,7 +23,7 @@ from edgepad.actors.protocol.settling import settle
 from edgepad.actors.protocol.team import Team
 from edgepad.actors.schedules import Rules
 from edgepad.algorithms.station import MakeAlgorithm
-from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.batch import Batch, Moves
 from edgepad.network.drops.feasibility import joined
 from edgepad.support import phases
 from edgepad.support.arrays import Ints
@@ -51,14 +54,16 @@ class RoundLoop:
         left = len(self._convergence.rows) / len(self._batch.drops) * max(0.0, 1 - self.round / self._rules.max_rounds)
         return phases.Step(1 - left, "round", self.round)
 
-    def advance(self) -> list[Reading]:
-        """Play the next round. In an episode, returns what each region read in its slot."""
+    def advance(self) -> Reading | None:
+        """Play the next round. In an episode, returns what was read in its slot."""
         self.round += 1
-        team, rows, clock, readings = self._team, self._convergence.rows, self._rules.clock, []
+        team, rows, clock, reading = self._team, self._convergence.rows, self._rules.clock, None
         last_change = self._convergence.last_change[rows] if self._rules.terms.x2 and not clock else None
         summary = functools.reduce(RoundSummary.joined, team.each(Region.play, self.round, rows, last_change))
         if self._log:
-            measured = self._log.note(self.round, readings := team.each(Region.elapse, self.round, rows))
+            reading, measured = self._log.note(self.round, team.each(Region.elapse, self.round, rows))
+            if not self.over and (moves := self._batch.moves_after(self.round)):
+                _hand_over(team, self.round, moves)
         else:
             measured = _measured(team, rows) if self._records.trace else {}
             self._convergence.note(self.round, summary)
@@ -66,7 +71,7 @@ class RoundLoop:
             self._traffic[rows] += summary.traffic
             if self._records.trace:
                 self._trace.append(_traced(counted, rows, summary, len(self._batch.cells)) | measured)
-        return readings
+        return reading
 
     def finish(self) -> Outcome:
         team, trace = self._team, self._trace
@@ -79,6 +84,14 @@ class RoundLoop:
         history = replace(history, period=period, traffic=self._traffic, trace=columns)
         played = self._convergence.played
         return settled(team, self._batch, self._rules, history, played, with_powers=self._records.powers)
+
+
+def _hand_over(team: Team, slot: int, moves: Moves) -> None:
+    """Users' contexts go from their old cells to their new ones, in whichever regions those lie."""
+    tasks, queues = np.zeros(len(moves.row), TASK), np.zeros(len(moves.row), QUEUE)
+    for own, *context in team.each(Region.release, moves):
+        tasks[own], queues[own] = context
+    team.each(Region.admit, Handovers(slot, moves, tasks, queues))
 
 
 def settled(team: Team, batch: Batch, rules: Rules, history: History, played: Ints, *, with_powers: bool) -> Outcome:

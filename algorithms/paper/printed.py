@@ -117,7 +117,9 @@ class JPadPrinted(TakesConvexSteps, _Printed):
 
     def _recall(self, cells: Cells) -> tuple[Floats, Floats]:
         """s and lambda [drop, user]. In an episode each task starts them anew, or the first decision would stay."""
-        task = cells.ongoing.task if cells.ongoing else np.zeros_like(cells.plan.offload, np.int64)
+        task = np.zeros_like(cells.plan.offload, np.int64)
+        if cells.ongoing:  # a place may pass to another user
+            task = cells.ongoing.task + (cells.user_numbers + 1) * 2**32
         last_task = cells.memory.setdefault("task", np.full_like(task, -1))
         share, penalty = (cells.memory.setdefault(name, np.zeros(task.shape)) for name in ("share", "penalty"))
         if (new := task != last_task).any():

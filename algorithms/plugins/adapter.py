@@ -41,8 +41,9 @@ def check_attributes(policy: Policy, where: str) -> None:
         refuse("message_bits", "Give 1 to 31 for whole numbers, or 32 or 64 for floats.")
     if policy.message_length is not None and not _is_whole(policy.message_length, 1, _MAX_MESSAGE_LENGTH):
         refuse("message_length", f"Give a count from 1 to {_MAX_MESSAGE_LENGTH:,}, or None for one a subchannel.")
-    if not _is_whole(policy.needs_cross_gains, 0, 1) and not isinstance(policy.needs_cross_gains, np.bool_):
-        refuse("needs_cross_gains", "Give True or False.")
+    for attribute in ("needs_cross_gains", "follows_users"):
+        if not _is_whole(value := getattr(policy, attribute), 0, 1) and not isinstance(value, np.bool_):
+            refuse(attribute, "Give True or False.")
     for attribute in () if _sets(policy, "neighbour_hops") else _OF_MESSAGES:
         if getattr(policy, attribute) != getattr(Policy, attribute):
             refuse(attribute, "That does nothing without neighbours. Add neighbour_hops = 1, or more.")

@@ -12,13 +12,26 @@ from edgepad.algorithms.plugins.view import Reply
 from edgepad.algorithms.station import Cells
 from edgepad.support.arrays import Bools, Floats, Ints, kernel
 
+_USERS_BEFORE = "the users of the last round"
+
 
 def decides_singly(policy: Policy) -> bool:
     return type(policy).decide_cells is Policy.decide_cells
 
 
+def _forget_where_users_changed(cells: Cells) -> None:
+    """What a policy keeps by position would now be another user's."""
+    before = cells.memory.pop(_USERS_BEFORE, cells.user_numbers)
+    drop, user = np.nonzero(before != cells.user_numbers)
+    for values in cells.memory.values() if len(drop) else ():
+        values[drop, cells.places()[0][user]] = None if values.dtype == object else 0
+    cells.memory[_USERS_BEFORE] = cells.user_numbers.copy()
+
+
 def ask(policy: Policy, cells: Cells) -> None:
     """For the powers of each cell that is due and has users."""
+    if cells.users_move and not policy.follows_users:
+        _forget_where_users_changed(cells)
     if (asked := cells.due & (cells.demand.headcount > 0)).any():
         (_ask_each if decides_singly(policy) else _ask_all)(policy, cells, asked)
 
@@ -30,6 +43,8 @@ class _Exchange:
         self._cells, x2, lead = cells, cells.x2, np.shape(cell)
         self.fields: dict[str, Any] = {"in_episode": cells.ongoing is not None}
         self.fields["tail_s"] = cells.ongoing.tail_s if cells.ongoing else math.inf
+        self.fields["shared_bps"] = cells.backlog.shared_bps if cells.backlog else math.inf
+        self.fields["backlog_bits"] = cells.backlog.bits[drop, cell] if cells.backlog else np.zeros(lead)[()]
         neighbours = x2.neighbours[cell] if x2 else np.zeros((*lead, 0), np.int64)
         self.places = slice(None if lead else np.count_nonzero(neighbours >= 0))  # one cell alone has no padding
         self._at, neighbours = (drop, cell, self.places), neighbours[..., self.places].copy()
@@ -72,6 +87,7 @@ def _ask_each(policy: Policy, cells: Cells, asked: Bools) -> None:
             server_rate_bps=float(demand.server_rate_bps[d, c]),
             memory=memories[d, c],
             uploading=uploading[d, users].copy(),
+            users=cells.user_numbers[cells.rows[d], users].copy(),
             tail_share=tail_share[d, users].copy(),
             _cross_gain=None if cross_gain is None else cross_gain[d, users, exchange.places].astype(np.float64),
             **exchange.fields,
@@ -129,6 +145,7 @@ def _ask_all(policy: Policy, cells: Cells, asked: Bools) -> None:
         power_w=powers_by_user(plan.owner[chosen], plan.power_w[chosen], len(places)),
         server_rate_bps=demand.server_rate_bps[chosen],
         uploading=cells.uploading().take(users, mode="clip") & present,
+        users=np.where(present, cells.user_numbers[cells.rows].take(users, mode="clip"), -1),
         tail_share=by_user(cells.tail_share()),
         neighbour_present=exchange.fields["neighbours"] >= 0,
         _cross_gain=None if cells.cross_gain is None else by_user(cells.cross_gain),

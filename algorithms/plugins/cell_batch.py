@@ -16,8 +16,8 @@ _NO_POWER, _SHARED = 1, 2
 class CellBatch(View):
     """What many base stations know in one round: `Cell`, with a first axis of cells from any drops. Arrays are copies.
 
-    A cell's users come first on the axis of users. After them every array holds zeros, and powers are ignored. So too
-    on the axis of neighbours, where `neighbours` holds -1, `inbox_age` inf, and nothing is sent.
+    A cell's users come first on the axis of users. After them every array holds zeros, but `users` -1, and powers are
+    ignored. So too on the axis of neighbours, where `neighbours` holds -1, `inbox_age` inf, and nothing is sent.
     """
 
     number: Ints  # [cell]

@@ -47,6 +47,7 @@ class Policy:
     message_length: int | None = None  # unless set, one number for each subchannel
     message_bits: int = 64  # of each number: 32 and 64 are floats, and fewer are whole numbers below 2**bits
     needs_cross_gains: bool = False  # users report their gains to the neighbours
+    follows_users: bool = False  # by `users`. Else a cell's memory is emptied whenever one comes or goes
 
     def decide(self, cell: Cell) -> ArrayLike:
         """Return powers [user, subchannel] in watts, one user a subchannel. Users without power compute locally."""

@@ -88,6 +88,9 @@ def _alone(cells: Cells, d: int, c: int) -> Cells:
         due=np.ones((1, 1), bool),
         memory={},
         keys=cells.keys[d : d + 1],
+        rows=np.arange(1),
+        user_numbers=cells.user_numbers[cells.rows][users].copy(),
+        backlog=cells.backlog and cells.backlog._replace(bits=cells.backlog.bits[cell].copy()),
         cross_gain=None if cells.cross_gain is None else cells.cross_gain[users].copy(),
         x2=x2,
         ongoing=cells.ongoing

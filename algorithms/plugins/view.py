@@ -86,6 +86,9 @@ class View:
     inbox: Floats  # [neighbour, number], the newest from each; zeros before the first
     inbox_age: Floats  # [neighbour], the rounds since that was sent; inf before the first
     in_episode: bool
+    users: Ints  # [user], the numbers that stay with them from cell to cell
+    shared_bps: float  # of the server, among the cell's uploaded tasks; inf if none waits for another
+    backlog_bits: Any  # of those that it has admitted and not yet processed
     uploading: Bools  # [user]: in the middle of an episode's upload
     tail_s: float  # for which circuit power runs on after an upload, at most to its deadline; inf in a snapshot
     tail_share: Floats  # [user]: the most tail that hurrying adds, over the time that `rate_bps` would take; up to 1

@@ -52,6 +52,7 @@ class Seating:
         self._first_user, rank = first_user, 2 * cell_of_user + ~shown
         self._user_at = np.argsort(rank, axis=1, kind="stable") if (np.diff(rank) < 0).any() else None
         self._index_at = None if self._user_at is None else self._user_at - first_user[cell_of_user]
+        self._index = np.arange(len(cell_of_user)) - first_user[cell_of_user]
         so_far = np.pad(np.cumsum(shown, axis=1), ((0, 0), (1, 0)))
         self.headcount: Ints = np.diff(so_far.take(first_user, axis=1), axis=1)  # [drop, cell], of those shown
 
@@ -64,3 +65,16 @@ class Seating:
     def announced(self, owner: Owners, rows: Ints) -> Owners:
         """[row, cell, subchannel], from the station's order to the users'."""
         return owner if self._index_at is None else renumbered(owner, self._first_user, take(self._index_at, rows))
+
+    def unseated(self, seated: NDArray[Any]) -> Any:
+        """A copy of [drop, user], from the station's order to the users'."""
+        if self._user_at is None:
+            return seated.copy()
+        np.put_along_axis(by_user := np.empty_like(seated), self._user_at, seated, axis=1)
+        return by_user
+
+    def adopted(self, owner: Owners) -> Owners:
+        """[drop, cell, subchannel], from the users' order to the station's."""
+        if self._user_at is None:
+            return owner
+        return renumbered(owner, self._first_user, self.unseated(np.tile(self._index, (len(owner), 1))))

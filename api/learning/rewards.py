@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgepad.actors.episodes.workload import MISSED
+from edgepad.actors.episodes.task import MISSED
+from edgepad.actors.episodes.working import TOP_SPEED
 from edgepad.actors.protocol.episode import Reading
 from edgepad.network.channel.radio import offloading_power_w
 from edgepad.network.drops.batch import Batch
@@ -38,7 +39,7 @@ class Accountant:
         self._cap_w = offloading_power_w(source.radio.max_tx_power_w, source.radio)
         # Cells are counted through all drops.
         self._cell_of_place = batch.serving_cell + len(batch.cells) * np.arange(len(batch.drops))[:, None]
-        self._cell_of_user = batch.without_vacancies(self._cell_of_place)
+        self._cell_of_user = self._cell_of_place if source.clock else batch.without_vacancies(self._cell_of_place)
         self._local_power_w = batch.tasks(batch.users_of(batch.cells)).local_power_w
         self._all_local_w = self._by_cell(self._cell_of_place, self._local_power_w)
 
@@ -62,9 +63,10 @@ class Accountant:
     def of_slot(self, reading: Reading) -> Account:
         """Energies over the slot's length. A miss is charged as its deadline passes."""
         scenario = self._source.scenario
-        slot_s, lost = scenario.time.slot_s, reading.over.where(reading.over.task["phase"] == MISSED)
-        haste = (1 - LONGEST_WAIT) ** (1 - scenario.local.exponent)  # of a task that waited as long as it may
-        price_j = (haste * lost.task["local_power_w"] + self._cap_w) * lost.task["deadline_s"]
+        slot_s, lost = scenario.time.slot_s, reading.tasks[reading.tasks["phase"] >= MISSED]
+        speed = TOP_SPEED if scenario.time.tasks_per_s else 1 / (1 - LONGEST_WAIT)  # if it waited as long as it may
+        price_j = (speed ** (scenario.local.exponent - 1) * lost["local_power_w"] + self._cap_w) * lost["deadline_s"]
+        cell = lost["cell"] + self._grid[1] * lost["row"]
         power_w = self._by_cell(self._cell_of_place, reading.energy_j) / slot_s
         all_local_w = self._by_cell(self._cell_of_place, reading.all_local_j) / slot_s
-        return Account(power_w, all_local_w, *self._misses(self._cell_of_user[lost.row, lost.user], price_j / slot_s))
+        return Account(power_w, all_local_w, *self._misses(cell, price_j / slot_s))

@@ -23,6 +23,7 @@ from edgepad.experiments.data_sets import TRAINING_SEED
 from edgepad.experiments.execution.sizing import Size, refuse, room_in_this_process
 from edgepad.experiments.execution.sources import drops_of
 from edgepad.learning.rewards import Account, Accountant
+from edgepad.network.drops.moving_drops import generated_drops
 from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.scenario.loading import ScenarioLike, load_scenario
 from edgepad.network.scenario.mistakes import doubts
@@ -81,15 +82,15 @@ class _Run:
 
     def step(self, actions: Singles) -> Step:
         self._learner.actions, accountant = actions, self._accountant
-        readings = self._loop.advance()
+        reading = self._loop.advance()
         outcome = self._loop.finish() if self._loop.over else None
-        if readings:
-            account = accountant.of_slot(readings[0])
+        if reading:
+            account = accountant.of_slot(reading)
         elif outcome and outcome.allocation:
             account = accountant.of_settled(outcome.allocation)
         else:
             account = accountant.of_round(*self._host.each(Region.owed, np.arange(self._drops))[0])
-        ending = (self._loop.over and not readings, self._loop.over and bool(readings))
+        ending = (self._loop.over and not reading, self._loop.over and bool(reading))
         return Step(self.observe(), account, _result(outcome) if outcome else None, ending)
 
 
@@ -136,7 +137,7 @@ class SteppedDrops:
         self._next_drop += 0 if chosen else self.count
         self._run, drops, source = None, range(first, first + self.count), self._source
         if seed != source.seed:
-            self._source = RandomDrops(source.scenario, seed, source.geometry, source.topology)
+            self._source = generated_drops(source.scenario, seed, source.geometry, source.topology)
         self._run = _Run(self._source, drops, self.sizes)
         return self._run.observe(), {"seed": np.full(self.count, seed), "drop": np.array(drops)}
 

@@ -8,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from edgepad.actors.episodes.workload import LOCAL, MISSED, WAITING
-from edgepad.actors.protocol.outcome import Episodes, Outcome, TaskRows, Timeline
+from edgepad.actors.episodes.task import MISSED, TaskRecords, due_s, finished_s, offloaded
+from edgepad.actors.protocol.outcome import Episodes, Outcome, Timeline
 from edgepad.experiments.campaign.metrics import Metrics, measured
+from edgepad.experiments.campaign.path_rows import path_columns
 from edgepad.experiments.storage.schema import schema_of
 from edgepad.network.drops.batch import Batch
 from edgepad.network.drops.feasibility import CheckedAllocation
+from edgepad.network.drops.moving_batch import MovingBatch
 from edgepad.support.arrays import Floats, Ints
 
 _OUTCOMES = ("out-of-rounds", "converged", "cycling", "stalled")
@@ -53,12 +55,15 @@ def _of_snapshots(outcome: Outcome, allocation: CheckedAllocation) -> dict[str, 
 
 def _of_episodes(episodes: Episodes) -> dict[str, Any]:
     tasks = np.where(episodes.tasks > 0, episodes.tasks, np.nan)
+    finished = episodes.tasks - episodes.missed
     return {
         "local_share": _nullable(episodes.local / tasks),
         "feasible": episodes.feasible,
         "outcome": "episode",
         "tasks": episodes.tasks,
         "missed_share": _nullable(episodes.missed / tasks),
+        "handovers": episodes.handovers,
+        "mean_delay_s": _nullable(episodes.delays_s / np.where(finished > 0, finished, np.nan)),
     }
 
 
@@ -95,7 +100,7 @@ class Rows:
             by_user = self.users(batch, allocation)
         if allocation and mapped and (drop_map := self.map(batch, allocation)) is not None:
             found["maps"] = drop_map
-        if episodes and episodes.task_rows:
+        if episodes and episodes.task_rows is not None:
             by_user = self.tasks(batch, episodes.task_rows)
         if episodes and episodes.timeline:
             found["timelines"] = self.timeline(batch, episodes.timeline)
@@ -169,43 +174,43 @@ class Rows:
         flat = {name: _nullable(np.take_along_axis(values, order, axis=1).ravel()) for name, values in columns.items()}
         return self._table("users", np.repeat(batch.drops, tasks.bits.shape[1]), flat)
 
-    def tasks(self, batch: Batch, rows: TaskRows) -> pa.Table:
+    def tasks(self, batch: Batch, task: TaskRecords) -> pa.Table:
         """An episode's table of users has a row for each task. Rates and radiated powers are means over the upload."""
-        task = rows.task
-        offload, delivered_bits = task["phase"] != LOCAL, task["bits"] - task["left_bits"]
-        busy_s = np.where(offload & (task["ended_s"] > task["decided_s"]), task["ended_s"] - task["decided_s"], np.inf)
-        edge_s = (task["deadline_s"] - task["upload_time_s"]) * offload
-        finished_s = np.where(task["phase"] == MISSED, np.nan, task["ended_s"] + edge_s)
-        columns = {name: values[rows.row, rows.user] for name, values in self._whereabouts(batch).items()}
-        columns |= {
-            name: task[name] for name in ("bits", "deadline_s", "local_power_w", "start_s", "decided_s", "energy_j")
-        }
-        columns |= {
+        offload, missed, delivered_bits = offloaded(task), task["phase"] >= MISSED, task["bits"] - task["left_bits"]
+        sending_s = (task["ended_s"] - task["decided_s"]) * offload
+        busy_s, finish_s = np.where(sending_s > 0, sending_s, np.inf), np.where(missed, np.nan, finished_s(task))
+        processing_s = finish_s - task["decided_s"] - sending_s - batch.dynamics.downlink_delay_s * offload
+        columns = batch.whereabouts(*(task[name].copy() for name in ("row", "user", "cell", "start_s")))
+        copied = ("bits", "deadline_s", "local_power_w", "start_s", "decided_s", "energy_j", "handovers")
+        columns |= {name: task[name] for name in copied} | {
             "task": task["number"],
             "offload": offload,
-            "missed": task["phase"] == MISSED,
+            "missed": missed,
             "delivered_bits": delivered_bits,
             "power_w": task["energy_j"] / task["deadline_s"],
             "tx_power_w": task["radiated_j"] / busy_s,
             "rate_bps": delivered_bits / busy_s,
-            "finished_s": _nullable(finished_s),
-            "delay_s": _nullable(finished_s - task["start_s"]),
+            "finished_s": _nullable(finish_s),
+            "delay_s": _nullable(finish_s - task["start_s"]),
+            "waiting_s": task["decided_s"] - task["start_s"],
+            "sending_s": sending_s,
+            "processing_s": _nullable(np.maximum(processing_s, 0.0)),
         }
-        return self._table("users", batch.drops[rows.row], columns)
+        return self._table("users", batch.drops[task["row"]], columns)
 
     def timeline(self, batch: Batch, timeline: Timeline) -> pa.Table:
         """The start of the batch's first episode, in one row. What has not happened by a deadline is put there."""
-        task = timeline.tasks.task
-        due_s = task["start_s"] + task["deadline_s"]
+        task = timeline.tasks
         columns = {
             "total_power_w": timeline.power_w,
-            "user": timeline.tasks.user.astype(np.int32),
+            "user": task["user"].astype(np.int32),
             "start_s": task["start_s"].copy(),
-            "decided_s": np.fmin(task["decided_s"], due_s),
-            "ended_s": np.fmin(task["ended_s"], due_s),
-            "offload": ~np.isin(task["phase"], (WAITING, LOCAL)),
-            "missed": task["phase"] == MISSED,
+            "decided_s": np.fmin(task["decided_s"], due_s(task)),
+            "ended_s": np.fmin(task["ended_s"], due_s(task)),
+            "offload": offloaded(task),
+            "missed": task["phase"] >= MISSED,
         }
+        columns |= path_columns(batch) if isinstance(batch, MovingBatch) else {}
         return self._table("timelines", batch.drops[:1], {name: [values] for name, values in columns.items()})
 
     def map(self, batch: Batch, allocation: CheckedAllocation) -> pa.Table | None:

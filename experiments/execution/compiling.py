@@ -41,7 +41,8 @@ class WarmUp:
         }
         settings |= {"propagation.delay_spread_s": scenario.delay_spread_s}
         if scenario.time.duration_s:
-            settings |= {"time.duration_s": 0.02, "time.slot_s": 0.02}
+            settings |= {"time.duration_s": 0.02, "time.slot_s": 0.02, "server.shared_bps": scenario.server.shared_bps}
+            settings |= {"time.mobility": "straight"} if scenario.moves else {}
         self._source = drops_of(load_scenario("paper", settings), 0)
         self.algorithms = [record_of(algorithm.name) for algorithm in algorithms if algorithm.warms_up]
         self.algorithms += [_IDLE] * any(algorithm.is_users_own for algorithm in algorithms)

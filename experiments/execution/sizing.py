@@ -66,6 +66,7 @@ class Size:
     fullest: int = 0  # the most users that have one cell as their home
     drawn_whole: bool = False  # no gain can be drawn on one subchannel alone
     antennas: int = 1
+    places_per_user: int = 1
 
     @classmethod
     def of_source(cls, source: DropSource) -> Self:
@@ -81,6 +82,7 @@ class Size:
             fullest=int(source.users_per_cell.max()),
             drawn_whole=source.factors is None,
             antennas=source.antennas,
+            places_per_user=source.places_per_user,
         )
 
     @classmethod
@@ -115,7 +117,7 @@ class Size:
         if links and not links.soundings_are_exact:  # the coordinator's own
             air += (3 * gains + by_cell // 2 * self.near) + _INDEX_BYTES_PER_LINK * self.users * self.near * self.large
         reports = 2 * cross_gains + self.large * _INDEX_BYTES_PER_LINK * self.users * reported
-        return air + reports + fading + 3 * messages + 4 * by_user + in_flight
+        return self.places_per_user * (air + reports + fading + 3 * messages + 4 * by_user + in_flight)
 
     def fixed_bytes(self) -> int:
         """Working memory for a batch, whatever its drops: the links' indices and the far field."""
@@ -165,6 +167,7 @@ def rows_of_a_drop(source: DropSource, scenario: Scenario, records: Records) -> 
     users = int(source.users_per_cell.sum())
     rounds = source.clock.measured_slots if source.clock else scenario.solver.max_rounds or 100
     tasks = max(1, math.ceil(scenario.time.activity * scenario.time.duration_s / scenario.task.deadline_range_s()[0]))
+    tasks = math.ceil(scenario.time.tasks_per_s * scenario.time.duration_s) or tasks
     return 1 + records.trace * rounds + records.users * users * tasks
 
 

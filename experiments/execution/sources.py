@@ -12,6 +12,7 @@ from edgepad.experiments.execution.own_drops import OwnDrops
 from edgepad.experiments.execution.sizing import Size, check_network_fits, near_cells
 from edgepad.network.drops.batch import Batch, DropSource
 from edgepad.network.drops.clock import Clock
+from edgepad.network.drops.moving_drops import generated_drops
 from edgepad.network.drops.random_drops import RandomDrops
 from edgepad.network.geometry.layout import Geometry, build_geometry
 from edgepad.network.geometry.left_out import LeftOut
@@ -50,7 +51,7 @@ class Supply(Protocol):
 
 @functools.lru_cache(maxsize=4)
 def _layout(
-    network: NetworkSettings, contents: tuple[str, ...], *, on_cluster: bool, tilt_deg: float | None
+    network: NetworkSettings, contents: tuple[str, ...], *, on_cluster: bool, tilt_deg: float | None, traced: bool
 ) -> tuple[Geometry, Topology]:
     """Shared by the points of a sweep. `contents` is there to renew the cache when a file changes.
 
@@ -61,7 +62,7 @@ def _layout(
         users = sum(counts) if isinstance(counts, tuple) else counts * network.cells
         size = Size.of_settings(network, network.cells, users, near_cells(network, network.cells, None))
         check_network_fits(size, on_cluster=on_cluster)
-    geometry = build_geometry(network, with_heights=tilt_deg is not None)
+    geometry = build_geometry(network, with_heights=tilt_deg is not None, traced=traced)
     antennas = geometry.antennas
     mounts = None if tilt_deg is None else (antennas.height_m, np.nan_to_num(antennas.tilt_deg, nan=tilt_deg))
     near = near_cells(network, geometry.cells, mounts)
@@ -86,12 +87,13 @@ def drops_of(scenario: Scenario, seed: float | str, *, on_cluster: bool = False)
         scenario.network,
         tuple(file_hashes(scenario.network).values()),
         on_cluster=on_cluster,
+        traced=scenario.time.mobility == "trace",
         tilt_deg=scenario.propagation.downtilt_deg if scenario.propagation.record.follows_3gpp else None,
     )
     check_outage(scenario.links, geometry.cells)
     for note in (note for file in geometry.left_out for note in file.notes()):
         warnings.warn(note, InputWarning, stacklevel=1)  # from one place, so that a sweep shows it once
-    return RandomDrops(scenario, seed, geometry, topology)
+    return generated_drops(scenario, seed, geometry, topology)
 
 
 class Supplier:

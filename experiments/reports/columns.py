@@ -43,6 +43,10 @@ _HEADINGS = {
     "sinr_db": "SINR (dB)",
     "rate_bps": "Rate (bit/s)",
     "delay_s": "Delay (s)",
+    "mean_delay_s": "Mean delay (s)",
+    "waiting_s": "Waiting (s)",
+    "sending_s": "Sending (s)",
+    "processing_s": "Processing (s)",
     "distance_m": "Distance (m)",
     "subchannels": "Subchannels",
 }

@@ -60,11 +60,11 @@ def samples_of(rows: pa.Table | None, column: str, order: Sequence[str]) -> dict
 
 
 def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[Plot]:
-    columns = ("total_power_w", "rounds", "settling_rounds", "tasks", "missed_share")
+    columns = ("total_power_w", "rounds", "settling_rounds", "tasks", "missed_share", "mean_delay_s")
     drops = rows_at(folder, "results", point, ["algorithm", *columns])
     if drops is not None:
         drops = drops.append_column("total_rounds", pc.add(drops["rounds"], drops["settling_rounds"]))
-    users = rows_at(folder, "users", point, ["algorithm", "tx_power_w"])
+    users = rows_at(folder, "users", point, ["algorithm", "tx_power_w", "delay_s"])
     sending = None if users is None else users.filter(pc.greater(users["tx_power_w"], 0))
     plots = []
     if totals_w := samples_of(drops, "total_power_w", order):
@@ -75,6 +75,13 @@ def distribution_plots(folder: Path, point: int, order: Sequence[str]) -> list[P
     if missed and (episodes or any(shares.any() for shares in missed.values())):
         figure = _figure({name: 100 * shares for name, shares in missed.items()}, "Missed tasks (%)", "drops")
         plots.append(Plot("misses-distribution", figure, "The share of missed tasks over the drops."))
+    of_tasks = samples_of(users, "delay_s", order) if episodes else {}
+    if delays_s := of_tasks or samples_of(drops, "mean_delay_s", order):
+        label, unit = ("Delay (ms)", "tasks") if of_tasks else ("Mean delay (ms)", "drops")
+        caption = "From arrival to answer, for the tasks that were not missed."
+        caption += " With --per-user it shows each task's, and not each drop's mean." * (not of_tasks)
+        figure = _figure({name: 1e3 * own for name, own in delays_s.items()}, label, unit)
+        plots.append(Plot("delay-distribution", figure, caption))
     if not episodes and (rounds := samples_of(drops, "total_rounds", order)):
         caption = "All of a drop's rounds: those of the loop, and those of settling."
         plots.append(Plot("rounds-distribution", _figure(rounds, "Rounds", "drops"), caption))

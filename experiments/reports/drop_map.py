@@ -82,7 +82,7 @@ class DropMap:
         return few and subchannels <= _MOST_NUMBERED_SUBCHANNELS
 
 
-def _in_kilometres(axes: Axes) -> None:
+def in_kilometres(axes: Axes) -> None:
     axes.set(xlabel="East (km)", ylabel="North (km)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(False)
@@ -102,7 +102,7 @@ def _label_places(marks: Floats, count: int) -> list[tuple[float, float]]:
     return places
 
 
-def _draw_hexagons(axes: Axes, site_km: Floats, network: NetworkSettings) -> None:
+def draw_hexagons(axes: Axes, site_km: Floats, network: NetworkSettings) -> None:
     areas = [hexagon(network.cell_radius_m / 1000, network.sectors)]
     if network.sectors > 1:
         areas = wedges(areas[0], standard_antennas(1, network.sectors).boresights())
@@ -134,7 +134,7 @@ def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings | None, scale:
     senders, local = users[drop.offload[users]], users[~drop.offload[users]]
     area, as_pixels = float(np.clip(130 / max(len(users), 1) ** 0.5, 1, 22)), len(users) > _MOST_VECTOR_SHAPES
     if network and not network.sites:
-        _draw_hexagons(axes, site_km[cells], network)
+        draw_hexagons(axes, site_km[cells], network)
     links = np.stack([user_km[senders], _served_from_km(drop, senders, network)], axis=1)
     axes.add_collection(LineCollection(list(links), colors="0.7", linewidths=0.4, rasterized=as_pixels), autolim=False)
     dots: dict[str, Any] = {"s": area, "zorder": 3, "rasterized": as_pixels}
@@ -155,7 +155,7 @@ def _draw_map(axes: Axes, drop: DropMap, network: NetworkSettings | None, scale:
             font: dict[str, Any] = {"size": 7, "weight": "bold"} if index < len(cells) else {"size": 6, "color": "0.25"}
             centred: dict[str, Any] = {"ha": "center", "va": "center_baseline", "zorder": 4, "in_layout": False}
             axes.annotate(str(numbers[index]), marks_km[index], place, textcoords="offset points", **centred, **font)
-    _in_kilometres(axes)
+    in_kilometres(axes)
     shape, station = ("^", "Base station") if drop.azimuth_deg is None else ("v", "Sector")
     keys = [
         Line2D([], [], linestyle="none", marker=shape, color="black", markeredgewidth=0, ms=5.5, label=station),
@@ -207,7 +207,7 @@ def _overview(drop: DropMap) -> Figure:
         axes.plot([left, right, right, left, left], [bottom, bottom, top, top, bottom], color="white")
         figure.colorbar(patches, label="Users who offload (%)", aspect=30)
         axes.set_title(look_of(drop.algorithm).label)
-        _in_kilometres(axes)
+        in_kilometres(axes)
     return figure
 
 

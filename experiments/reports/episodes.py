@@ -19,14 +19,18 @@ from edgepad.experiments.reports.curves import (
     spans_decades,
 )
 from edgepad.experiments.reports.page import Block, Paragraph, Plot, Section
+from edgepad.experiments.reports.paths import path_plot
 from edgepad.experiments.reports.style import is_all_local, journal_figure, legend_above, line_style, look_of
 from edgepad.experiments.reports.tables import Row
 from edgepad.experiments.storage.manifest import Manifest
 from edgepad.experiments.storage.parts import rows_at
 from edgepad.network.scenario.loading import value_text
+from edgepad.support.arrays import Bools
 
 _CAUSES = {"time.speed_kmh": ("speed", "3,10,30"), "links.delay_rounds": ("delay", "0,2,5")}
+_CAUSES["time.tasks_per_s"] = ("load", "2,5,10")
 _COLOURS = {"Waiting": "#000000", "Upload": "#56B4E9", "Missed upload": "#D55E00", "Local": "#BBBBBB"}
+_LOST_IN_QUEUE = "#CC79A7"
 _MOST_TIMELINES = _MOST_MARKED_CURVES = 4
 
 
@@ -70,17 +74,24 @@ def misses_section(summary: Sequence[Row], manifest: Manifest, sweep: Sweep | No
     return Section("Misses", [warning, trade, *_misses_against_causes(rows, manifest)])
 
 
+def _expired(timeline: Row) -> Bools:
+    return np.asarray(np.array(timeline["missed"], bool) & ~np.array(timeline["offload"], bool))
+
+
 def _draw_tasks(axes: Axes, timeline: Row) -> None:
     user, start_s, decided_s, ended_s = (
         np.array(timeline[name]) for name in ("user", "start_s", "decided_s", "ended_s")
     )
     kinds = np.where(timeline["missed"], "Missed upload", np.where(timeline["offload"], "Upload", "Local"))
     colours = [_COLOURS[kind] for kind in kinds]
-    axes.barh(user, 1e3 * (decided_s - start_s), 0.75, 1e3 * start_s, color=_COLOURS["Waiting"], linewidth=0)
+    waiting = np.where(_expired(timeline), _LOST_IN_QUEUE, _COLOURS["Waiting"]).tolist()
+    user = np.searchsorted(users := np.unique(user), user)  # those of a trace lie far apart
+    axes.barh(user, 1e3 * (decided_s - start_s), 0.75, 1e3 * start_s, color=waiting, linewidth=0)
     axes.barh(user, 1e3 * (ended_s - decided_s), 0.75, 1e3 * decided_s, color=colours, linewidth=0)
     axes.set_title(look_of(timeline["algorithm"]).label)
     axes.set_ylim(user.max(initial=0) + 0.6, -0.6)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.yaxis.set_major_formatter(lambda row, _: str(users[int(row)]) if 0 <= row < len(users) else "")
     axes.grid(False)
 
 
@@ -99,6 +110,7 @@ def _timeline(timelines: Sequence[Row], slot_s: float) -> Figure:
         panels[-1].set_xlabel("Time after the warm-up (ms)")
         legend_above(figure)
         kinds = [Patch(color=colour, label=kind) for kind, colour in _COLOURS.items()]
+        kinds += [Patch(color=_LOST_IN_QUEUE, label="Missed in the queue")] * any(_expired(t).any() for t in timelines)
         figure.legend(handles=kinds, loc="outside lower center", ncols=len(kinds))
     return figure
 
@@ -111,4 +123,6 @@ def timeline_plots(folder: Path, manifest: Manifest, point: int) -> list[Block]:
     caption = "The start of the episode: all users' power in each slot, and the tasks of the first users, cell by cell."
     if len(timelines) > _MOST_TIMELINES:
         caption += f" It shows {_MOST_TIMELINES} of {len(timelines)} algorithms."
-    return [Plot("timeline", _timeline(timelines[:_MOST_TIMELINES], manifest.scenario_at(point).time.slot_s), caption)]
+    scenario = manifest.scenario_at(point)
+    plots: list[Block] = [Plot("timeline", _timeline(timelines[:_MOST_TIMELINES], scenario.time.slot_s), caption)]
+    return plots + ([path_plot(timelines[0], scenario.network)] if timelines[0].get("path_user") else [])

@@ -17,12 +17,20 @@ Row = Mapping[str, Any]
 LOOP_NOTE = "Rounds and kB include settling. Short is the share of users below their rate when the loop ended."
 _MOST_ROWS = 2000  # on a page
 _MOST_VALUES = 20  # of a list, in one cell
+
+
+def _milliseconds(mean_s: float | None, half_width_s: float | None) -> str:
+    return with_interval(*(None if value is None else 1e3 * value for value in (mean_s, half_width_s)))
+
+
 # A summary's column -> its heading in brief, its heading on a page, and its text.
 _MEANS: dict[str, tuple[str, str, Callable[..., str]]] = {
     "drops": ("drops", "drops", "{:,}".format),
     "failed": ("failed", "failed", "{:,}".format),
     "total_power_w": ("power, W (95%)", "total power (W)", with_interval),
     "missed_share": ("missed, % (95%)", "missed tasks (%)", formatting.misses),
+    "mean_delay_s": ("delay, ms", "mean delay (ms)", _milliseconds),
+    "handovers": ("handovers", "handovers", lambda mean, _: formatting.tenths(mean)),
     "saving": ("saving", "saving (%)", percent_with_interval),
     "local_share": ("local", "local {unit} (%)", percent_with_interval),
     "certified_gap": ("certified gap", "certified gap (%)", percent_with_interval),
@@ -42,7 +50,7 @@ def has_episodes(summary: Sequence[Row]) -> bool:
 
 
 def is_shown(column: str, summary: Sequence[Row]) -> bool:
-    if column in ("failed", "stalled_share"):
+    if column in ("failed", "stalled_share", "handovers", "mean_delay_s"):
         return any(row[column] for row in summary)
     if column in _GAPS:
         return any(row[column] is not None for row in summary)

@@ -46,7 +46,7 @@ def miss_difference(share: float | None, half_width: float | None) -> str:
 def misses(share: float | None, half_width: float | None) -> str:
     """In percent. An interval that reaches below zero is given by its upper limit."""
     if share is not None and half_width and half_width > share:
-        return f"{100 * share:.2g} (< {figures(100 * (share + half_width))})"
+        return f"{100 * share:.2g} (< {figures(100 * min(share + half_width, 1))})"
     return miss_difference(share, half_width)
 
 

@@ -10,6 +10,7 @@ from edgepad.experiments.storage.schema import COLUMNS
 
 _SETTLED_FOR_FREE = "settled for free: "  # before the mark of an algorithm whose rows are of the older protocol
 _FIRST_LATER_COLUMN = {"results": "tasks", "traces": "time_s", "users": "task", "maps": "azimuth_deg"}
+_FIRST_LATER_COLUMN["timelines"] = "site_x_m"
 _FELT_ALWAYS = ("noise_db", "quantiser_bits", "station_outage_rounds", "coordinator_outage_rounds")
 _FELT_ON_THE_BACKHAUL = ("delay_rounds", "jitter_rounds", "loss")
 

@@ -35,6 +35,8 @@ COLUMNS = {
         "missed_share": pa.float64(),
         "settling_bytes": pa.int64(),
         "short_share": pa.float64(),
+        "handovers": pa.int64(),
+        "mean_delay_s": pa.float64(),
     },
     "traces": {
         "round": pa.int32(),
@@ -70,6 +72,8 @@ COLUMNS = {
         "height_m": pa.float64(),
         "sinr_db": pa.float64(),
         "subchannels": pa.int32(),
+        **dict.fromkeys(("waiting_s", "sending_s", "processing_s"), pa.float64()),
+        "handovers": pa.int32(),
     },
     "maps": {
         "site_x_m": pa.list_(pa.float64()),
@@ -88,6 +92,9 @@ COLUMNS = {
         "user": pa.list_(pa.int32()),
         **dict.fromkeys(("start_s", "decided_s", "ended_s"), pa.list_(pa.float64())),
         **dict.fromkeys(("offload", "missed"), pa.list_(pa.bool_())),
+        **dict.fromkeys(("site_x_m", "site_y_m", "path_x_m", "path_y_m"), pa.list_(pa.float64())),
+        **dict.fromkeys(("handover_x_m", "handover_y_m"), pa.list_(pa.float64())),
+        "path_user": pa.list_(pa.int32()),
     },
 }
 TABLES = tuple(COLUMNS)

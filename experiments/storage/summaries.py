@@ -34,7 +34,8 @@ _MEANS = {
     "backhaul_messages": "backhaul_messages",
     "backhaul_bytes": "backhaul_bytes",
 }
-_BY_DROP = ("total_power_w", "local_share", "tasks", "optimality_gap", "short_share", "missed_share")
+_BY_DROP: tuple[str, ...] = ("total_power_w", "local_share", "tasks", "optimality_gap", "short_share", "missed_share")
+_BY_DROP += ("handovers", "mean_delay_s")
 _NUMBERS = sorted({"drop", "all_local_power_w", "failed", *_BY_DROP, *_MEANS} - {"stalled"})  # that is an outcome
 _WITH_INTERVALS = ("total_power_w", "saving", "local_share", "certified_gap")
 _DIFFERENCES = ("difference_w", "relative_difference", "missed_share_difference")
@@ -47,6 +48,7 @@ SUMMARY_COLUMNS = {
     **dict.fromkeys(_MEANS.values(), pa.float64()),
     **dict.fromkeys(("optimality_gap", "tasks", "missed_share", "missed_share_ci95"), pa.float64()),
     **dict.fromkeys(("short_share", "total_rounds", "total_bytes"), pa.float64()),
+    **dict.fromkeys(("handovers", "handovers_ci95", "mean_delay_s", "mean_delay_s_ci95"), pa.float64()),
 }
 DIFFERENCE_COLUMNS = {
     "algorithm": pa.string(),
@@ -84,6 +86,8 @@ class PointSamples:
         drops, kept = columns["drop"][good].astype(np.int64), {name: columns[name][good] for name in _BY_DROP}
         for kind in ("missed", "local"):  # of an episode's tasks
             kept[f"{kind}_tasks"] = np.rint(np.nan_to_num(kept[f"{kind}_share"]) * kept["tasks"])
+        kept["delays_s"] = np.nan_to_num(kept.pop("mean_delay_s"), nan=0) * (kept["tasks"] - kept["missed_tasks"])
+        kept["delays_s"][np.isnan(kept["handovers"])] = np.nan  # an earlier release stored neither
         self._by_drop.put("all_local_power_w", drops, columns["all_local_power_w"][good])
         for name, values in kept.items():
             if not np.isnan(values).all():
@@ -123,6 +127,9 @@ class PointSamples:
                 row["tasks"] = float(np.nanmean(tasks))
                 row["missed_share"], row["missed_share_ci95"] = share_of(*_paired(own("missed_tasks"), tasks))
                 row["local_share"], row["local_share_ci95"] = ratio_of(*_paired(own("local_tasks"), tasks))
+                finished = tasks - own("missed_tasks")
+                row["mean_delay_s"], row["mean_delay_s_ci95"] = ratio_of(*_paired(own("delays_s"), finished))
+                row["handovers"], row["handovers_ci95"] = mean_of(_known(own("handovers")))
             gaps, weights_w = _paired(own("optimality_gap"), own())
             row["optimality_gap"] = ratio_of(gaps * weights_w, weights_w).mean
             # A gap certifies nothing about allocations that break a constraint.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.channel.fading import UNIT, Waves, innovation, waves_at
+from edgepad.network.channel.fading import Moment, innovations
 from edgepad.network.channel.randomness import complex_normal
 from edgepad.support.arrays import Floats, Gains, Keys, kernel
 
@@ -34,8 +34,8 @@ def mixing_of(subchannels: int, spread_periods: float) -> NDArray[np.complex64]:
 
 
 @kernel
-def _mixed_gains(slow_gain: Floats, keys: Keys, time_keys: Keys, mixing: NDArray[np.complex64], waves: Waves) -> Gains:
-    """[link, subchannel], from [link]. Without `time_keys`, those of the snapshot."""
+def _mixed_gains(slow_gain: Floats, keys: Keys, mixing: NDArray[np.complex64], rho: Floats, parts: Floats) -> Gains:
+    """[link, subchannel], from [link]. `rho` and `parts` are from `innovations`, or empty for the snapshot."""
     gain = np.empty((len(keys), len(mixing)), np.float32)
     white = np.empty((2, len(mixing), _LINKS_AT_A_TIME), np.float32)
     real, imaginary = np.empty(_LINKS_AT_A_TIME, np.float32), np.empty(_LINKS_AT_A_TIME, np.float32)
@@ -45,9 +45,9 @@ def _mixed_gains(slow_gain: Floats, keys: Keys, time_keys: Keys, mixing: NDArray
             xs, ys = white[0, n], white[1, n]
             for link in range(len(some)):
                 xs[link], ys[link] = complex_normal(some[link], 2 + n)
-            for link in range(len(some) if len(time_keys) else 0):
-                x, y = innovation(time_keys[first + link], n, waves)
-                xs[link], ys[link] = waves.rho * xs[link] + UNIT * x, waves.rho * ys[link] + UNIT * y
+            for link in range(len(some) if len(rho) else 0):
+                xs[link] = rho[first + link] * xs[link] + parts[first + link, n, 0]
+                ys[link] = rho[first + link] * ys[link] + parts[first + link, n, 1]
             real[:], imaginary[:] = 0, 0
             for m in range(n + 1):
                 a, b, xs, ys = mixing[n, m].real, mixing[n, m].imag, white[0, m], white[1, m]
@@ -67,8 +67,9 @@ class SpreadLinks(NamedTuple):
     time_keys: Keys
     mixing: NDArray[np.complex64]
 
-    def at(self, doppler_periods: float) -> Gains:
-        time_keys = self.time_keys.ravel()[: None if doppler_periods else 0]
-        waves = waves_at(doppler_periods) if doppler_periods else Waves(np.empty(0, np.int64), 1.0)
-        gain = _mixed_gains(self.slow_gain.ravel(), self.keys.ravel(), time_keys, self.mixing, waves)
+    def at(self, doppler_periods: Moment) -> Gains:
+        rho, parts = np.empty(0), np.empty((0, 0, 0))
+        if np.any(doppler_periods):
+            rho, parts = innovations(self.time_keys, doppler_periods, len(self.mixing))
+        gain = _mixed_gains(self.slow_gain.ravel(), self.keys.ravel(), self.mixing, rho, parts)
         return gain.reshape(*self.keys.shape, len(self.mixing))

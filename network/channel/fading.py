@@ -15,11 +15,11 @@ import numpy as np
 
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import child, uniform
-from edgepad.support.arrays import Gains, Ints, Keys, inner_kernel, kernel
+from edgepad.network.channel.sinusoids import SINUSOIDS, UNIT, paced_innovations, unpacked
+from edgepad.support.arrays import Floats, Gains, Ints, Keys, inner_kernel, kernel
 
-_WORDS = 2  # of 64 bits
-_SINUSOIDS = 32 * _WORDS  # rho is J0 for 18 Doppler periods, and the power's variance is Rayleigh's to 1/64
-UNIT = 2.0**-25  # two fixed-point parts share an integer, so that one addition does for a complex one
+_WORDS = SINUSOIDS // 32  # rho is J0 for 18 Doppler periods, and the power's variance is Rayleigh's to 1/64
+Moment = float | Floats  # f_D t: one for all links, or [drop, link]
 
 
 class Waves(NamedTuple):
@@ -30,8 +30,8 @@ class Waves(NamedTuple):
 
 
 class Fading(Protocol):
-    def at(self, doppler_periods: float) -> Gains:
-        """[drop, link, subchannel] at the time t, given as f_D t. It is not to be changed."""
+    def at(self, doppler_periods: Moment) -> Gains:
+        """[drop, link, subchannel]. It is not to be changed."""
 
 
 class FadingLinks(NamedTuple):
@@ -41,7 +41,9 @@ class FadingLinks(NamedTuple):
     amplitude: Gains  # [drop, link], the root of the gain without fading
     keys: Keys  # [drop, link]
 
-    def at(self, doppler_periods: float) -> Gains:
+    def at(self, doppler_periods: Moment) -> Gains:
+        if isinstance(doppler_periods, np.ndarray):
+            return _paced_gains(self, *innovations(self.keys, doppler_periods, self.first_gain.shape[2]))
         return _aged_gains(self, waves_at(doppler_periods)) if doppler_periods else self.first_gain
 
 
@@ -49,14 +51,14 @@ class FadingLinks(NamedTuple):
 @kernel
 def waves_at(doppler_periods: float) -> Waves:
     """At the time t, given as f_D t."""
-    angles = 2 * math.pi * doppler_periods * np.cos(math.pi * (np.arange(_SINUSOIDS) + 0.5) / _SINUSOIDS)
-    rho, sums = float(np.cos(angles).mean()), np.zeros((_SINUSOIDS // 4, 256), np.int64)
-    for m in range(_SINUSOIDS):
+    angles = 2 * math.pi * doppler_periods * np.cos(math.pi * (np.arange(SINUSOIDS) + 0.5) / SINUSOIDS)
+    rho, sums = float(np.cos(angles).mean()), np.zeros((SINUSOIDS // 4, 256), np.int64)
+    for m in range(SINUSOIDS):
         theta = 2 * math.pi * uniform(np.uint64(0), m)
         wave = complex(math.cos(angles[m]) - rho, math.sin(angles[m])) * complex(math.cos(theta), math.sin(theta))
         known = 4 ** (m % 4)
         for symbol in range(3, -1, -1):
-            term = wave * complex(1 - 2 * (symbol & 1), 1 - (symbol & 2)) / math.sqrt(2 * _SINUSOIDS)
+            term = wave * complex(1 - 2 * (symbol & 1), 1 - (symbol & 2)) / math.sqrt(2 * SINUSOIDS)
             packed = (round(term.real / UNIT) << 32) + round(term.imag / UNIT)
             for value in range(known):
                 sums[m // 4, symbol * known + value] = sums[m // 4, value] + packed
@@ -82,8 +84,7 @@ def innovation(link_key: np.uint64, n: int, waves: Waves) -> tuple[int, int]:
         bits = child(link_key, _WORDS * n + word)
         for byte in range(8):
             total += waves.sums[np.uint64(256 * (8 * word + byte)) + ((bits >> np.uint64(8 * byte)) & np.uint64(255))]
-    high = (total + 2**31) >> 32
-    return high, total - (high << 32)
+    return unpacked(total)
 
 
 @inner_kernel
@@ -96,9 +97,37 @@ def aged_gain(links: FadingLinks, d: int, link: int, n: int, waves: Waves) -> fl
 
 @kernel
 def _aged_gains(links: FadingLinks, waves: Waves) -> Gains:
-    gain = np.empty_like(links.first_gain)
+    gain = np.zeros_like(links.first_gain)
     for d in range(gain.shape[0]):
         for link in range(gain.shape[1]):
-            for n in range(gain.shape[2]):
+            for n in range(gain.shape[2] if links.amplitude[d, link] > 0 else 0):
                 gain[d, link, n] = aged_gain(links, d, link, n, waves)
     return gain
+
+
+@kernel
+def _innovations(keys: Keys, waves: Waves, subchannels: int) -> tuple[Floats, Floats]:
+    parts = np.empty((len(keys), subchannels, 2))
+    for link in range(len(keys)):
+        for n in range(subchannels):
+            x, y = innovation(keys[link], n, waves)
+            parts[link, n, 0], parts[link, n, 1] = UNIT * x, UNIT * y
+    return np.full(len(keys), waves.rho), parts
+
+
+def innovations(keys: Keys, doppler_periods: Moment, subchannels: int) -> tuple[Floats, Floats]:
+    """rho [link] and g(t) - rho g(0) [link, subchannel, 2], with the links of all drops in a row."""
+    if isinstance(doppler_periods, np.ndarray):
+        return paced_innovations(keys.ravel(), doppler_periods.ravel(), subchannels)
+    return _innovations(keys.ravel(), waves_at(doppler_periods), subchannels)
+
+
+@kernel
+def _paced_gains(links: FadingLinks, rho: Floats, parts: Floats) -> Gains:
+    first, amplitude = links.first_gain.reshape(len(rho), parts.shape[1]), links.amplitude.ravel()
+    gain = np.zeros_like(first)
+    for link in range(len(rho)):
+        for n in range(first.shape[1] if amplitude[link] > 0 else 0):
+            real = rho[link] * math.sqrt(first[link, n]) + amplitude[link] * parts[link, n, 0]
+            gain[link, n] = real**2 + (amplitude[link] * parts[link, n, 1]) ** 2
+    return gain.reshape(links.first_gain.shape)

@@ -12,6 +12,7 @@ from edgepad.network.scenario.keys import PropagationSettings
 from edgepad.support.arrays import Floats, Ints
 
 CURVE_STEP, CURVE_POINTS = 0.1, 160  # in ln d, from 1 m to beyond the widest network
+STILL = np.empty((0, 0, 2))
 
 
 class Dwellings(NamedTuple):
@@ -46,8 +47,8 @@ class ChannelModel(Protocol):
     masts: Masts
     keep_clear_m: float  # no user is dropped nearer to its site
 
-    def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats) -> Floats:
-        """[drop, link], for users at `user_xy_m` [drop, user, 2]. Zero for a vacant place."""
+    def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats, moved_m: Floats = STILL) -> Floats:
+        """[drop, link], for users at `user_xy_m` [drop, user, 2], who have moved so far. Zero for a vacant place."""
 
     def dwellings(self, drops: Ints, ids: Ints) -> Dwellings | None:
         """Of the users `ids` [drop or 1, user], if the model has buildings."""

@@ -40,6 +40,7 @@ class Purpose(IntEnum):
     STATION_TO_STATION = 17
     ANTENNA = 18
     GAIN_ERROR = 19
+    PATH = 20
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgepad.network.channel.delay_spread import SpreadLinks, mixing_of
-from edgepad.network.channel.fading import Fading, FadingLinks, link_keys
+from edgepad.network.channel.fading import Fading, FadingLinks, Moment, link_keys
 from edgepad.network.channel.gains import Links, faded
 from edgepad.network.channel.randomness import Purpose, children, drop_keys
 from edgepad.network.scenario.keys import Scenario
@@ -24,9 +24,13 @@ class _Combined(NamedTuple):
     serving: Ints
     gap: float
 
-    def at(self, doppler_periods: float) -> Gains:
+    def at(self, doppler_periods: Moment) -> Gains:
         gain = self.first.at(doppler_periods).copy()
-        others = (antenna.at(doppler_periods) for antenna in self.others)
+        each = isinstance(doppler_periods, np.ndarray)
+        others = (
+            antenna.at(np.take(doppler_periods, self.serving, axis=1) if each else doppler_periods)
+            for antenna in self.others
+        )
         gain[:, self.serving] = functools.reduce(np.add, others, gain[:, self.serving]) / np.float32(self.gap)
         return gain
 

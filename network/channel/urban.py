@@ -10,8 +10,9 @@ import numpy as np
 
 from edgepad.network.channel.antennas import NEPERS_PER_DB, Masts, column_gain, element_gain_db, offset_from_mast_m
 from edgepad.network.channel.gains import Links
-from edgepad.network.channel.propagation import CURVE_POINTS, CURVE_STEP, Dwellings, MeanChannel, PathLoss
+from edgepad.network.channel.propagation import CURVE_POINTS, CURVE_STEP, STILL, Dwellings, MeanChannel, PathLoss
 from edgepad.network.channel.randomness import Purpose, child, drop_keys, normal, uniform
+from edgepad.network.channel.sinusoids import SINUSOIDS, TABLE_SIZE, fill_for_shadowing, shadowing_there
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.scenario.keys import PropagationSettings
 from edgepad.support.arrays import Floats, Ints, Keys, inner_kernel, kernel
@@ -124,13 +125,25 @@ def _shadowing_db(model: Urban, *, indoor: bool, in_sight: bool) -> float:
     return 7.0 if indoor else 4.0 if in_sight else 6.0 if model.macro else 7.82
 
 
+@inner_kernel
+def _correlation_m(model: Urban, *, indoor: bool, in_sight: bool) -> float:
+    """The shadowing's correlation distance, from the same table."""
+    return 7.0 if indoor else (37.0 if in_sight else 50.0) if model.macro else 10.0 if in_sight else 13.0
+
+
 @kernel
-def urban_gains(keys: Keys, links: Links, user_xy_m: Floats, homes: Dwellings, masts: Masts, model: Urban) -> Floats:
-    """[drop, link] without fading. A site's sectors share the line of sight and the shadowing."""
+def urban_gains(
+    keys: Keys, links: Links, user_xy_m: Floats, moved_m: Floats, homes: Dwellings, masts: Masts, model: Urban
+) -> Floats:
+    """[drop, link] without fading. A site's sectors share the line of sight and the shadowing.
+
+    A link keeps its random number for the line of sight as its user moves, so that changes only with the distance.
+    """
+    turns, tables, rho = np.empty(SINUSOIDS), np.empty((2, TABLE_SIZE), np.int64), np.ones(2)  # out of sight, and in
     gain = np.zeros((len(keys), len(links.user)))
     for d in range(len(keys)):
         ids, last = links.user_ids[d % len(links.user_ids)], (-1, -1, 0.0, 0.0)
-        bearing_rad, elevation_rad, shared = 0.0, 0.0, 0.0
+        bearing_rad, elevation_rad, shared, filled_for = 0.0, 0.0, 0.0, np.full(2, -1)
         for link in range(len(links.user)):
             user, cell = links.user[link], links.cell[link]
             if ids[user] < 0:
@@ -144,7 +157,15 @@ def urban_gains(keys: Keys, links: Links, user_xy_m: Floats, homes: Dwellings, m
                 in_sight = uniform(key, 2) < sight_probability(distance_m - depth_m, height_m, model)
                 surroundings_m = _surroundings_m(distance_m, height_m, key, model)
                 loss_db = path_loss_db(distance_m, site_height_m, height_m, surroundings_m, model, in_sight=in_sight)
-                loss_db += _shadowing_db(model, indoor=depth_m > 0, in_sight=in_sight) * normal(key)
+                shadowing, kind = normal(key), int(in_sight and depth_m == 0)
+                if len(moved_m):
+                    if user != filled_for[kind]:
+                        user_key = child(keys[d], ids[user])
+                        over_m = _correlation_m(model, indoor=depth_m > 0, in_sight=in_sight)
+                        rho[kind] = fill_for_shadowing(user_key, moved_m[d, user], over_m, turns, tables[kind])
+                        filled_for[kind] = user
+                    shadowing = shadowing_there(shadowing, key, rho[kind], tables[kind])
+                loss_db += _shadowing_db(model, indoor=depth_m > 0, in_sight=in_sight) * shadowing
                 loss_db += homes.loss_db[d, user] + model.further_loss_db
                 bearing_rad = math.atan2(east_m, north_m)
                 elevation_rad = math.atan2(height_m - site_height_m, distance_m)
@@ -180,9 +201,9 @@ class UrbanModel:
         self.masts = Masts.of(geometry, SITE_HEIGHT_M[settings.model], settings.downtilt_deg)
         self.keep_clear_m = settings.min_distance_m
 
-    def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats) -> Floats:
+    def slow_gains(self, drops: Ints, links: Links, user_xy_m: Floats, moved_m: Floats = STILL) -> Floats:
         keys, homes = drop_keys(self._seed, drops, Purpose.SIGHT), self.dwellings(drops, links.user_ids)
-        return urban_gains(keys, links, user_xy_m, homes, self.masts, self.urban)
+        return urban_gains(keys, links, user_xy_m, moved_m, homes, self.masts, self.urban)
 
     def dwellings(self, drops: Ints, ids: Ints) -> Dwellings:
         return draw_dwellings(drop_keys(self._seed, drops, Purpose.DWELLING), ids, self.urban)

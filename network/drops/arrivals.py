@@ -2,6 +2,7 @@
 
 A user keeps the class of its snapshot's task, and each task has its own size and deadline. A task fills its deadline
 T, however early its upload ends. The gap before it is exponential, with the mean T (1 - a) / a for the activity a.
+With time.tasks_per_s they come as a Poisson process instead, whatever the last one is doing.
 """
 
 import functools
@@ -26,12 +27,18 @@ class Arrivals:
         self._class_draws, self.snapshot_tasks = of_snapshot[..., 2], self._tasks_of(of_snapshot)
         phase, busy = uniforms(self._keys, ids, 0, 2).transpose(2, 0, 1)
         self.first_wait_s = self.snapshot_tasks.deadline_s * phase * (busy < self._activity)  # [drop, user]
+        self.tasks_per_s, self.longest_s = scenario.time.tasks_per_s, scenario.task.deadline_range_s()[1]
+        self._shared_bps = scenario.server.shared_bps
+        if self.tasks_per_s:
+            self.first_wait_s = -np.log(phase) / self.tasks_per_s
         np.copyto(self.first_wait_s, np.inf, where=ids == VACANT)
 
     def draw(self, rows: Ints, users: Ints, numbers: Ints) -> tuple[Tasks, Floats]:
-        """Some tasks, and the gap in seconds before each. All arrays are [task]."""
+        """Some tasks, and in seconds the gap before each or, if Poisson, the time to the next. All are [task]."""
         draws = uniforms(self._keys[rows], self._ids[rows % len(self._ids), users, None], numbers, 3)[:, 0]
-        gap = -np.log(draws[:, 2]) * (1 / self._activity - 1)
+        exponential = -np.log(draws[:, 2])
         draws[:, 2] = self._class_draws[rows, users]
-        tasks = self._tasks_of(draws)
-        return tasks, gap * tasks.deadline_s
+        tasks = self._tasks_of(draws, self._shared_bps)
+        if self.tasks_per_s:
+            return tasks, exponential / self.tasks_per_s
+        return tasks, exponential * (1 / self._activity - 1) * tasks.deadline_s

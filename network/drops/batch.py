@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Sized
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.channel.fading import Fading
+from edgepad.network.channel.fading import Fading, Moment
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.radio import Radio
 from edgepad.network.channel.randomness import Purpose
@@ -19,13 +19,20 @@ from edgepad.network.drops.far_field import FarChannel
 from edgepad.network.drops.tasks import Tasks
 from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.instance import Instance
+from edgepad.network.motion.paths import Positions
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys
 
 
 class Dynamics(Protocol):
     """What a source adds when time passes."""
 
-    def fading(self, drops: Ints, links: Links) -> Fading: ...
+    shared_bps: float  # of each cell's server, among the tasks that it has received
+    downlink_delay_s: float
+
+    def fading(self, drops: Ints, links: Links, positions: Positions | None = None) -> Fading: ...
+    def surroundings(self, drops: Ints, ids: Ints, xy_m: Floats, cell: Ints) -> dict[str, NDArray[Any]]:
+        """Columns of the table of users, for those `ids` at `xy_m`, who are served in `cell`. All are [row]."""
+
     def arrivals(self, drops: Ints, ids: Ints) -> Arrivals: ...
     def most_local_power_w(self) -> float:
         """Of any task."""
@@ -51,7 +58,8 @@ class DropSource(Protocol):
     topology: Topology
     server_rate_bps: Floats  # [cell]
     users_per_cell: Ints  # [cell], at home there
-    roaming: bool  # users change cells from drop to drop
+    roaming: bool  # users change cells, from drop to drop or within one
+    places_per_user: int  # that a batch may have
     far: FarChannel | None  # with the large-network channel
     clock: Clock | None  # of its episodes
     antennas: int  # that are combined in its serving gains
@@ -84,6 +92,14 @@ class DropSource(Protocol):
         """One drop written out in full."""
 
 
+class Moves(NamedTuple):
+    """Users who change places at one moment. All are [move]. One who comes to the network, or goes, has a VACANT."""
+
+    row: Ints
+    old_place: Ints
+    place: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Drops that are solved together. It holds no channels: each role draws the slice that it may know.
@@ -96,6 +112,8 @@ class Batch:
     drops: Ints  # [drop], their numbers in the campaign
     first_user: Ints  # [cell + 1]
     user_ids: Ints  # [drop or 1, user], what the source calls them, or VACANT
+
+    moves: ClassVar[bool] = False  # see `MovingBatch`
 
     @property
     def cells(self) -> range:
@@ -134,6 +152,39 @@ class Batch:
         if not self.has_vacancies:
             return values
         return np.reshape(values[self.user_ids != VACANT], (len(values), -1, *values.shape[2:]))
+
+    def total(self, values: Floats) -> Floats:
+        """[drop], of [drop, user] over the whole network."""
+        return np.asarray(self.without_vacancies(values).sum(axis=1))
+
+    def at(self, slot: int) -> "Batch":
+        """As its users stand after that slot of an episode."""
+        return self
+
+    def moves_after(self, slot: int) -> Moves | None:
+        return None
+
+    def handover_counts(self) -> Ints:
+        """[drop], in the measured time."""
+        return np.zeros_like(self.drops)
+
+    def reachable(self, users: Ints, slot: int) -> Bools:
+        """[drop, user]: present, and not in the gap of a handover."""
+        return self.present(users)
+
+    def leaves_s(self, users: Ints) -> Floats:
+        """[drop, user]: when it leaves the network."""
+        return np.full((len(self.drops), len(users)), np.inf)
+
+    def doppler_periods(self, link_user: Ints, slot: int) -> Moment:
+        assert self.source.clock is not None
+        return self.source.clock.doppler_periods(slot)
+
+    def whereabouts(self, rows: Ints, numbers: Ints, cell: Ints, time_s: Floats) -> dict[str, NDArray[Any]]:
+        """Columns of the table of users, for an episode's users with those `numbers`. All are [row]."""
+        cells = self.without_vacancies(np.tile(self.serving_cell, (len(self.drops), 1)))
+        columns = self.source.whereabouts(self.drops, self.without_vacancies(self.user_ids), cells)
+        return {name: values[rows, numbers] for name, values in columns.items()} | {"cell": cell}
 
     def grid(self, cells: Sized) -> tuple[int, int, int]:
         """The shape [drop, cell, subchannel]."""

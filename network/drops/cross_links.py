@@ -1,11 +1,9 @@
 """From some users to chosen cells other than their own, with the gains that really act on the air."""
 
-import functools
-
 import numpy as np
 
-from edgepad.network.channel.fading import Fading
 from edgepad.network.drops.batch import Batch
+from edgepad.network.drops.timed_links import TimedLinks
 from edgepad.support.arrays import Bools, Gains, Ints
 
 
@@ -24,29 +22,23 @@ class CrossLinks:
         cells = np.where(others[serving] < 0, serving[:, None], others[serving])
         self._batch, self.links = batch, (np.repeat(users, cells.shape[1]), cells.ravel())
         self._shape = (len(batch.drops), *cells.shape, batch.source.subchannels)
-        self._padding = others[serving] < 0
+        self._padding, self._users, self._timed = others[serving] < 0, users, TimedLinks(batch, *self.links)
         self._far_links: tuple[Ints, Ints, Gains] | None = None
         if far and others is not topology.near:
             user, other = np.nonzero(~_among(cells, topology.near[serving], topology.cells))
             if len(user):  # beyond the exact links a gain is the far field's mean, which does not fade
-                mean_gain = far.mean_gains(serving[user], cells[user, other]).astype(np.float32)
-                building_gain = far.building_gains(batch.drops, batch.ids_of(users))
-                factor = batch.present(users) * (1.0 if building_gain is None else building_gain)
-                self._far_links = user, other, (mean_gain * factor[:, user]).astype(np.float32)
+                self._far_links = user, other, far.mean_gains(serving[user], cells[user, other]).astype(np.float32)
 
-    @functools.cached_property
-    def _fading(self) -> Fading:
-        return self._batch.fading(*self.links)
-
-    def gains(self, doppler_periods: float | None = None) -> Gains:
-        """[drop, user, other, subchannel]: of a snapshot, or at that time of an episode."""
+    def gains(self, slot: int | None = None) -> Gains:
+        """[drop, user, other, subchannel]: of a snapshot, or of a slot, for the users who are there after it."""
         if not self._padding.size:
             return np.zeros(self._shape, np.float32)
-        snapshot = doppler_periods is None
-        gain = self._batch.gains(*self.links) if snapshot else self._fading.at(doppler_periods or 0.0)
+        gain = self._batch.gains(*self.links) if slot is None else self._timed.gains(slot, slot)
         gain = gain.reshape(self._shape)
         gain[:, self._padding] = 0.0
-        if self._far_links:
-            user, other, mean_gain = self._far_links
-            gain[:, user, other] = mean_gain[..., None]
+        if self._far_links and (far := self._batch.source.far):
+            (user, other, mean_gain), now = self._far_links, self._batch.at(slot or 0)
+            building_gain = far.building_gains(now.drops, now.ids_of(self._users))
+            factor = now.present(self._users) * (1.0 if building_gain is None else building_gain)
+            gain[:, user, other] = (mean_gain * factor[:, user])[..., None]
         return gain

@@ -32,7 +32,7 @@ class GivenDrops:
     clock: Clock | None = None
     dynamics = None
     factors = None
-    antennas, snr_gap_db = 1, 0.0
+    antennas, snr_gap_db, places_per_user = 1, 0.0, 1
 
     def __init__(self, instances: Mapping[int, Instance]) -> None:
         given, self.numbers = list(instances.values()), np.array(list(instances))

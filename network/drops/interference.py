@@ -67,11 +67,9 @@ class CrossGains:
             self._far = self._far._replace(source=columns.astype(np.int32)[self._far.source])  # as in `sent_w`
         self.senders = np.flatnonzero(matters)  # the region's cells, and those around it that it must hear of
         self.blocks = -(-topology.cells // BLOCK_CELLS) if self._far else 0
-        self._building_gain, self._region = None, region
-        if source.far:
-            users = np.flatnonzero(matters[batch.serving_cell])
-            self._building_gain = source.far.building_gains(batch.drops, batch.ids_of(users))
-            self._first_user = np.searchsorted(batch.serving_cell[users], self.senders)
+        self._batch, self._region, self._users = batch, region, np.flatnonzero(matters[batch.serving_cell])
+        self._first_user = np.searchsorted(batch.serving_cell[self._users], self.senders)
+        self._building_gain: tuple[Batch, Floats | None] | None = None
 
         self._near = NearLinks(batch, region, self.senders, reaches)
 
@@ -80,23 +78,31 @@ class CrossGains:
         """From slot to slot."""
         return self._near.changes
 
+    def let_go(self) -> None:
+        """Of what can be drawn again."""
+        if self._far:
+            self._near.let_go()
+
     def as_sounded(self, settings: LinkSettings) -> Self:
         """The far field's means stay, since nobody measures them."""
         known = copy.copy(self)
         known._near = SoundedLinks(self._near, settings)
         return known
 
-    def block_power_w(self, rows: Ints, owner: Owners, power_w: Floats) -> Floats:
+    def block_power_w(self, rows: Ints, owner: Owners, power_w: Floats, slot: int = 0) -> Floats:
         """[row, block, subchannel]: what the far field takes of the region's own [row, cell, subchannel]."""
         own = slice(*np.searchsorted(self.senders, (self._region.start, self._region.stop)))
-        return _block_sums_w(self._outdoors_w(rows, own, owner, power_w))
+        return _block_sums_w(self._outdoors_w(rows, own, owner, power_w, slot))
 
-    def _outdoors_w(self, rows: Ints, senders: slice, owner: Owners, power_w: Floats) -> Floats:
+    def _outdoors_w(self, rows: Ints, senders: slice, owner: Owners, power_w: Floats, slot: int) -> Floats:
         """Powers [row, sender, subchannel] as they leave their users' buildings."""
-        if self._building_gain is None or not self._building_gain.size:
+        now, far = self._batch.at(slot - 1), self._batch.source.far
+        if self._building_gain is None or self._building_gain[0] is not now:
+            self._building_gain = now, far.building_gains(now.drops, now.ids_of(self._users)) if far else None
+        if (building_gain := self._building_gain[1]) is None or not building_gain.size:
             return power_w
         user = np.where(owner >= 0, self._first_user[senders, None] + owner, 0)
-        return np.asarray(power_w * self._building_gain[rows[:, None, None], user])
+        return np.asarray(power_w * building_gain[rows[:, None, None], user])
 
     def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, blocks_w: Floats, slot: int = 0) -> Floats:
         """[row, cell of the region, subchannel]: I_cn = sum over other cells k of p_kn h(owner_kn -> c, n).
@@ -108,7 +114,7 @@ class CrossGains:
         if self._far:
             upper_nodes_w = np.empty((len(self._children) - self.blocks, owner.shape[2]))
             for d, row in enumerate(rows):
-                outdoors_w = self._outdoors_w(rows[d : d + 1], slice(None), owner[row, None], power_w[row, None])
+                outdoors_w = self._outdoors_w(rows[d : d + 1], slice(None), owner[row, None], power_w[row, None], slot)
                 sent_w = np.concatenate([outdoors_w[0], blocks_w[row], upper_nodes_w])
                 _far_interference(sent_w, self._children, self._far, interference_w[d])
         return interference_w

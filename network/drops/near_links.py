@@ -14,6 +14,7 @@ from edgepad.network.channel.gains import rayleigh_factor
 from edgepad.network.channel.randomness import Purpose, child, children
 from edgepad.network.drops.batch import Batch, Factors
 from edgepad.network.drops.soundings import Soundings
+from edgepad.network.drops.timed_links import TimedLinks
 from edgepad.network.scenario.keys import LinkSettings
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, Keys, Owners, inner_kernel, kernel
 
@@ -116,7 +117,8 @@ class NearLinks:
         gain = np.zeros((drops, len(target), subchannels), np.float32)
         self._use = _InUse(first_pair, target, first_link, np.full(grid, -1, np.int16), gain)
         self._users, clock = np.flatnonzero(np.isin(batch.serving_cell, senders)), source.clock
-        self._fading = batch.fading(*self._links_of(self._users)) if clock and clock.doppler_hz else None
+        changes = clock and (clock.doppler_hz or batch.moves)
+        self._fading = TimedLinks(batch, *self._links_of(self._users)) if changes else None
         self.changes = self._fading is not None  # from slot to slot
         self._recipe, self._kept, self._kept_slot = _Recipe(), np.empty((0, 0, 0), np.float32), -1
         if self._fading:
@@ -145,21 +147,27 @@ class NearLinks:
 
     def _all_gains(self, slot: int) -> Gains:
         """[drop, link, subchannel]"""
-        if self._fading and (clock := self._batch.source.clock):
+        if self._fading:
             if slot != self._kept_slot:
-                self._kept, self._kept_slot = self._fading.at(clock.doppler_periods(slot)), slot
+                self._kept, self._kept_slot = self._fading.gains(slot, slot - 1), slot
         elif len(self._recipe.slow_gain):
             self._recipe, self._kept = _Recipe(), self._batch.gains(*self._links_of(self._users))
         return self._kept
 
     def _refresh(self, rows: Ints, owner: Owners, power_w: Floats, slot: int) -> None:
-        if isinstance(self._fading, FadingLinks) and (clock := self._batch.source.clock):
-            _age(rows, owner, power_w, self._use, self._fading, waves_at(clock.doppler_periods(slot)))
+        fading, moment = self._fading.state(slot, slot - 1) if self._fading else (None, None)
+        if isinstance(fading, FadingLinks) and isinstance(moment, float):  # these can be aged one by one
+            _age(rows, owner, power_w, self._use, fading, waves_at(moment))
         elif self.changes:
             self._use.holder[:] = -1
             _bring_in(rows, owner, power_w, self._use, _Recipe(), self._all_gains(slot))
         else:
             _bring_in(rows, owner, power_w, self._use, self._recipe, self._kept)
+
+    def let_go(self) -> None:
+        """Of the gains in use, which are most of a large network's memory. Zeros take none until they are written."""
+        self._use = self._use._replace(gain=np.zeros(self._use.gain.shape, np.float32))
+        self._use.holder[:] = -1
 
     def interference_w(self, rows: Ints, owner: Owners, power_w: Floats, slot: int) -> Floats:
         """[row, cell of the region, subchannel], from `owner` and `power_w` [drop, sender, subchannel]."""
@@ -181,5 +189,5 @@ class SoundedLinks(NearLinks):
 
     def _all_gains(self, slot: int) -> Gains:
         if slot != self._kept_slot:
-            self._kept, self._kept_slot = self._soundings.known(self._true_gains(slot), slot), slot
+            self._kept, self._kept_slot = self._soundings.known(self._true_gains(slot), slot, slot - 1), slot
         return self._kept

@@ -20,8 +20,10 @@ from edgepad.network.drops.tasks import Tasks, local_coefficient, tasks_of
 from edgepad.network.geometry.layout import Geometry
 from edgepad.network.geometry.neighbours import Topology
 from edgepad.network.instance import Instance
+from edgepad.network.motion.paths import Positions
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, Scenario
 from edgepad.support.arrays import Floats, Gains, Ints, Keys, kernel
+from edgepad.support.errors import InputError
 
 _ATTEMPTS = 32  # at a position; a real site's whole area may be too near
 
@@ -66,7 +68,7 @@ def _draw_positions(
 class RandomDrops:
     """A user's id is its home cell and its number there, whatever other cells hold."""
 
-    carried_bytes = 0
+    carried_bytes, places_per_user = 0, 1
 
     def __init__(self, scenario: Scenario, seed: int, geometry: Geometry, topology: Topology) -> None:
         self.scenario, self.seed, self.geometry, self.topology = scenario, seed, geometry, topology
@@ -77,7 +79,11 @@ class RandomDrops:
         self.rayleigh = self._receiver.rayleigh
         self.antennas, self.snr_gap_db = scenario.radio.receive_antennas, scenario.radio.snr_gap_db
         self.far = FarChannel(geometry, topology.near, self.propagation) if topology.large else None
-        self.server_rate_bps = np.full(geometry.cells, scenario.server.rate_bps)
+        if isinstance(rates_bps := scenario.server.rate_bps, tuple) and len(rates_bps) != geometry.cells:
+            cause = f"server.rate_bps lists {len(rates_bps)} rates for {geometry.cells} cells."
+            raise InputError(f"{cause} Give one for each, or a single rate.")
+        self.server_rate_bps, self.shared_bps = np.full(geometry.cells, rates_bps, float), scenario.server.shared_bps
+        self.downlink_delay_s = scenario.server.downlink_delay_s
         self.users_per_cell, self.roaming = geometry.users_per_cell, scenario.network.attach == "strongest"
         self._local_coefficient, self.clock = local_coefficient(scenario), Clock.of(scenario)
         self._triangle_shares = geometry.triangle_shares()
@@ -100,13 +106,15 @@ class RandomDrops:
     def opened(self, drops: Ints, room_drops: int) -> tuple[list[Batch], dict[int, str]]:
         return self.batches(drops, room_drops), {}
 
-    def batches(self, drops: Ints, room_drops: int | None = None) -> list[Batch]:
-        first_user = first_users(self.users_per_cell)
+    def ids_at_home(self) -> Ints:
         home = np.repeat(np.arange(self.topology.cells), self.users_per_cell)
-        ids = home * MAX_USERS_PER_CELL + np.arange(len(home)) - first_user[home]
+        return np.asarray(home * MAX_USERS_PER_CELL + np.arange(len(home)) - first_users(self.users_per_cell)[home])
+
+    def batches(self, drops: Ints, room_drops: int | None = None) -> list[Batch]:
+        ids = self.ids_at_home()
         if not self.roaming:
-            return [Batch(self, drops, first_user, ids[None])]
-        candidates = self.topology.near[home]
+            return [Batch(self, drops, first_users(self.users_per_cell), ids[None])]
+        candidates = self.topology.near[ids // MAX_USERS_PER_CELL]
         links = Links(ids[None], np.repeat(np.arange(len(ids)), candidates.shape[1]), candidates.ravel())
         slow = self.slow_gains(drops, links).astype(np.float32)
         serving = candidates[np.arange(len(ids)), slow.reshape(-1, *candidates.shape).argmax(axis=2)]
@@ -121,10 +129,17 @@ class RandomDrops:
         return self
 
     def whereabouts(self, drops: Ints, ids: Ints, cell: Ints) -> dict[str, NDArray[Any]]:
-        xy_m, homes = self.positions(drops, ids), self.propagation.dwellings(drops, ids)
+        numbers = np.tile(np.arange(ids.shape[1]), (len(drops), 1))
+        return self._surroundings(drops, ids, self.positions(drops, ids), cell) | {"user": numbers}
+
+    def surroundings(self, drops: Ints, ids: Ints, xy_m: Floats, cell: Ints) -> dict[str, NDArray[Any]]:
+        columns = self._surroundings(drops, ids[:, None], xy_m[:, None], cell[:, None])
+        return {name: values[:, 0] for name, values in columns.items()}
+
+    def _surroundings(self, drops: Ints, ids: Ints, xy_m: Floats, cell: Ints) -> dict[str, NDArray[Any]]:
+        homes = self.propagation.dwellings(drops, np.ascontiguousarray(ids))
         offsets_m = (xy_m - self.geometry.site_xy_m[cell])[:, :, None] + self.geometry.copies_xy_m
         return ({"indoor": homes.depth_m > 0, "height_m": homes.height_m} if homes else {}) | {
-            "user": np.tile(np.arange(ids.shape[1]), (len(drops), 1)),
             "x_m": xy_m[..., 0],
             "y_m": xy_m[..., 1],
             "distance_m": np.linalg.norm(offsets_m, axis=3).min(axis=2),
@@ -142,8 +157,8 @@ class RandomDrops:
     def gains(self, drops: Ints, links: Links) -> Gains:
         return self._receiver.gains(self.slow_gains(drops, links), drops, links)
 
-    def fading(self, drops: Ints, links: Links) -> Fading:
-        return self._receiver.fading(self.slow_gains(drops, links), drops, links)
+    def fading(self, drops: Ints, links: Links, positions: Positions | None = None) -> Fading:
+        return self._receiver.fading(self.slow_gains(drops, links, positions), drops, links)
 
     def arrivals(self, drops: Ints, ids: Ints) -> Arrivals:
         return Arrivals(self.scenario, self._local_coefficient, self.seed, drops, ids)
@@ -155,6 +170,9 @@ class RandomDrops:
 
     def instance(self, drop: int) -> Instance:
         (batch,) = self.batches(np.array([drop]))
+        return self._written_out(batch, self.positions(batch.drops, batch.user_ids)[0])
+
+    def _written_out(self, batch: Batch, user_xy_m: Floats) -> Instance:
         tasks = self.tasks(batch.drops, batch.user_ids)
         return Instance(
             gain=batch.dense_gains()[0],
@@ -164,10 +182,10 @@ class RandomDrops:
             local_power_w=tasks.local_power_w[0],
             server_rate_bps=self.server_rate_bps,
             neighbour_pairs=self.topology.neighbour_pairs,
-            user_xy_m=self.positions(batch.drops, batch.user_ids)[0],
+            user_xy_m=user_xy_m,
             site_xy_m=self.geometry.site_xy_m,
             seed=self.seed,
-            drop=drop,
+            drop=int(batch.drops[0]),
             **self.radio._asdict(),
         )
 
@@ -181,5 +199,7 @@ class RandomDrops:
         sites_m, corners_m, clear_m = geometry.site_xy_m, geometry.corners_xy_m, self.propagation.keep_clear_m
         return _draw_positions(keys, ids, home, sites_m, corners_m, self._triangle_shares, clear_m)
 
-    def slow_gains(self, drops: Ints, links: Links) -> Floats:
+    def slow_gains(self, drops: Ints, links: Links, positions: Positions | None = None) -> Floats:
+        if positions:
+            return self.propagation.slow_gains(drops, links, positions.xy_m, positions.moved_m)
         return self.propagation.slow_gains(drops, links, self.positions(drops, links.user_ids))

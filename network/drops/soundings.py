@@ -6,6 +6,7 @@ An error is addressed by the user, the cell, the subchannel and the slot. So all
 import dataclasses
 import functools
 import statistics
+from collections.abc import Callable
 
 import numpy as np
 
@@ -26,9 +27,9 @@ def _error_factors(error_db: float) -> Gains:
     return np.asarray(10 ** (error_db / 10 * quantiles), np.float32)
 
 
-def sounding(user_numbers: Ints, slot: int, settings: LinkSettings) -> Bools:
-    """Whether each of those users' gains are measured in that slot. All are in the first, and then they take turns."""
-    return np.asarray(((user_numbers + slot) % settings.sounding_period_rounds == 0) | (slot == 0))
+def sounding(before: Ints, numbers: Ints, slot: int, settings: LinkSettings) -> Bools:
+    """Whether the users with those `numbers` are measured in that slot: at first, on coming to a place, and in turn."""
+    return np.asarray(((numbers + slot) % settings.sounding_period_rounds == 0) | (slot == 0) | (numbers != before))
 
 
 @kernel
@@ -43,25 +44,24 @@ def _sound(truth: Gains, keys: Keys, links: Links, due: Bools, slot: int, factor
 
 
 class Soundings:
-    """Of some links, whose `user_ids` [drop, user] are the users' numbers. Ask for every slot, in order."""
+    """Of some links. `numbers_after` a slot gives those of their users, [drop, user]. Ask for every slot, in order."""
 
-    def __init__(self, settings: LinkSettings, keys: Keys, links: Links) -> None:
-        self._settings, self._keys, self._links = settings, keys, links
+    def __init__(self, settings: LinkSettings, keys: Keys, links: Links, numbers_after: Callable[[int], Ints]) -> None:
+        self._settings, self._keys, self._links, self._numbers_after = settings, keys, links, numbers_after
         self._known: Gains | None = None
 
     @classmethod
     def of(cls, settings: LinkSettings, batch: Batch, link_user: Ints, link_cell: Ints) -> "Soundings":
-        links = batch.links(link_user, link_cell)._replace(user_ids=batch.user_numbers(np.unique(link_user)).copy())
-        return cls(settings, batch.keys(Purpose.GAIN_ERROR), links)
+        users, links = np.unique(link_user), batch.links(link_user, link_cell)
+        numbers = functools.lru_cache(1)(lambda now: now.user_numbers(users).copy())
+        return cls(settings, batch.keys(Purpose.GAIN_ERROR), links, lambda slot: numbers(batch.at(slot)))
 
-    def known(self, truth: Gains, slot: int = 0) -> Gains:
-        """Both are [drop, link, subchannel]. What was returned before stays as it is."""
+    def known(self, truth: Gains, slot: int = 0, as_of: int = 0) -> Gains:
+        """Both are [drop, link, subchannel], for the users after the slot `as_of`. Earlier answers stay as they are."""
         self._known = np.empty_like(truth) if self._known is None else self._known.copy()
-        due, factors = (
-            sounding(self._links.user_ids, slot, self._settings),
-            _error_factors(self._settings.gain_error_db),
-        )
-        _sound(truth, self._keys, self._links, due, slot, factors, self._known)
+        before, numbers = self._numbers_after(as_of - 1), self._numbers_after(as_of)
+        due, factors = sounding(before, numbers, slot, self._settings), _error_factors(self._settings.gain_error_db)
+        _sound(truth, self._keys, self._links._replace(user_ids=numbers), due, slot, factors, self._known)
         return self._known
 
 
@@ -84,6 +84,7 @@ class SoundedBatch(Batch):
         true = super().instance(drop)
         numbers = np.argsort(np.argsort(true.serving_cell, kind="stable"))
         links = Links(numbers[None], *np.indices(true.gain.shape[:2]).reshape(2, -1))
-        soundings = Soundings(self.settings, self.source.keys(np.array([drop]), Purpose.GAIN_ERROR), links)
+        keys = self.source.keys(np.array([drop]), Purpose.GAIN_ERROR)
+        soundings = Soundings(self.settings, keys, links, lambda _: numbers[None])
         known = soundings.known(true.gain.reshape(1, -1, true.gain.shape[2]))
         return dataclasses.replace(true, gain=known.reshape(true.gain.shape))

@@ -50,12 +50,12 @@ def local_coefficient(scenario: Scenario) -> float:
     return float(local.capacitance * area**local.exponent)
 
 
-def tasks_of(scenario: Scenario, coefficient: float, numbers: Floats) -> Tasks:
+def tasks_of(scenario: Scenario, coefficient: float, numbers: Floats, shared_bps: float = np.inf) -> Tasks:
     """From uniform `numbers` [..., 3]: the last picks the class, the others a size and a deadline about its means."""
     shares, mean_bits, mean_deadline_s = np.array(scenario.task.mix()).T
     chosen = np.searchsorted(np.cumsum(shares)[:-1], numbers[..., 2])
     factors = 1 + scenario.task.spread * (2 * numbers[..., :2] - 1)
     bits, deadline_s = mean_bits[chosen] * factors[..., 0], mean_deadline_s[chosen] * factors[..., 1]
-    left_s = deadline_s - bits / scenario.server.processing_bps - scenario.server.downlink_delay_s
+    left_s = deadline_s - bits / scenario.server.processing_bps - scenario.server.downlink_delay_s - bits / shared_bps
     local_power_w = coefficient * (bits / deadline_s) ** scenario.local.exponent
     return Tasks(bits, deadline_s, np.maximum(left_s, _NO_TIME_S), local_power_w)

@@ -9,12 +9,13 @@ from edgepad.network.geometry.left_out import LeftOut
 from edgepad.network.geometry.real_sites import read_deployment
 from edgepad.network.geometry.sectors import (
     Antennas,
-    facing_cells,
+    cells_around,
     listed_antennas,
     sector_centres,
     standard_antennas,
     wedges,
 )
+from edgepad.network.geometry.traces import Trace
 from edgepad.network.scenario.keys import MAX_USERS_PER_CELL, NetworkSettings
 from edgepad.support.arrays import Floats, Ints
 from edgepad.support.errors import InputError
@@ -33,6 +34,8 @@ class Geometry:
     corners_xy_m: Floats  # [area, corner, 2], relative to the site. Cell c has the area c modulo their number
     users_per_cell: Ints  # [cell], by whose area they stand in
     user_xy_m: Floats  # [user, 2] sorted by that cell, or empty when users are drawn
+    outline_xy_m: Floats  # [corner, 2], anticlockwise about each site: together they are the network's area
+    trace: Trace | None = None  # in which case the users above are those of its fullest moment
     merged_sites: int = 0  # rows of the sites file that repeated a position
     left_out: tuple[LeftOut, ...] = ()
 
@@ -120,23 +123,21 @@ def _users_per_cell(network: NetworkSettings, cells: int) -> Ints:
     return counts
 
 
-def _deployment(network: NetworkSettings, *, with_heights: bool) -> Geometry:
-    from scipy.spatial import KDTree
-
-    rows = read_deployment(network, antennas=with_heights or network.sectors > 1, tilts=with_heights)
+def _deployment(network: NetworkSettings, *, with_heights: bool, traced: bool) -> Geometry:
+    rows = read_deployment(network, antennas=with_heights or network.sectors > 1, tilts=with_heights, traced=traced)
     # Sorted, and rounded to the centimetre, so that neither row order nor a spreadsheet's last digits matter.
     sites_m, site_of_row = np.unique(rows.site_xy_m.round(2) + 0.0, axis=0, return_inverse=True)
     antennas = listed_antennas(site_of_row.ravel(), rows.azimuth_deg, rows.height_m, rows.tilt_deg, network.sectors)
     order = _by_halving(sites_m, np.bincount(antennas.site))
     sites_m, antennas = sites_m[order], antennas.of_sites(order)
-    cells = len(antennas.site)
+    cells, reach_m = len(antennas.site), network.cell_radius_m
     if rows.user_xy_m is None:
         corners = _areas_of_cells(_own_areas(sites_m, network.cell_radius_m), antennas)
         counts, user_xy_m = _users_per_cell(network, cells), np.empty((0, 2))
     else:
         user_xy_m = rows.user_xy_m.round(2) + 0.0
-        nearest = np.asarray(KDTree(sites_m).query(user_xy_m)[1])
-        home = facing_cells(antennas, nearest, user_xy_m - sites_m[nearest])
+        home = cells_around(sites_m[antennas.site], antennas, user_xy_m)
+        reach_m = max(float(np.hypot(*(user_xy_m - sites_m[antennas.site[home]]).T).max()), 1.0)
         user_xy_m = user_xy_m[np.lexsort((*user_xy_m.T, home))]
         corners, counts = polygon(6, 1.0)[None], np.bincount(home, minlength=cells)
         if counts.max() > MAX_USERS_PER_CELL:
@@ -152,15 +153,17 @@ def _deployment(network: NetworkSettings, *, with_heights: bool) -> Geometry:
         corners_xy_m=corners,
         users_per_cell=counts,
         user_xy_m=user_xy_m,
+        outline_xy_m=polygon(_CIRCLE_CORNERS, reach_m / np.cos(np.pi / _CIRCLE_CORNERS)),
+        trace=rows.trace,
         merged_sites=len(site_of_row) - len(sites_m),
         left_out=rows.left_out,
     )
 
 
-def build_geometry(network: NetworkSettings, *, with_heights: bool = False) -> Geometry:
+def build_geometry(network: NetworkSettings, *, with_heights: bool = False, traced: bool = False) -> Geometry:
     """Lay out hexagonal sites, or read the scenario's site and user files."""
     if network.sites:
-        return _deployment(network, with_heights=with_heights)
+        return _deployment(network, with_heights=with_heights, traced=traced)
     sites_m, copies_xy_m = hexagonal_sites(
         network.cells, network.cell_radius_m, wrap_around=network.wrap_around, sectors=network.sectors
     )
@@ -175,4 +178,5 @@ def build_geometry(network: NetworkSettings, *, with_heights: bool = False) -> G
         corners_xy_m=_areas_of_cells([hexagon(network.cell_radius_m, network.sectors)], antennas),
         users_per_cell=_users_per_cell(network, network.cells),
         user_xy_m=np.empty((0, 2)),
+        outline_xy_m=hexagon(network.cell_radius_m, network.sectors),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from edgepad.network.geometry.left_out import LeftOut, as_ranges
 from edgepad.network.geometry.projection import project
+from edgepad.network.geometry.traces import Trace
 from edgepad.network.scenario.keys import NetworkSettings
 from edgepad.support.arrays import Bools, Floats
 from edgepad.support.errors import InputError
@@ -30,6 +31,7 @@ class Deployment:
     tilt_deg: Floats  # [row], likewise
     user_xy_m: Floats | None  # [user, 2]
     left_out: tuple[LeftOut, ...]
+    trace: Trace | None  # in which case the users above are those of its fullest moment
 
 
 def file_hashes(network: NetworkSettings) -> dict[str, str]:
@@ -42,9 +44,11 @@ def file_hashes(network: NetworkSettings) -> dict[str, str]:
     return {key: file_digest(Path(path)) for key, path in paths.items() if path}
 
 
-def read_deployment(network: NetworkSettings, *, antennas: bool, tilts: bool = False) -> Deployment:
+def read_deployment(
+    network: NetworkSettings, *, antennas: bool, tilts: bool = False, traced: bool = False
+) -> Deployment:
     """Azimuths and heights are read, and their faults refused, only with `antennas`; and tilts only with `tilts`."""
-    from edgepad.network.geometry import antenna_columns, regions, strays
+    from edgepad.network.geometry import antenna_columns, regions, strays, trace_columns
 
     assert network.sites
     hashes, radius_m = file_hashes(network), network.within_m
@@ -61,7 +65,7 @@ def read_deployment(network: NetworkSettings, *, antennas: bool, tilts: bool = F
     tilt_deg = antenna_columns.antenna_values(sites, "tilt", kept)[:, 0] if tilts else np.full(len(places), np.nan)
     left_out = _left_out("network.sites", network.sites, sites, far, int(np.isfinite(tilt_deg).sum()))
     if network.users:
-        users = _read(network.users, hashes["network.users"], network.user_columns, None, of_sites=False)
+        users = _read(network.users, hashes["network.users"], network.user_columns, None, of_sites=False, traced=traced)
         _check_same_unit(sites, users)
         chosen = users.placed
         if centre is not None and radius_m:
@@ -75,11 +79,15 @@ def read_deployment(network: NetworkSettings, *, antennas: bool, tilts: bool = F
         user_places = users.coordinates[chosen & ~far]
         left_out += _left_out("network.users", network.users, users, far)
     site_xy_m, user_xy_m = to_metres(places, user_places, geographic=sites.geographic)
+    trace = trace_columns.trace_of(users, chosen & ~far, user_xy_m) if traced and user_xy_m is not None else None
+    user_xy_m = trace.at_its_fullest() if trace else user_xy_m
     azimuths_deg = height_m = np.full((len(places), 1), np.nan)
     if antennas:
         azimuths_deg, height_m = (antenna_columns.antenna_values(sites, role, kept) for role in ("azimuth", "height"))
     row, place = np.nonzero(np.isfinite(azimuths_deg) | (np.arange(azimuths_deg.shape[1]) == 0))
-    return Deployment(site_xy_m[row], azimuths_deg[row, place], height_m[row, 0], tilt_deg[row], user_xy_m, left_out)
+    return Deployment(
+        site_xy_m[row], azimuths_deg[row, place], height_m[row, 0], tilt_deg[row], user_xy_m, left_out, trace
+    )
 
 
 def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple[Floats, Floats | None]:
@@ -90,11 +98,13 @@ def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple
 
 
 @functools.lru_cache(maxsize=2)
-def _read(path: str, digest: str, columns: str | None, where: str | None, *, of_sites: bool) -> "Positions":
+def _read(
+    path: str, digest: str, columns: str | None, where: str | None, *, of_sites: bool, traced: bool = False
+) -> "Positions":
     """The points of a sweep share it. `digest` is there to renew the cache when the file changes."""
     from edgepad.network.geometry.site_files import read_file
 
-    return read_file(Path(path), columns, where, of_sites=of_sites)
+    return read_file(Path(path), columns, where, of_sites=of_sites, traced=traced)
 
 
 def _left_out(key: str, path: str, file: "Positions", far: Bools, tilted: int = 0) -> tuple[LeftOut, ...]:

@@ -94,6 +94,15 @@ def facing_cells(antennas: Antennas, site: Ints, offset_m: Floats) -> Ints:
     return np.asarray(first + (antennas.boresights()[cells] * offset_m[:, None]).sum(axis=2).argmax(axis=1))
 
 
+def cells_around(site_xy_m: Floats, antennas: Antennas, xy_m: Floats) -> Ints:
+    """[user]: the cell of the nearest site that faces `xy_m` [user, 2] best. `site_xy_m` is [cell, 2]."""
+    from scipy.spatial import KDTree
+
+    sites_m = site_xy_m[np.unique(antennas.site, return_index=True)[1]]
+    nearest = np.asarray(KDTree(sites_m).query(xy_m)[1])
+    return facing_cells(antennas, nearest, xy_m - sites_m[nearest])
+
+
 def wedges(corners_xy_m: Floats, boresights: Floats) -> list[Floats]:
     """Cut a site's convex area [corner, 2] into the parts that each of its `boresights` [sector, 2] faces best."""
     parts = []

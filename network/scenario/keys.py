@@ -30,6 +30,7 @@ LONGEST_WAIT = 0.25  # of its deadline: a task of an episode that is still undec
 WARM_UP_DEADLINES = 3  # an empty network admits too many at first, and two deadlines later that still shows
 USUAL_TILT_DEG, MOST_TILT_DEG = 12.0, 45.0
 _MOST_CORRELATED_SUBCHANNELS = 1000
+_MOST_TASKS_A_SLOT = 10
 _MAX_SLOTS = 10**9
 _LIGHT_KMH = 299_792_458 * 3.6
 
@@ -61,6 +62,10 @@ def _infinite(value: Any) -> Any:
     return math.inf if value in ("inf", "Infinity") else value
 
 
+def _rates(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
+
+
 def _joined(value: Any) -> Any:
     """A list or a table, as it would be typed on the command line."""
     if isinstance(value, dict):
@@ -74,6 +79,7 @@ Count = Annotated[int, BeforeValidator(_whole)]
 Positive = Annotated[float, Field(gt=0, le=1e30)]
 NonNegative = Annotated[float, Field(ge=0, le=1e30)]
 Limit = Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_infinite)]
+ServerRate = Annotated[float, Field(ge=0, allow_inf_nan=True), BeforeValidator(_infinite)]
 Rounds = Annotated[Count, Field(ge=0, le=1_000_000)]
 UserCount = Annotated[int, Field(ge=0, le=MAX_USERS_PER_CELL)]
 
@@ -233,7 +239,10 @@ class LocalSettings(Section):
 
 
 class ServerSettings(Section):
-    rate_bps: Limit = key(120e3, "The most that a cell's users may upload together; may be inf", ge=0)
+    rate_bps: Annotated[ServerRate | tuple[ServerRate, ...], BeforeValidator(_rates)] = key(
+        120e3, "The most that a cell's users may upload together, or a list with one for each cell; may be inf"
+    )
+    shared_bps: Limit = key(math.inf, "In an episode, a cell's uploaded tasks share this at the edge", gt=0)
     processing_bps: Limit = key(math.inf, "A task takes its bits over this at the edge", gt=0)
     downlink_delay_s: NonNegative = key(0.0, "For the answer to come back")
 
@@ -297,9 +306,14 @@ class LinkSettings(Section):
 class TimeSettings(Section):
     duration_s: NonNegative = key(0.0, "Of an episode, after its warm-up; 0 is a snapshot")
     slot_s: Positive = key(1e-3, "Each slot has one round")
-    speed_kmh: float = key(3.0, "Of every user, for its fading", ge=0, le=30_000)
+    speed_kmh: float = key(3.0, "Of every user, for its fading and any straight path", ge=0, le=30_000)
     guard: float = key(0.1, "The share of its deadline that an upload aims to leave spare", ge=0, lt=1)
     activity: float = key(1.0, "The share of the time in which a user has a task", ge=1e-6, le=1)
+    tasks_per_s: NonNegative = key(0.0, "Of each user, at random and with a queue; 0 is one task after another")
+    mobility: Literal["none", "straight", "trace"] = key("none", "none, straight, or trace from network.users")
+    handover_margin_db: float = key(2.0, "By which another cell must be stronger", ge=0, le=100)
+    time_to_trigger_s: float = key(0.16, "For how long it must be", ge=0, le=100)
+    handover_gap_s: float = key(0.05, "For how long the user then cannot send", ge=0, le=100)
 
 
 class Scenario(Shown, Section):
@@ -330,8 +344,15 @@ class Scenario(Shown, Section):
     @model_validator(mode="after")
     def _slots_fit(self) -> Self:
         duration_s, slot_s = self.time.duration_s, self.time.slot_s
+        if self.time.mobility == "trace" and not (self.network.users and duration_s):
+            raise ValueError("time.mobility = trace needs the trace's file in network.users, and a time.duration_s")
         if not duration_s:
             return self
+        if self.time.tasks_per_s * slot_s > _MOST_TASKS_A_SLOT:
+            raise ValueError(
+                f"time.tasks_per_s = {self.time.tasks_per_s:g} is not allowed: with slots of {slot_s:g} s, give from 0 "
+                f"to {_MOST_TASKS_A_SLOT / slot_s:,g}. A user starts at most one task in a slot"
+            )
         shortest_s, longest_s = self.task.deadline_range_s()
         if slot_s > shortest_s:
             raise ValueError(
@@ -354,6 +375,16 @@ class Scenario(Shown, Section):
     def delay_spread_s(self) -> float:
         """0 if nothing fades."""
         return self.propagation.delay_spread_s * (self.propagation.fading != "none")
+
+    @property
+    def moves(self) -> bool:
+        time = self.time
+        return bool(time.duration_s and (time.mobility == "trace" or (time.mobility == "straight" and time.speed_kmh)))
+
+    @property
+    def periods_per_m(self) -> float:
+        """Of Doppler, on a metre of a path; 0 if nothing fades."""
+        return 3.6 * self.propagation.carrier_hz / _LIGHT_KMH * (self.propagation.fading != "none")
 
     def doppler_hz(self) -> float:
         """f_D = v f_c / c, or 0 if nothing fades."""

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from edgepad.network.scenario.keys import LOCAL_POWER_FORMS, Scenario
-from edgepad.network.scenario.mistakes import EPISODE_KEYS, explain, idle_keys
+from edgepad.network.scenario.mistakes import EPISODE_KEYS, HANDOVER_KEYS, explain, idle_keys
 from edgepad.network.scenario.own import ACTING_TABLES, own_drops
 from edgepad.network.scenario.presets import PRESETS
 from edgepad.network.scenario.spelling import as_meant
@@ -126,10 +126,12 @@ def _changed(tree: dict[str, Any], changes: Mapping[tuple[str, ...], Any]) -> Sc
             "Set or sweep only solver.*, links.* and arguments."
         )
     for key, reason in idle_keys(scenario).items():
-        of_episodes = key in (*EPISODE_KEYS, "propagation.carrier_hz")
-        snapshot_asked_for = of_episodes and ("time", "duration_s") in changes  # as in a sweep from 0
-        if (path := tuple(key.split("."))) in changes and not snapshot_asked_for:
-            remedy = "Set time.duration_s beside it, such as 1." if of_episodes else "Remove it."
+        remedy, asked_for = "Remove it.", False  # it may be idle at one point of a sweep, as from a duration of 0
+        if key in (*EPISODE_KEYS, "propagation.carrier_hz") and not scenario.time.duration_s:
+            remedy, asked_for = "Set time.duration_s beside it, such as 1.", ("time", "duration_s") in changes
+        elif key in HANDOVER_KEYS:
+            remedy, asked_for = "Set time.mobility beside it, such as straight.", ("time", "mobility") in changes
+        if (path := tuple(key.split("."))) in changes and not asked_for:
             raise InputError(f"{key} = {changes[path]} would do nothing, as {reason}. {remedy}")
     return scenario
 

@@ -28,7 +28,9 @@ _TYPE_REMEDIES = {
     "model_type": "this is a table: set the keys under it",
 }
 EPISODE_KEYS: tuple[str, ...] = ("time.slot_s", "time.speed_kmh", "time.guard", "time.activity")
-EPISODE_KEYS += ("radio.tail_s", "links.sounding_period_rounds")
+HANDOVER_KEYS = ("time.handover_margin_db", "time.time_to_trigger_s", "time.handover_gap_s")
+EPISODE_KEYS += ("time.tasks_per_s", "time.mobility", *HANDOVER_KEYS)
+EPISODE_KEYS += ("radio.tail_s", "links.sounding_period_rounds", "server.shared_bps")
 _NO_DOPPLER = ", and a snapshot has no time"
 _MOST_DOPPLER_PERIODS = 0.1  # in a slot: its two ends are then correlated by 0.9
 _NEAREST_UNDER_3GPP = (
@@ -76,7 +78,7 @@ def _range(path: Sequence[str], broken: dict[str, float]) -> str:
 def explain(error: ValidationError) -> str:
     problems = error.errors()
     # A value that may be a count or a list fails as both: speak of the form that was meant.
-    problem = next((p for p in problems if p["type"] not in ("int_type", "tuple_type")), problems[0])
+    problem = next((p for p in problems if p["type"] not in ("int_type", "float_type", "tuple_type")), problems[0])
     path = [str(part) for part in problem["loc"]]
     if problem["type"] == "extra_forbidden":
         return _unknown(path, problem["input"])
@@ -115,6 +117,12 @@ def idle_keys(scenario: Scenario) -> dict[str, str]:
     if scenario.local.cycles_per_bit is None:
         cycle_keys = ("local.cycles_shape", "local.completion_probability", "local.capacitance")
         idle |= dict.fromkeys(cycle_keys, "local.cycles_per_bit is not set")
+    if scenario.time.mobility == "none":
+        idle |= dict.fromkeys(HANDOVER_KEYS, "time.mobility is none")
+    if scenario.time.mobility == "trace":
+        idle["time.speed_kmh"] = "the trace gives the speeds"
+    if scenario.time.tasks_per_s:
+        idle["time.activity"] = "time.tasks_per_s gives the arrivals"
     if not scenario.time.duration_s:
         idle |= dict.fromkeys(EPISODE_KEYS, "time.duration_s is not set, and a snapshot has no time")
     if scenario.propagation.fading == "none":
@@ -145,7 +153,16 @@ def _doubts_of_episode(scenario: Scenario) -> dict[str, str]:
             f"time.duration_s = {time.duration_s:g} is less than the longest deadline, {longest_s:g} s, so an episode "
             "counts few tasks, and is mostly warm-up. Give several deadlines."
         )
-    if scenario.propagation.fading == "none" and time.speed_kmh not in (0, TimeSettings().speed_kmh):
+    if scenario.moves and scenario.network.attach == "nearest":
+        found["attach"] = (
+            "Users begin at their nearest site, and handover takes many to a stronger one at once, which a still "
+            "episode would not. Set network.attach = strongest, in the runs that you compare this with too."
+        )
+    if (
+        scenario.propagation.fading == "none"
+        and not scenario.moves
+        and time.speed_kmh not in (0, TimeSettings().speed_kmh)
+    ):
         found["fading"] = f"time.speed_kmh = {time.speed_kmh:g} does nothing, as propagation.fading is none."
     if solver.max_rounds:
         found["rounds"] = f"solver.max_rounds = {solver.max_rounds} does nothing in an episode: each slot has a round."

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from edgepad.support.errors import InputError
 from edgepad.tables.positions.converted import kml_table, map_tables, shapefile_table, workbook_tables
 from edgepad.tables.positions.delimited import delimited_table, has_named_header
+from edgepad.tables.positions.floating_cars import floating_car_table
 from edgepad.tables.positions.json_records import JSON_START, json_tables
 from edgepad.tables.positions.matlab import matlab_table
 from edgepad.tables.positions.table import Tables, check_limit, damaged
@@ -23,11 +24,11 @@ _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _SIDE_SUFFIXES = (".shx", ".dbf", ".prj", ".cpg")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".json", ".geojson", ".kml", ".gpkg", ".shp", ".xlsx", ".xls", ".ods", ".mat")
 _SNIFFED = 8192  # characters
-TRACE_REMEDY = "Keep the rows of one moment, as a table with x and y or lat and lon."
+_TRACE_REMEDY = "Save it as a table of id, time and position for time.mobility = trace, or keep the rows of one moment."
 _REFUSED_TEXT = {
-    r"<(fcd-export|netstate|timestep)\b": f"a SUMO trace, of things that move. {TRACE_REMEDY}",
-    r"\$node_\(\d+\) +(set [XYZ]_|setdest)": f"an ns-2 mobility trace, of things that move. {TRACE_REMEDY}",
-    r"<trkpt\b|<gx:Track\b": f"a GPS trace, of things that move. {TRACE_REMEDY}",
+    r"<netstate\b": "a SUMO trace without positions. For time.mobility = trace, export it with --fcd-output.",
+    r"\$node_\(\d+\) +(set [XYZ]_|setdest)": f"an ns-2 mobility trace, of things that move. {_TRACE_REMEDY}",
+    r"<trkpt\b|<gx:Track\b": f"a GPS trace, of things that move. {_TRACE_REMEDY}",
     r"(?s)^# Created by Octave.*\n# name: ": "in Octave's text format. Save it again with save('-v7', 'name.mat').",
 }
 
@@ -81,6 +82,8 @@ def _tables(data: bytes, name: str, chosen: Sequence[str], side_files: Callable[
     start = (text := decoded(data, name))[:_SNIFFED].lstrip()
     for refusal in (refusal for pattern, refusal in _REFUSED_TEXT.items() if re.search(pattern, start)):
         raise InputError(f"{name} is {refusal}")
+    if re.search(r"<(fcd-export|timestep)\b", start):
+        return {"": partial(floating_car_table, text, name)}
     is_markup = re.match(r"<[?!\w]", start)
     if not (is_markup or JSON_START.match(start)) or has_named_header(start):  # a title may begin with a bracket
         return {"": partial(delimited_table, text, name, chosen)}

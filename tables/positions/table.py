@@ -39,6 +39,7 @@ class Table:
     points_are_decimal: bool = True  # whether 1.234 cannot be a thousand and more
     is_map: bool = False  # its last two columns are its points
     crs: str | None = None  # of those points
+    is_trace: bool = False  # by its format
 
     def column(self, index: int, rows: slice = slice(None)) -> pa.ChunkedArray:
         return pc.utf8_trim_whitespace(self.cells(index, rows))

@@ -29,6 +29,9 @@ EPISODES = {"time.duration_s": 0.012, "task.deadline_s": 0.008, "task.bits": 4e3
 PRACTICAL = {"radio.receive_antennas": 2, "radio.snr_gap_db": 1, "propagation.delay_spread_s": 1e-6}
 PRACTICAL |= {"links.gain_error_db": 1}
 IN_TIME = EPISODES | PRACTICAL | {"radio.tail_s": 0.003, "links.sounding_period_rounds": 3}
+MOVING = IN_TIME | {"time.mobility": "straight", "time.speed_kmh": 3e4}
+MOVING |= {"time.time_to_trigger_s": 0, "time.handover_gap_s": 0.003, "time.tasks_per_s": 100, "server.shared_bps": 3e6}
+MOVING |= {"time.duration_s": 0.024, "links.delay_rounds": 1}
 TINY = {"network.cells": 2, "network.users_per_cell": [2, 1], "network.subchannels": 2, "task.bits": 1e5}
 TINY |= {"local.power_w": 0.5}
 
@@ -89,9 +92,9 @@ def test_each_gives_a_drop_its_row_and_none_that_can_be_achieved_beats_the_optim
         ({"network.cells": 39, "network.channel": "large", "network.near_cells": 6, "solver.max_rounds": 3}, QUICK),
         (EPISODES, DISTRIBUTED),
         (PRACTICAL, QUICK),
-        (IN_TIME, DISTRIBUTED),
+        (MOVING, DISTRIBUTED),
     ],
-    ids=["server", "links", "large", "episodes", "practical", "practical episodes"],
+    ids=["server", "links", "large", "episodes", "practical", "moving"],
 )
 def test_a_batch_with_vacant_places_changes_no_number(changes, names):
     assert batch_of("umi", SECTORS | changes, 3).has_vacancies
@@ -102,7 +105,7 @@ def test_a_batch_with_vacant_places_changes_no_number(changes, names):
         assert getattr(alone, table)().equals(getattr(together, table)())
 
 
-@pytest.mark.parametrize("changes", [LOSSY, LOSSY | PRACTICAL, EPISODES, IN_TIME])
+@pytest.mark.parametrize("changes", [LOSSY, LOSSY | PRACTICAL, EPISODES, MOVING])
 def test_cells_that_share_nothing_give_the_same_numbers_and_bills(changes):
     batch = batch_of("umi", SECTORS | changes | {"network.cells": 3}, 2)
     solvers = [BatchSolver(team, batch, batch.source.scenario) for team in (Host(), Host(cells_apart))]

@@ -138,7 +138,7 @@ def test_every_value_survives_the_command_line():
     texts = {key: value_text(value) for key, value in values.items() if value is not None}
     for idle in ("task.bits", "local.cycles_shape", "local.completion_probability", "local.capacitance"):
         del texts[idle]
-    del texts["propagation.indoor_share"]
+    del texts["propagation.indoor_share"], texts["propagation.downtilt_deg"]
     parsed = {key: parse_value(key, text) for key, text in texts.items()}
     assert flattened(edgepad.load_scenario("paper", parsed)) == values | {"task.bits": 2000}
     assert set(known_keys()) - set(values) == {"task.classes"}

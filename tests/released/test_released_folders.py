@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import format_2
+import format_3
 import pandas as pd
 import polars as pl
 import pytest
@@ -91,6 +92,17 @@ def test_a_folder_of_format_2_opens_whole_and_continues_with_the_same_numbers(tm
     extended = format_2.run(name, folder, drops=3, redo=sorted(names - unrevised))
     assert extended.table().num_rows == fresh.table().num_rows * 3 // 2
     assert len(pl.read_parquet(folder / "results")) == extended.table().num_rows
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*different installations", "ignore:.*Doppler")
+def test_a_folder_of_format_3_opens_whole_and_continues_with_the_same_numbers(tmp_path):
+    assert_whole(folder := shutil.copytree(DATA / "format-3", tmp_path / "old"))
+    assert edgepad.Results(folder).to_pandas().handovers.sum() > 0
+    assert edgepad.report(folder).is_file()
+    extended, fresh = (format_3.run(where, drops=3) for where in (folder, tmp_path / "fresh"))
+    assert extended.table().num_rows == 9
+    assert_same_numbers(extended, fresh, {"cpad", "priced-x2", "fpc"})
 
 
 @pytest.mark.filterwarnings("ignore:.*different installations")

@@ -106,7 +106,7 @@ def test_but_one_moment_of_it_is_users_and_records_of_connections_are_sites(tmp_
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('<?xml version="1.0"?>\n<fcd-export><timestep time="0"/></fcd-export>', "a SUMO trace"),
+        ('<?xml version="1.0"?>\n<fcd-export><timestep time="0"/></fcd-export>', "holds no vehicle or person"),
         ("$node_(0) set X_ 1.0\n$node_(0) set Y_ 4.0\n", "an ns-2 mobility trace"),
         ("0.5\t-1.40\t5200.3\t1800.6\n1.5\t-1.50\t5209.3\t1804.6\n", "'2: -1.40, -1.50', '3: 5200.3, 5209.3'"),
         ("site,latitude\nS1,45.06257\nS2,45.07203\n", "'site: S1, S2', 'latitude: 45.06257, 45.07203'"),

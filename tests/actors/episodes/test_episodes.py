@@ -12,7 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 from shorthand import all_fading, batch_of, outcome_of
 
 import edgepad
-from edgepad.actors.episodes.workload import DONE, LOCAL, MISSED
+from edgepad.actors.episodes.task import DONE, LOCAL, MISSED
 from edgepad.actors.placements.host import Host
 from edgepad.actors.protocol.outcome import Records
 from edgepad.actors.protocol.region import Region
@@ -67,7 +67,7 @@ def test_a_lone_user_on_a_still_channel_sends_at_one_water_level(algorithm, guar
     changes |= {"task.bits": 5e3, "time.speed_kmh": 0, "time.guard": guard, "server.downlink_delay_s": downlink_s}
     drop = edgepad.draw("loaded", 0, settings=changes)
     floors_w = drop.noise_w / drop.gain[0, 0].astype(float)
-    tasks = outcome_of("loaded", algorithm, changes, records=ALL).episodes.task_rows.task
+    tasks = outcome_of("loaded", algorithm, changes, records=ALL).episodes.task_rows
     assert len(tasks) >= 2
     for task in tasks:
         busy_s = task["start_s"] + (1 - guard) * task["deadline_s"] - downlink_s - task["decided_s"]
@@ -98,7 +98,7 @@ def test_a_lone_user_hurries_at_the_least_energy_even_if_computing_takes_less_th
         return (sent_w / drop.amplifier_efficiency + drop.circuit_power_w) / rate_bps
 
     least = minimize_scalar(joules_a_bit, bounds=(1e-9, drop.max_tx_power_w), options={"xatol": 1e-11}).fun
-    tasks = outcome_of("loaded", algorithm, changes, records=ALL).episodes.task_rows.task
+    tasks = outcome_of("loaded", algorithm, changes, records=ALL).episodes.task_rows
     assert (tasks["phase"] == DONE).all()
     np.testing.assert_allclose(tasks["energy_j"], least * tasks["bits"], rtol=1e-5)
 
@@ -124,7 +124,7 @@ def test_bits_and_energy_match_a_replay_slot_by_slot(monkeypatch, algorithm, cha
     gain, radio, cell = gains_by_slot(batch)[1:], batch.source.radio, batch.serving_cell
     first_s, edge_s = -0.066, changes.get("server.downlink_delay_s", 0)  # three of the longest deadlines
     rows, slots_j, phases = outcome.episodes.task_rows, np.zeros(len(sent_w)), []
-    for user, task in zip(rows.user, rows.task, strict=True):
+    for user, task in zip(rows["user"], rows, strict=True):
         due_s, left_bits, spent_j = task["start_s"] + task["deadline_s"], task["bits"], np.zeros(len(sent_w))
         for slot, power_w in enumerate(sent_w):
             from_s, to_s = max(first_s + slot / 1e3, task["decided_s"]), first_s + (slot + 1) / 1e3
@@ -146,7 +146,7 @@ def test_bits_and_energy_match_a_replay_slot_by_slot(monkeypatch, algorithm, cha
         assert task["left_bits"] == pytest.approx(left_bits, abs=1e-6 * task["bits"])
         slots_j += spent_j
     assert set(phases) == {LOCAL, DONE, MISSED}
-    assert phases == rows.task["phase"].tolist()
+    assert phases == rows["phase"].tolist()
     episodes, trace = outcome.episodes, outcome.history.trace
     assert (episodes.tasks, episodes.missed, episodes.local) == (len(phases), phases.count(MISSED), phases.count(LOCAL))
     np.testing.assert_allclose(trace["total_power_w"][:175], 1e3 * slots_j[66:241], rtol=1e-6)  # later tasks are open
@@ -180,7 +180,7 @@ def test_a_policy_sees_old_gains_nothing_to_save_and_much_to_lose(monkeypatch, i
         heard_w = (sent_w[cell.round - 1 - power_age] * gain[cell.round - interference_age, :, 0])[3:].sum(axis=0)
         np.testing.assert_allclose(cell.interference_w, heard_w, rtol=1e-6, atol=1e-6 * cell.noise_w)
     rows = outcome.episodes.task_rows
-    for user, task in zip(rows.user[rows.user < 3], rows.task[rows.user < 3], strict=True):
+    for user, task in zip(rows["user"][rows["user"] < 3], rows[rows["user"] < 3], strict=True):
         first = math.ceil((task["start_s"] + 0.066) * 1e3) + gain_age - 1
         waiting, uploading = seen[first], seen[first + gain_age]
         left_s = task["start_s"] + task["deadline_s"] - math.ceil(task["start_s"] * 1e3) / 1e3
@@ -239,7 +239,7 @@ def test_a_server_is_overloaded_by_brief_uploads_that_never_overlap():
 
     outcome = outcome_of("loaded", Bursts, LONE_CELL | {"server.rate_bps": 4.5e6}, 4, records=ALL)
     rows = outcome.episodes.task_rows
-    assert (np.bincount(rows.row, rows.task["bits"] - rows.task["left_bits"]) > 1.2 * 0.3 * 4.5e6).all()
+    assert (np.bincount(rows["row"], rows["bits"] - rows["left_bits"]) > 1.2 * 0.3 * 4.5e6).all()
     assert not outcome.episodes.feasible.any()
 
 
@@ -264,7 +264,7 @@ def test_no_task_enters_a_full_server_as_others_run_ahead_or_in_its_forerunners_
     episodes = outcome_of("loaded", algorithm, changes | {"time.guard": guard}, 2, records=ALL).episodes
     assert episodes.feasible.all()
     rows = episodes.task_rows
-    for task in (rows.task[(rows.row == row) & (rows.task["phase"] != LOCAL)] for row in range(2)):
+    for task in (rows[(rows["row"] == row) & (rows["phase"] != LOCAL)] for row in range(2)):
         at_s = task["decided_s"][:, None]
         holding = (task["decided_s"] <= at_s) & (at_s < task["start_s"] + task["deadline_s"])
         assert 1.2e5 < (holding @ (task["bits"] / task["deadline_s"])).max() <= 1.5e5
@@ -278,7 +278,7 @@ def test_a_guard_that_leaves_no_time_sends_tasks_local():
 
 @functools.cache
 def local_tasks(changes_as_json):
-    return outcome_of("loaded", "local", SMALL | json.loads(changes_as_json), 3, records=ALL).episodes.task_rows.task
+    return outcome_of("loaded", "local", SMALL | json.loads(changes_as_json), 3, records=ALL).episodes.task_rows
 
 
 @pytest.mark.slow
@@ -302,7 +302,7 @@ def local_tasks(changes_as_json):
 )
 def test_every_algorithm_keeps_the_constraints_on_the_same_tasks(algorithm, changes):
     outcome = outcome_of("loaded", algorithm, SMALL | changes, 3, records=ALL)
-    tasks = outcome.episodes.task_rows.task
+    tasks = outcome.episodes.task_rows
     assert outcome.episodes.feasible.all()
     assert np.isfinite(outcome.total_power_w).all()
     assert np.isin(tasks["phase"], (LOCAL, DONE, MISSED)).all()

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from shorthand import outcome_of
 
 import edgepad
-from edgepad.actors.episodes.workload import DONE, LOCAL
+from edgepad.actors.episodes.task import DONE, LOCAL
 from edgepad.actors.protocol.outcome import Records
 
 SHORT = {"time.duration_s": 0.1, "task.deadline_s": 0.02, "task.bits": 3e4, "local.power_w": 5}
@@ -15,7 +15,7 @@ LONE |= {"time.slot_s": 2.5e-4, "network.cell_radius_m": 250}
 
 
 def tasks_of(algorithm, settings):
-    return outcome_of("loaded", algorithm, settings, records=Records(users=True)).episodes.task_rows.task
+    return outcome_of("loaded", algorithm, settings, records=Records(users=True)).episodes.task_rows
 
 
 @pytest.mark.parametrize("tail_s", [0, 0.0003, 0.005, np.inf])

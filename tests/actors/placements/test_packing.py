@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from edgepad.actors.episodes.workload import TASK
+from edgepad.actors.episodes.task import TASK
 from edgepad.actors.placements.packing import pack_data, unpack
 
 GRID = np.arange(24.0).reshape(2, 3, 4)

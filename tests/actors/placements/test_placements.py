@@ -65,7 +65,7 @@ def test_stations_that_talk_give_identical_rows_with_a_practical_radio(where, ne
     settings = SMALL | network | {"network.users_per_cell": 1, "task.deadline_s": 0.005, "task.bits": 7e3}
     settings |= {"links.loss": 0.2, "links.jitter_rounds": 1, "links.station_outage_rounds": 2}
     settings |= {"links.gain_error_db": 1, "radio.receive_antennas": 2, "propagation.delay_spread_s": 1e-6}
-    settings |= {"radio.tail_s": 0.001, "links.sounding_period_rounds": 2, "time.duration_s": 0.006}
+    settings |= {"radio.tail_s": 0.001, "links.sounding_period_rounds": 2}
     options = {"drops": 3, "algorithms": [GossipTogether, "priced-x2", "cpad"], "trace": True, "per_user": True}
     options |= {"settings": settings, "sweep": {"time.duration_s": [0, 0.006]}}
     reference = edgepad.run("loaded", placement="inline", **options)
@@ -97,3 +97,34 @@ def test_draw_then_solve_gives_that_drops_row(tmp_path, suffix):
     totals_w = [float(np.load(tmp_path / f"d.{name}.npz")["total_power_w"]) for name in algorithms.split(",")]
     assert totals_w == rows["total_power_w"].to_pylist()[-4:]
     assert (tmp_path / "d.cpad.mat").exists() == (suffix == "mat")
+
+
+@pytest.mark.usefixtures("shared_ray")
+@pytest.mark.parametrize(
+    ("where", "network"),
+    [
+        (
+            {"placement": "packed", "hosts": 3},
+            {"network.cells": 48, "network.channel": "large", "network.near_cells": 6},
+        ),
+        ({"placement": "node", "workers": 1}, {"network.cells": 3}),
+    ],
+    ids=["packed", "node"],
+)
+def test_users_who_cross_from_host_to_host_give_identical_rows(where, network):
+    settings = network | {"network.users_per_cell": 1, "network.subchannels": 3, "network.wrap_around": False}
+    settings |= {"task.deadline_s": 0.012, "task.bits": 5e3, "local.power_w": 0.5, "time.duration_s": 0.03}
+    settings |= {"time.mobility": "straight", "time.speed_kmh": 3e4, "time.time_to_trigger_s": 0, "links.loss": 0.1}
+    settings |= {"time.handover_gap_s": 0.002, "time.tasks_per_s": 80, "server.shared_bps": 2e6}
+    options = {
+        "drops": 3,
+        "algorithms": ["cpad", GossipTogether],
+        "trace": True,
+        "per_user": True,
+        "settings": settings,
+    }
+    reference = edgepad.run("umi", placement="inline", **options)
+    tasks = reference.users().to_pandas()
+    hosts = (tasks.cell // (network["network.cells"] // 3)).groupby([tasks["drop"], tasks.user]).nunique()
+    assert (reference.failed, hosts.max() > 1, tasks.handovers.any()) == (0, True, True)
+    assert same(edgepad.run("umi", **options, **where), reference)

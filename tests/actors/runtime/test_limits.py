@@ -73,10 +73,10 @@ def run_under(limit, folder, flags):
 @pytest.mark.parametrize(
     ("limit", "flags"),
     [
-        ("-v 6000000", "--set network.cells=200000 --placement inline"),
-        ("-v 6000000", "--set network.cells=200000"),
-        ("-v 3500000", "--set network.cells=1000 --batch-size 100"),
-        ("-d 3000000", "--set network.cells=100000 --placement inline"),
+        ("-v 6000000", "--set network.cells=600000 --placement inline"),
+        ("-v 6000000", "--set network.cells=600000"),
+        ("-v 3500000", "--set network.cells=3000 --batch-size 100"),
+        ("-d 3000000", "--set network.cells=300000 --placement inline"),
         ("-u 700", "--placement node"),
         ("-n 200", "--placement node"),
         ("-n 64", ""),

@@ -217,6 +217,7 @@ def play(drops, numbers, subchannels):
             round=round_number,
             rows=np.arange(len(drops)),
             numbers=np.array(numbers),
+            user_numbers=np.zeros(demand.rate_bps.shape, int),
             demand=demand,
             plan=plan,
             due=everyone,

@@ -6,7 +6,7 @@ from scipy import stats
 
 import edgepad
 from edgepad.experiments.statistics.estimates import FIRST_CHECK_DROPS, Samples, mean_of, next_check, ratio_of, share_of
-from edgepad.experiments.statistics.formatting import percent, with_interval
+from edgepad.experiments.statistics.formatting import misses, percent, with_interval
 from edgepad.experiments.storage import store
 from edgepad.experiments.storage.parts import parts
 
@@ -105,3 +105,7 @@ def test_the_interval_covers_misses_that_come_together_in_a_few_drops(bad_share)
     missed = (random.random((500, 64)) < bad_share) * random.binomial(100, 0.8, (500, 64))
     found = np.array([share_of(one.astype(float), np.full(64, 100.0)) for one in missed])
     assert (np.abs(found[:, 0] - 0.8 * bad_share) <= found[:, 1]).mean() >= 0.93
+
+
+def test_an_upper_limit_on_misses_is_at_most_all_of_them():
+    assert misses(0.1, 1.3) == "10 (< 100)"
