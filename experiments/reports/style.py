@@ -71,6 +71,7 @@ _SPARE_MARKERS = "o^sDvP*+1234H8"
 _chosen_looks: ContextVar[Mapping[str, Look]] = ContextVar("looks")
 
 _KEY_LABELS = {
+    "time.tasks_per_s": "Tasks a second for each user",
     "network.cells": "Cells",
     "network.users_per_cell": "Users per cell",
     "network.subchannels": "Subchannels",
