@@ -61,7 +61,8 @@ def _users(file: Positions, rows: Bools) -> tuple[list[str], Ints]:
 def trace_of(file: Positions, kept: Bools, xy_m: Floats) -> Trace:
     """Of the `kept` [row], which lie at `xy_m`. One who leaves the region that is kept comes back as another user."""
     table, placed = file.table, file.placed
-    (names, user), time_s = _users(file, placed), seconds_of(file, _column(file, "time"), placed)
+    names, user = _users(file, placed)
+    time_s = seconds_of(file, _column(file, "time"), placed, user)
     all_xy_m = np.full((len(user), 2), np.nan)
     all_xy_m[kept[placed]] = xy_m.round(2) + 0.0
     order = np.lexsort((*all_xy_m.T, time_s, user))

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from edgepad.support.arrays import Bools, Floats
+from edgepad.support.arrays import Bools, Floats, Ints
 from edgepad.support.errors import InputError
 from edgepad.tables.positions.names import words_of
 from edgepad.tables.positions.reading import Positions
@@ -16,6 +16,7 @@ from edgepad.tables.positions.table import shown
 _UNITS_S = {"ms millis millisecond milliseconds msec": "1e-3", "us microseconds": "1e-6", "ns nanoseconds": "1e-9"}
 _UNITS_S |= {"min minute minutes": "60", "h hour hours": "3600", "d day days": "86400"}
 _COUNTS = {"step", "frame", "slot"}
+_DAY_S = 86400
 _LATEST_S = 10**11  # after the year 5000, so that a larger number counts milliseconds
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _WANTED = "Give seconds, times such as 08:30:00, or dates with the year first, such as 2024-05-17 08:30:00."
@@ -35,8 +36,19 @@ def _read(text: str, unit_s: Decimal) -> tuple[str, Decimal] | None:
     return None
 
 
-def seconds_of(file: Positions, index: int, rows: Bools) -> Floats:
-    """[row], since the first."""
+def _refuse_midnight(file: Positions, label: str, rows: Bools, whose: Ints, of_day_s: Floats) -> None:
+    """Rows may come in any order, so 23:59 and 00:01 could be two minutes apart or nearly a day."""
+    order = np.lexsort((of_day_s, whose))
+    leaps = (np.diff(whose[order]) == 0) & (np.diff(of_day_s[order]) > _DAY_S / 2)
+    if leaps.any() and of_day_s.max() < _DAY_S:
+        raise InputError(
+            f"{file.table.place(file.rows[rows][order[leaps.argmax()]])}: this id's next {label} is over 12 hours "
+            "later, so the times may run past midnight. Give them with their dates, such as 2024-05-17 23:59:00."
+        )
+
+
+def seconds_of(file: Positions, index: int, rows: Bools, whose: Ints) -> Floats:
+    """[row], since the first. `whose` [row] numbers their ids."""
     table, (texts, of_row) = file.table, file.texts(index, rows)
     label, words = table.label(index), words_of(table.header[index])
     if words & _COUNTS and not words & {"time", "s", "sec", "seconds"} and "time" not in file.choice.roles:
@@ -54,5 +66,7 @@ def seconds_of(file: Positions, index: int, rows: Bools) -> Floats:
                 remedy = "That is too large for seconds. Put the unit in the column's name, as in time_ms."
             raise InputError(f"{place}: {label} is {shown(text)}. {remedy}")
         read.append(seconds)
+    if first_form == "a time of day":
+        _refuse_midnight(file, label, rows, whose, np.array(read, float)[of_row])
     first_s = min(read)
     return np.array([float(seconds - first_s) for seconds in read])[of_row]

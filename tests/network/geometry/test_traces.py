@@ -53,6 +53,7 @@ def assert_is_the_one(trace):
         ("time_ms", lambda s: int(1715947200000 + 1000 * s)),
         ("Time (s)", lambda s: f'"{s:.1f}"'.replace(".", ",")),
         ("t", lambda s: f"08:30:{s:04.1f}"),
+        ("t", lambda s: f"23:59:{59 + s:04.1f}" if s < 1 else f"24:00:{s - 1:04.1f}"),
         ("datetime", lambda s: NOON + datetime.timedelta(seconds=s)),
         ("date", lambda s: f"2024/05/17 12:00:{s:04.1f}"),
         ("date", lambda s: f"2024-05-17T{12 + (s > 1)}:00:{s:06.3f}{'+01:00' if s > 1 else 'Z'}"),
@@ -87,6 +88,7 @@ def test_one_who_leaves_the_region_comes_back_as_another(tmp_path):
         ("time,id,x,y", [(t / 3600, *row) for t, *row in ROWS], "would move at 129,600 km/h"),
         ("time,id,x,y", [*ROWS, (1, "car2", 300, 0)], "'car2' is in two places at once"),
         ("time,id,x,y", [*ROWS, (3, "", 300, 0)], "line 12: id is empty"),
+        ("time,id,x,y", [("23:59:59", 1, 0, 0), ("00:00:01", 1, 9, 0)], "line 3.*past midnight.*dates"),
         ("time,id,x,y", ROWS[:2], "no id with positions at two times"),
     ],
 )
