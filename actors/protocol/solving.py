@@ -1,5 +1,7 @@
 """Run algorithms on a batch, on any team."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edgepad.actors.protocol.outcome import History, Outcome, Records
@@ -37,6 +39,7 @@ class BatchSolver:
         if algorithm.kind is Kind.BOUND:
             history = History.without_messages(np.zeros_like(batch.drops), np.ones(len(batch.drops), bool))
             return Outcome(found, batch.tasks(batch.users_of(batch.cells)).local_power_w.sum(axis=1), history, None)
-        history = History.without_messages(found.rounds, found.converged)
         checked, _ = check_whole(batch, found.offload, found.power_w)
+        history = History.without_messages(found.rounds, found.converged)
+        history = replace(history, short_before_settling=checked.missed.sum(axis=1))  # nothing settles them
         return Outcome.of(history, checked, found.optimality_gap)

@@ -60,6 +60,7 @@ def test_it_can_neither_change_what_is_checked_nor_keep_state():
     cheat, honest = (rows[rows.algorithm == name] for name in ("Cheat", "Coin"))
     assert cheat.total_power_w.tolist() == honest.total_power_w.tolist()
     assert (cheat.feasible.any(), set(cheat.missed_share)) == (False, {1 / 15})
+    assert set(cheat.short_share) == {1 / 15}
     instance = edgepad.draw("loaded", 0)
     assert not edgepad.solve(instance, Cheat(1e-7)).feasible
 
