@@ -39,17 +39,24 @@ class Quantity:
     label: str
     scale: float = 1.0
     may_be_log: bool = False
+    is_share: bool = False
 
     def of(self, rows: Sequence[Row], suffix: str = "") -> Floats:
         """NaN where a row has no value."""
         return np.asarray(self.scale * np.array([row.get(self.column + suffix) for row in rows], float))
 
+    def reach(self, rows: Sequence[Row]) -> Floats:
+        """[2, row]: how far the 95% interval goes below the mean, and above it. A share's ends at none and at all."""
+        mean, half_width = self.of(rows), self.of(rows, "_ci95")
+        room = [mean, self.scale - mean] if self.is_share else np.full((2, 1), np.inf)
+        return np.asarray(np.minimum(half_width, np.maximum(room, 0)))
+
 
 POWER = Quantity("total_power_w", "Total power (W)", may_be_log=True)
 SAVING = Quantity("saving", "Power saving (%)", 100)
-LOCAL_SHARE = Quantity("local_share", "Local users (%)", 100)
-LOCAL_TASKS = Quantity("local_share", "Local tasks (%)", 100)
-MISSED_SHARE = Quantity("missed_share", "Missed tasks (%)", 100)
+LOCAL_SHARE = Quantity("local_share", "Local users (%)", 100, is_share=True)
+LOCAL_TASKS = Quantity("local_share", "Local tasks (%)", 100, is_share=True)
+MISSED_SHARE = Quantity("missed_share", "Missed tasks (%)", 100, is_share=True)
 CERTIFIED_GAP = Quantity("certified_gap", "Above the lower bound (%)", 100)
 
 
@@ -122,7 +129,7 @@ def _draw_on_scale(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: Quan
     for algorithm, own in grouped(rows, lambda row: row["algorithm"]).items():
         by_value = {row[sweep.key]: row for row in own}
         ordered = [by_value.get(value, {}) for value in sweep.values]
-        curve(axes, algorithm, sweep.values, quantity.of(ordered), quantity.of(ordered, "_ci95"))
+        curve(axes, algorithm, sweep.values, quantity.of(ordered), quantity.reach(ordered))
     # Evenly spaced values, such as 1 to 100, stay on a linear axis.
     if spans_decades(sweep.values) and np.median(sweep.values) < sweep.values[-1] / 4:
         axes.set_xscale("log")
@@ -139,7 +146,7 @@ def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: 
     for index, (algorithm, own) in enumerate(curves.items()):
         shift = (index - (len(curves) - 1) / 2) * min(0.12, 0.6 / len(curves))
         x = [place[row[sweep.key]] + shift for row in own]
-        axes.errorbar(x, quantity.of(own), quantity.of(own, "_ci95"), **(line_style(algorithm) | _UNJOINED))
+        axes.errorbar(x, quantity.of(own), quantity.reach(own), **(line_style(algorithm) | _UNJOINED))
     labelled = evenly(sweep.values, _MOST_CATEGORY_LABELS)
     labels = [_short_value(value) for value in labelled]
     crowded = len(labels) * max(map(len, labels)) > (30 if len(sweep.panels) > 1 else 45)
@@ -203,7 +210,7 @@ def by_algorithm(rows: Sequence[Row], quantities: Sequence[Quantity]) -> Figure:
             axes.barh(range(len(rows)), quantity.of(rows), 0.7, color=colours, alpha=0.25, linewidth=0)
             for place, row in enumerate(rows):
                 style = line_style(row["algorithm"]) | _UNJOINED
-                axes.errorbar(quantity.of([row]), [place], xerr=quantity.of([row], "_ci95"), clip_on=False, **style)
+                axes.errorbar(quantity.of([row]), [place], xerr=quantity.reach([row]), clip_on=False, **style)
             axes.axvline(0, color="black", linewidth=0.6)
             axes.set_xlabel(quantity.label)
             axes.grid(False, axis="y")

@@ -39,8 +39,7 @@ def _power_against_misses(rows: Sequence[Row], sweep: Sweep | None) -> Figure:
         curves = grouped(of_panel, lambda row: row["algorithm"])
         for algorithm, own in curves.items():
             x, y, colour = MISSED_SHARE.of(own), POWER.of(own), look_of(algorithm).colour
-            y_error, x_error = POWER.of(own, "_ci95"), MISSED_SHARE.of(own, "_ci95")
-            axes.errorbar(x, y, y_error, x_error, elinewidth=0.6, **line_style(algorithm))
+            axes.errorbar(x, y, POWER.reach(own), MISSED_SHARE.reach(own), elinewidth=0.6, **line_style(algorithm))
             if sweep and not is_all_local(algorithm) and len(curves) <= _MOST_MARKED_CURVES:
                 for end in (0, -1):
                     text = value_text(own[end][sweep.key])

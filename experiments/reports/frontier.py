@@ -37,7 +37,7 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
         style = line_style(algorithm)
         if own[0]["total_bytes"]:
             size_kb, style["linestyle"] = [row["total_bytes"] / 1000 for row in own], "none"
-            axes.errorbar(size_kb, POWER.of(own), POWER.of(own, "_ci95"), elinewidth=0.9, **style)
+            axes.errorbar(size_kb, POWER.of(own), POWER.reach(own), elinewidth=0.9, **style)
         else:
             del style["marker"]
             for row in own:

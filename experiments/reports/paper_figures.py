@@ -44,7 +44,9 @@ def figure_of_means(results: Results, name: str, algorithms: str | Sequence[str]
         raise _nothing_to_plot(results, column)
     local = f"Local {'tasks' if has_episodes(rows) else 'users'} (%)"
     heading = local if column.name == "local_share" else column.heading
-    quantity = Quantity(column.name, heading, column.scale, may_be_log=column.name.endswith(("_w", "_bytes")))
+    may_be_log = column.name.endswith(("_w", "_bytes"))
+    is_share = column.is_share and column.name not in manifest_of(results).metrics
+    quantity = Quantity(column.name, heading, column.scale, may_be_log=may_be_log, is_share=is_share)
     with told_apart(order, texts):
         if (sweep := Sweep.of(points, rows)) is None:
             return by_algorithm(rows, [quantity])

@@ -189,15 +189,16 @@ def key_label(key: str) -> str:
     return words + (f" of {shortened(owner)}" if owner else "") + (f" ({_UNITS[suffix]})" if suffix else "")
 
 
-def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, half_width: ArrayLike, **changes: Any) -> None:
-    """Means with their interval band. None and NaN leave a gap. `changes` override `line_style`."""
-    x, mean, half_width = (np.asarray(values, float) for values in (x, mean, half_width))
+def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, reach: ArrayLike, **changes: Any) -> None:
+    """Means with their band, of `reach` [x] or [2, x] below and above. NaN leaves a gap. `changes` override the style."""
+    x, mean = np.asarray(x, float), np.asarray(mean, float)
+    below, above = np.broadcast_to(np.asarray(reach, float), (2, len(x)))
     known = np.flatnonzero(np.isfinite(mean))
     marked = known[:: max(1, math.ceil(len(known) / _MOST_MARKERS))].tolist()
     # Where curves coincide, the first lies on top, and the markers nest.
     layers = {"zorder": 2 + 1 / (2 + len(axes.lines)), "markersize": look_of(algorithm).marker_size}
     style: dict[str, Any] = {**line_style(algorithm), **layers, "markevery": marked, **changes}
-    axes.fill_between(x, mean - half_width, mean + half_width, color=style["color"], alpha=0.18, linewidth=0)
+    axes.fill_between(x, mean - below, mean + above, color=style["color"], alpha=0.18, linewidth=0)
     axes.plot(x, mean, **style)
 
 

@@ -20,7 +20,7 @@ from edgepad.network.geometry.left_out import LeftOut
 def _panel(axes: Axes, quantity: Quantity, rows: Sequence[Row]) -> None:
     values, groups = sorted({row["value"] for row in rows}), series(rows)
     for (_, algorithm, _), group in groups.items():
-        curve(axes, algorithm, [row["value"] for row in group], quantity.of(group), quantity.of(group, "_ci95"))
+        curve(axes, algorithm, [row["value"] for row in group], quantity.of(group), quantity.reach(group))
     if quantity in (SPEED_UP, EFFICIENCY):
         ideal = [count / values[0] if quantity is SPEED_UP else 100 for count in values]
         axes.plot(values, ideal, color="0.5", linestyle=":", linewidth=0.9, label="Ideal")

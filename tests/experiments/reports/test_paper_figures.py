@@ -42,6 +42,13 @@ def test_any_column_is_plotted_for_the_chosen_algorithms_in_order(results, colum
     assert [text.get_text().strip() for text in figure.legends[0].texts] == ["J-PAD (repaired)", "_mine"]
 
 
+@pytest.mark.parametrize(("column", "ends"), [("missed_share", (0, 45.07)), ("feasible_share", (54.93, 100))])
+def test_a_shares_band_ends_at_none_and_at_all(results, column, ends):
+    (band,) = results.plot(column, algorithms="cpad").axes[0].collections
+    heights = band.get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == pytest.approx(ends, abs=0.01)
+
+
 def test_the_unproven_share_is_weighted_by_power_as_in_the_summary(tmp_path):
     edgepad.run("loaded", tmp_path, drops=3, algorithms="local", sweep={"task.bits": [2e5, 3e5]}, placement="inline")
     frame = edgepad.Results(tmp_path).table().to_pandas()
