@@ -122,3 +122,8 @@ def check_count(name: str, given: object, least: int, most: int = 2**63 - 2) -> 
         limit = f"from {least} to {most:,}" if most < 2**62 else f"of at least {least} (and below 2^63 - 1)"
         raise InputError(f"{name} {given} is not allowed: give a whole number {limit}.")
     return int(value.__index__())
+
+
+def whole_steps(length_s: float, step_s: float) -> int:
+    """That cover it. Division would make 0.07 s a little more than 7 steps of 0.01."""
+    return math.ceil(length_s / step_s - 1e-9)

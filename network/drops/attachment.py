@@ -23,6 +23,11 @@ def headcounts(serving_cell: Ints, cells: int) -> Ints:
     return np.bincount(codes.ravel(), minlength=len(codes) * cells).reshape(-1, cells)
 
 
+def numbered_by_cell(serving_cell: Ints) -> Ints:
+    """[..., user]: each one's number, when users are counted cell by cell."""
+    return np.argsort(np.argsort(serving_cell, kind="stable"))
+
+
 def runs_of_drops(headcount: Ints, most_places: int) -> Iterator[slice]:
     """Cut the drops into runs whose places, over all their drops, are at most `most_places`. One drop always is."""
     start = 0

@@ -7,8 +7,8 @@ Time counts from the end of the warm-up.
 from dataclasses import dataclass
 from typing import Self
 
-from edgepad.network.motion.handover import whole_steps
 from edgepad.network.scenario.keys import WARM_UP_DEADLINES, Scenario
+from edgepad.support.quantities import whole_steps
 
 _EPOCH_S = 0.01
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgepad.network.channel.fading import Fading, Moment
-from edgepad.network.drops.attachment import VACANT, first_users
+from edgepad.network.drops.attachment import VACANT, first_users, numbered_by_cell
 from edgepad.network.drops.batch import Batch, DropSource, Moves
 from edgepad.network.drops.clock import Clock
 from edgepad.network.motion.handover import NOWHERE, Changes
@@ -43,8 +43,7 @@ class MovingBatch(Batch):
         places[0] += not places.any()
         numbers = paths.ids
         if paths.one_speed:
-            first_cell = changes["cell"][: paths.ids.size].reshape(paths.ids.shape)
-            numbers = np.argsort(np.argsort(first_cell, axis=1, kind="stable"), axis=1)
+            numbers = numbered_by_cell(changes["cell"][: paths.ids.size].reshape(paths.ids.shape))
         nobody = np.full((len(drops), places.sum()), VACANT)
         itinerary = Itinerary(paths, numbers, changes, changes["epoch"].copy())
         return MovingBatch(source, drops, first_users(places), nobody, itinerary, -1, nobody, 0 * nobody)._later(0)

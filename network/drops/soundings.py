@@ -12,6 +12,7 @@ import numpy as np
 
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import Purpose, child
+from edgepad.network.drops.attachment import numbered_by_cell
 from edgepad.network.drops.batch import Batch
 from edgepad.network.instance import Instance
 from edgepad.network.scenario.keys import LinkSettings
@@ -82,7 +83,7 @@ class SoundedBatch(Batch):
 
     def instance(self, drop: int) -> Instance:
         true = super().instance(drop)
-        numbers = np.argsort(np.argsort(true.serving_cell, kind="stable"))
+        numbers = numbered_by_cell(true.serving_cell)
         links = Links(numbers[None], *np.indices(true.gain.shape[:2]).reshape(2, -1))
         keys = self.source.keys(np.array([drop]), Purpose.GAIN_ERROR)
         soundings = Soundings(self.settings, keys, links, lambda _: numbers[None])

@@ -5,7 +5,6 @@ trigger. No algorithm has a say in it, so it is worked out before the rounds, an
 handovers. Positions are looked at once an epoch. A user keeps its seat, which is its index in a cell, while it stays.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from edgepad.network.motion.paths import Paths
 from edgepad.network.scenario.keys import TimeSettings
 from edgepad.support import phases
 from edgepad.support.arrays import Bools, Floats, Gains, Ints, kernel
+from edgepad.support.quantities import whole_steps
 
 NOWHERE = -1  # in place of a cell
 CHANGE = np.dtype([(name, np.int64) for name in ("epoch", "row", "traveller", "cell", "seat", "old_cell", "old_seat")])
@@ -72,10 +72,6 @@ class _Seats:
                 taken.add(seat)
         self.cell[rows, travellers], self._seat[rows, travellers] = cells, changes["seat"]
         return changes
-
-
-def whole_steps(length_s: float, step_s: float) -> int:
-    return math.ceil(length_s / step_s - 1e-9)
 
 
 def plan_changes(paths: Paths, survey: Survey, settings: TimeSettings, epoch_s: float, epochs: int) -> Changes:

@@ -154,7 +154,8 @@ def test_users_of_a_trace_come_and_go_and_leave_no_task_unfinished(tmp_path, que
     assert edgepad.run("loaded", settings=settings, batch_size=1, **options).users().equals(results.users())
     users = results.users().to_pandas()
     assert users.groupby(["drop", "user", "task"]).size().eq(3).all()
-    assert (users.user.max(), results.failed) > (5, 0)
+    assert users.user.max() > 5
+    assert results.failed == 0
     assert users.x_m.between(0, 100).all()
     lives_s = (users.start_s + users.deadline_s).groupby([users["drop"], users.user]).max()
     assert (lives_s - users.groupby(["drop", "user"]).start_s.min()).max() <= 0.3
