@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 from harness import FRESH_SEED, largest_process, markdown_table, show, target, timed_run
+from practical import ranked_fpcs, saved
 
 STILL = {"network.attach": "strongest", "time.speed_kmh": 30, "time.duration_s": 1}
 MOVING = STILL | {"time.mobility": "straight"}
-ALGORITHMS = ("cpad", "priced", "priced-x2", "fpc(alpha=1, p0_dbm=-106)")  # as `practical` tunes it for episodes
+QUEUED = {"time.speed_kmh": 3, "time.tasks_per_s": 3}
+ALGORITHMS = ("cpad", "priced", "priced-x2")
 CASES = {
     **{f"{kmh} km/h": {"time.speed_kmh": kmh} for kmh in (3, 30, 50)},
     **{f"30 km/h, margin of {db} dB": {"time.handover_margin_db": db} for db in (0, 6, 100)},
-    **{f"3 km/h, {rate} tasks/s": {"time.speed_kmh": 3, "time.tasks_per_s": rate} for rate in (1, 3, 10)},
+    **{f"3 km/h, {rate} tasks/s": QUEUED | {"time.tasks_per_s": rate} for rate in (1, 3, 10)},
+    **{f"3 km/h, 3 tasks/s, server of {mbps} Mbit/s": QUEUED | {"server.shared_bps": mbps * 1e6} for mbps in (10, 5)},
 }
 
 
@@ -57,17 +60,27 @@ def costs():
     target("overloaded, ten times the duration: memory", peaks_bytes[1] / peaks_bytes[0], at_most=1.02)
 
 
-def findings():
-    table = []
+def findings(episodes=100):
+    table, cpad_w = [], {}
     for name, change in CASES.items():
-        means = timed_run("loaded", algorithms=ALGORITHMS, drops=32, seed=FRESH_SEED, settings=MOVING | change)[2]
-        by_name = {row["algorithm"]: row for row in means}
+        settings = MOVING | change
+        shortlist = ranked_fpcs("loaded", settings | {"time.duration_s": 0.2}, 4)[:8]
+        algorithms = (*ALGORITHMS, ranked_fpcs("loaded", settings, 16, shortlist)[0])
+        _, rows, means = timed_run("loaded", algorithms=algorithms, drops=episodes, seed=FRESH_SEED, settings=settings)
+        means = sorted(means, key=lambda row: algorithms.index(row["algorithm"]))
+        powers_w = dict(list(rows.to_pandas().groupby("algorithm").total_power_w))
+        cpad_w[name] = powers_w["cpad"]
+        megabytes = ", ".join(f"{row['total_bytes'] / 1e6:.0f}" for row in means)
+        show(f"{name}: the best fpc; each one's MB", f"{algorithms[-1]}; {megabytes}")
         cells = [
-            f"{row['total_power_w']:.3g}, {100 * row['missed_share']:.2g}%, {row['total_bytes'] / 1e6:.2g}"
-            for row in map(by_name.get, ALGORITHMS)
+            f"{row['total_power_w']:.3g}; {100 * row['missed_share']:.2f} ± {100 * row['missed_share_ci95']:.2f}"
+            for row in means
         ]
-        table.append([name, f"{means[0]['handovers']:.1f}", *cells])
-    markdown_table(["W, missed, MB", "Handovers", *(f"`{name.split('(')[0]}`" for name in ALGORITHMS)], table)
+        table.append([name, f"{means[0]['handovers']:.1f}", *cells, saved(powers_w["priced"], powers_w["cpad"])])
+    for name in (name for name in CASES if "margin" in name):
+        show(f"{name}: what cpad saves against 2 dB (%)", saved(cpad_w[name], cpad_w["30 km/h"]))
+    names = [f"`{name}`" for name in (*ALGORITHMS, "fpc")]
+    markdown_table(["W; missed, %", "Handovers", *names, "`priced` saves, %"], table)
 
 
 def main():

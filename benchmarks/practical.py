@@ -7,6 +7,7 @@ from edgepad.experiments.statistics.estimates import ratio_of
 
 TUNING_SEED = 3  # for fpc alone
 ALPHAS = (0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)  # those of TS 38.331
+FPCS = [f"fpc(alpha={a}, p0_dbm={round(at_110_db - 110 * a)})" for a in ALPHAS for at_110_db in range(-6, 20, 2)]
 IN_TURN = {
     "+ noise figure, 5 dB": {"radio.noise_figure_db": 5},
     "+ gap, 3 dB": {"radio.snr_gap_db": 3},
@@ -18,17 +19,21 @@ EPISODES = {"time.duration_s": 0.5}
 ALGORITHMS = ("cpad", "priced", "priced-x2")
 
 
-def best_fpc(preset, settings, drops):
-    """With P0 in steps of 2 dB. A miss is charged as if it were also computed locally."""
-    pairs = [(round(at_110_db - 110 * a), a) for a in ALPHAS for at_110_db in range(-6, 20, 2)]
-    names = [f"fpc(alpha={alpha}, p0_dbm={p0_dbm})" for p0_dbm, alpha in pairs]
+def ranked_fpcs(preset, settings, drops, names=FPCS):
+    """The best first. A miss is charged as if it were also computed locally."""
     rows = timed_run(preset, algorithms=names, drops=drops, seed=TUNING_SEED, settings=settings)[1].to_pandas()
     cost_w = rows.total_power_w + rows.missed_share * rows.all_local_power_w
-    return cost_w.groupby(rows.algorithm).mean().idxmin()
+    return cost_w.groupby(rows.algorithm).mean().sort_values(kind="stable").index.tolist()
+
+
+def saved(powers_w, rivals_w):
+    """In percent, paired by drop."""
+    ratio, half_width = ratio_of(powers_w.to_numpy(), rivals_w.to_numpy())
+    return f"{100 * (1 - ratio):.1f} ± {100 * half_width:.1f}"
 
 
 def findings(name, preset, settings, drops):
-    fpc = best_fpc(preset, settings, max(4, drops // 5))
+    fpc = ranked_fpcs(preset, settings, max(4, drops // 5))[0]
     _, rows, means = timed_run(preset, algorithms=[fpc, *ALGORITHMS], drops=drops, seed=FRESH_SEED, settings=settings)
     rows, means = rows.to_pandas(), {row["algorithm"]: row for row in means}
 
@@ -37,8 +42,7 @@ def findings(name, preset, settings, drops):
         return f"{row['total_power_w']:.3g}, {100 * row['missed_share']:.2g}%, {row['total_bytes'] / 1e6:.2g}"
 
     def lead(algorithm, rival):
-        ratio, half_width = ratio_of(*(rows.total_power_w[rows.algorithm == a].to_numpy() for a in (algorithm, rival)))
-        return f"{100 * (1 - ratio):.1f} ± {100 * half_width:.1f}"
+        return saved(*(rows.total_power_w[rows.algorithm == name] for name in (algorithm, rival)))
 
     show(f"{name}: the best", fpc)
     leads = [f"{lead(own, 'cpad')}; {lead(own, fpc)}" for own in ALGORITHMS[1:]]
