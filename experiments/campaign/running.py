@@ -100,10 +100,9 @@ def _notes_on_sites(source: RandomDrops) -> Iterator[str]:
         yield f"{path}: merged {geometry.merged_sites:,} rows that repeat a position, leaving {sites:,} sites."
     if trace := geometry.trace:
         speeds_kmh = 3.6 * trace.speeds_mps()
-        users = (
-            f"{len(trace.first_row) - 1:,} users over {trace.span_s:,g} s, up to {len(geometry.user_xy_m):,} at once"
-        )
-        speeds = f"Their median speed is {np.median(speeds_kmh):.3g} km/h, and the highest {speeds_kmh.max():,.0f}"
+        count = len(trace.first_row) - 1
+        users = f"{count:,} user{'s' * (count > 1)} over {trace.span_s:,g} s, up to {len(geometry.user_xy_m):,} at once"
+        speeds = f"The median speed is {np.median(speeds_kmh):.3g} km/h, and the highest {speeds_kmh.max():,.0f}"
         yield f"{source.scenario.network.users}: a trace of {users}. {speeds}."
     if path and source.scenario.propagation.record.follows_3gpp:
         if len(given_m := heights_m[~np.isnan(heights_m)]):

@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from edgepad.algorithms.catalogue import record_of
@@ -190,7 +190,10 @@ def key_label(key: str) -> str:
 
 
 def curve(axes: Axes, algorithm: str, x: ArrayLike, mean: ArrayLike, reach: ArrayLike, **changes: Any) -> None:
-    """Means with their band, of `reach` [x] or [2, x] below and above. NaN leaves a gap. `changes` override the style."""
+    """Means with their interval band, which has the `reach` [x], or [2, x] below and above them.
+
+    None and NaN leave a gap. `changes` override `line_style`.
+    """
     x, mean = np.asarray(x, float), np.asarray(mean, float)
     below, above = np.broadcast_to(np.asarray(reach, float), (2, len(x)))
     known = np.flatnonzero(np.isfinite(mean))
@@ -225,7 +228,9 @@ def _plain_number(x: float, _position: float) -> str:
 def _label_logarithmic(axis: Axis) -> None:
     """Matplotlib's own labels need mathtext, and are too few on an axis of two decades."""
     low, high = sorted(axis.get_view_interval())
-    if axis.get_scale() == "log" and high < 300 * low:
+    if axis.get_scale() == "log" and high < 5 * low:  # it may hold just one of 1, 2 and 5
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    elif axis.get_scale() == "log" and high < 300 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(_plain_number)
     axis.set_minor_formatter(NullFormatter())

@@ -1,5 +1,6 @@
 """Power against bytes."""
 
+import itertools
 from pathlib import Path
 
 from hypothesis import given
@@ -42,6 +43,17 @@ def test_a_swept_argument_shares_a_panel_and_what_sends_nothing_is_a_line():
     assert marks == [[row["total_bytes"] / 1000, row["total_power_w"]] for row in own if row["algorithm"] == "cpad"]
     levels_w = {line.get_ydata()[0] for line in axes.lines if line.get_label() == "Coin (infeasible, or failed)"}
     assert levels_w == {row["total_power_w"] for row in own if row["algorithm"] == "Coin"}
+
+
+def test_close_bills_in_narrow_panels_have_labels_that_do_not_overlap():
+    row = dict.fromkeys(COLUMNS, 0) | {"drops": 2, "feasible_share": 1, "total_power_w": 1}
+    bills = {"cpad": 14e6, "priced": 27e6}
+    summary = [row | {"task.bits": k, "algorithm": a, "total_bytes": bills[a]} for k in range(3) for a in bills]
+    figure = frontier_section(summary, ["task.bits"]).blocks[0].figure
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) > 1
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
 
 
 def test_a_convergence_study_takes_a_policy_that_talks(tmp_path):
