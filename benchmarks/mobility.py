@@ -21,11 +21,10 @@ CASES = {
 
 
 def cpu_s(settings, drops=16, repeats=2):
-    """In one batch: left alone, a campaign cuts those that would put more than a minute at risk."""
     times_s = []
     for _ in range(repeats):
         started_s = time.process_time()
-        timed_run("loaded", algorithms="cpad", drops=drops, batch_size=drops, settings=settings)
+        timed_run("loaded", algorithms="cpad", drops=drops, settings=settings)
         times_s.append(time.process_time() - started_s)
     return min(times_s)
 
