@@ -90,7 +90,7 @@ def sector_centres(site_xy_m: Floats, antennas: Antennas) -> Floats:
 def facing_cells(antennas: Antennas, site: Ints, offset_m: Floats) -> Ints:
     """[user]: the cell of `site` [user] that points nearest to the direction of `offset_m` [user, 2]."""
     first, last = np.searchsorted(antennas.site, site), np.searchsorted(antennas.site, site, side="right") - 1
-    cells = np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
+    cells = np.minimum(first[:, None] + np.arange((last - first).max(initial=0) + 1), last[:, None])
     return np.asarray(first + (antennas.boresights()[cells] * offset_m[:, None]).sum(axis=2).argmax(axis=1))
 
 
