@@ -15,7 +15,15 @@ import numpy as np
 
 from edgepad.network.channel.gains import Links
 from edgepad.network.channel.randomness import child, uniform
-from edgepad.network.channel.sinusoids import SINUSOIDS, UNIT, paced_innovations, unpacked
+from edgepad.network.channel.sinusoids import (
+    SINUSOIDS,
+    TABLE_SIZE,
+    UNIT,
+    fill_for_fading,
+    paced_innovations,
+    signed_sum,
+    unpacked,
+)
 from edgepad.support.arrays import Floats, Gains, Ints, Keys, inner_kernel, kernel
 
 _WORDS = SINUSOIDS // 32  # rho is J0 for 18 Doppler periods, and the power's variance is Rayleigh's to 1/64
@@ -43,7 +51,7 @@ class FadingLinks(NamedTuple):
 
     def at(self, doppler_periods: Moment) -> Gains:
         if isinstance(doppler_periods, np.ndarray):
-            return _paced_gains(self, *innovations(self.keys, doppler_periods, self.first_gain.shape[2]))
+            return _paced_gains(self, doppler_periods)
         return _aged_gains(self, waves_at(doppler_periods)) if doppler_periods else self.first_gain
 
 
@@ -122,12 +130,24 @@ def innovations(keys: Keys, doppler_periods: Moment, subchannels: int) -> tuple[
     return _innovations(keys.ravel(), waves_at(doppler_periods), subchannels)
 
 
+@inner_kernel
+def paced_gain(links: FadingLinks, d: int, link: int, n: int, rho: float, table: Ints) -> float:
+    """As `aged_gain`, for a user with a speed of its own. `rho` and `table` are from `fill_for_fading`."""
+    (x, y), amplitude = signed_sum(links.keys[d, link], n, table), links.amplitude[d, link]
+    real = rho * math.sqrt(links.first_gain[d, link, n]) + amplitude * (UNIT * x)
+    return float(real**2 + (amplitude * (UNIT * y)) ** 2)
+
+
 @kernel
-def _paced_gains(links: FadingLinks, rho: Floats, parts: Floats) -> Gains:
-    first, amplitude = links.first_gain.reshape(len(rho), parts.shape[1]), links.amplitude.ravel()
-    gain = np.zeros_like(first)
-    for link in range(len(rho)):
-        for n in range(first.shape[1] if amplitude[link] > 0 else 0):
-            real = rho[link] * math.sqrt(first[link, n]) + amplitude[link] * parts[link, n, 0]
-            gain[link, n] = real**2 + (amplitude[link] * parts[link, n, 1]) ** 2
-    return gain.reshape(links.first_gain.shape)
+def _paced_gains(links: FadingLinks, doppler_periods: Floats) -> Gains:
+    """A user's links are in a row, and share a table."""
+    gain, turns, table = np.zeros_like(links.first_gain), np.empty(SINUSOIDS), np.empty(TABLE_SIZE, np.int64)
+    filled_for = rho = np.nan
+    for d in range(gain.shape[0]):
+        for link in range(gain.shape[1]):
+            if links.amplitude[d, link] > 0 and doppler_periods[d, link] != filled_for:
+                filled_for = doppler_periods[d, link]
+                rho = fill_for_fading(filled_for, turns, table)
+            for n in range(gain.shape[2] if links.amplitude[d, link] > 0 else 0):
+                gain[d, link, n] = paced_gain(links, d, link, n, rho, table)
+    return gain

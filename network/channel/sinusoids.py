@@ -61,7 +61,7 @@ def unpacked(total: int) -> tuple[int, int]:
 
 
 @inner_kernel
-def _signed_sum(link_key: np.uint64, index: int, table: Ints) -> tuple[int, int]:
+def signed_sum(link_key: np.uint64, index: int, table: Ints) -> tuple[int, int]:
     total = 0
     for word in range(2):
         bits = child(link_key, 2 * index + word)
@@ -84,7 +84,15 @@ def fill_for_shadowing(user_key: np.uint64, moved_m: Floats, distance_m: float, 
 @inner_kernel
 def shadowing_there(first: float, link_key: np.uint64, rho: float, table: Ints) -> float:
     """A standard normal that was `first` where the user began."""
-    return rho * first + math.sqrt(2) * UNIT * _signed_sum(link_key, _SHADOW, table)[0]
+    return rho * first + math.sqrt(2) * UNIT * signed_sum(link_key, _SHADOW, table)[0]
+
+
+@large_inner_kernel
+def fill_for_fading(doppler_periods: float, turns: Floats, table: Ints) -> float:
+    """For a user that has travelled so many wavelengths. `turns` is scratch."""
+    for m in range(SINUSOIDS):
+        turns[m] = doppler_periods * _DOPPLER_SHARES[m]
+    return _fill(turns, table)
 
 
 @kernel
@@ -97,11 +105,9 @@ def paced_innovations(keys: Keys, doppler_periods: Floats, subchannels: int) -> 
             continue
         if doppler_periods[link] != filled_for:
             filled_for = doppler_periods[link]
-            for m in range(SINUSOIDS):
-                turns[m] = filled_for * _DOPPLER_SHARES[m]
-            own_rho = _fill(turns, table)
+            own_rho = fill_for_fading(filled_for, turns, table)
         rho[link] = own_rho
         for n in range(subchannels):
-            x, y = _signed_sum(keys[link], n, table)
+            x, y = signed_sum(keys[link], n, table)
             parts[link, n, 0], parts[link, n, 1] = UNIT * x, UNIT * y
     return rho, parts

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, waves_at
+from edgepad.network.channel.fading import FadingLinks, Waves, aged_gain, paced_gain, waves_at
 from edgepad.network.channel.gains import rayleigh_factor
 from edgepad.network.channel.randomness import Purpose, child, children
+from edgepad.network.channel.sinusoids import SINUSOIDS, TABLE_SIZE, fill_for_fading
 from edgepad.network.drops.batch import Batch, Factors
 from edgepad.network.drops.soundings import Soundings
 from edgepad.network.drops.timed_links import TimedLinks
@@ -89,6 +90,23 @@ def _age(rows: Ints, owner: Owners, power_w: Floats, use: _InUse, links: FadingL
                         use.gain[row, first + k, n] = aged_gain(links, row, link + k, n, waves)
 
 
+@kernel
+def _age_by_user(rows: Ints, owner: Owners, power_w: Floats, use: _InUse, links: FadingLinks, periods: Floats) -> None:
+    """As `_age`, where each user has a speed of its own. `periods` is f_D t [drop, link]."""
+    turns, table = np.empty(SINUSOIDS), np.empty(TABLE_SIZE, np.int64)
+    for row in rows:
+        for sender in range(owner.shape[1]):
+            first, targets = use.first_pair[sender], use.first_pair[sender + 1] - use.first_pair[sender]
+            for user, link in enumerate(range(use.first_link[sender], use.first_link[sender + 1], max(targets, 1))):
+                rho = np.nan
+                for n in range(owner.shape[2]):
+                    if owner[row, sender, n] == user and power_w[row, sender, n] > 0:
+                        if np.isnan(rho):
+                            rho = fill_for_fading(periods[row, link], turns, table)
+                        for k in range(targets):
+                            use.gain[row, first + k, n] = paced_gain(links, row, link + k, n, rho, table)
+
+
 @inner_kernel
 def _add_up(rows: Ints, power_w: Floats, use: _InUse, sent_w: Floats, interference_w: Floats) -> None:
     """Add senders in ascending order, so that each sum is the same however the network is cut into regions."""
@@ -158,6 +176,8 @@ class NearLinks:
         fading, moment = self._fading.state(slot, slot - 1) if self._fading else (None, None)
         if isinstance(fading, FadingLinks) and isinstance(moment, float):  # these can be aged one by one
             _age(rows, owner, power_w, self._use, fading, waves_at(moment))
+        elif isinstance(fading, FadingLinks) and isinstance(moment, np.ndarray):
+            _age_by_user(rows, owner, power_w, self._use, fading, moment)
         elif self.changes:
             self._use.holder[:] = -1
             _bring_in(rows, owner, power_w, self._use, _Recipe(), self._all_gains(slot))

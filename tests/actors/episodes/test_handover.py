@@ -13,6 +13,7 @@ from edgepad.actors.protocol.region import Region
 from edgepad.algorithms.catalogue import BUILT_IN
 from edgepad.algorithms.plugins import asking
 from edgepad.learning import parallel_env
+from edgepad.network.drops.interference import CrossGains
 
 pytestmark = pytest.mark.filterwarnings("ignore:At time.speed_kmh", "ignore:.*a trace of")
 STILL = {"time.duration_s": 0.12, "task.deadline_s": 0.04, "task.bits": 5e4, "local.power_w": 0.5}
@@ -87,6 +88,17 @@ def test_every_algorithm_keeps_the_constraints_and_goes_on_delivering(algorithm,
     )
 
 
+@pytest.mark.parametrize("preset", ["loaded", "umi"])
+def test_an_episode_without_a_handover_or_a_task_is_stored_and_reported(tmp_path, preset):
+    quiet = {"time.handover_margin_db": 100, "time.tasks_per_s": 1e-9, "network.wrap_around": True}
+    options = {"algorithms": "local", "drops": 1, "per_user": True, "placement": "inline"}
+    results = edgepad.run(preset, tmp_path, settings=BUSY | quiet | {"propagation.carrier_hz": 5e8}, **options)
+    (row,) = results.table().to_pylist()
+    assert (row["failed"], row["handovers"], row["tasks"]) == (False, 0, 0)
+    edgepad.report(tmp_path)
+    assert (tmp_path / "figures" / "paths.pdf").exists()
+
+
 def test_a_handover_is_billed_and_its_gap_is_not():
     no_gap = BUSY | {"time.handover_gap_s": 0}
     moving, still, gaps = (outcome_of("loaded", "local", each, 3) for each in (no_gap, STILL, BUSY))
@@ -159,6 +171,21 @@ def test_users_of_a_trace_come_and_go_and_leave_no_task_unfinished(tmp_path, que
     assert users.x_m.between(0, 100).all()
     lives_s = (users.start_s + users.deadline_s).groupby([users["drop"], users.user]).max()
     assert (lives_s - users.groupby(["drop", "user"]).start_s.min()).max() <= 0.3
+
+
+def test_on_a_trace_the_interference_is_the_sum_over_all_links_at_their_own_speeds(tmp_path):
+    batch, rng = batch_of("loaded", comings_and_goings(tmp_path)), np.random.default_rng(0)
+    gains, places, cell = CrossGains(batch, batch.cells), batch.users_of(batch.cells), batch.serving_cell
+    link_user, link_cell = np.indices((len(places), 3)).reshape(2, -1)
+    for slot in range(1, 280, 31):
+        owner = (rng.random((1, 3, 8)) * np.diff(batch.first_user)[:, None]).astype(np.int16)
+        power_w, now = rng.random(owner.shape) * (rng.random(owner.shape) < 0.7), batch.at(slot - 1)
+        gain = now.fading(link_user, link_cell).at(now.doppler_periods(link_user, slot)).reshape(len(places), 3, 8)
+        sent_w = power_w[0, cell] * (owner[0, cell] == (places - batch.first_user[cell])[:, None])
+        expected_w = np.einsum("un,ucn,uc->cn", sent_w, gain, cell[:, None] != np.arange(3))
+        assert expected_w.any()
+        found_w = gains.interference_w(np.arange(1), owner, power_w, np.zeros((1, 0, 8)), slot)
+        np.testing.assert_allclose(found_w[0], expected_w, rtol=1e-12)
 
 
 def test_a_learners_rewards_add_up_to_the_episodes_saving():
