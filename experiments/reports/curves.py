@@ -22,6 +22,7 @@ from edgepad.experiments.reports.style import (
     shortened,
 )
 from edgepad.experiments.reports.tables import Row
+from edgepad.network.scenario.keys import ZERO_MEANS
 from edgepad.network.scenario.loading import value_text
 from edgepad.support.arrays import Floats
 
@@ -71,8 +72,9 @@ def spans_decades(values: Sequence[float] | Floats) -> bool:
     return bool(len(known) and known.min() > 0 and known.max() >= _LOG_SPAN * known.min())
 
 
-def on_a_scale(values: Collection[Any]) -> bool:
-    return len(values) > 1 and all(not isinstance(value, str | bool) and math.isfinite(value) for value in values)
+def on_a_scale(key: str, values: Collection[Any]) -> bool:
+    numeric = all(not isinstance(value, str | bool) and math.isfinite(value) for value in values)
+    return len(values) > 1 and numeric and not (key in ZERO_MEANS and 0 in values)
 
 
 def grouped(rows: Sequence[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
@@ -102,7 +104,7 @@ class Sweep:
         varied = [key for key in values if len(values[key]) > 1]
         if not varied:
             return None
-        key = max(reversed(varied), key=lambda key: (key == along, len(values[key]), on_a_scale(values[key])))
+        key = max(reversed(varied), key=lambda key: (key == along, len(values[key]), on_a_scale(key, values[key])))
         others = [other for other in varied if other != key]
         combinations = sorted({tuple(point[other] for other in others) for point in begun or points})
         return cls(key, values[key], others, evenly(combinations, MOST_PANELS), len(combinations))
@@ -118,10 +120,12 @@ class Sweep:
 
 
 def panel_title(keys: Sequence[str], values: Sequence[Any]) -> str:
-    return "\n".join(f"{key_label(key)}: {_short_value(value)}" for key, value in zip(keys, values, strict=True))
+    return "\n".join(f"{key_label(key)}: {_short_value(key, value)}" for key, value in zip(keys, values, strict=True))
 
 
-def _short_value(value: Any) -> str:
+def _short_value(key: str, value: Any) -> str:
+    if key in ZERO_MEANS and value == 0:
+        return ZERO_MEANS[key]
     return f"{value:.7g}".replace("inf", "∞") if isinstance(value, float) else shortened(value_text(value))
 
 
@@ -148,7 +152,7 @@ def _draw_side_by_side(axes: Axes, sweep: Sweep, rows: Sequence[Row], quantity: 
         x = [place[row[sweep.key]] + shift for row in own]
         axes.errorbar(x, quantity.of(own), quantity.reach(own), **(line_style(algorithm) | _UNJOINED))
     labelled = evenly(sweep.values, _MOST_CATEGORY_LABELS)
-    labels = [_short_value(value) for value in labelled]
+    labels = [_short_value(sweep.key, value) for value in labelled]
     crowded = len(labels) * max(map(len, labels)) > (30 if len(sweep.panels) > 1 else 45)
     slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axes.set_xticks([place[value] for value in labelled], labels, **slant)
@@ -190,7 +194,7 @@ def in_panels(
 
 
 def against_sweep(sweep: Sweep, rows: Sequence[Row], quantity: Quantity) -> Figure:
-    draw_curves = _draw_on_scale if on_a_scale(sweep.values) else _draw_side_by_side
+    draw_curves = _draw_on_scale if on_a_scale(sweep.key, sweep.values) else _draw_side_by_side
 
     def draw(axes: Axes, own: Sequence[Row]) -> None:
         draw_curves(axes, sweep, own, quantity)

@@ -24,6 +24,13 @@ SERVICE_DEADLINES_S = {
     "electrocardiogram": 1.0,
 }
 LOCAL_POWER_FORMS = ("coefficient", "power_w", "cycles_per_bit")
+# For these keys 0 is another model, and not the end of their scale.
+ZERO_MEANS = {
+    "time.duration_s": "snapshot",
+    "time.tasks_per_s": "no queue",
+    "links.quantiser_bits": "exact",
+    "propagation.delay_spread_s": "independent",
+}
 MAX_USERS_PER_CELL = 10_000
 MAX_DENSE_CELLS = 200
 LONGEST_WAIT = 0.25  # of its deadline: a task of an episode that is still undecided then is computed locally

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binomtest
 
-from edgepad.experiments.reports.curves import grouped, panels
+from edgepad.experiments.reports.curves import grouped, on_a_scale, panels
 from edgepad.experiments.reports.page import Plot
 from edgepad.experiments.reports.style import journal_figure, key_label, legend_above, line_style, look_of, shortened
 from edgepad.experiments.studies.convergence.cases import OUTCOMES, PERCENTILES, Case, Key
 from edgepad.experiments.studies.convergence.latencies import Latencies
 from edgepad.experiments.studies.convergence.tables import LINK_LABELS
+from edgepad.network.scenario.keys import ZERO_MEANS
 from edgepad.network.scenario.loading import value_text
 from edgepad.network.scenario.sweeps import is_argument
 from edgepad.support.arrays import Floats
@@ -103,7 +104,14 @@ def rounds_plot(cases: Sequence[Case]) -> Plot:
     return Plot("convergence-rounds", figure, caption)
 
 
-def share_plot(cases: Sequence[Case], key: str) -> Plot:
+def share_plots(cases: Sequence[Case]) -> Iterator[Plot]:
+    for key in cases[0].values:
+        scaled = [case for case in cases if key not in ZERO_MEANS or case.values[key]]
+        if on_a_scale(key, {case.values[key] for case in scaled}):
+            yield _share_plot(scaled, key)
+
+
+def _share_plot(cases: Sequence[Case], key: str) -> Plot:
     """Share converged against a swept key that has finite numbers for values."""
     every = _grouped(cases, without=key)
     groups = dict(list(every.items())[:MOST_PANELS])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from edgepad.experiments.reports.curves import evenly, on_a_scale
+from edgepad.experiments.reports.curves import evenly
 from edgepad.experiments.reports.frontier import frontier_section
 from edgepad.experiments.reports.page import Block, Paragraph, Section, write_page
 from edgepad.experiments.reports.style import told_apart
@@ -52,7 +52,7 @@ def convergence_sections(results: Results) -> list[Section]:
         plots.residual_plot(shown, read_residuals(results.folder, shown)),
         *plots.resting_plots(shown, read_resting_shares(results.folder, shown)),
         plots.rounds_plot(shown),
-        *(plots.share_plot(cases, key) for key in cases[0].values if on_a_scale({case.values[key] for case in cases})),
+        *plots.share_plots(cases),
         plots.outcome_plot(shown),
     ]
     settling = Paragraph(

@@ -166,6 +166,13 @@ def test_values_off_any_scale_stand_side_by_side(values, labels):
     assert axes.lines[0].get_xydata().tolist() == [[0, 1], [1, 2]]
 
 
+def test_a_zero_that_means_another_model_stands_apart_under_its_name():
+    rows = [{"time.tasks_per_s": load, "algorithm": "jpad", "total_power_w": 1.0} for load in (0.0, 3.0, 10.0)]
+    (axes,) = against_sweep(Sweep.of([{"time.tasks_per_s": load} for load in (0.0, 3.0, 10.0)]), rows, POWER).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["no queue", "3", "10"]
+    assert axes.lines[0].get_linestyle() == "None"
+
+
 def test_hundreds_of_points_get_a_few_panels_with_the_right_rows():
     points = [{"task.bits": 100.0 * b, "network.cells": c} for b in range(1, 31) for c in range(1, 21)]
     rows = [p | {"algorithm": "cpad", "total_power_w": p["task.bits"] + p["network.cells"]} for p in points]
