@@ -1,6 +1,7 @@
 """What is wrong with a scenario, in one line."""
 
 import difflib
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -169,12 +170,19 @@ def _doubts_of_episode(scenario: Scenario) -> dict[str, str]:
     return found
 
 
+def _changed(keys: Sequence[str], points: Sequence[Scenario]) -> list[str]:
+    """Those that differ from their default at some point."""
+    defaults = {key: sections()[key.split(".")[0]].model_fields[key.split(".")[1]].default for key in keys}
+    return [key for key in keys if set(map(operator.attrgetter(key), points)) != {defaults[key]}]
+
+
 def doubts(points: Sequence[Scenario]) -> list[str]:
     """What may run, but probably not as it was meant. Each kind is told once, for the first point that has it."""
     urban = [point for point in points if point.propagation.record.follows_3gpp]
     found = [_NEAREST_UNDER_3GPP] if urban and all(point.network.attach == "nearest" for point in urban) else []
-    if episodes := [point for point in reversed(points) if point.time.duration_s]:
-        return [*found, *{kind: text for at in episodes for kind, text in _doubts_of_episode(at).items()}.values()]
-    tables = points[-1].model_dump(exclude_defaults=True)
-    changed = [key for key in EPISODE_KEYS if key.split(".")[1] in tables.get(key.split(".")[0], ())]
-    return found + [f"{key} does nothing in a snapshot. Set time.duration_s above 0 for episodes." for key in changed]
+    if not (episodes := [point for point in reversed(points) if point.time.duration_s]):
+        idle = _changed(EPISODE_KEYS, points)
+        return found + [f"{key} does nothing in a snapshot. Set time.duration_s above 0 for episodes." for key in idle]
+    if all(point.time.mobility == "none" for point in episodes):
+        found += [f"{key} does nothing, as time.mobility is none." for key in _changed(HANDOVER_KEYS, points)]
+    return [*found, *{kind: text for at in episodes for kind, text in _doubts_of_episode(at).items()}.values()]

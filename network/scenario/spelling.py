@@ -1,5 +1,6 @@
 """A key's value from the text that was typed for it, in a flag, a file or Python."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
@@ -35,6 +36,12 @@ def as_meant(path: Sequence[str], given: Any) -> Any:
         return [as_meant(path, item) for item in given]
     if not isinstance(given, str):
         return given
+    if unit and ... in _takes(path):  # a number, or a list of them
+        listed = re.fullmatch(r"\s*\[([^\[\]]+)\]\s*", given)
+        if listed and not re.search(r",0\d", given):  # as in [300,000]
+            return as_meant(path, listed[1].split(","))
+        if "," in given:
+            unit = unit._replace(remedy=f"{unit.remedy}, or a list in brackets with one for each cell, as in [1, 2, 3]")
     if unit:
         return number(f"{'.'.join(path)} =", given, unit)
     if bool in (takes := _takes(path)):

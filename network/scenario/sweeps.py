@@ -63,6 +63,11 @@ def _range(key: str, text: str, unit: Unit) -> list[int | float]:
 
 def _listed(key: str, text: str, unit: Unit | None) -> Iterable[Any]:
     words = text.split(",")
+    if unit and "[" in text:
+        raise InputError(
+            f"The sweep {key}={text} has brackets, and takes single values: write them as 1,2,3. "
+            "Give a list with one for each cell to --set, in a campaign of its own."
+        )
     if unit:
         _refuse_shared_unit(key, text, [quantity(word, unit) for word in words])
     for word in words:

@@ -62,6 +62,17 @@ def test_a_value_means_the_same_wherever_it_is_typed(tmp_path, way, key, text, v
 
 
 @WAYS
+def test_a_list_for_the_cells_goes_in_brackets_and_may_have_units(tmp_path, way):
+    rates_bps = way("server.rate_bps", "[5M, 7Mbps,9e6, inf, 0, 1k, 2]", tmp_path).server.rate_bps
+    assert rates_bps == (5e6, 7e6, 9e6, np.inf, 0, 1e3, 2)
+    for text in ("5M,7M,9M", "[300,000, 400,000, 1,000,000]"):
+        with pytest.raises(edgepad.InputError, match="a list in brackets"):
+            way("server.rate_bps", text, tmp_path)
+    with pytest.raises(edgepad.InputError, match="takes single values"):
+        sweep_values("server.rate_bps", "[1,2],[3,4]")
+
+
+@WAYS
 @pytest.mark.parametrize(
     ("key", "text"),
     [

@@ -145,6 +145,7 @@ def test_bad_input_is_refused_before_the_folder_is_made(tmp_path, changes, optio
         ({"time.duration_s": 0.01}, "mostly warm-up"),
         ({"time.duration_s": 0, "time.guard": 0.2}, "time.guard does nothing in a snapshot"),
         ({"propagation.fading": "none", "time.speed_kmh": 9}, "does nothing, as propagation.fading is none"),
+        ({"time.mobility": "none", "time.handover_gap_s": 0}, "gap_s does nothing, as time.mobility is none"),
         ({"solver.max_rounds": 5}, "does nothing in an episode"),
     ],
 )
