@@ -41,13 +41,14 @@ def _is_rare(events: Floats) -> bool:
     return bool(np.count_nonzero(events) < min(_LEAST_SEEN, len(events) / 2))
 
 
-def _upper_limit(shares: Floats) -> float:
-    """Clopper and Pearson's, at 95%, as if each drop were one trial. With none seen it is about 3 over the drops.
+def _upper_limit(events: Floats, trials: Floats) -> float:
+    """Clopper and Pearson's, at 95%, as if each drop with any trials were one. With none seen it is about 3 over those.
 
     A drop's misses come together, so the next drop may lose all its tasks, however many the others delivered.
     """
-    seen = float(np.abs(shares).sum())
-    return float(betaincinv(seen + 1, len(shares) - seen, 0.95))
+    drops = np.count_nonzero(trials)
+    seen = drops * float(np.abs(events).sum() / trials.sum())
+    return float(betaincinv(seen + 1, drops - seen, 0.95))
 
 
 def share_of(events: Floats, trials: Floats) -> Estimate:
@@ -55,7 +56,7 @@ def share_of(events: Floats, trials: Floats) -> Estimate:
     share = ratio_of(events, trials)
     if math.isnan(share.mean) or not _is_rare(events):
         return share
-    return Estimate(share.mean, _upper_limit(events / np.maximum(trials, 1)) - abs(share.mean))
+    return Estimate(share.mean, _upper_limit(events, trials) - abs(share.mean))
 
 
 def two_sided_share_of(events: Floats, trials: Floats) -> Estimate:

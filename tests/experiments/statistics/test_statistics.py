@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from scipy import stats
 
 import edgepad
@@ -97,6 +99,17 @@ def test_numbers_as_text():
 def test_with_no_miss_seen_the_limit_is_the_share_of_bad_drops_that_would_go_unseen_once_in_twenty(drops):
     mean, limit = share_of(np.zeros(drops), np.full(drops, 350.0))
     assert (mean, (1 - limit) ** drops) == (0, pytest.approx(0.05))
+
+
+def test_episodes_without_a_task_prove_nothing_of_misses():
+    assert share_of(np.zeros(100), np.repeat([0.0, 7], [90, 10])) == share_of(np.zeros(10), np.full(10, 7.0))
+
+
+@given(st.lists(st.tuples(st.integers(0, 50), st.integers(0, 50)).map(sorted), min_size=1, max_size=12))
+@example([[0, 0], [0, 0], [2, 2]])
+@example([[0, 1], [0, 1], [45, 50]])
+def test_an_interval_on_misses_is_never_negative_however_unequal_the_episodes(counts):
+    assert not share_of(*np.array(counts, float).T).half_width < 0
 
 
 @pytest.mark.parametrize("bad_share", [0.002, 0.01, 0.04, 0.3])
