@@ -8,8 +8,8 @@ import numpy as np
 from harness import FRESH_SEED, largest_process, markdown_table, show, target, timed_run
 from practical import ranked_fpcs, saved
 
-STILL = {"network.attach": "strongest", "time.speed_kmh": 30, "time.duration_s": 1}
-MOVING = STILL | {"time.mobility": "straight"}
+STILL = {"time.speed_kmh": 30, "time.duration_s": 1}  # with equal cells, which is the cheapest
+MOVING = STILL | {"network.attach": "strongest", "time.mobility": "straight"}
 QUEUED = {"time.speed_kmh": 3, "time.tasks_per_s": 3}
 ALGORITHMS = ("cpad", "priced", "priced-x2")
 CASES = {
@@ -43,7 +43,7 @@ def traced(folder, duration_s):
 
 
 def costs():
-    cpu_s(MOVING, drops=1, repeats=1)
+    cpu_s(MOVING, drops=1, repeats=1)  # compiles
     still_s, moving_s = cpu_s(STILL), cpu_s(MOVING)
     target("a slot with mobility / one without", moving_s / still_s, at_most=2)
     long_s = cpu_s(MOVING | {"time.duration_s": 10}, repeats=1)
