@@ -33,5 +33,6 @@ def main():
     target("a whole cpad drop / its random numbers", cpad_s / random_s, at_most=4)
     for preset, drops in (("paper", 10_000), ("loaded", 2000)):
         target(f"{preset}: cpad with --trace / without", trace_cost(preset, drops), at_most=1.3)
-    loaded_s = drop_s("loaded", "cpad", 4000)
-    target("loaded: priced / cpad", drop_s("loaded", "priced", 1000) / loaded_s, at_most=5)
+    loaded_s, priced_s = drop_s("loaded", "cpad", 4000), drop_s("loaded", "priced", 1000)
+    show("loaded: cpad, priced (ms)", f"{1e3 * loaded_s:.2f}, {1e3 * priced_s:.2f}")
+    target("loaded: priced / cpad", priced_s / loaded_s, at_most=5)
