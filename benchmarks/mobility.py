@@ -8,6 +8,8 @@ import numpy as np
 from harness import FRESH_SEED, largest_process, markdown_table, show, target, timed_run
 from practical import ranked_fpcs, saved
 
+from edgepad.experiments.statistics.formatting import misses
+
 STILL = {"time.speed_kmh": 30, "time.duration_s": 1}  # with equal cells, which is the cheapest
 MOVING = STILL | {"network.attach": "strongest", "time.mobility": "straight"}
 QUEUED = {"time.speed_kmh": 3, "time.tasks_per_s": 3}
@@ -72,8 +74,7 @@ def findings(episodes=100):
         megabytes = ", ".join(f"{row['total_bytes'] / 1e6:.0f}" for row in means)
         show(f"{name}: the best fpc; each one's MB", f"{algorithms[-1]}; {megabytes}")
         cells = [
-            f"{row['total_power_w']:.3g}; {100 * row['missed_share']:.2f} ± {100 * row['missed_share_ci95']:.2f}"
-            for row in means
+            f"{row['total_power_w']:.3g}; {misses(row['missed_share'], row['missed_share_ci95'])}" for row in means
         ]
         table.append([name, f"{means[0]['handovers']:.1f}", *cells, saved(powers_w["priced"], powers_w["cpad"])])
     for name in (name for name in CASES if "margin" in name):
