@@ -63,7 +63,7 @@ def read_deployment(
         kept = sites.placed & ~far
     places, user_places = sites.coordinates[kept], None
     tilt_deg = antenna_columns.antenna_values(sites, "tilt", kept)[:, 0] if tilts else np.full(len(places), np.nan)
-    left_out = _left_out("network.sites", network.sites, sites, far, int(np.isfinite(tilt_deg).sum()))
+    left_out = _left_out("network.sites", network.sites, sites, far, tilted=int(np.isfinite(tilt_deg).sum()))
     if network.users:
         users = _read(network.users, hashes["network.users"], network.user_columns, None, of_sites=False, traced=traced)
         _check_same_unit(sites, users)
@@ -77,10 +77,12 @@ def read_deployment(
             )
         far = strays.far_users(places, users, chosen)
         user_places = users.coordinates[chosen & ~far]
-        left_out += _left_out("network.users", network.users, users, far)
     site_xy_m, user_xy_m = to_metres(places, user_places, geographic=sites.geographic)
-    trace = trace_columns.trace_of(users, chosen & ~far, user_xy_m) if traced and user_xy_m is not None else None
-    user_xy_m = trace.at_its_fullest() if trace else user_xy_m
+    trace = None
+    if network.users and user_xy_m is not None:
+        trace, doubts = trace_columns.trace_of(users, chosen & ~far, user_xy_m) if traced else (None, ())
+        user_xy_m = trace.at_its_fullest() if trace else user_xy_m
+        left_out += _left_out("network.users", network.users, users, far, doubts=doubts)
     azimuths_deg = height_m = np.full((len(places), 1), np.nan)
     if antennas:
         azimuths_deg, height_m = (antenna_columns.antenna_values(sites, role, kept) for role in ("azimuth", "height"))
@@ -107,7 +109,9 @@ def _read(
     return read_file(Path(path), columns, where, of_sites=of_sites, traced=traced)
 
 
-def _left_out(key: str, path: str, file: "Positions", far: Bools, tilted: int = 0) -> tuple[LeftOut, ...]:
+def _left_out(
+    key: str, path: str, file: "Positions", far: Bools, *, tilted: int = 0, doubts: tuple[str, ...] = ()
+) -> tuple[LeftOut, ...]:
     numbers = file.table.numbers[file.rows]
     left_out = LeftOut(
         key=key,
@@ -118,7 +122,7 @@ def _left_out(key: str, path: str, file: "Positions", far: Bools, tilted: int = 
         without_position_at=as_ranges(numbers[~file.placed]),
         far=int(far.sum()),
         far_at=as_ranges(numbers[far]),
-        doubts=file.doubts,
+        doubts=file.doubts + doubts,
         tilted=tilted,
     )
     return (left_out,) if left_out.notes() or tilted else ()

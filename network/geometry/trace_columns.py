@@ -58,8 +58,11 @@ def _users(file: Positions, rows: Bools) -> tuple[list[str], Ints]:
     return names, np.array([rank[text] for text in texts])[of_row]
 
 
-def trace_of(file: Positions, kept: Bools, xy_m: Floats) -> Trace:
-    """Of the `kept` [row], which lie at `xy_m`. One who leaves the region that is kept comes back as another user."""
+def trace_of(file: Positions, kept: Bools, xy_m: Floats) -> tuple[Trace, tuple[str, ...]]:
+    """Of the `kept` [row], which lie at `xy_m`, with a note on any ids that make no user.
+
+    One who leaves the region that is kept comes back as another user.
+    """
     table, placed = file.table, file.placed
     names, user = _users(file, placed)
     time_s = seconds_of(file, _column(file, "time"), placed, user)
@@ -76,10 +79,13 @@ def trace_of(file: Positions, kept: Bools, xy_m: Floats) -> Trace:
     user, time_s, all_xy_m = user[~repeats], time_s[~repeats], all_xy_m[~repeats]
     inside = ~np.isnan(all_xy_m[:, 0])
     stretch = np.cumsum(np.append(True, np.diff(user) != 0) | ~inside)
+    seen = np.unique(user[inside])
     inside &= np.bincount(stretch, inside)[stretch] > 1  # one position is no stay
     if not inside.any():
         raise InputError(f"{table.name} has no id with positions at two times, as a trace has. Remove time.mobility.")
     trace = Trace.of(np.unique(stretch[inside], return_inverse=True)[1], time_s[inside], all_xy_m[inside])
     if (usual_kmh := 3.6 * np.median(trace.speeds_mps())) > _FASTEST_KMH:
         raise InputError(f"{table.name}: its users would move at {usual_kmh:,.0f} km/h. Give its times in seconds.")
-    return trace
+    lone = [names[index] for index in np.setdiff1d(seen, user[inside])]
+    note = f"left out {len(lone):,} of {len(seen):,} ids, for want of two positions in a row: {listed(lone)}."
+    return trace, (note,) if lone else ()

@@ -9,6 +9,7 @@ from site_files import write
 
 import edgepad
 from edgepad.experiments.execution.sources import drops_of
+from edgepad.support.errors import InputWarning
 
 ROWS = [
     (step / 2, name, 100 + speed * step, y)
@@ -73,6 +74,13 @@ def test_one_who_leaves_the_region_comes_back_as_another(tmp_path):
     users = write(tmp_path / "trace.csv", "t,id,x,y", [(t, 1, x, 0) for t, x in enumerate([0, 10, 700, 20, 30, 40])])
     trace = trace_of(tmp_path, users, centre="x=0,y=0", within_m=600)
     assert (trace.first_row.tolist(), trace.time_s.tolist()) == ([0, 2, 5], [0, 1, 3, 4, 5])
+
+
+def test_ids_that_make_no_user_are_named(tmp_path):
+    once, never_near = [(1, "bus", 50, 0), (0, "van", 50, 0), (1, "van", 900, 0)], [(0, "far", 900, 0)]
+    users = write(tmp_path / "trace.csv", "t,id,x,y", [*ROWS, *once, *never_near])
+    with pytest.warns(InputWarning, match="left out 2 of 4 ids.*'bus'.*'van'"):
+        assert_is_the_one(trace_of(tmp_path, users, centre="x=0,y=0", within_m=600))
 
 
 @pytest.mark.parametrize(
