@@ -41,6 +41,16 @@ def _no_helper_for_compiling():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _coarse_pictures():
+    """No test looks at pixels. Each figure is still laid out, and drawn as PNG and PDF."""
+    from edgepad.experiments.reports import style
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(style._RC, "savefig.dpi", 50)
+        yield
+
+
 @pytest.fixture(scope="session")
 def _shared_cluster():
     from loopback_cluster import LoopbackCluster
