@@ -61,9 +61,10 @@ def read_deployment(
     else:
         centre, far = None, strays.far_sites(sites)
         kept = sites.placed & ~far
-    places, user_places = sites.coordinates[kept], None
+    places = sites.coordinates[kept]
     tilt_deg = antenna_columns.antenna_values(sites, "tilt", kept)[:, 0] if tilts else np.full(len(places), np.nan)
     left_out = _left_out("network.sites", network.sites, sites, far, tilted=int(np.isfinite(tilt_deg).sum()))
+    user_xy_m = trace = None
     if network.users:
         users = _read(network.users, hashes["network.users"], network.user_columns, None, of_sites=False, traced=traced)
         _check_same_unit(sites, users)
@@ -76,13 +77,11 @@ def read_deployment(
                 "Raise network.within_m, or check the file's latitudes and longitudes."
             )
         far = strays.far_users(places, users, chosen)
-        user_places = users.coordinates[chosen & ~far]
-    site_xy_m, user_xy_m = to_metres(places, user_places, geographic=sites.geographic)
-    trace = None
-    if network.users and user_xy_m is not None:
+        user_xy_m = to_metres(users.coordinates[chosen & ~far], places, geographic=sites.geographic)
         trace, doubts = trace_columns.trace_of(users, chosen & ~far, user_xy_m) if traced else (None, ())
         user_xy_m = trace.at_its_fullest() if trace else user_xy_m
         left_out += _left_out("network.users", network.users, users, far, doubts=doubts)
+    site_xy_m = to_metres(places, places, geographic=sites.geographic)
     azimuths_deg = height_m = np.full((len(places), 1), np.nan)
     if antennas:
         azimuths_deg, height_m = (antenna_columns.antenna_values(sites, role, kept) for role in ("azimuth", "height"))
@@ -92,11 +91,9 @@ def read_deployment(
     )
 
 
-def to_metres(sites: Floats, users: Floats | None, *, geographic: bool) -> tuple[Floats, Floats | None]:
-    """Sites and users as [row, 2] metres east and north of the sites' centre. Files in metres keep their own origin."""
-    if not geographic:
-        return sites + 0.0, None if users is None else users + 0.0  # + 0.0 turns -0.0 into 0.0
-    return project(sites, around=sites), None if users is None else project(users, around=sites)
+def to_metres(places: Floats, sites: Floats, *, geographic: bool) -> Floats:
+    """`places` as [row, 2] metres east and north of the sites' centre. Files in metres keep their own origin."""
+    return project(places, around=sites) if geographic else places + 0.0  # + 0.0 turns -0.0 into 0.0
 
 
 @functools.lru_cache(maxsize=2)

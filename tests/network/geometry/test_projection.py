@@ -9,9 +9,10 @@ from edgepad.network.geometry import real_sites
 
 
 def to_metres(sites, users):
-    return real_sites.to_metres(
-        np.array(sites, float), None if users is None else np.array(users, float), geographic=True
-    )
+    def placed(rows):
+        return real_sites.to_metres(np.array(rows, float), np.array(sites, float), geographic=True)
+
+    return placed(sites), None if users is None else placed(users)
 
 
 def ground_distance_m(a, b):

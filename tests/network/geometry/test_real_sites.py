@@ -29,7 +29,7 @@ def sites(tmp_path):
 
 
 def metres(rows):
-    return to_metres(np.array(rows), None, geographic=True)[0].tolist()
+    return to_metres(np.array(rows), np.array(rows), geographic=True).tolist()
 
 
 @given(st.lists(st.tuples(st.integers(0, 45), st.sampled_from(BAD_ROWS)), max_size=4))
